@@ -1,0 +1,121 @@
+package codec
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"reflect"
+	"slices"
+	"unsafe"
+)
+
+// maxDepth bounds nesting, so that a map or slice that holds itself is an
+// error and not a stack overflow, which would end the process.
+const maxDepth = 200_000
+
+var errTooDeep = fmt.Errorf("a value is nested more than %d levels deep or holds itself; keep long lists in slices", maxDepth)
+
+type encoder struct {
+	root  address
+	seen  map[address]uint64
+	depth int
+}
+
+// sliceHeader is the memory of any slice.
+type sliceHeader struct {
+	data     unsafe.Pointer
+	len, cap int
+}
+
+func (e *encoder) value(b []byte, p *program, base unsafe.Pointer) []byte {
+	if e.depth++; e.depth > maxDepth {
+		panic(errTooDeep)
+	}
+	for i := range p.steps {
+		s := &p.steps[i]
+		at := unsafe.Add(base, s.offset)
+		switch s.op {
+		case opBytes:
+			b = append(b, memory(at, s.size)...)
+		case opString:
+			text := *(*string)(at)
+			b = append(binary.AppendUvarint(b, uint64(len(text))), text...)
+		case opArray:
+			b = e.items(b, s.elem, at, int(s.size))
+		case opSlice:
+			h := (*sliceHeader)(at)
+			b = e.items(appendLength(b, h.data == nil, h.len), s.elem, h.data, h.len)
+		case opMap:
+			b = e.entries(b, s, reflect.NewAt(s.typ, at).Elem())
+		case opPointer:
+			b = e.pointer(b, address{*(*unsafe.Pointer)(at), s.elem})
+		case opMarshal:
+			data, err := reflect.NewAt(s.typ, at).Interface().(marshaler).MarshalBinary()
+			if err != nil {
+				panic(fmt.Errorf("%v.MarshalBinary: %w", s.typ, err))
+			}
+			b = append(binary.AppendUvarint(b, uint64(len(data))), data...)
+		}
+	}
+	e.depth--
+	return b
+}
+
+// appendLength keeps nil apart from empty.
+func appendLength(b []byte, isNil bool, n int) []byte {
+	if isNil {
+		return append(b, 0)
+	}
+	return binary.AppendUvarint(b, uint64(n)+1)
+}
+
+func (e *encoder) items(b []byte, p *program, first unsafe.Pointer, n int) []byte {
+	if p.dense() {
+		return append(b, memory(first, p.size*uintptr(n))...)
+	}
+	for i := range n {
+		b = e.value(b, p, unsafe.Add(first, p.size*uintptr(i)))
+	}
+	return b
+}
+
+func (e *encoder) pointer(b []byte, to address) []byte {
+	switch {
+	case to.at == nil:
+		return append(b, nilPointer)
+	case to == e.root:
+		return append(b, rootPointer)
+	}
+	if n, ok := e.seen[to]; ok {
+		return binary.AppendUvarint(b, firstSeen+n)
+	}
+	if e.seen == nil {
+		e.seen = map[address]uint64{}
+	}
+	e.seen[to] = uint64(len(e.seen))
+	return e.value(append(b, newPointer), to.program, to.at)
+}
+
+func (e *encoder) entries(b []byte, s *step, m reflect.Value) []byte {
+	n := m.Len()
+	if b = appendLength(b, m.IsNil(), n); n == 0 {
+		return b
+	}
+	type entry struct{ from, to, index int }
+	order := make([]entry, 0, n)
+	key := reflect.New(s.key.typ)
+	values := reflect.MakeSlice(reflect.SliceOf(s.elem.typ), n, n)
+	var keys []byte
+	for it := m.MapRange(); it.Next(); {
+		key.Elem().SetIterKey(it)
+		values.Index(len(order)).SetIterValue(it)
+		from := len(keys)
+		keys = e.value(keys, s.key, key.UnsafePointer())
+		order = append(order, entry{from, len(keys), len(order)})
+	}
+	slices.SortFunc(order, func(x, y entry) int { return bytes.Compare(keys[x.from:x.to], keys[y.from:y.to]) })
+	for _, x := range order {
+		b = e.value(append(b, keys[x.from:x.to]...), s.elem, values.Index(x.index).Addr().UnsafePointer())
+	}
+	return b
+}

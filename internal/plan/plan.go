@@ -1,0 +1,108 @@
+// Package plan holds a scenario once it is checked and resolved: what the
+// agreed log stores and what every node builds its federates from.
+package plan
+
+import (
+	"sort"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// Limits and defaults of a run.
+const (
+	MaxFederates = 1024
+	MaxEntities  = 100_000_000
+
+	DefaultEvery    = time.Second
+	DefaultMaxAge   = 10 * time.Minute
+	DefaultRestarts = 3
+	DefaultMemory   = 64 << 20
+)
+
+// Sync is how a federate keeps its events in order.
+type Sync string
+
+// A sequential run has one federate, which holds every entity.
+const (
+	Sequential   Sync = "sequential"
+	Conservative Sync = "conservative"
+	Optimistic   Sync = "optimistic"
+)
+
+// Plan is a run's fixed description.
+type Plan struct {
+	Name  string     `json:"name"`
+	Time  vtime.Kind `json:"time"`
+	Until vtime.Time `json:"until"` // events due before this are handled
+	// Check handles every event twice and compares. It needs a sequential run.
+	Check      bool       `json:"check,omitempty"`
+	Checkpoint Checkpoint `json:"checkpoint"`
+	Groups     []Group    `json:"groups"`
+	Federates  []Federate `json:"federates"`
+}
+
+// Checkpoint says how often a run is saved and when a federate counts as hung.
+type Checkpoint struct {
+	Every time.Duration `json:"every"`
+	// MaxAge is how long one event may hold a due checkpoint back.
+	MaxAge time.Duration `json:"max_age"`
+	// Restarts is how often a hung federate is restarted before the run fails.
+	Restarts int `json:"restarts"`
+}
+
+// Range is a block of entities. A run numbers its entities from 0, group
+// after group; its groups tile that numbering, and so do its federates.
+type Range struct {
+	First    uint32 `json:"first"`
+	Entities uint32 `json:"entities"`
+}
+
+// End is the entity after the last.
+func (r Range) End() uint32 { return r.First + r.Entities }
+
+// Contains reports whether the entity is in the range.
+func (r Range) Contains(entity uint32) bool { return entity-r.First < r.Entities }
+
+// Intersect returns the entities that both ranges hold.
+func (r Range) Intersect(o Range) Range {
+	first := max(r.First, o.First)
+	return Range{First: first, Entities: max(first, min(r.End(), o.End())) - first}
+}
+
+// Group is one entry of a scenario's federates list: a model with its parameters.
+type Group struct {
+	Range
+	Name   string          `json:"name"`
+	Model  string          `json:"model"`
+	Build  string          `json:"build"`
+	Params modelabi.Values `json:"params"` // complete, with defaults
+}
+
+// Federate is the unit of placement and recovery. It may hold no entities.
+type Federate struct {
+	Range
+	Name string `json:"name"`
+	Sync Sync   `json:"sync"`
+	// Lookahead is the least lookahead of its entities.
+	Lookahead vtime.Time `json:"lookahead"`
+	// Memory bounds the bytes of rollback history.
+	Memory int64 `json:"memory"`
+}
+
+// GroupOf returns the index of the group that holds an entity.
+func (p *Plan) GroupOf(entity uint32) int {
+	return sort.Search(len(p.Groups), func(i int) bool { return p.Groups[i].End() > entity })
+}
+
+// FederateOf returns the index of the federate that holds an entity.
+func (p *Plan) FederateOf(entity uint32) int {
+	return sort.Search(len(p.Federates), func(i int) bool { return p.Federates[i].End() > entity })
+}
+
+// Block returns the i-th of n contiguous parts of r, as equal as can be.
+func (r Range) Block(i, n int) Range {
+	edge := func(i int) uint32 { return uint32(uint64(r.Entities) * uint64(i) / uint64(n)) }
+	return Range{First: r.First + edge(i), Entities: edge(i+1) - edge(i)}
+}

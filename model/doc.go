@@ -1,0 +1,19 @@
+// Package model is all that the author of a simulation model imports.
+//
+// A model is a population of entities. Each has a state of type S and handles
+// events of type E, one at a time, in order of time. The engine owns the loop:
+// it saves and restores states, so the same model runs sequentially,
+// conservatively or optimistically, and resumes on another node after a crash.
+//
+// In return a model must be deterministic. A handler may depend only on its
+// [Entity] and its event, and may act only through that Entity: no globals, no
+// clock, no files, no goroutines, and no result that depends on the order of a
+// map. "p2pfed run --check" finds the first event that breaks this.
+//
+// States and events are plain Go values: numbers, strings, arrays, slices,
+// maps, pointers and structs, with unexported fields too. A type that has
+// MarshalBinary and UnmarshalBinary is saved through them. Interfaces,
+// functions and channels are refused. Two pointers to one value within a state
+// stay so; slices that overlap, and pointers into a slice or to a field, do not.
+// An event is copied when it is sent.
+package model

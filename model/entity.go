@@ -1,0 +1,122 @@
+package model
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/p2pfed/p2pfed/internal/codec"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// Entity is the entity that is handling an event. It is valid only until the
+// handler returns. A call that breaks a rule fails the run, like a panic.
+type Entity[P, S, E any, T Time] struct {
+	// State is the entity's own, to change at will.
+	State *S
+	// Params is shared by all entities and must not be changed.
+	Params *P
+
+	id     int
+	host   modelabi.Host
+	at     *modelabi.Cursor
+	rand   *rand.Rand
+	events *codec.Codec[E]
+
+	// Scratch space, here so that sending and emitting do not allocate.
+	outgoing E
+	encoded  []byte
+	record   bytes.Buffer
+	encoder  *json.Encoder
+}
+
+// ID returns the entity's number within its model, from 0.
+func (e *Entity[P, S, E, T]) ID() int { return e.id }
+
+// Now returns the time of the current event.
+func (e *Entity[P, S, E, T]) Now() T { return fromTime[T](e.at.Key.Time) }
+
+// Rand returns the entity's own random generator, which is saved with its state.
+func (e *Entity[P, S, E, T]) Rand() *rand.Rand { return e.rand }
+
+// Send sends an event to entity to, due after delay. Unless to is the entity
+// itself, delay must be at least the model's lookahead.
+func (e *Entity[P, S, E, T]) Send(to int, delay T, event E) {
+	e.outgoing = event
+	e.host.Send(to, toDelay(delay), e.events.View(&e.encoded, &e.outgoing))
+}
+
+// Timer names an event that an entity scheduled for itself. It may be kept in
+// the state. The zero Timer names no event.
+type Timer struct{ key vtime.Key }
+
+// Schedule sends an event to the entity itself, due after delay, which may be 0.
+func (e *Entity[P, S, E, T]) Schedule(delay T, event E) Timer {
+	e.outgoing = event
+	return Timer{e.host.Schedule(toDelay(delay), e.events.View(&e.encoded, &e.outgoing))}
+}
+
+// Cancel withdraws an event that this entity scheduled. It does nothing if the
+// event has been handled or cancelled already.
+func (e *Entity[P, S, E, T]) Cancel(t Timer) {
+	if t != (Timer{}) {
+		e.host.Cancel(t.key)
+	}
+}
+
+// Emit adds a record to the run's results, encoded as by encoding/json. It is
+// released once the event is final, and exactly once.
+func (e *Entity[P, S, E, T]) Emit(record any) {
+	e.record.Reset()
+	if err := e.encoder.Encode(record); err != nil {
+		panic(modelabi.Violation(fmt.Sprintf("emitted a record that is not JSON: %v", err)))
+	}
+	e.host.Emit(bytes.TrimSuffix(e.record.Bytes(), []byte("\n")))
+}
+
+// Entities returns the number of entities under a name in the scenario's
+// federates list.
+func (e *Entity[P, S, E, T]) Entities(federate string) int { return e.host.Entities(federate) }
+
+// SendTo sends an event to entity to under another name in the scenario's
+// federates list. The event must have the event type of the model there, and
+// delay must be at least the sender's lookahead.
+func SendTo[P, S, E any, T Time, V any](e *Entity[P, S, E, T], federate string, to int, delay T, event V) {
+	c, err := codec.For[V]()
+	if err != nil {
+		panic(modelabi.Violation(fmt.Sprintf("sent an event that cannot be copied: %v", err)))
+	}
+	e.host.SendTo(federate, to, toDelay(delay), c.Signature(), c.View(&e.encoded, &event))
+}
+
+// Set assigns value to *field, a part of the state, so that a rollback restores
+// the old value. Only a model that is [Spec.Journaled] needs it.
+func Set[P, S, E any, T Time, V any](e *Entity[P, S, E, T], field *V, value V) {
+	if e.host.Speculating() {
+		old := *field
+		e.host.OnRollback(func() { *field = old })
+	}
+	*field = value
+}
+
+// OnRollback has undo called if the current event is rolled back, latest first.
+// A [Spec.Journaled] model uses it for changes that [Set] cannot make, such as
+// to a map.
+func (e *Entity[P, S, E, T]) OnRollback(undo func()) {
+	if e.host.Speculating() {
+		e.host.OnRollback(undo)
+	}
+}
+
+func toDelay[T Time](delay T) vtime.Time {
+	if !(delay >= 0) {
+		badDelay(float64(delay))
+	}
+	return toTime(delay)
+}
+
+func badDelay(delay float64) {
+	panic(modelabi.Violation(fmt.Sprintf("sent an event with a delay of %v; a delay must be 0 or more", delay)))
+}

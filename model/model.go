@@ -1,0 +1,151 @@
+package model
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"reflect"
+	"runtime"
+	"strings"
+
+	"github.com/p2pfed/p2pfed/internal/codec"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// Time is the type of a model's logical time. All models of a run use the same.
+type Time interface{ int64 | float64 }
+
+// Spec describes a model with parameters P, entity state S, events E and time T.
+// Name, Entities and Handle are required.
+type Spec[P, S, E any, T Time] struct {
+	// Name is what a scenario file calls the model.
+	Name string
+	// Version keeps nodes with different code for the model out of one run.
+	// Change it when the model's behaviour changes.
+	Version string
+
+	// Defaults holds the default parameters. P is a struct; each exported
+	// field is a parameter, named in snake case (MinDelay is min_delay).
+	// A field is a bool, number or string, or a slice of those. The field
+	// tags min and max bound a number, help describes it, and param renames it.
+	Defaults P
+	// Validate refuses a combination of parameters.
+	Validate func(P) error
+	// Entities returns the number of entities.
+	Entities func(P) int
+	// Lookahead returns the least delay of an event sent to another entity.
+	// The default is 0; the larger it is, the less federates wait for each other.
+	Lookahead func(P) T
+	// Seed returns the seed of the entities' random generators.
+	Seed func(P) uint64
+
+	// Init runs once for each entity at time 0, on a zero state.
+	Init func(*Entity[P, S, E, T])
+	// Handle runs for each event.
+	Handle func(*Entity[P, S, E, T], E)
+
+	// Journaled is for large states. Instead of copying the state before each
+	// speculative event, the engine relies on the model to make every change
+	// through [Set] or [Entity.OnRollback]. Checkpoints stay automatic.
+	Journaled bool
+}
+
+// Model is a model that a node can run.
+type Model modelabi.Handle
+
+// New makes a model. A mistake in spec is reported when the model is given to
+// a node or to the command line.
+func New[P, S, E any, T Time](spec Spec[P, S, E, T]) *Model {
+	def, err := define(&spec)
+	if err != nil {
+		err = fmt.Errorf("model %q: %w", spec.Name, err)
+	}
+	return (*Model)(modelabi.NewHandle(def, err))
+}
+
+func define[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*modelabi.Definition, error) {
+	if spec.Name == "" || spec.Entities == nil || spec.Handle == nil {
+		return nil, errors.New("its Spec needs a Name, Entities and Handle")
+	}
+	params, err := describeParams(reflect.ValueOf(spec.Defaults))
+	if err != nil {
+		return nil, err
+	}
+	states, err := codec.For[S]()
+	if err != nil {
+		return nil, fmt.Errorf("its state cannot be saved: %w", err)
+	}
+	events, err := codec.For[E]()
+	if err != nil {
+		return nil, fmt.Errorf("its events cannot be sent: %w", err)
+	}
+	def := &modelabi.Definition{Name: spec.Name, Time: kindOf[T](), Event: events.Signature(), Journaled: spec.Journaled}
+	// Processors round floats differently, so the architecture is part of a build.
+	identity := []string{spec.Version, def.Time.String(), states.Signature(), events.Signature()}
+	for _, p := range params {
+		def.Params = append(def.Params, p.Param)
+		identity = append(identity, p.Name)
+	}
+	def.Build = fmt.Sprintf("%s-%.6x", runtime.GOARCH, sha256.Sum256([]byte(strings.Join(identity, "\x00"))))
+	def.Configure = func(values modelabi.Values) (modelabi.Config, error) {
+		p := spec.Defaults
+		if err := setParams(reflect.ValueOf(&p).Elem(), params, values); err != nil {
+			return modelabi.Config{}, err
+		}
+		config, err := configure(spec, p)
+		config.Populate = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
+			return newPopulation(spec, p, host, at, first, count, states, events)
+		}
+		return config, err
+	}
+	return def, nil
+}
+
+func configure[P, S, E any, T Time](spec *Spec[P, S, E, T], p P) (config modelabi.Config, err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("the model panicked on these parameters: %v", r)
+		}
+	}()
+	if spec.Validate != nil {
+		if err := spec.Validate(p); err != nil {
+			return config, err
+		}
+	}
+	if config.Entities = spec.Entities(p); config.Entities < 1 {
+		return config, fmt.Errorf("these parameters give %d entities; a model needs at least 1", config.Entities)
+	}
+	if spec.Lookahead != nil {
+		lookahead := spec.Lookahead(p)
+		if !(lookahead >= 0) {
+			return config, fmt.Errorf("these parameters give a lookahead of %v; it must be 0 or more", lookahead)
+		}
+		config.Lookahead = toTime(lookahead)
+	}
+	if spec.Seed != nil {
+		config.Seed = spec.Seed(p)
+	}
+	return config, nil
+}
+
+func kindOf[T Time]() vtime.Kind {
+	if T(1)/2 == 0 {
+		return vtime.Integer
+	}
+	return vtime.Float
+}
+
+func toTime[T Time](t T) vtime.Time {
+	if T(1)/2 == 0 {
+		return vtime.Time(t)
+	}
+	return vtime.FromFloat(float64(t))
+}
+
+func fromTime[T Time](t vtime.Time) T {
+	if T(1)/2 == 0 {
+		return T(t)
+	}
+	return T(vtime.Float.Number(t))
+}

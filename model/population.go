@@ -1,0 +1,64 @@
+package model
+
+import (
+	"encoding/json"
+	"math/rand/v2"
+
+	"github.com/p2pfed/p2pfed/internal/codec"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+)
+
+// population gives the engine a view in bytes of a block of typed entities.
+type population[P, S, E any, T Time] struct {
+	entity   Entity[P, S, E, T]
+	init     func(*Entity[P, S, E, T])
+	handle   func(*Entity[P, S, E, T], E)
+	first    int
+	states   []S
+	codec    *codec.Codec[S]
+	incoming E
+}
+
+func newPopulation[P, S, E any, T Time](spec *Spec[P, S, E, T], params P, host modelabi.Host, at *modelabi.Cursor,
+	first, count int, states *codec.Codec[S], events *codec.Codec[E],
+) *population[P, S, E, T] {
+	p := &population[P, S, E, T]{init: spec.Init, handle: spec.Handle, first: first, states: make([]S, count), codec: states}
+	e := &p.entity
+	e.Params, e.host, e.at, e.events = &params, host, at, events
+	e.rand = rand.New((*splitMix)(at))
+	e.encoder = json.NewEncoder(&e.record)
+	e.encoder.SetEscapeHTML(false)
+	return p
+}
+
+func (p *population[P, S, E, T]) Init(i int) {
+	if p.init != nil {
+		p.entity.id, p.entity.State = p.first+i, &p.states[i]
+		p.init(&p.entity)
+	}
+}
+
+func (p *population[P, S, E, T]) Handle(i int, event []byte) {
+	p.entity.id, p.entity.State = p.first+i, &p.states[i]
+	if err := p.entity.events.Load(&p.incoming, event); err != nil {
+		panic(modelabi.Violation("received an event that it cannot read: " + err.Error()))
+	}
+	p.handle(&p.entity, p.incoming)
+}
+
+func (p *population[P, S, E, T]) Append(b []byte, i int) []byte {
+	return p.codec.Append(b, &p.states[i])
+}
+
+func (p *population[P, S, E, T]) Load(i int, state []byte) error {
+	return p.codec.Load(&p.states[i], state)
+}
+
+// splitMix draws from the generator of whichever entity is at the cursor.
+type splitMix modelabi.Cursor
+
+func (s *splitMix) Uint64() uint64 {
+	x := *s.Rand
+	*s.Rand = x + modelabi.Gamma
+	return modelabi.Mix(x)
+}

@@ -1,0 +1,76 @@
+// Package mixer is a model in which any event that is lost, repeated or out of
+// order changes all that follows, so its results test the whole system.
+package mixer
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/p2pfed/p2pfed/model"
+)
+
+type params struct {
+	Entities  int `min:"1"`
+	Tokens    int `min:"0" max:"1000000" help:"events that each entity starts with"`
+	Seed      uint64
+	MinDelay  int64  `min:"0" max:"1000000000000" help:"least delay of a hop, and the lookahead"`
+	Spread    uint64 `min:"1" help:"number of different delays"`
+	EmitEvery uint64 `min:"1" help:"about one event in this many emits a record"`
+	Work      int    `min:"0" help:"extra hash steps for each event"`
+}
+
+type state struct{ Hash, Events uint64 }
+
+type record struct {
+	Count uint64 `json:"count"`
+	Hash  string `json:"hash"`
+}
+
+type entity = model.Entity[params, state, uint64, int64]
+
+// Model is the model that scenarios call "mixer".
+var Model = model.New(model.Spec[params, state, uint64, int64]{
+	Name:      "mixer",
+	Defaults:  params{Entities: 256, Tokens: 4, Seed: 1, MinDelay: 1, Spread: 8, EmitEvery: 4096},
+	Validate:  validate,
+	Entities:  func(p params) int { return p.Entities },
+	Lookahead: func(p params) int64 { return p.MinDelay },
+	Init:      start,
+	Handle:    handle,
+})
+
+func validate(p params) error {
+	if p.MinDelay == 0 && p.Spread == 1 {
+		return errors.New("with min_delay 0 and spread 1 every delay is 0 and time never advances; raise either")
+	}
+	return nil
+}
+
+func start(e *entity) {
+	e.State.Hash = mix(e.Params.Seed + uint64(e.ID()))
+	for payload := range uint64(e.Params.Tokens) {
+		e.Schedule(1, payload)
+	}
+}
+
+func handle(e *entity, payload uint64) {
+	p := e.Params
+	h := mix(e.State.Hash ^ payload)
+	for range p.Work {
+		h = mix(h)
+	}
+	e.State.Hash = h
+	e.State.Events++
+	if h%p.EmitEvery == 0 {
+		e.Emit(record{Count: e.State.Events, Hash: fmt.Sprintf("%016x", h)})
+	}
+	e.Send(int((h>>16)%uint64(p.Entities)), p.MinDelay+int64((h>>40)%p.Spread), h)
+}
+
+// mix is one step of SplitMix64.
+func mix(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}

@@ -1,0 +1,15 @@
+// Package simulations lists the built-in models. Each has its own package,
+// with a scenario file beside the code.
+package simulations
+
+import (
+	"github.com/p2pfed/p2pfed/model"
+	"github.com/p2pfed/p2pfed/simulations/mesh"
+	"github.com/p2pfed/p2pfed/simulations/mixer"
+	"github.com/p2pfed/p2pfed/simulations/phold"
+)
+
+// All returns the models that the p2pfed command is built with.
+func All() []*model.Model {
+	return []*model.Model{mesh.Model, mixer.Model, phold.Model}
+}
