@@ -1,0 +1,173 @@
+package scenario
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"unicode/utf8"
+
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// group is an entry of the federates list.
+type group struct {
+	plan.Group
+	at        place
+	model     *modelabi.Definition // nil after a mistake
+	count     int                  // 0 if not given
+	syncs     []plan.Sync
+	memory    int64
+	lookahead vtime.Time
+
+	paramsAt  place
+	badParams bool
+	overrides map[string]*value // from --set, by parameter
+}
+
+func (p *parser) groups(v *value) []*group {
+	switch {
+	case v == nil:
+		return nil
+	case v.kind != list:
+		p.add(v.at, "federates is %s; it must be a list, so start each entry with \"- \"", v)
+	case len(v.items) == 0:
+		p.add(v.at, "the federates list is empty; add an entry such as {model: NAME}")
+	}
+	var groups []*group
+	entries, federates := map[string]place{}, map[string]place{}
+	total := 0
+	for _, item := range v.items {
+		g := p.group(item)
+		groups = append(groups, g)
+		if total += max(g.count, 1); total > plan.MaxFederates {
+			p.add(g.at, "the run has more than %d federates; lower count, or remove entries", plan.MaxFederates)
+			g.model = nil // the later entries are unread, so --set cannot be judged
+			break
+		}
+		if g.Name != "" && p.claim(entries, g.Name, g.at) {
+			for i := range max(g.count, 1) {
+				if !p.claim(federates, g.federateName(i), g.at) {
+					break
+				}
+			}
+		}
+	}
+	return groups
+}
+
+func (p *parser) claim(taken map[string]place, name string, at place) bool {
+	if first, ok := taken[name]; ok {
+		p.add(at, "the federate name %q is already used at %v; give each entry its own name", name, first)
+		return false
+	}
+	taken[name] = at
+	return true
+}
+
+func (p *parser) group(v *value) *group {
+	g := &group{at: v.at, paramsAt: v.at, memory: plan.DefaultMemory, overrides: map[string]*value{}}
+	s, ok := p.section(v, "a federate", "name", "model", "count", "params", "sync", "memory")
+	if !ok {
+		return g
+	}
+	if v := p.require(s, "model", "add model: NAME"); v != nil {
+		g.model = p.model(v)
+	}
+	if v := s.get("count"); v != nil {
+		g.count = int(p.whole(v, "count", 1, plan.MaxFederates))
+	}
+	if v := s.get("name"); v != nil {
+		g.Name = p.name(v)
+	} else if g.model != nil && !slices.Contains(s.misspelt, "name") {
+		g.Name = p.name(s.get("model"))
+	}
+	if last := g.federateName(g.count - 1); utf8.RuneCountInString(last) > maxName {
+		p.add(g.at, "the name %q has more than %d characters; shorten it", last, maxName)
+	}
+	if v := s.get("sync"); v != nil {
+		g.syncs = p.syncs(v)
+	}
+	if v := s.get("memory"); v != nil {
+		g.memory = p.memory(v)
+	}
+	if g.model != nil {
+		g.Model, g.Build = g.model.Name, g.model.Build
+		p.params(g, s.get("params"))
+	}
+	return g
+}
+
+func (p *parser) model(v *value) *modelabi.Definition {
+	name, ok := p.text(v, "model")
+	if ok && p.models[name] == nil {
+		p.add(v.at, "unknown model %s; %s", v, suggest(name, slices.Sorted(maps.Keys(p.models))))
+	}
+	return p.models[name]
+}
+
+func (p *parser) syncs(v *value) (syncs []plan.Sync) {
+	if v.kind != list {
+		return []plan.Sync{p.sync(v, federateSyncs)}
+	}
+	if len(v.items) == 0 {
+		p.add(v.at, "the sync list is empty; add conservative or optimistic")
+	}
+	for _, item := range v.items {
+		if !p.full() {
+			syncs = append(syncs, p.sync(item, federateSyncs))
+		}
+	}
+	return syncs
+}
+
+// timeKind returns the kind of time that the models share. If none is known it
+// returns Float, under which until draws no message that might be wrong.
+func (p *parser) timeKind(groups []*group) vtime.Kind {
+	var first *modelabi.Definition
+	for _, g := range groups {
+		switch {
+		case g.model == nil:
+		case first == nil:
+			first = g.model
+		case g.model.Time != first.Time:
+			p.add(g.at, "model %q has %v time but %q has %v time; all models of a run need the same kind, so run them apart",
+				g.model.Name, g.model.Time, first.Name, first.Time)
+		}
+	}
+	if first == nil {
+		return vtime.Float
+	}
+	return first.Time
+}
+
+func (g *group) federateName(i int) string {
+	if g.count == 0 {
+		return g.Name
+	}
+	return g.Name + "-" + strconv.Itoa(i)
+}
+
+func (g *group) federates() []plan.Federate {
+	federates := make([]plan.Federate, max(g.count, 1))
+	for i := range federates {
+		federates[i] = plan.Federate{
+			Range: g.Block(i, len(federates)), Name: g.federateName(i),
+			Sync: g.syncs[i%len(g.syncs)], Lookahead: g.lookahead, Memory: g.memory,
+		}
+	}
+	return federates
+}
+
+// sequential returns the one federate that holds all groups.
+func sequential(groups []*group) plan.Federate {
+	f := plan.Federate{Name: "all", Sync: plan.Sequential, Lookahead: vtime.Never}
+	if len(groups) == 1 {
+		f.Name = groups[0].Name
+	}
+	for _, g := range groups {
+		f.Entities, f.Lookahead, f.Memory = g.End(), min(f.Lookahead, g.lookahead), max(f.Memory, g.memory)
+	}
+	return f
+}

@@ -1,0 +1,106 @@
+package scenario
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"golang.org/x/text/unicode/norm"
+)
+
+const (
+	maxMistakes = 10
+	maxQuoted   = 80 // characters of a user's text in a message
+)
+
+// place is a line of a file, or a flag, which has line 0.
+type place struct {
+	source string
+	line   int
+}
+
+func (at place) String() string {
+	if at.line == 0 {
+		return at.source
+	}
+	return fmt.Sprintf("%s:%d", at.source, at.line)
+}
+
+// onLine returns another line of the same source.
+func (at place) onLine(line int) place {
+	if at.line > 0 {
+		at.line = max(line, 1)
+	}
+	return at
+}
+
+type mistake struct {
+	at   place
+	text string
+}
+
+// mistakes holds the first maxMistakes, and one to show that there are more.
+type mistakes struct{ found []mistake }
+
+func (m *mistakes) failed() bool { return len(m.found) > 0 }
+func (m *mistakes) full() bool   { return len(m.found) > maxMistakes }
+
+// add records a mistake once, however many aliases lead to it.
+func (m *mistakes) add(at place, format string, args ...any) {
+	if m.full() {
+		return
+	}
+	if next := (mistake{at, fmt.Sprintf(format, args...)}); !slices.Contains(m.found, next) {
+		m.found = append(m.found, next)
+	}
+}
+
+func (m *mistakes) err() error {
+	slices.SortStableFunc(m.found, func(a, b mistake) int { return cmp.Compare(a.at.line, b.at.line) })
+	var errs []error
+	for _, x := range m.found[:min(len(m.found), maxMistakes)] {
+		errs = append(errs, fmt.Errorf("%v: %s", x.at, x.text))
+	}
+	if m.full() {
+		errs = append(errs, errors.New("there are more mistakes; correct these first"))
+	}
+	return errors.Join(errs...)
+}
+
+func clip(text string) string { return fmt.Sprintf("%.*s", maxQuoted, text) }
+
+func quote(text string) string {
+	if short := clip(text); short != text {
+		return fmt.Sprintf("%q...", short)
+	}
+	return fmt.Sprintf("%q", text)
+}
+
+// nearest returns the valid name that is most like name, and whether it is so
+// alike that name is surely a slip for it.
+func nearest(name string, valid []string) (best string, slip bool) {
+	name = strings.ToLower(norm.NFKC.String(clip(name)))
+	least := 0
+	for i, v := range valid {
+		if d := levenshtein.ComputeDistance(name, strings.ToLower(v)); i == 0 || d < least {
+			best, least = v, d
+		}
+	}
+	return best, least <= 2
+}
+
+// suggest words the next step after an unknown name.
+func suggest(name string, valid []string) string {
+	const maxListed = 30
+	if len(valid) == 0 {
+		return "there are none to choose from"
+	}
+	best, _ := nearest(name, valid)
+	if len(valid) > maxListed {
+		valid = append(valid[:maxListed:maxListed], "...")
+	}
+	return fmt.Sprintf("did you mean %q? (valid: %s)", best, strings.Join(valid, ", "))
+}

@@ -1,0 +1,145 @@
+// Package scenario turns a scenario file into a plan, or into a list of its
+// mistakes. docs/scenarios.md describes the format.
+package scenario
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// MaxSize is the size in bytes of the largest scenario file.
+const MaxSize = 1 << 20
+
+// Overrides are changes to a scenario from the command line.
+type Overrides struct {
+	// Sync, if set, applies to every federate.
+	Sync string
+	// Set holds "PARAM=VALUE" or "FEDERATE.PARAM=VALUE"; the last one wins.
+	Set []string
+	// Check makes the run sequential and has it handle each event twice.
+	Check bool
+}
+
+// parser goes on after a mistake, so that one attempt reports many. What its
+// methods return is only used for a plan if there was none.
+type parser struct {
+	mistakes
+	models     modelabi.Catalog
+	paramBytes int
+}
+
+// Parse checks a scenario and resolves it against models. The error has a line
+// for each mistake, which starts with file and line, or with the flag at fault.
+func Parse(file string, text []byte, o Overrides, models modelabi.Catalog) (*plan.Plan, error) {
+	p := &parser{models: models}
+	var result *plan.Plan
+	if root := p.readFile(file, text); root != nil {
+		result = p.scenario(root, o)
+	}
+	if err := p.err(); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
+	top, ok := p.section(root, "a scenario", "name", "until", "sync", "checkpoint", "federates")
+	if !ok {
+		return nil
+	}
+	result := &plan.Plan{Name: nameOfFile(root.at.source), Check: o.Check, Checkpoint: p.checkpoint(top.get("checkpoint"))}
+	if v := top.get("name"); v != nil {
+		result.Name = p.name(v)
+	}
+	sync := plan.Optimistic
+	if v := top.get("sync"); v != nil {
+		sync = p.sync(v, runSyncs)
+	}
+	if o.Sync != "" {
+		sync = p.sync(&value{at: place{source: "--sync"}, kind: scalar, text: o.Sync}, runSyncs)
+	}
+
+	groups := p.groups(p.require(top, "federates", "add a list such as federates: [{model: NAME}]"))
+	result.Time = p.timeKind(groups)
+	untilFlag := p.applySets(o.Set, groups)
+	if untilFlag == nil {
+		p.require(top, "until", "add the time at which the run ends, such as until: 1000")
+	}
+	for _, v := range []*value{top.get("until"), untilFlag} {
+		if v != nil {
+			result.Until = p.until(v, result.Time)
+		}
+	}
+	p.configure(groups)
+	if p.failed() {
+		return nil
+	}
+
+	for _, g := range groups {
+		if o.Sync != "" || g.syncs == nil {
+			g.syncs = []plan.Sync{sync}
+		}
+		result.Groups = append(result.Groups, g.Group)
+		result.Federates = append(result.Federates, g.federates()...)
+	}
+	if sync == plan.Sequential || o.Check {
+		result.Federates = []plan.Federate{sequential(groups)}
+	}
+	return result
+}
+
+var (
+	federateSyncs = []string{string(plan.Conservative), string(plan.Optimistic)}
+	runSyncs      = append([]string{string(plan.Sequential)}, federateSyncs...)
+)
+
+func (p *parser) sync(v *value, valid []string) plan.Sync {
+	text, ok := p.text(v, "sync")
+	switch {
+	case !ok || slices.Contains(valid, text):
+	case text == string(plan.Sequential):
+		p.add(v.at, "one federate cannot be sequential; set that for the whole run, at the top level")
+	default:
+		p.add(v.at, "unknown sync %s; %s", quote(text), suggest(text, valid))
+	}
+	return plan.Sync(text)
+}
+
+func (p *parser) until(v *value, kind vtime.Kind) vtime.Time {
+	if kind == vtime.Integer {
+		return vtime.Time(p.whole(v, "until", 1, math.MaxInt64))
+	}
+	n, ok := p.number(v, "until")
+	if !ok {
+		return 0
+	}
+	f, err := strconv.ParseFloat(n, 64)
+	if err != nil || f <= 0 {
+		p.add(v.at, "until is %s; it must be above 0 and finite", v)
+	}
+	return vtime.FromFloat(f)
+}
+
+func (p *parser) checkpoint(v *value) plan.Checkpoint {
+	c := plan.Checkpoint{Every: plan.DefaultEvery, MaxAge: plan.DefaultMaxAge, Restarts: plan.DefaultRestarts}
+	if v == nil || v.kind == null {
+		return c
+	}
+	s, _ := p.section(v, "checkpoint", "every", "max_age", "restarts")
+	if v := s.get("every"); v != nil && v.text != "auto" {
+		c.Every = p.duration(v, "every", time.Millisecond)
+	}
+	if v := s.get("max_age"); v != nil {
+		c.MaxAge = p.duration(v, "max_age", time.Millisecond)
+	}
+	if v := s.get("restarts"); v != nil {
+		c.Restarts = int(p.whole(v, "restarts", 0, math.MaxInt32))
+	}
+	return c
+}
