@@ -1,0 +1,55 @@
+// Package trace names the notable things that happen inside a node. The node's
+// log and the simulator's counters read the same stream.
+package trace
+
+// Kind is a sort of event, worded as a line of the log.
+type Kind string
+
+// Changes to the pool and its runs.
+const (
+	BecameLeader     Kind = "became the log's leader"
+	SnapshotRestored Kind = "caught up from a snapshot of the log"
+	VotesChanged     Kind = "voters changed"
+	NodeUp           Kind = "node is up"
+	NodeDown         Kind = "node is down"
+	Paused           Kind = "paused without a majority"
+	Resumed          Kind = "has a majority again"
+	DiskFull         Kind = "disk is full; taking no more data"
+	RunStarted       Kind = "run started"
+	RunEnded         Kind = "run ended"
+	FederateStarted  Kind = "federate started"
+	FederateRestored Kind = "federate restored from its checkpoint"
+	FederateReplaced Kind = "dropped a federate that was replaced"
+	FederateHung     Kind = "federate hangs"
+	BlockDamaged     Kind = "block is damaged or missing"
+	BlockRepaired    Kind = "block repaired from another copy"
+	CopyRestored     Kind = "took over a copy of a checkpoint"
+	BadInput         Kind = "refused a peer's data"
+)
+
+// Steps of the protocols, which are frequent.
+const (
+	Captured       Kind = "checkpoint taken"
+	Stable         Kind = "stable line advanced"
+	RoundAbandoned Kind = "checkpoint round abandoned"
+	FrameEarly     Kind = "frame held for a later epoch"
+	FrameStale     Kind = "frame of an old incarnation dropped"
+	ReplayDropped  Kind = "replayed message dropped below the cut"
+	Resent         Kind = "messages resent"
+	Voided         Kind = "messages voided"
+	Audited        Kind = "replay matched final history"
+	HeldBack       Kind = "federate held back"
+	LinkRepeat     Kind = "link dropped a repeated frame"
+)
+
+// Event is one thing that happened. Fields that do not apply are empty.
+type Event struct {
+	Kind     Kind
+	Node     string
+	Run      string
+	Federate string
+	Detail   string
+}
+
+// Sink receives events. It must be safe for concurrent use and must not block.
+type Sink func(Event)

@@ -1,0 +1,133 @@
+package lbts
+
+import (
+	"fmt"
+
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// A sender is at most two rounds ahead of a receiver, so four colours suffice.
+const colours = 4
+
+// Rounds is one member's part in the rounds of one epoch.
+type Rounds struct {
+	place
+	self int
+	send func(to int, message []byte)
+
+	reported uint64 // the last round that this member reported in
+	decided  uint64 // the last round whose result has come
+	taken    uint64 // the last round whose result the caller has
+
+	unreported tally // batches sent since the last report
+	subtree    tally // of round decided+1
+	heard      int   // reports in subtree, this member's included
+	other      tally // the twin's half of that round
+	heardTwin  bool
+
+	result   Report
+	expected uint64
+	received [colours]uint64
+	scratch  []byte
+}
+
+// New starts an epoch in which member i runs on hosts[i]. The message given to
+// send is valid only during the call.
+func New(self int, hosts []wire.NodeID, send func(to int, message []byte)) *Rounds {
+	n := len(hosts)
+	return &Rounds{place: locate(self, hosts), self: self, send: send, unreported: newTally(n), subtree: newTally(n), other: newTally(n)}
+}
+
+// Sent counts a batch for a member and returns the colour that it must carry.
+func (r *Rounds) Sent(to int) (colour uint64) {
+	r.unreported.count(to, 1)
+	return (r.reported + 1) % colours
+}
+
+// Received counts a batch once the caller has acted on it.
+func (r *Rounds) Received(colour uint64) { r.received[colour%colours]++ }
+
+// Open reports whether the next round waits for this member's report.
+func (r *Rounds) Open() bool { return r.reported == r.taken }
+
+// Report reports in the open round. It must cover the member's pending events
+// and every batch counted by Sent since the last report.
+func (r *Rounds) Report(report Report) {
+	r.reported++
+	r.subtree.combine(report)
+	r.subtree.drain(&r.unreported)
+	r.gather()
+}
+
+// Receive takes a message that another member gave to its send function.
+func (r *Rounds) Receive(from int, message []byte) error {
+	in := wire.NewReader(message)
+	if round := in.Uint(); round != r.decided+1 {
+		return fmt.Errorf("member %d is in round %d, not %d", from, round, r.decided+1)
+	}
+	complete := r.heard > len(r.children)
+	switch {
+	case from == r.parent && complete:
+		r.subtree.reset()
+		if err := r.subtree.read(&in); err != nil {
+			return err
+		}
+		r.decide()
+	case from == r.twin && !r.heardTwin:
+		if err := r.other.read(&in); err != nil {
+			return err
+		}
+		if r.heardTwin = true; complete {
+			r.decide()
+		}
+	case r.via[from] == from && !complete:
+		if err := r.subtree.read(&in); err != nil {
+			return err
+		}
+		r.gather()
+	default:
+		return fmt.Errorf("member %d spoke out of turn in round %d", from, r.decided+1)
+	}
+	return nil
+}
+
+// Result returns the number and result of a round, once, when all the batches
+// that the round counted for this member have arrived.
+func (r *Rounds) Result() (round uint64, result Report, ok bool) {
+	if r.taken == r.decided || r.reported < r.decided || r.received[r.decided%colours] != r.expected {
+		return 0, Report{}, false
+	}
+	r.taken = r.decided
+	r.received[r.taken%colours] = 0
+	return r.taken, r.result, true
+}
+
+// gather notes one more report and passes the subtree's on once it is complete.
+func (r *Rounds) gather() {
+	if r.heard++; r.heard <= len(r.children) {
+		return
+	}
+	if up := max(r.parent, r.twin); up != nobody {
+		r.post(up, func(int) bool { return true })
+	}
+	if r.parent == nobody && (r.twin == nobody || r.heardTwin) {
+		r.decide()
+	}
+}
+
+// decide hands the result down and makes room for the next round.
+func (r *Rounds) decide() {
+	r.subtree.drain(&r.other)
+	for _, child := range r.children {
+		r.post(child, func(member int) bool { return r.via[member] == child })
+	}
+	r.decided++
+	r.result, r.expected = r.subtree.Report, r.subtree.batches[r.self]
+	r.subtree.reset()
+	r.heard, r.heardTwin = 0, false
+}
+
+func (r *Rounds) post(to int, keep func(member int) bool) {
+	r.scratch = r.subtree.append(wire.AppendUint(r.scratch[:0], r.decided+1), keep)
+	r.send(to, r.scratch)
+}
