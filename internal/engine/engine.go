@@ -1,0 +1,248 @@
+package engine
+
+import (
+	"fmt"
+	"sync/atomic"
+
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/lrc"
+)
+
+// RTI is the part of the LRC that an engine uses.
+type RTI interface {
+	Send(to int, m lrc.Message)
+	SendFinal(to int, m lrc.Message)
+	Retract(to int, key vtime.Key)
+	Commit(to int, m lrc.Message)
+	Consume(from int, m lrc.Message)
+}
+
+// Config says which federate of a plan an engine runs.
+type Config struct {
+	Plan     *plan.Plan
+	Federate int
+	Models   modelabi.Catalog
+	// Interrupt, while set, makes Run return before the next event.
+	Interrupt *atomic.Bool
+}
+
+// Engine runs the entities of one federate. It implements lrc.Federate.
+type Engine struct {
+	queue
+	history
+	plan      *plan.Plan
+	own       plan.Range
+	rti       RTI
+	interrupt *atomic.Bool
+	groups    []group
+	entities  []entity
+
+	// The event being handled.
+	cursor  modelabi.Cursor
+	group   *group
+	running ref
+	self    uint32 // its entity, counted from the run's first
+	step    ref    // none if it is final
+	actions int
+
+	bound, cut vtime.Key
+	annulable  map[messageID]ref
+	timers     timers
+	dead       int // annihilated events still in the queue
+	records    records
+	stuck      bool // the earliest event failed in speculation, and nothing has changed since
+	failure    *Failure
+
+	committed, rolledBack uint64
+}
+
+// group is a group of the plan. Its population is nil if it has no entity here.
+type group struct {
+	plan.Group
+	def        *modelabi.Definition
+	lookahead  vtime.Time
+	population modelabi.Population
+	first      uint32 // the population's first entity, counted from the run's first
+}
+
+// entity is the engine's part of an entity's state.
+type entity struct {
+	rand  uint64
+	sent  uint64
+	last  ref    // its latest step
+	steps uint32 // its steps that are not committed
+}
+
+// New makes an engine without events. Call Attach, then Start or Restore.
+func New(cfg Config) (*Engine, error) {
+	federate := cfg.Plan.Federates[cfg.Federate]
+	e := &Engine{
+		plan: cfg.Plan, own: federate.Range, interrupt: cfg.Interrupt,
+		groups: make([]group, len(cfg.Plan.Groups)), entities: make([]entity, federate.Entities),
+		annulable: map[messageID]ref{}, history: newHistory(federate),
+	}
+	e.time, e.group = cfg.Plan.Time, &e.groups[0]
+	for i, g := range cfg.Plan.Groups {
+		e.groups[i].Group = g
+		if err := e.populate(&e.groups[i], cfg.Models[g.Model]); err != nil {
+			return nil, fmt.Errorf("model %q: %w", g.Model, err)
+		}
+	}
+	return e, nil
+}
+
+func (e *Engine) populate(g *group, def *modelabi.Definition) error {
+	if def == nil || def.Build != g.Build {
+		return fmt.Errorf("this node lacks build %s", g.Build)
+	}
+	g.def = def
+	here := g.Intersect(e.own)
+	if here.Entities == 0 {
+		return nil
+	}
+	config, err := def.Configure(g.Params)
+	if err != nil {
+		return err
+	}
+	if config.Entities != int(g.Entities) {
+		return fmt.Errorf("it has %d entities here but had %d when the run was submitted", config.Entities, g.Entities)
+	}
+	g.lookahead, g.first = config.Lookahead, here.First
+	populate := func(host modelabi.Host) modelabi.Population {
+		return config.Populate(host, &e.cursor, int(here.First-g.First), int(here.Entities))
+	}
+	if e.plan.Check {
+		g.population = newChecker((*host)(e), def.Journaled, populate)
+	} else {
+		g.population = populate((*host)(e))
+	}
+	for id := here.First; id < here.End(); id++ {
+		e.entities[id-e.own.First].rand = modelabi.Mix(modelabi.Mix(config.Seed) + uint64(id))
+	}
+	return nil
+}
+
+// Attach connects the engine to its LRC.
+func (e *Engine) Attach(rti RTI) { e.rti = rti }
+
+// Start schedules every entity's Init. As an event, Init is ordered, rolled
+// back and replayed like any other.
+func (e *Engine) Start() {
+	for i := range e.own.Entities {
+		e.push(e.alloc(vtime.Key{Sender: e.own.First + i}, i, isInit, nil))
+	}
+}
+
+// Run handles up to limit events and returns their number. Unless speculate is
+// set it stops at the bound.
+func (e *Engine) Run(limit int, speculate bool) (n int) {
+	defer func() {
+		if e.running != none {
+			e.fail(recover())
+		}
+	}()
+	for ; n < limit && e.failure == nil && !e.interrupt.Load(); n++ {
+		id := e.head()
+		switch {
+		case id == none:
+			return n
+		case e.events[id].key.Less(e.bound):
+			e.pop()
+			e.handleFinal(id)
+		case speculate && !e.stuck && e.hasRoom():
+			e.pop()
+			e.handleSpeculative(id)
+		default:
+			return n
+		}
+	}
+	return n
+}
+
+// head returns the earliest event that is not annihilated.
+func (e *Engine) head() ref {
+	for {
+		id := e.peek()
+		if id == none || e.events[id].flags&isDead == 0 {
+			return id
+		}
+		e.pop()
+		e.release(id)
+		e.dead--
+	}
+}
+
+// Next returns the position of the earliest event that is still to be handled.
+func (e *Engine) Next() vtime.Key {
+	if e.failure != nil {
+		return e.failure.Key
+	}
+	if id := e.head(); id != none {
+		return e.events[id].key
+	}
+	return vtime.End
+}
+
+// Safe reports whether there is a final event to handle.
+func (e *Engine) Safe() bool { return e.failure == nil && e.Next().Less(e.bound) }
+
+// SetBound says that no message due before bound will arrive or be annulled.
+func (e *Engine) SetBound(bound vtime.Key) {
+	e.bound = bound
+	e.adapt()
+}
+
+// Counts returns the events committed and those rolled back.
+func (e *Engine) Counts() (committed, rolledBack uint64) { return e.committed, e.rolledBack }
+
+func (e *Engine) handleFinal(id ref) {
+	if e.events[id].flags&isTimer != 0 && e.timers.take(e.events[id].key) {
+		e.release(id)
+		return
+	}
+	e.enter(id)
+	e.step, e.stuck = none, false
+	e.handle(id)
+	e.retire(id)
+}
+
+// enter points the cursor at an event.
+func (e *Engine) enter(id ref) {
+	ev := &e.events[id]
+	e.running, e.self, e.actions = id, e.own.First+ev.entity, 0
+	e.cursor.Key, e.cursor.Rand = ev.key, &e.entities[ev.entity].rand
+	if !e.group.Contains(e.self) {
+		e.group = e.groupOf(e.self)
+	}
+}
+
+func (e *Engine) handle(id ref) {
+	if i := int(e.self - e.group.first); e.events[id].flags&isInit != 0 {
+		e.group.population.Init(i)
+	} else {
+		e.group.population.Handle(i, e.data(id))
+	}
+	e.running = none
+}
+
+// retire frees an event that has been handled for good.
+func (e *Engine) retire(id ref) {
+	ev := &e.events[id]
+	if ev.flags&isInit == 0 {
+		e.committed++
+	}
+	if ev.flags&isRemote != 0 {
+		e.rti.Consume(int(ev.from), lrc.Message{Key: ev.key, Target: e.own.First + ev.entity, Data: e.data(id)})
+		e.unindex(ev)
+	}
+	e.release(id)
+}
+
+func (e *Engine) groupOf(entity uint32) *group {
+	if len(e.groups) == 1 {
+		return &e.groups[0]
+	}
+	return &e.groups[e.plan.GroupOf(entity)]
+}

@@ -1,0 +1,72 @@
+package engine
+
+import (
+	"fmt"
+
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// admit queues an event, first undoing what its entity did too early.
+func (e *Engine) admit(id ref) {
+	if ev := &e.events[id]; e.live > 0 && e.entities[ev.entity].steps > 0 {
+		e.rollBack(ev.entity, ev.key)
+	}
+	e.push(id)
+}
+
+// rollBack undoes an entity's steps at or after a position, latest first, and
+// puts their events back in the queue.
+func (e *Engine) rollBack(local uint32, to vtime.Key) {
+	ent := &e.entities[local]
+	for ent.steps > 0 && !e.steps[ent.last].key.Less(to) {
+		s := &e.steps[ent.last]
+		id, children := s.event, s.children
+		ent.last, ent.rand, ent.sent = s.previous, s.rand, s.sent
+		e.undo(s, e.own.First+local)
+		e.closeStep(s)
+		e.events[id].step = none
+		e.push(id)
+		e.undone++
+		// The children come last, because their rollbacks can reach this entity.
+		for ; children != none; children = e.events[children].sibling {
+			e.annihilate(children)
+		}
+	}
+}
+
+func (e *Engine) undo(s *step, entity uint32) {
+	for i := len(s.effects) - 1; i >= 0; i-- {
+		switch fx := &s.effects[i]; fx.kind {
+		case sentRemote:
+			e.rti.Retract(int(fx.federate), fx.key)
+		case cancelled:
+			e.timers.take(fx.key)
+		case journaled:
+			fx.undo()
+		case emitted:
+		}
+	}
+	if s.skipped {
+		return
+	}
+	e.rolledBack++
+	if g := e.groupOf(entity); !g.def.Journaled {
+		if err := g.population.Load(int(entity-g.first), s.data[:s.saved]); err != nil {
+			panic(brokenState{fmt.Errorf("entity %d of %q cannot restore its state: %w", entity-g.First, g.Name, err)})
+		}
+	}
+}
+
+// brokenState is a panic that no rollback can repair.
+type brokenState struct{ error }
+
+// Rewind undoes all speculation, which leaves the state at the cut.
+func (e *Engine) Rewind() {
+	tried, undone := e.tried, e.undone // these rollbacks say nothing about the window
+	for _, id := range e.order {
+		if s := &e.steps[id]; s.event != none {
+			e.rollBack(e.events[s.event].entity, s.key)
+		}
+	}
+	e.tried, e.undone, e.stuck = tried, undone, false
+}

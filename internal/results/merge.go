@@ -1,0 +1,134 @@
+package results
+
+import (
+	"bufio"
+	"container/heap"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// Stream returns the next piece of a federate's stream, or io.EOF.
+type Stream func() ([]byte, error)
+
+// Totals describes the lines that Write wrote.
+type Totals struct {
+	Records uint64
+	Digest  string // their SHA-256
+}
+
+// Write merges the streams and writes the records before floor as JSON lines.
+// It holds about one piece of each stream in memory.
+func Write(w io.Writer, p *plan.Plan, streams []Stream, floor vtime.Key) (Totals, error) {
+	var pending cursors
+	for _, next := range streams {
+		c := &cursor{next: next}
+		if ok, err := c.advance(); err != nil {
+			return Totals{}, err
+		} else if ok {
+			pending = append(pending, c)
+		}
+	}
+	heap.Init(&pending)
+
+	hash := sha256.New()
+	out := bufio.NewWriterSize(io.MultiWriter(w, hash), 64<<10)
+	lines := newFormat(p)
+	var totals Totals
+	var line []byte
+	for len(pending) > 0 && pending[0].Key.Less(floor) {
+		var err error
+		if line, err = lines.append(line[:0], pending[0].Record); err != nil {
+			return Totals{}, err
+		}
+		if _, err := out.Write(line); err != nil {
+			return Totals{}, err
+		}
+		totals.Records++
+		if ok, err := pending[0].advance(); err != nil {
+			return Totals{}, err
+		} else if ok {
+			heap.Fix(&pending, 0)
+		} else {
+			heap.Pop(&pending)
+		}
+	}
+	err := out.Flush()
+	totals.Digest = hex.EncodeToString(hash.Sum(nil))
+	return totals, err
+}
+
+// format writes lines. They name a record's group only if there are several.
+type format struct {
+	plan   *plan.Plan
+	labels []string
+}
+
+func newFormat(p *plan.Plan) format {
+	f := format{plan: p, labels: make([]string, len(p.Groups))}
+	for i, g := range p.Groups {
+		if len(p.Groups) > 1 {
+			name, _ := json.Marshal(g.Name) // a string always encodes
+			f.labels[i] = `,"federate":` + string(name)
+		}
+	}
+	return f
+}
+
+func (f format) append(b []byte, r Record) ([]byte, error) {
+	group := f.plan.GroupOf(r.Entity)
+	if group == len(f.labels) {
+		return nil, fmt.Errorf("a stored record is of entity %d, which the run does not have", r.Entity)
+	}
+	b = append(f.plan.Time.Append(append(b, `{"time":`...), r.Key.Time), f.labels[group]...)
+	b = strconv.AppendUint(append(b, `,"entity":`...), uint64(r.Entity-f.plan.Groups[group].First), 10)
+	return append(append(append(b, `,"data":`...), r.Data...), "}\n"...), nil
+}
+
+// cursor is at one record of a stream.
+type cursor struct {
+	Record
+	next Stream
+	rest []byte
+}
+
+func (c *cursor) advance() (ok bool, err error) {
+	for {
+		r := wire.NewReader(c.rest)
+		if c.Record = readRecord(&r); r.Err() == nil {
+			c.rest = r.Rest()
+			return true, nil
+		}
+		piece, err := c.next()
+		switch {
+		case errors.Is(err, io.EOF) && len(c.rest) == 0:
+			return false, nil
+		case errors.Is(err, io.EOF) || len(c.rest) > maxEncoded:
+			return false, fmt.Errorf("stored records: %w", wire.ErrMalformed)
+		case err != nil:
+			return false, err
+		}
+		c.rest = append(c.rest[:len(c.rest):len(c.rest)], piece...)
+	}
+}
+
+type cursors []*cursor
+
+func (c cursors) Len() int           { return len(c) }
+func (c cursors) Less(i, j int) bool { return c[i].Key.Less(c[j].Key) }
+func (c cursors) Swap(i, j int)      { c[i], c[j] = c[j], c[i] }
+func (c *cursors) Push(x any)        { *c = append(*c, x.(*cursor)) }
+
+func (c *cursors) Pop() any {
+	last := (*c)[len(*c)-1]
+	*c = (*c)[:len(*c)-1]
+	return last
+}
