@@ -24,6 +24,7 @@ type Rounds struct {
 	heard      int   // reports in subtree, this member's included
 	other      tally // the twin's half of that round
 	heardTwin  bool
+	spoke      []uint64 // by child, the last round that it reported in
 
 	result   Report
 	expected uint64
@@ -35,7 +36,10 @@ type Rounds struct {
 // send is valid only during the call.
 func New(self int, hosts []wire.NodeID, send func(to int, message []byte)) *Rounds {
 	n := len(hosts)
-	return &Rounds{place: locate(self, hosts), self: self, send: send, unreported: newTally(n), subtree: newTally(n), other: newTally(n)}
+	return &Rounds{
+		place: locate(self, hosts), self: self, send: send,
+		unreported: newTally(n), subtree: newTally(n), other: newTally(n), spoke: make([]uint64, n),
+	}
 }
 
 // Sent counts a batch for a member and returns the colour that it must carry.
@@ -61,6 +65,9 @@ func (r *Rounds) Report(report Report) {
 
 // Receive takes a message that another member gave to its send function.
 func (r *Rounds) Receive(from int, message []byte) error {
+	if from < 0 || from >= len(r.via) {
+		return fmt.Errorf("there is no member %d", from)
+	}
 	in := wire.NewReader(message)
 	if round := in.Uint(); round != r.decided+1 {
 		return fmt.Errorf("member %d is in round %d, not %d", from, round, r.decided+1)
@@ -80,7 +87,8 @@ func (r *Rounds) Receive(from int, message []byte) error {
 		if r.heardTwin = true; complete {
 			r.decide()
 		}
-	case r.via[from] == from && !complete:
+	case r.via[from] == from && r.spoke[from] <= r.decided:
+		r.spoke[from] = r.decided + 1
 		if err := r.subtree.read(&in); err != nil {
 			return err
 		}

@@ -7,7 +7,9 @@
 //  1. deliver frames between two live incarnations in order, exactly once;
 //  2. call Adopt for an epoch before passing on any frame of that epoch;
 //  3. raise the cut with Advance, to all that it has handled for good, before
-//     each Adopt and AppendState.
+//     each Adopt and AppendState;
+//  4. between a Report and its Bound, send or retract only what the reported
+//     event, a later one or a message delivered since has caused.
 //
 // # Recovery
 //

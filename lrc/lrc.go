@@ -161,6 +161,10 @@ func (l *LRC) Deliver(frame []byte) error {
 	if r.Err() != nil || from >= len(l.channels) || from == l.cfg.Self || l.rounds == nil {
 		return wire.ErrMalformed
 	}
+	if h.Federation != l.cfg.Federation || int(h.To) != l.cfg.Self || h.Epoch > l.epoch {
+		return fmt.Errorf("a frame for member %d of federation %d in epoch %d reached member %d of federation %d in epoch %d",
+			h.To, h.Federation, h.Epoch, l.cfg.Self, l.cfg.Federation, l.epoch)
+	}
 	if h.Epoch < max(l.channels[from].Since, l.channels[l.cfg.Self].Since) {
 		l.cfg.Trace(trace.FrameStale)
 		return nil

@@ -30,7 +30,7 @@ func (l *LRC) Adopt(epoch uint64, members []Member) {
 	hosts := make([]wire.NodeID, len(members))
 	for i, m := range members {
 		c := &l.channels[i]
-		renewed[i] = i != l.cfg.Self && c.Since != m.Since
+		renewed[i] = i != l.cfg.Self && c.Member != m
 		c.Member, c.flushed, hosts[i] = m, false, m.Host
 		c.open = c.open && !renewed[i]
 	}

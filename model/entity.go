@@ -27,6 +27,7 @@ type Entity[P, S, E any, T Time] struct {
 
 	// Scratch space, here so that sending and emitting do not allocate.
 	outgoing E
+	outboxes []any
 	encoded  []byte
 	record   bytes.Buffer
 	encoder  *json.Encoder
@@ -84,11 +85,30 @@ func (e *Entity[P, S, E, T]) Entities(federate string) int { return e.host.Entit
 // federates list. The event must have the event type of the model there, and
 // delay must be at least the sender's lookahead.
 func SendTo[P, S, E any, T Time, V any](e *Entity[P, S, E, T], federate string, to int, delay T, event V) {
+	out := outboxFor[V](&e.outboxes)
+	out.event = event
+	e.host.SendTo(federate, to, toDelay(delay), out.codec.Signature(), out.codec.View(&e.encoded, &out.event))
+}
+
+// outbox is scratch space for the events of one type that SendTo sends.
+type outbox[V any] struct {
+	codec *codec.Codec[V]
+	event V
+}
+
+func outboxFor[V any](known *[]any) *outbox[V] {
+	for _, x := range *known {
+		if out, ok := x.(*outbox[V]); ok {
+			return out
+		}
+	}
 	c, err := codec.For[V]()
 	if err != nil {
 		panic(modelabi.Violation(fmt.Sprintf("sent an event that cannot be copied: %v", err)))
 	}
-	e.host.SendTo(federate, to, toDelay(delay), c.Signature(), c.View(&e.encoded, &event))
+	out := &outbox[V]{codec: c}
+	*known = append(*known, out)
+	return out
 }
 
 // Set assigns value to *field, a part of the state, so that a rollback restores

@@ -15,7 +15,7 @@ func idOf(key vtime.Key) messageID { return messageID{uint64(key.Sender), key.Se
 
 // Receive takes an event from another federate.
 func (e *Engine) Receive(from int, m lrc.Message, final bool) error {
-	if !e.own.Contains(m.Target) || m.Key.Time >= e.plan.Until {
+	if !e.own.Contains(m.Target) || !e.possible(m.Key) {
 		return fmt.Errorf("message %v for entity %d does not belong here", m.Key, m.Target)
 	}
 	if m.Key.Less(e.bound) {
@@ -30,6 +30,11 @@ func (e *Engine) Receive(from int, m lrc.Message, final bool) error {
 	e.stuck = false
 	e.admit(id)
 	return nil
+}
+
+// possible reports whether an engine of this run could have queued an event at key.
+func (e *Engine) possible(key vtime.Key) bool {
+	return key.Time < e.plan.Until && key.Depth <= maxDepth
 }
 
 // Annul meets an anti-message with its message.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"sync/atomic"
 
@@ -24,7 +25,7 @@ type Config struct {
 	Plan     *plan.Plan
 	Federate int
 	Models   modelabi.Catalog
-	// Interrupt, while set, makes Run return before the next event.
+	// Interrupt, while set, makes Run return before the next event. It may be nil.
 	Interrupt *atomic.Bool
 }
 
@@ -79,7 +80,7 @@ type entity struct {
 func New(cfg Config) (*Engine, error) {
 	federate := cfg.Plan.Federates[cfg.Federate]
 	e := &Engine{
-		plan: cfg.Plan, own: federate.Range, interrupt: cfg.Interrupt,
+		plan: cfg.Plan, own: federate.Range, interrupt: cmp.Or(cfg.Interrupt, new(atomic.Bool)),
 		groups: make([]group, len(cfg.Plan.Groups)), entities: make([]entity, federate.Entities),
 		annulable: map[messageID]ref{}, history: newHistory(federate),
 	}
@@ -189,8 +190,9 @@ func (e *Engine) Next() vtime.Key {
 func (e *Engine) Safe() bool { return e.failure == nil && e.Next().Less(e.bound) }
 
 // SetBound says that no message due before bound will arrive or be annulled.
+// Only Void takes that back.
 func (e *Engine) SetBound(bound vtime.Key) {
-	e.bound = bound
+	e.bound = vtime.Max(e.bound, bound)
 	e.adapt()
 }
 

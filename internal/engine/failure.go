@@ -9,7 +9,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
-// Failure is a final event at which the model panicked or broke a rule.
+// Failure is a final event at which the model panicked or broke a rule, or the
+// cut at which a rollback could not restore a state.
 type Failure struct {
 	Key    vtime.Key
 	Reason string
@@ -23,9 +24,6 @@ func (e *Engine) Failure() *Failure { return e.failure }
 func (e *Engine) fail(cause any) {
 	id := e.running
 	e.running = none
-	if _, fatal := cause.(brokenState); fatal {
-		panic(cause)
-	}
 	if e.step != none {
 		if ev := &e.events[id]; ev.step != none {
 			e.rollBack(ev.entity, ev.key)
@@ -35,14 +33,24 @@ func (e *Engine) fail(cause any) {
 		e.stuck = true
 		return
 	}
-	what, ok := cause.(modelabi.Violation)
-	if !ok {
-		what = modelabi.Violation(fmt.Sprintf("panicked: %.1000v", fmt.Sprint(cause)))
-	}
-	e.failure = &Failure{Key: e.cursor.Key, Reason: fmt.Sprintf("entity %d of %q at time %s %s%s",
-		e.self-e.group.First, e.group.Name, e.time.Format(e.cursor.Key.Time), what, modelFrame())}
+	e.stop(e.cursor.Key, fmt.Sprintf("entity %d of %q at time %s %s%s",
+		e.self-e.group.First, e.group.Name, e.time.Format(e.cursor.Key.Time), describePanic(cause), modelFrame()))
 	e.unindex(&e.events[id])
 	e.release(id)
+}
+
+// stop records the first failure.
+func (e *Engine) stop(at vtime.Key, reason string) {
+	if e.failure == nil {
+		e.failure = &Failure{Key: at, Reason: reason}
+	}
+}
+
+func describePanic(cause any) string {
+	if what, ok := cause.(modelabi.Violation); ok {
+		return string(what)
+	}
+	return fmt.Sprintf("panicked: %.1000s", fmt.Sprint(cause))
 }
 
 // modelFrame names the line of the model that is panicking.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -35,32 +36,49 @@ func (e *Engine) rollBack(local uint32, to vtime.Key) {
 }
 
 func (e *Engine) undo(s *step, entity uint32) {
-	for i := len(s.effects) - 1; i >= 0; i-- {
+	for i := range s.effects {
 		switch fx := &s.effects[i]; fx.kind {
 		case sentRemote:
 			e.rti.Retract(int(fx.federate), fx.key)
 		case cancelled:
 			e.timers.take(fx.key)
-		case journaled:
-			fx.undo()
-		case emitted:
+		case journaled, emitted:
 		}
 	}
 	if s.skipped {
 		return
 	}
 	e.rolledBack++
-	if g := e.groupOf(entity); !g.def.Journaled {
-		if err := g.population.Load(int(entity-g.first), s.data[:s.saved]); err != nil {
-			panic(brokenState{fmt.Errorf("entity %d of %q cannot restore its state: %w", entity-g.First, g.Name, err)})
-		}
+	g := e.groupOf(entity)
+	if err := g.restore(entity, s); err != nil {
+		// Nothing after the cut can be trusted now, and no rollback can repair that.
+		e.stop(e.cut, fmt.Sprintf("entity %d of %q at time %s cannot restore its state: %v",
+			entity-g.First, g.Name, e.time.Format(s.key.Time), err))
 	}
 }
 
-// brokenState is a panic that no rollback can repair.
-type brokenState struct{ error }
+// restore gives an entity the state that it had before a step. That runs the
+// model's code, often outside Run.
+func (g *group) restore(entity uint32, s *step) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = errors.New(describePanic(cause))
+		}
+	}()
+	if !g.def.Journaled {
+		return g.population.Load(int(entity-g.first), s.data[:s.saved])
+	}
+	for i := len(s.effects) - 1; i >= 0; i-- {
+		if fx := &s.effects[i]; fx.kind == journaled {
+			fx.undo()
+		}
+	}
+	return nil
+}
 
-// Rewind undoes all speculation, which leaves the state at the cut.
+// Rewind undoes all speculation, which leaves the state at the cut. It must not
+// be called between a report and its bound: the report has promised that
+// nothing before Next will be retracted without cause.
 func (e *Engine) Rewind() {
 	tried, undone := e.tried, e.undone // these rollbacks say nothing about the window
 	for _, id := range e.order {

@@ -9,7 +9,7 @@ import (
 // AppendState appends the engine's part of a checkpoint: its entities at the
 // cut, and the events that they have sent each other. Events from other
 // federates are left out, since their senders resend them. Call Settle and
-// Rewind first.
+// Rewind first. It panics if a model's MarshalBinary fails.
 func (e *Engine) AppendState(b []byte) []byte {
 	var state []byte
 	for i, ent := range e.entities {
@@ -45,7 +45,7 @@ func (e *Engine) Restore(r *wire.Reader) error {
 	}
 	for r.Bool() {
 		key, entity, flags, data := r.Key(), r.Below(len(e.entities)), r.Below(int(isInit|isTimer)), r.Bytes()
-		if key.Time >= e.plan.Until {
+		if !e.possible(key) {
 			r.Fail()
 		}
 		if r.Err() == nil {
