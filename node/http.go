@@ -1,0 +1,196 @@
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	apiDefaultAddr = "127.0.0.1:15160"
+	apiFileName    = "api.json"
+	apiFileVersion = 1
+
+	apiMaxHeader = 16 << 10
+	apiMaxBody   = 4 << 20
+	// apiReadTimeout bounds the arrival of a request's header, and of its body.
+	apiReadTimeout = 30 * time.Second
+	// apiCloseGrace lets replies that are already under way reach their clients.
+	apiCloseGrace = time.Second
+)
+
+// apiFile is how commands find the node that runs on a folder.
+type apiFile struct {
+	Version int    `json:"version"`
+	URL     string `json:"url"`
+	Token   string `json:"token"`
+	ID      string `json:"id"`
+}
+
+// apiBackend is what the HTTP port needs of a [Node].
+type apiBackend interface {
+	Info() Info
+	Status(ctx context.Context) (Status, error)
+	Invite(ctx context.Context) (string, error)
+	Submit(ctx context.Context, s Scenario) (string, error)
+	Wait(ctx context.Context, run string) error
+	Results(ctx context.Context, run string, w io.Writer) (Summary, error)
+	Stop(ctx context.Context, run string) error
+	Remove(ctx context.Context, run string) error
+	Takeover(ctx context.Context) error
+	Close() error
+}
+
+// apiServer is a node's local HTTP port.
+type apiServer struct {
+	url   string
+	node  apiBackend
+	token string
+	file  string
+	http  *http.Server
+	// cancel ends the calls that requests are waiting in.
+	cancel context.CancelFunc
+	served chan struct{}
+	// Every request holds calls for reading, so that close can wait for them.
+	calls sync.RWMutex
+}
+
+// serveAPI opens the port and announces it in dir. n.Info must already give the peer ID.
+func serveAPI(n apiBackend, dir, addr string) (*apiServer, error) {
+	listener, err := listenAPI(addr)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	s := &apiServer{
+		url:    "http://" + listener.Addr().String(),
+		node:   n,
+		token:  rand.Text(),
+		file:   filepath.Join(dir, apiFileName),
+		cancel: cancel,
+		served: make(chan struct{}),
+	}
+	s.http = &http.Server{
+		Handler:                      s.guard(s.routes()),
+		BaseContext:                  func(net.Listener) context.Context { return ctx },
+		ReadHeaderTimeout:            apiReadTimeout,
+		IdleTimeout:                  apiReadTimeout,
+		MaxHeaderBytes:               apiMaxHeader,
+		DisableGeneralOptionsHandler: true,
+		ErrorLog:                     log.New(io.Discard, "", 0),
+	}
+	if err := (apiFile{Version: apiFileVersion, URL: s.url, Token: s.token, ID: n.Info().ID}).write(s.file); err != nil {
+		cancel()
+		listener.Close()
+		return nil, fmt.Errorf("cannot announce the HTTP port: %w", err)
+	}
+	go func() {
+		defer close(s.served)
+		_ = s.http.Serve(listener) // it ends with close, or with an error that clients see as no node
+	}()
+	return s, nil
+}
+
+// close returns when no request is inside a method of the node any more.
+func (s *apiServer) close() error {
+	err := os.Remove(s.file)
+	if errors.Is(err, os.ErrNotExist) {
+		err = nil
+	}
+	s.cancel()
+	ctx, cancel := context.WithTimeout(context.Background(), apiCloseGrace)
+	defer cancel()
+	if s.http.Shutdown(ctx) != nil {
+		s.http.Close()
+	}
+	<-s.served
+	s.calls.Lock()
+	defer s.calls.Unlock()
+	return err
+}
+
+func listenAPI(addr string) (net.Listener, error) {
+	if addr == "" {
+		if listener, err := net.Listen("tcp", apiDefaultAddr); err == nil {
+			return listener, nil
+		}
+		addr = "127.0.0.1:0"
+	}
+	host, port, err := net.SplitHostPort(addr)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return nil, invalid{fmt.Errorf("the API address %q is not HOST:PORT; give one such as %s", addr, apiDefaultAddr)}
+	}
+	if !isLoopbackHost(host) {
+		return nil, invalid{fmt.Errorf("the API address %q is not on loopback; give one such as %s, and tunnel to it from other machines", addr, apiDefaultAddr)}
+	}
+	if strings.EqualFold(host, "localhost") {
+		host = "127.0.0.1" // a resolver could answer anything
+	}
+	listener, err := net.Listen("tcp", net.JoinHostPort(host, port))
+	if err != nil {
+		return nil, fmt.Errorf("cannot open the HTTP port: %w; choose another port, or 0 for a free one", err)
+	}
+	return listener, nil
+}
+
+func isLoopbackHost(host string) bool {
+	ip, err := netip.ParseAddr(host)
+	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
+}
+
+// guard admits only the folder's owner. The check of the Host header stops a
+// web page whose name has been rebound to loopback; any port passes, for tunnels.
+func (s *apiServer) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.calls.RLock()
+		defer s.calls.RUnlock()
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		host, _, err := net.SplitHostPort(r.Host)
+		if err != nil {
+			host = strings.Trim(r.Host, "[]")
+		}
+		switch {
+		case !isLoopbackHost(host):
+			writeAPIError(w, apiError{Status: http.StatusForbidden, Text: "the Host header must be a loopback address or localhost"})
+		case subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+s.token)) != 1:
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			writeAPIError(w, apiError{Status: http.StatusUnauthorized, Text: "send the header Authorization: Bearer TOKEN, with the token from " + apiFileName + " in the node's folder"})
+		case r.Context().Err() != nil:
+			writeAPIError(w, errAPIStopping)
+		default:
+			r.Body = http.MaxBytesReader(w, r.Body, apiMaxBody)
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+// write replaces the file at once, readable by its owner only.
+func (f apiFile) write(path string) error {
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+apiFileName+"-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp.Name())
+	if err := errors.Join(json.NewEncoder(temp).Encode(f), temp.Close()); err != nil {
+		return err
+	}
+	return os.Rename(temp.Name(), path)
+}
