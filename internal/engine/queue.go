@@ -25,6 +25,11 @@ type queue struct {
 	far           []ref
 
 	lateAdds int // since the buckets were laid
+
+	warmed  int // buckets before this one are in the cache
+	warming [32]ref
+	spare   []entry // for sortMany
+	starts  []int32
 }
 
 // entry repeats enough of a key to compare without touching the event.
@@ -34,8 +39,10 @@ type entry struct {
 	id   ref
 }
 
-// Below this many events a heap is faster than buckets.
-const fewEvents = 24
+const (
+	fewEvents  = 24   // below this a heap is faster than buckets
+	manyEvents = 4096 // above this they outgrow the cache
+)
 
 func (q *queue) entryOf(id ref) entry {
 	k := &q.events[id].key
@@ -115,28 +122,34 @@ func (q *queue) refill() bool {
 		id, q.buckets[q.current] = q.buckets[q.current], none
 		q.current++
 	}
+	if q.current > q.warmed {
+		q.warm()
+	}
 	s := q.sorted[:0]
 	for ; id != none; id = q.events[id].next {
 		s = append(s, q.entryOf(id))
 	}
-	q.sorted = s
-	if len(s) > fewEvents {
-		slices.SortFunc(s, func(a, b entry) int {
-			if q.before(&b, &a) {
-				return -1
-			}
-			return 1
-		})
-		return true
-	}
-	for i := 1; i < len(s); i++ {
-		x, j := s[i], i
-		for ; j > 0 && q.before(&s[j-1], &x); j-- {
-			s[j] = s[j-1]
-		}
-		s[j] = x
+	if q.sorted = s; len(s) > fewEvents {
+		q.sortMany()
+	} else if len(s) > 1 {
+		q.sortFew(s)
 	}
 	return true
+}
+
+// warm reads the first events of the next buckets. Their cache misses overlap
+// here, where refill would wait for one after another.
+func (q *queue) warm() {
+	const depth = 3
+	if q.warmed = min(q.current+len(q.warming), len(q.buckets)); q.n < manyEvents {
+		return
+	}
+	copy(q.warming[:], q.buckets[q.current:q.warmed])
+	for range depth {
+		for i, id := range &q.warming {
+			q.warming[i] = q.events[id].next
+		}
+	}
 }
 
 // layBuckets spreads the waiting events over new buckets, which reach three
@@ -161,7 +174,7 @@ func (q *queue) layBuckets() {
 	}
 	q.buckets = slices.Grow(q.buckets[:0], count)[:count]
 	clear(q.buckets)
-	q.current, q.lateAdds, q.far = 0, 0, waiting[:0]
+	q.current, q.warmed, q.lateAdds, q.far = 0, 0, 0, waiting[:0]
 	for _, id := range waiting {
 		q.place(id)
 	}
