@@ -13,7 +13,7 @@
 // States and events are plain Go values: numbers, strings, arrays, slices,
 // maps, pointers and structs, with unexported fields too. A type that has
 // MarshalBinary and UnmarshalBinary is saved through them. Interfaces,
-// functions and channels are refused. Two pointers to one value within a state
-// stay so; slices that overlap, and pointers into a slice or to a field, do not.
-// An event is copied when it is sent.
+// functions and channels are refused. A map, or a value behind pointers, that
+// a state refers to twice stays one; slices that overlap, and pointers into a
+// slice or to a field, become copies. An event is copied when it is sent.
 package model

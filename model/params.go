@@ -65,16 +65,25 @@ func describeParam(f reflect.StructField, value reflect.Value) (*param, error) {
 	if p.max, err = parseBound(f.Tag.Get("max"), scalar); err != nil {
 		return nil, err
 	}
-	if p.Default, err = json.Marshal(value.Interface()); err != nil {
+	if p.Default, err = json.Marshal(plain(value)); err != nil {
 		return nil, fmt.Errorf("has a default that is not finite: %w", err)
-	}
-	if f.Type.Kind() == reflect.Slice && value.IsNil() {
-		p.Default = json.RawMessage("[]")
 	}
 	if err := p.Check(p.Default); err != nil {
 		return nil, fmt.Errorf("has the default %s but %w", p.Default, err)
 	}
 	return p, nil
+}
+
+// plain makes a slice a list in JSON, even if it is nil or holds bytes.
+func plain(v reflect.Value) any {
+	if v.Kind() != reflect.Slice {
+		return v.Interface()
+	}
+	items := []any{}
+	for _, item := range v.Seq2() {
+		items = append(items, item.Interface())
+	}
+	return items
 }
 
 // parseBound reads a bound as a value of the field's type, so that a value
@@ -142,6 +151,8 @@ func number(v reflect.Value) *big.Float {
 		return new(big.Float).SetInt64(v.Int())
 	case v.CanUint():
 		return new(big.Float).SetUint64(v.Uint())
+	case v.Kind() == reflect.Float32: // so that it prints as it was written
+		return big.NewFloat(v.Float()).SetPrec(24)
 	case v.CanFloat():
 		return big.NewFloat(v.Float())
 	}

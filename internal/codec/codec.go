@@ -34,6 +34,9 @@ func For[V any]() (*Codec[V], error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, part := range compiler.programs {
+		part.least = part.shortest()
+	}
 	c := &Codec[V]{program: p, dense: p.dense(), signature: fmt.Sprintf("%v#%.4x", t, sha256.Sum256(compiler.layout))}
 	cache.Store(t, c)
 	return c, nil
@@ -47,7 +50,7 @@ func (c *Codec[V]) Append(b []byte, v *V) []byte {
 	if c.dense {
 		return append(b, memory(unsafe.Pointer(v), unsafe.Sizeof(*v))...)
 	}
-	e := encoder{root: address{unsafe.Pointer(v), c.program}}
+	e := encoder{root: address{at: unsafe.Pointer(v), elem: c.program}}
 	return e.value(b, c.program, unsafe.Pointer(v))
 }
 
@@ -74,7 +77,7 @@ func (c *Codec[V]) Load(v *V, b []byte) error {
 	}
 	var zero V
 	*v = zero
-	d := decoder{rest: b, root: address{unsafe.Pointer(v), c.program}}
+	d := decoder{rest: b, budget: uint64(len(b)), root: address{at: unsafe.Pointer(v), elem: c.program}}
 	d.value(c.program, unsafe.Pointer(v))
 	if d.err == nil && len(d.rest) > 0 {
 		return errMalformed
@@ -84,14 +87,14 @@ func (c *Codec[V]) Load(v *V, b []byte) error {
 
 func memory(p unsafe.Pointer, size uintptr) []byte { return unsafe.Slice((*byte)(p), size) }
 
-// address identifies what a pointer points to.
+// address identifies what a pointer or a map refers to. Only a map has a key.
 type address struct {
-	at      unsafe.Pointer
-	program *program
+	at        unsafe.Pointer
+	key, elem *program
 }
 
-// A pointer is encoded as one of these, or as firstSeen plus the number of an
-// earlier pointer to the same value.
+// A pointer or a map is encoded as one of these, or as firstSeen plus the
+// number of an earlier one that refers to the same value.
 const (
 	nilPointer = iota
 	newPointer

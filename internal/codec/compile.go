@@ -11,6 +11,7 @@ type program struct {
 	typ   reflect.Type
 	size  uintptr
 	steps []step
+	least uint64 // the fewest bytes that encode a value
 }
 
 type operation uint8
@@ -36,6 +37,20 @@ type step struct {
 
 func (p *program) dense() bool {
 	return p.size == 0 || len(p.steps) == 1 && p.steps[0].op == opBytes && p.steps[0].size == p.size
+}
+
+func (p *program) shortest() (n uint64) {
+	for _, s := range p.steps {
+		switch s.op {
+		case opBytes:
+			n += uint64(s.size)
+		case opArray:
+			n += uint64(s.size) * s.elem.shortest()
+		default:
+			n++
+		}
+	}
+	return n
 }
 
 // add appends a step, merging neighbouring runs of bytes.
@@ -121,7 +136,7 @@ func (c *compiler) inline(p *program, t reflect.Type, offset uintptr, path strin
 		s.elem, err = c.compile(t.Elem(), path)
 	case reflect.Map:
 		s.op = opMap
-		if s.key, err = c.compile(t.Key(), "a key of "+path); err == nil && s.key.hasPointer() {
+		if s.key, err = c.compile(t.Key(), "a key of "+path); err == nil && hasPointer(t.Key()) {
 			err = fmt.Errorf("%s has pointers in its keys, which have no fixed order; use numbers or strings", path)
 		}
 		if err == nil {
@@ -134,15 +149,19 @@ func (c *compiler) inline(p *program, t reflect.Type, offset uintptr, path strin
 	return err
 }
 
-// hasPointer reports whether a comparable type holds a pointer.
-func (p *program) hasPointer() bool {
-	if p.typ.Kind() == reflect.Pointer {
-		return true
-	}
-	for _, s := range p.steps {
-		if s.op == opPointer || s.op == opArray && s.elem.hasPointer() {
-			return true
+// hasPointer reports whether a comparable type is encoded with a pointer. It
+// looks at the type, because a recursive type's program is not complete yet.
+func hasPointer(t reflect.Type) bool {
+	switch {
+	case marshals(t):
+	case t.Kind() == reflect.Array:
+		return hasPointer(t.Elem())
+	case t.Kind() == reflect.Struct:
+		for f := range t.Fields() {
+			if hasPointer(f.Type) {
+				return true
+			}
 		}
 	}
-	return false
+	return t.Kind() == reflect.Pointer
 }

@@ -15,6 +15,8 @@ type decoder struct {
 	root  address
 	seen  []address
 	depth int
+	// budget is the input that no slice, map or pointer has claimed yet.
+	budget uint64
 }
 
 func (d *decoder) fail(err error) {
@@ -43,14 +45,16 @@ func (d *decoder) uvarint() uint64 {
 	return v
 }
 
-// length reads what appendLength wrote; ok is false for nil. An item with a
-// size takes at least a byte, which bounds what a false length can allocate.
-func (d *decoder) length(item *program) (n int, ok bool) {
-	v := d.uvarint()
-	if v > 0 && (int64(v) < 0 || item.size > 0 && v-1 > uint64(len(d.rest))) {
+// claim sets input aside for n values of at least so many bytes each, before
+// they are allocated. That keeps memory in proportion to the input, however
+// false its lengths are.
+func (d *decoder) claim(n, each uint64) bool {
+	if int64(n) < 0 || each > 0 && n > d.budget/each {
 		d.fail(errMalformed)
+		return false
 	}
-	return int(v - 1), v > 0 && d.err == nil
+	d.budget -= n * each
+	return d.err == nil
 }
 
 func (d *decoder) value(p *program, base unsafe.Pointer) {
@@ -68,19 +72,17 @@ func (d *decoder) value(p *program, base unsafe.Pointer) {
 		case opArray:
 			d.items(s.elem, at, int(s.size))
 		case opSlice:
-			if n, ok := d.length(s.elem); ok {
+			if v := d.uvarint(); v > 0 && d.claim(v-1, s.elem.least) { // 0 is nil
+				n := int(v - 1)
 				items := reflect.MakeSlice(s.typ, n, n)
 				reflect.NewAt(s.typ, at).Elem().Set(items)
 				d.items(s.elem, items.UnsafePointer(), n)
 			}
-		case opMap:
-			d.entries(s, reflect.NewAt(s.typ, at).Elem())
-		case opPointer:
-			*(*unsafe.Pointer)(at) = d.pointer(s.elem)
+		case opMap, opPointer:
+			*(*unsafe.Pointer)(at) = d.reference(s)
 		case opMarshal:
-			data := bytes.Clone(d.take(d.uvarint()))
-			if err := reflect.NewAt(s.typ, at).Interface().(marshaler).UnmarshalBinary(data); err != nil {
-				d.fail(fmt.Errorf("%v.UnmarshalBinary: %w", s.typ, err))
+			if data := d.take(d.uvarint()); d.err == nil {
+				d.unmarshal(s.typ, at, bytes.Clone(data))
 			}
 		}
 	}
@@ -98,43 +100,63 @@ func (d *decoder) items(p *program, first unsafe.Pointer, n int) {
 	}
 }
 
-func (d *decoder) pointer(p *program) unsafe.Pointer {
+func (d *decoder) unmarshal(t reflect.Type, at unsafe.Pointer, data []byte) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			d.fail(fmt.Errorf("%v.UnmarshalBinary panicked: %v", t, cause))
+		}
+	}()
+	if err := reflect.NewAt(t, at).Interface().(marshaler).UnmarshalBinary(data); err != nil {
+		d.fail(fmt.Errorf("%v.UnmarshalBinary: %w", t, err))
+	}
+}
+
+// reference reads a pointer or a map.
+func (d *decoder) reference(s *step) unsafe.Pointer {
 	var to address
 	switch tag := d.uvarint(); {
 	case tag == nilPointer:
 		return nil
+	case tag == newPointer && s.op == opMap:
+		return d.entries(s)
 	case tag == newPointer:
-		to = address{reflect.New(p.typ).UnsafePointer(), p}
-		d.seen = append(d.seen, to)
-		d.value(p, to.at)
+		if d.claim(1, s.elem.least) {
+			to = address{at: reflect.New(s.elem.typ).UnsafePointer(), elem: s.elem}
+			d.seen = append(d.seen, to)
+			d.value(s.elem, to.at)
+		}
 	case tag == rootPointer:
 		to = d.root
 	case tag-firstSeen < uint64(len(d.seen)):
 		to = d.seen[tag-firstSeen]
 	}
-	if to.program != p { // never alias memory of another type
+	if to.key != s.key || to.elem != s.elem { // never alias memory of another type
 		d.fail(errMalformed)
 		return nil
 	}
 	return to.at
 }
 
-func (d *decoder) entries(s *step, m reflect.Value) {
-	n, ok := d.length(s.key)
-	if !ok {
-		return
-	}
-	if s.key.size == 0 && n > 1 {
+func (d *decoder) entries(s *step) unsafe.Pointer {
+	n := d.uvarint()
+	if s.key.least == 0 && n > 1 {
 		d.fail(errMalformed)
-		return
 	}
-	m.Set(reflect.MakeMapWithSize(s.typ, n))
+	if !d.claim(n, s.key.least+s.elem.least) {
+		return nil
+	}
+	m := reflect.MakeMapWithSize(s.typ, int(n))
+	d.seen = append(d.seen, address{m.UnsafePointer(), s.key, s.elem})
+	if n == 0 {
+		return m.UnsafePointer()
+	}
 	key, value := reflect.New(s.key.typ), reflect.New(s.elem.typ)
-	for i := 0; i < n && d.err == nil; i++ {
+	for ; n > 0 && d.err == nil; n-- {
 		key.Elem().SetZero()
 		value.Elem().SetZero()
 		d.value(s.key, key.UnsafePointer())
 		d.value(s.elem, value.UnsafePointer())
 		m.SetMapIndex(key.Elem(), value.Elem())
 	}
+	return m.UnsafePointer()
 }

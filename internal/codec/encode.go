@@ -9,7 +9,7 @@ import (
 	"unsafe"
 )
 
-// maxDepth bounds nesting, so that a map or slice that holds itself is an
+// maxDepth bounds nesting, so that a slice that holds itself is an
 // error and not a stack overflow, which would end the process.
 const maxDepth = 200_000
 
@@ -45,10 +45,8 @@ func (e *encoder) value(b []byte, p *program, base unsafe.Pointer) []byte {
 		case opSlice:
 			h := (*sliceHeader)(at)
 			b = e.items(appendLength(b, h.data == nil, h.len), s.elem, h.data, h.len)
-		case opMap:
-			b = e.entries(b, s, reflect.NewAt(s.typ, at).Elem())
-		case opPointer:
-			b = e.pointer(b, address{*(*unsafe.Pointer)(at), s.elem})
+		case opMap, opPointer:
+			b = e.reference(b, s, at)
 		case opMarshal:
 			data, err := reflect.NewAt(s.typ, at).Interface().(marshaler).MarshalBinary()
 			if err != nil {
@@ -79,7 +77,9 @@ func (e *encoder) items(b []byte, p *program, first unsafe.Pointer, n int) []byt
 	return b
 }
 
-func (e *encoder) pointer(b []byte, to address) []byte {
+// reference encodes a pointer or a map, either of which is one word in memory.
+func (e *encoder) reference(b []byte, s *step, at unsafe.Pointer) []byte {
+	to := address{*(*unsafe.Pointer)(at), s.key, s.elem}
 	switch {
 	case to.at == nil:
 		return append(b, nilPointer)
@@ -93,12 +93,15 @@ func (e *encoder) pointer(b []byte, to address) []byte {
 		e.seen = map[address]uint64{}
 	}
 	e.seen[to] = uint64(len(e.seen))
-	return e.value(append(b, newPointer), to.program, to.at)
+	if b = append(b, newPointer); s.op == opMap {
+		return e.entries(b, s, reflect.NewAt(s.typ, at).Elem())
+	}
+	return e.value(b, s.elem, to.at)
 }
 
 func (e *encoder) entries(b []byte, s *step, m reflect.Value) []byte {
 	n := m.Len()
-	if b = appendLength(b, m.IsNil(), n); n == 0 {
+	if b = binary.AppendUvarint(b, uint64(n)); n == 0 {
 		return b
 	}
 	type entry struct{ from, to, index int }

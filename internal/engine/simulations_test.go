@@ -60,3 +60,16 @@ func TestFloatModelsGiveOneResult(t *testing.T) {
 		}
 	}
 }
+
+func TestFloatModelsHaveTheirStatedRates(t *testing.T) {
+	for text, want := range map[string]float64{
+		// A token hops once in lookahead + 1.
+		oneGroup("phold", "sequential", 1, 300, "entities: 50, tokens: 4, lookahead: 0.5"): 50 * 4 * 300 / 1.5,
+		// A member has a cue and a message in each interval.
+		oneGroup("mesh", "sequential", 1, 4000, "members: 4, interval: 0.5"): 4 * 2 * 4000 / 0.5,
+	} {
+		if got := float64(newFederation(t, text).run(0).events); got < 0.98*want || got > 1.02*want {
+			t.Errorf("%s: %v events, want about %v", text, got, want)
+		}
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 
 	"github.com/p2pfed/p2pfed/internal/plan"
@@ -44,7 +45,12 @@ func Write(w io.Writer, p *plan.Plan, streams []Stream, floor vtime.Key) (Totals
 	lines := newFormat(p)
 	var totals Totals
 	var line []byte
+	var last vtime.Key
 	for len(pending) > 0 && pending[0].Key.Less(floor) {
+		if pending[0].Key.Less(last) {
+			return Totals{}, fmt.Errorf("the stored record at %v is out of order", pending[0].Key)
+		}
+		last = pending[0].Key
 		var err error
 		if line, err = lines.append(line[:0], pending[0].Record); err != nil {
 			return Totals{}, err
@@ -70,10 +76,14 @@ func Write(w io.Writer, p *plan.Plan, streams []Stream, floor vtime.Key) (Totals
 type format struct {
 	plan   *plan.Plan
 	labels []string
+	latest vtime.Time // the last finite time
 }
 
 func newFormat(p *plan.Plan) format {
-	f := format{plan: p, labels: make([]string, len(p.Groups))}
+	f := format{plan: p, labels: make([]string, len(p.Groups)), latest: math.MaxInt64}
+	if p.Time == vtime.Float {
+		f.latest = vtime.FromFloat(math.MaxFloat64)
+	}
 	for i, g := range p.Groups {
 		if len(p.Groups) > 1 {
 			name, _ := json.Marshal(g.Name) // a string always encodes
@@ -87,6 +97,9 @@ func (f format) append(b []byte, r Record) ([]byte, error) {
 	group := f.plan.GroupOf(r.Entity)
 	if group == len(f.labels) {
 		return nil, fmt.Errorf("a stored record is of entity %d, which the run does not have", r.Entity)
+	}
+	if r.Key.Time > f.latest {
+		return nil, fmt.Errorf("a stored record is at %v, which is not a time", r.Key)
 	}
 	b = append(f.plan.Time.Append(append(b, `{"time":`...), r.Key.Time), f.labels[group]...)
 	b = strconv.AppendUint(append(b, `,"entity":`...), uint64(r.Entity-f.plan.Groups[group].First), 10)
