@@ -131,7 +131,7 @@ func (e *Entity[P, S, E, T]) OnRollback(undo func()) {
 }
 
 func toDelay[T Time](delay T) vtime.Time {
-	if !(delay >= 0) {
+	if !(delay >= 0) { //nolint:staticcheck // true for NaN too
 		badDelay(float64(delay))
 	}
 	return toTime(delay)

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"math"
 	"reflect"
 	"runtime"
 	"strings"
@@ -118,7 +119,7 @@ func configure[P, S, E any, T Time](spec *Spec[P, S, E, T], p P) (config modelab
 	}
 	if spec.Lookahead != nil {
 		lookahead := spec.Lookahead(p)
-		if !(lookahead >= 0) {
+		if lookahead < 0 || math.IsNaN(float64(lookahead)) {
 			return config, fmt.Errorf("these parameters give a lookahead of %v; it must be 0 or more", lookahead)
 		}
 		config.Lookahead = toTime(lookahead)

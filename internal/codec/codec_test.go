@@ -69,8 +69,8 @@ func TestRoundTrip(t *testing.T) {
 
 func TestNilStaysApartFromEmpty(t *testing.T) {
 	type pair struct {
-		nilList, list []int
-		nilMap, m     map[int]int
+		NilList, list []int
+		NilMap, m     map[int]int
 	}
 	v := pair{list: []int{}, m: map[int]int{}}
 	if got := clone(t, &v); !reflect.DeepEqual(*got, v) {
@@ -170,19 +170,19 @@ func TestMarshalers(t *testing.T) {
 
 func refusal[V any]() error { _, err := For[V](); return err }
 
-type ownKey struct{ index *map[ownKey]int }
+type ownKey struct{ Index *map[ownKey]int }
 
 func TestRefusedTypes(t *testing.T) {
-	type inner struct{ callback func() }
-	type outer struct{ items []*inner }
+	type inner struct{ Callback func() }
+	type outer struct{ Items []*inner }
 	for want, err := range map[string]error{
-		"codec.outer.items[].callback has type func()": refusal[outer](),
+		"codec.outer.Items[].Callback has type func()": refusal[outer](),
 		"has type interface {}":                        refusal[map[int]any](),
 		"a key of map[error]int has type error":        refusal[map[error]int](),
 		"has type chan int":                            refusal[[1]chan int](),
 		"has type unsafe.Pointer":                      refusal[unsafe.Pointer](),
 		"map[[1]*int]int has pointers in its keys":     refusal[map[[1]*int]int](),
-		"ownKey.index has pointers in its keys":        refusal[ownKey](),
+		"ownKey.Index has pointers in its keys":        refusal[ownKey](),
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
@@ -191,8 +191,8 @@ func TestRefusedTypes(t *testing.T) {
 }
 
 func TestSignatureCoversTheLayout(t *testing.T) {
-	before := func() string { type event struct{ a, b int32 }; return must[event](t).Signature() }()
-	after := func() string { type event struct{ b, a int32 }; return must[event](t).Signature() }()
+	before := func() string { type event struct{ A, B int32 }; return must[event](t).Signature() }()
+	after := func() string { type event struct{ B, A int32 }; return must[event](t).Signature() }()
 	if before == after {
 		t.Errorf("both are %s", before)
 	}
