@@ -1,0 +1,169 @@
+package checkpoint
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+const pinPrefix = "pin/"
+
+// pin is a promise to hold a checkpoint that the pool's state does not list
+// for this node yet. It is stored, since the state may do so after a restart.
+type pin struct {
+	slot
+	host wire.NodeID // who asked
+	owed bool        // and waits for an answer
+	// proposeAt is when to say again that this node has taken over a copy.
+	proposeAt int
+}
+
+func (s slot) key() string {
+	return fmt.Sprintf("%s%x/%x/%x/%x", pinPrefix, s.Federation, s.Round.Epoch, s.Round.Number, s.Federate)
+}
+
+func (k *Keeper) loadPins() error {
+	keys, err := k.cfg.Disk.Keys(pinPrefix)
+	for _, key := range keys {
+		p := &pin{}
+		if data, err := k.cfg.Disk.Get(key); err != nil || json.Unmarshal(data, &p.slot) != nil {
+			k.cfg.Disk.Delete(key) // if the state comes to list the copy, it is fetched again
+			continue
+		}
+		k.pins = append(k.pins, p)
+	}
+	return err
+}
+
+// pin returns nil if the checkpoint is of no more use, or the disk is full.
+func (k *Keeper) pin(s slot) *pin {
+	if i := slices.IndexFunc(k.pins, func(p *pin) bool { return p.slot == s }); i >= 0 {
+		return k.pins[i]
+	}
+	if k.full != nil || !k.pending(s) && !k.toCopy(s) {
+		return nil
+	}
+	p := &pin{slot: s}
+	k.cfg.Disk.Put(s.key(), encode(s))
+	k.pins, k.changed = append(k.pins, p), true
+	return p
+}
+
+// pending reports whether a round may yet become stable, as far as this node knows.
+func (k *Keeper) pending(s slot) bool {
+	return k.state.Index < s.Round.Epoch || k.state.Federation(s.Federation).Awaits(s.Round)
+}
+
+// stable returns a federate's checkpoint in the stable line, or nil.
+func (k *Keeper) stable(federation uint64, federate int) (*pool.Checkpoint, pool.Round) {
+	run := k.state.Federation(federation)
+	if run == nil || run.Line == nil || federate >= len(run.Federates) {
+		return nil, pool.Round{}
+	}
+	return &run.Line.Checkpoints[federate], run.Line.Round
+}
+
+// toCopy reports whether a checkpoint is stable, short of copies, and this node's to take.
+func (k *Keeper) toCopy(s slot) bool {
+	c, round := k.stable(s.Federation, s.Federate)
+	if c == nil || round != s.Round {
+		return false
+	}
+	up, serving := 0, false
+	for _, id := range c.Holders {
+		if m := k.state.Member(id); m != nil && m.Presence == pool.Up {
+			up, serving = up+1, true
+		} else if m != nil && m.Presence == pool.Left { // it waits a little for its copies to be taken
+			serving = true
+		}
+	}
+	return serving && slices.Contains(k.choose(s, pool.Copies-up, c.Holders), k.cfg.Self)
+}
+
+// choose picks holders by rendezvous hashing, so that a federate keeps its
+// holders from round to round and they have most of its blocks already.
+func (k *Keeper) choose(s slot, n int, except []wire.NodeID) (chosen []wire.NodeID) {
+	if n <= 0 {
+		return nil
+	}
+	for _, m := range k.state.Members {
+		if m.Available() && !slices.Contains(except, m.ID) {
+			chosen = append(chosen, m.ID)
+		}
+	}
+	salt := modelabi.Mix(modelabi.Mix(s.Federation) + uint64(s.Federate))
+	slices.SortFunc(chosen, func(a, b wire.NodeID) int {
+		return cmp.Compare(modelabi.Mix(salt^uint64(a)), modelabi.Mix(salt^uint64(b)))
+	})
+	return chosen[:min(n, len(chosen))]
+}
+
+// reconcile holds what the state, the pins and the hosted federates need, and nothing else.
+func (k *Keeper) reconcile() {
+	for _, h := range k.holdings {
+		h.wanted, h.sources = false, nil
+	}
+	for _, run := range k.state.Runs {
+		for i := 0; run.Line != nil && i < len(run.Federates); i++ {
+			c := run.Line.Checkpoints[i]
+			if slices.Contains(c.Holders, k.cfg.Self) {
+				k.hold(c.Manifest, c.Holders...)
+			} else {
+				k.pin(slot{run.Federation, run.Line.Round, i, c.Manifest})
+			}
+		}
+	}
+	k.pins = slices.DeleteFunc(k.pins, func(p *pin) bool {
+		if !k.pending(p.slot) && !k.toCopy(p.slot) {
+			k.cfg.Disk.Delete(p.key())
+			return true
+		}
+		if p.host != 0 {
+			k.hold(p.Manifest, p.host)
+		}
+		k.hold(p.Manifest, k.stableHolders(p.Federation, p.Federate)...)
+		return false
+	})
+	k.holdHosted()
+	k.gatherings = slices.DeleteFunc(k.gatherings, func(g *gathering) bool { return !k.pending(g.slot) })
+	k.releaseUnwanted()
+}
+
+func (k *Keeper) stableHolders(federation uint64, federate int) []wire.NodeID {
+	if c, _ := k.stable(federation, federate); c != nil {
+		return c.Holders
+	}
+	return nil
+}
+
+// answerPins tells of the checkpoints that are now on disk.
+func (k *Keeper) answerPins() {
+	for _, p := range k.pins {
+		switch h := k.byRoot[p.Manifest]; {
+		case h == nil || !h.complete():
+		case p.owed:
+			p.owed = false
+			k.send(p.host, kindHeld, encode(p.slot))
+		case k.now >= p.proposeAt && !k.pending(p.slot):
+			if p.proposeAt == 0 {
+				k.trace(trace.CopyRestored, p.Federation, p.Federate, "")
+			}
+			p.proposeAt = k.now + repeatEvery
+			k.cfg.Propose(pool.Command{Copied: &pool.Copied{
+				Target: pool.Target{Federation: p.Federation}, Round: p.Round, Federate: p.Federate, Node: k.cfg.Self,
+			}})
+		}
+	}
+}
+
+func (k *Keeper) trace(kind trace.Kind, federation uint64, federate int, detail string) {
+	if run := k.state.Federation(federation); run != nil {
+		k.cfg.Trace(trace.Event{Kind: kind, Run: run.ID, Federate: run.Plan.Federates[federate].Name, Detail: detail})
+	}
+}

@@ -1,0 +1,144 @@
+package checkpoint
+
+import (
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// Capture is what a federate saves in a round.
+type Capture struct {
+	pool.Incarnation
+	Round pool.Round
+	Floor vtime.Key
+	Tally pool.Tally
+	State []byte
+	// Records continues those of the capture before, stable or not.
+	Records []byte
+}
+
+// draft is a hosted federate's latest checkpoint.
+type draft struct {
+	report    // Holders is set once they all have it
+	heldBy    []wire.NodeID
+	repeatAt  int
+	abandoned bool
+}
+
+// Save stores a capture, which it keeps, and sees it through its round.
+func (k *Keeper) Save(c Capture) {
+	k.mailbox.Post(func() {
+		i := slices.IndexFunc(k.hosted, func(h *hosted) bool { return h.Incarnation == c.Incarnation })
+		if i < 0 {
+			return
+		}
+		h, size := k.hosted[i], k.cfg.RecordBlock
+		tail := append(h.records.Tail, c.Records...) //nolint:gocritic // stored back below
+		for ; len(tail) > size; tail = tail[size:] {
+			h.records.Full = append(h.records.Full, k.add(tail[:size]))
+		}
+		h.records.Tail = slices.Clone(tail)
+		records := h.records.Full
+		if len(tail) > 0 {
+			records = append(slices.Clip(records), k.add(tail))
+		}
+		root := k.add(manifest{state: k.addPages(k.addState(c.State)), records: k.addPages(records)}.encode())
+		h.draft = &draft{report: report{slot: slot{c.Federation, c.Round, c.Federate, root}, Floor: c.Floor, Tally: c.Tally}}
+		k.changed = true
+		if k.pin(h.draft.slot); k.full != nil {
+			h.restart()
+		}
+	})
+}
+
+func (k *Keeper) held(from wire.NodeID, s slot) {
+	for _, h := range k.hosted {
+		if d := h.draft; d != nil && d.slot == s && !slices.Contains(d.heldBy, from) {
+			d.heldBy, k.changed = append(d.heldBy, from), true
+		}
+	}
+}
+
+// advanceDrafts sends what each hosted federate's round is waiting for.
+func (k *Keeper) advanceDrafts() {
+	for _, h := range k.hosted {
+		switch {
+		case h.verdict != nil:
+			if k.now >= h.verdictAt {
+				h.verdictAt = k.now + repeatEvery
+				k.cfg.Propose(*h.verdict)
+			}
+		case h.loadAt != 0 && k.now >= h.loadAt:
+			k.load(h)
+			k.changed = true
+		case h.draft != nil:
+			k.advance(h)
+		}
+	}
+}
+
+func (k *Keeper) advance(h *hosted) {
+	d := h.draft
+	if !k.pending(d.slot) {
+		if _, round := k.stable(d.Federation, d.Federate); round != d.Round && !d.abandoned {
+			d.abandoned = true
+			k.trace(trace.RoundAbandoned, d.Federation, d.Federate, "")
+		}
+		return
+	}
+	if own := k.byRoot[d.Manifest]; own == nil || !own.complete() {
+		return
+	}
+	self := []wire.NodeID{k.cfg.Self}
+	others := k.choose(d.slot, pool.Copies-1, self)
+	waiting := slices.DeleteFunc(slices.Clone(others), func(id wire.NodeID) bool { return slices.Contains(d.heldBy, id) })
+	if d.Holders == nil && len(waiting) == 0 {
+		d.Holders, d.repeatAt = append(self, others...), 0 //nolint:gocritic // self is not used again
+		h.guest.Waiting("")
+	}
+	if k.now < d.repeatAt {
+		return
+	}
+	d.repeatAt = k.now + repeatEvery
+	if d.Holders != nil {
+		k.send(k.state.Federation(d.Federation).Federates[0].Host, kindReport, encode(d.report))
+		return
+	}
+	for _, id := range waiting {
+		k.send(id, kindHold, encode(d.slot))
+	}
+}
+
+// gathering collects the reports of one round.
+type gathering struct {
+	slot      // of any report
+	reports   map[int]report
+	proposeAt int
+}
+
+func (k *Keeper) gather(r report) {
+	if !k.pending(r.slot) {
+		return
+	}
+	i := slices.IndexFunc(k.gatherings, func(g *gathering) bool { return g.Federation == r.Federation && g.Round == r.Round })
+	if i < 0 {
+		i, k.gatherings = len(k.gatherings), append(k.gatherings, &gathering{slot: r.slot, reports: map[int]report{}})
+	}
+	g, run := k.gatherings[i], k.state.Federation(r.Federation)
+	if g.reports[r.Federate] = r; run == nil || len(g.reports) != len(run.Federates) || k.now < g.proposeAt {
+		return
+	}
+	line := pool.Line{Round: r.Round, Floor: r.Floor}
+	for federate := range run.Federates {
+		r, ok := g.reports[federate]
+		if !ok {
+			return
+		}
+		line.Checkpoints = append(line.Checkpoints, pool.Checkpoint{Manifest: r.Manifest, Holders: r.Holders, Tally: r.Tally})
+	}
+	g.proposeAt = k.now + repeatEvery
+	k.cfg.Propose(pool.Command{Stable: &pool.Stable{Target: pool.Target{Federation: r.Federation}, Line: line}})
+}

@@ -1,0 +1,336 @@
+// Package agreed replicates the pool's state with etcd's Raft.
+//
+// It does no I/O but through its Config, and is not safe for concurrent use.
+// After any calls, Flush stores, then sends, then applies what they caused.
+// Only a leader's Raft is ticked: elections are timed here, from the caller's
+// random source, so that a simulation repeats.
+package agreed
+
+import (
+	"fmt"
+	"io"
+	"log"
+	"math/rand/v2"
+	"slices"
+
+	"go.etcd.io/raft/v3"
+	pb "go.etcd.io/raft/v3/raftpb"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/store"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+const heartbeatTicks = 2
+
+// Config connects a log to its node.
+type Config struct {
+	Self wire.NodeID
+	Disk store.Disk
+	Rand *rand.Rand
+	// ElectionTicks is how long a silent leader is followed.
+	ElectionTicks int
+	// CompactAfter is the number of entries between two snapshots.
+	CompactAfter uint64
+	// Send may lose the message.
+	Send func(to wire.NodeID, message []byte)
+	// Applied gets the outcome of each command that has a ticket.
+	Applied func(ticket uint64, outcome error)
+	Trace   func(trace.Kind)
+}
+
+// Log is one node's replica.
+type Log struct {
+	cfg     Config
+	wal     wal
+	storage *raft.MemoryStorage
+	raft    *raft.RawNode
+	state   *pool.State
+	conf    *pb.ConfState
+
+	unsynced  *raft.Ready // stored, and waiting for the disk
+	stalled   error
+	compacted uint64 // the index of the stored snapshot
+	leading   bool
+	election
+	// changeTicks counts down while a change of the configuration is under way.
+	changeTicks   int
+	snapshotTicks map[uint64]int
+}
+
+// Found stores the log of a new pool, whose only voter is its founder.
+func Found(disk store.Disk, state *pool.State) error {
+	w := wal{disk: disk}
+	if _, err := w.load(); err != nil {
+		return err
+	}
+	w.append(origin(state, 1, &pb.ConfState{Voters: []uint64{uint64(state.Members[0].ID)}}))
+	return disk.Sync()
+}
+
+// origin is the record of a log that starts from a state.
+func origin(state *pool.State, term uint64, conf *pb.ConfState) record {
+	return record{snapshot: snapshotOf(state, term, conf), hard: &pb.HardState{Term: &term, Commit: new(state.Index)}}
+}
+
+func snapshotOf(state *pool.State, term uint64, conf *pb.ConfState) *pb.Snapshot {
+	return &pb.Snapshot{Data: state.Encode(), Metadata: &pb.SnapshotMetadata{Index: new(state.Index), Term: &term, ConfState: conf}}
+}
+
+// Open reads the log, which is empty for a node that has just joined, and
+// applies all that this node had applied before.
+func Open(cfg Config) (l *Log, err error) {
+	l = &Log{cfg: cfg, wal: wal{disk: cfg.Disk}}
+	records, err := l.wal.load()
+	if err != nil {
+		return nil, err
+	}
+	if err := l.start(records); err != nil {
+		return nil, err
+	}
+	return l, l.Flush()
+}
+
+func (l *Log) start(records []record) (err error) {
+	defer contain(&err)
+	l.storage, l.state, l.conf = raft.NewMemoryStorage(), &pool.State{}, &pb.ConfState{}
+	for _, r := range records {
+		if err := l.remember(r); err != nil {
+			return err
+		}
+	}
+	l.raft, err = raft.NewRawNode(&raft.Config{
+		ID: uint64(l.cfg.Self), Storage: freshSnapshots{l.storage, l}, Applied: l.state.Index,
+		ElectionTick: max(l.cfg.ElectionTicks, heartbeatTicks+1), HeartbeatTick: heartbeatTicks,
+		MaxSizePerMsg: 1 << 20, MaxInflightMsgs: 64, MaxUncommittedEntriesSize: 16 << 20,
+		CheckQuorum: true, PreVote: true, StepDownOnRemoval: true,
+		Logger: &raft.DefaultLogger{Logger: log.New(io.Discard, "", 0)},
+	})
+	l.snapshotTicks, l.leading = map[uint64]int{}, false
+	l.hurry()
+	return err
+}
+
+// contain turns the panic with which Raft meets an impossible log into an error.
+func contain(err *error) {
+	if r := recover(); r != nil {
+		*err = fmt.Errorf("%w, or is an old copy (%v)", errDamaged, r)
+	}
+}
+
+// remember adds a record to the log in memory.
+func (l *Log) remember(r record) (err error) {
+	if r.snapshot != nil {
+		if l.state, err = pool.Decode(r.snapshot.GetData()); err != nil {
+			return err
+		}
+		l.conf, l.compacted = r.snapshot.GetMetadata().GetConfState(), l.state.Index
+		if err := l.storage.ApplySnapshot(&pb.Snapshot{Metadata: r.snapshot.GetMetadata()}); err != nil {
+			return err
+		}
+	}
+	if !raft.IsEmptyHardState(r.hard) {
+		if err := l.storage.SetHardState(r.hard); err != nil {
+			return err
+		}
+	}
+	return l.storage.Append(r.entries)
+}
+
+// freshSnapshots makes a snapshot when one is needed, since an older one would
+// not list the node that has just joined.
+type freshSnapshots struct {
+	*raft.MemoryStorage
+	log *Log
+}
+
+func (s freshSnapshots) Snapshot() (*pb.Snapshot, error) {
+	term, err := s.Term(s.log.state.Index)
+	return snapshotOf(s.log.state, term, s.log.conf), err
+}
+
+// State returns what has been applied. It never goes back, not even in a crash.
+func (l *Log) State() *pool.State { return l.state }
+
+// Leader returns the leader that this node follows, or 0.
+func (l *Log) Leader() wire.NodeID {
+	if l.stalled != nil {
+		return 0
+	}
+	return wire.NodeID(l.raft.BasicStatus().Lead)
+}
+
+// Voters returns the members that vote, in order.
+func (l *Log) Voters() []wire.NodeID {
+	var ids []wire.NodeID
+	for _, id := range l.conf.GetVoters() {
+		ids = append(ids, wire.NodeID(id))
+	}
+	return ids
+}
+
+func (l *Log) votes(id wire.NodeID) bool { return slices.Contains(l.conf.GetVoters(), uint64(id)) }
+
+// Stalled says why the log cannot be written. Until it can, this node is as good as down.
+func (l *Log) Stalled() error { return l.stalled }
+
+// Propose tries to append a command. It may be lost without notice.
+func (l *Log) Propose(c pool.Command) {
+	if l.stalled == nil {
+		_ = l.raft.Propose(c.Encode()) // dropped without a leader
+	}
+}
+
+// Receive takes what a peer's log gave to Send. Only an error other than
+// wire.ErrMalformed is fatal.
+func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
+	defer contain(&err)
+	m := &pb.Message{}
+	if proto.Unmarshal(message, m) != nil || m.GetTo() != uint64(l.cfg.Self) {
+		return wire.ErrMalformed
+	}
+	if l.stalled != nil {
+		return nil
+	}
+	_ = l.raft.Step(m) // an answer from a node that has been removed, or a proposal without a leader
+	if from == l.Leader() {
+		l.heardLeader()
+	}
+	return nil
+}
+
+// Flush carries out what Raft wants done. An error is fatal.
+func (l *Log) Flush() (err error) {
+	defer contain(&err)
+	for l.unsynced != nil || l.raft.HasReady() {
+		if l.unsynced == nil {
+			l.unsynced = new(l.raft.Ready())
+			if err := l.store(l.unsynced); err != nil {
+				return err
+			}
+		}
+		if l.stalled = l.cfg.Disk.Sync(); l.stalled != nil {
+			return nil
+		}
+		ready := *l.unsynced
+		l.unsynced = nil
+		if err := l.carryOut(ready); err != nil {
+			return err
+		}
+		l.raft.Advance(ready)
+	}
+	return l.compact()
+}
+
+func recordOf(ready *raft.Ready) record {
+	r := record{entries: ready.Entries}
+	if !raft.IsEmptySnap(ready.Snapshot) {
+		r.snapshot = ready.Snapshot
+	}
+	if !raft.IsEmptyHardState(ready.HardState) {
+		r.hard = ready.HardState
+	}
+	return r
+}
+
+func (l *Log) store(ready *raft.Ready) error {
+	r := recordOf(ready)
+	if r.snapshot != nil { // a snapshot of a newer format must not replace what this program can read
+		if _, err := pool.Decode(r.snapshot.GetData()); err != nil {
+			return err
+		}
+	}
+	if r.snapshot != nil || r.hard != nil || len(r.entries) > 0 {
+		l.wal.append(r)
+	}
+	return nil
+}
+
+func (l *Log) carryOut(ready raft.Ready) error {
+	r := recordOf(&ready)
+	if err := l.remember(r); err != nil {
+		return err
+	}
+	if r.snapshot != nil {
+		l.cfg.Trace(trace.SnapshotRestored)
+	}
+	for _, m := range ready.Messages {
+		data, err := proto.Marshal(m)
+		if err != nil {
+			return err
+		}
+		l.cfg.Send(wire.NodeID(m.GetTo()), data)
+		l.noteSent(m)
+	}
+	for _, e := range ready.CommittedEntries {
+		if err := l.apply(e); err != nil {
+			return err
+		}
+	}
+	if leading := l.Leader() == l.cfg.Self; leading != l.leading {
+		if l.leading, l.changeTicks = leading, 0; leading {
+			l.cfg.Trace(trace.BecameLeader)
+		}
+	}
+	return nil
+}
+
+func (l *Log) apply(e *pb.Entry) error {
+	if e.GetType() == pb.EntryConfChange {
+		change := &pb.ConfChange{}
+		if err := proto.Unmarshal(e.GetData(), change); err != nil {
+			return err
+		}
+		voters := len(l.conf.GetVoters())
+		l.conf, l.changeTicks = l.raft.ApplyConfChange(change), 0
+		if len(l.conf.GetVoters()) != voters {
+			l.cfg.Trace(trace.VotesChanged)
+		}
+	}
+	c, err := commandOf(e)
+	if err != nil {
+		return err
+	}
+	var outcome error
+	if l.state, outcome = l.state.Apply(e.GetIndex(), c); c.Ticket != 0 {
+		l.cfg.Applied(c.Ticket, outcome)
+	}
+	return nil
+}
+
+func commandOf(e *pb.Entry) (pool.Command, error) {
+	if e.GetType() != pb.EntryNormal || len(e.GetData()) == 0 {
+		return pool.Command{}, nil
+	}
+	return pool.DecodeCommand(e.GetData())
+}
+
+// compact replaces the stored entries by a snapshot. A few stay in memory for
+// followers that are only a little behind.
+func (l *Log) compact() error {
+	const maxWAL = 16 << 20
+	applied := l.state.Index
+	if applied < l.compacted+l.cfg.CompactAfter && (l.wal.size < maxWAL || applied == l.compacted) {
+		return nil
+	}
+	snapshot, err := freshSnapshots{l.storage, l}.Snapshot()
+	if err != nil {
+		return err
+	}
+	hard, _, _ := l.storage.InitialState() // in memory, so it cannot fail
+	l.wal.append(record{snapshot: snapshot, hard: hard, entries: l.unapplied()})
+	l.compacted = applied
+	_ = l.storage.Compact(applied - min(applied, l.cfg.CompactAfter/4)) // refused if already done
+	return nil
+}
+
+func (l *Log) unapplied() []*pb.Entry {
+	last, _ := l.storage.LastIndex()
+	if last == l.state.Index {
+		return nil
+	}
+	entries, _ := l.storage.Entries(l.state.Index+1, last+1, 1<<62) // in memory and in range
+	return entries
+}

@@ -1,0 +1,181 @@
+package core
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"sync/atomic"
+
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/migrate"
+)
+
+// pauseAfter is the number of ticks without a leader that an election may take.
+const pauseAfter = 10
+
+// ErrForgotten means that the pool has given this node's place to another.
+var ErrForgotten = errors.New("this node is no longer a member of its pool; start it with --join and a new invitation")
+
+// control is the state of the control actor.
+type control struct {
+	log      *agreed.Log
+	detector *migrate.Detector
+	state    *pool.State  // as last acted on
+	roster   *pool.Roster // the state's, or a later one
+	profile  pool.Profile
+	guests   []*guest
+	peers    map[wire.NodeID]peer
+
+	now        int
+	tickWaits  atomic.Bool
+	due        bool // there may be something to propose
+	leader     wire.NodeID
+	lastLeader wire.NodeID
+	leaderless int // ticks
+	leaving    bool
+	fatal      error
+
+	proposed map[string]int // when each command was last proposed
+	requests []*request
+}
+
+func (n *Node) step() actor.State {
+	for _, call := range n.mailbox.Take() {
+		if n.fatal == nil {
+			call()
+		}
+	}
+	for n.flush(); n.due && n.fatal == nil; n.flush() {
+		n.due = false
+		n.decide()
+	}
+	if n.fatal != nil {
+		for _, g := range n.guests {
+			g.Stop()
+		}
+		n.cfg.Halt(n.fatal)
+		return actor.Done
+	}
+	n.publish()
+	n.answer()
+	return actor.Idle
+}
+
+// flush lets the log do its work, and follows what it has applied.
+func (n *Node) flush() {
+	if n.fatal == nil {
+		n.fatal = n.log.Flush()
+	}
+	if n.fatal != nil {
+		return
+	}
+	if leader := n.log.Leader(); leader != n.leader {
+		if leader == n.cfg.Self {
+			n.detector.Lead(n.lastLeader)
+		}
+		if n.leader, n.due = leader, true; leader != 0 {
+			n.lastLeader, n.leaderless = leader, 0
+			clear(n.proposed)
+		}
+	}
+	state := n.log.State()
+	if state == n.state {
+		return
+	}
+	n.traceChanges(n.state, state)
+	n.state, n.due = state, true
+	n.keeper.Update(state)
+	n.host()
+	if state.Index >= uint64(n.cfg.Self) && state.Member(n.cfg.Self) == nil {
+		n.fatal = ErrForgotten
+	}
+}
+
+func (n *Node) tick() {
+	n.tickWaits.Store(false)
+	n.now++
+	n.due = true
+	n.detector.Tick()
+	n.log.Tick()
+	n.keeper.Tick()
+	n.router.tick(&n.state.Roster)
+	maps.DeleteFunc(n.proposed, func(_ string, at int) bool { return n.now-at >= repeatEvery })
+	if n.leader == 0 {
+		if n.leaderless++; n.leaderless%repeatEvery == 0 {
+			n.greet()
+		}
+	}
+	n.tickGuests()
+}
+
+// decide proposes whatever the state lacks. It relies on no memory of what it
+// has done, so nothing is lost with a proposal or a leader.
+func (n *Node) decide() {
+	if n.leader == 0 {
+		return
+	}
+	n.announce()
+	for _, r := range n.requests {
+		if !r.applied {
+			n.propose(r.command)
+		}
+	}
+	if !n.log.Current() {
+		return
+	}
+	commands := n.detector.Failures(&n.state.Roster)
+	if len(commands) == 0 { // machines often fail together, and one epoch can serve them all
+		commands = migrate.Placements(n.state, n.detector.Responsive)
+	}
+	for _, c := range commands {
+		n.propose(c)
+	}
+	n.log.Reconcile(n.detector.Responsive)
+}
+
+// announce keeps the pool's record of this node true.
+func (n *Node) announce() {
+	m, own := n.state.Member(n.cfg.Self), n.profile
+	switch {
+	case m == nil || own.Addrs == nil:
+	case n.leaving:
+		if m.Presence != pool.Left {
+			n.propose(pool.Command{Depart: &pool.Depart{Node: m.ID, Since: m.Since, Presence: pool.Left}})
+		}
+	case m.Presence != pool.Up || m.Boot != own.Boot || m.Full != own.Full || !slices.Equal(m.Addrs, own.Addrs):
+		n.propose(pool.Command{Arrive: &pool.Arrive{Node: m.ID, Since: m.Since, Profile: own}})
+	}
+}
+
+func (n *Node) setFull(reason string) {
+	if n.profile.Full, n.due = reason, true; reason != "" {
+		n.cfg.Trace(trace.Event{Kind: trace.DiskFull, Detail: reason})
+	}
+}
+
+func (n *Node) paused() bool { return n.leader == 0 && n.leaderless >= pauseAfter }
+
+func (n *Node) traceChanges(before, after *pool.State) {
+	for _, m := range after.Members {
+		if old := before.Member(m.ID); m.Presence == pool.Up && (old == nil || old.Presence != pool.Up) {
+			n.cfg.Trace(trace.Event{Kind: trace.NodeUp, Node: m.Name})
+		} else if m.Presence != pool.Up && before.IsUp(m.ID) {
+			n.cfg.Trace(trace.Event{Kind: trace.NodeDown, Node: m.Name, Detail: string(m.Presence)})
+		}
+	}
+	for _, run := range after.Runs {
+		switch old := before.Federation(run.Federation); {
+		case old == nil && run.End == nil:
+			n.cfg.Trace(trace.Event{Kind: trace.RunStarted, Run: run.ID})
+		case old == nil:
+		case old.End == nil && run.End != nil:
+			n.cfg.Trace(trace.Event{Kind: trace.RunEnded, Run: run.ID, Detail: run.End.Failure})
+		case run.Line != nil && old.Awaits(run.Line.Round):
+			n.cfg.Trace(trace.Event{Kind: trace.Stable, Run: run.ID})
+		}
+	}
+}

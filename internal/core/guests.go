@@ -1,0 +1,102 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// guest is an incarnation that runs on this node.
+type guest struct {
+	*federate.Federate
+	in    pool.Incarnation
+	run   *pool.Run // as it was last told
+	stuck int       // ticks in one step
+}
+
+// host starts and stops federates so that they are those that the state places here.
+func (n *Node) host() {
+	guests := slices.DeleteFunc(slices.Clone(n.guests), func(g *guest) bool {
+		run := n.state.Live(g.in)
+		if run == nil {
+			if run := n.state.Federation(g.in.Federation); run != nil && run.End == nil {
+				n.traceGuest(trace.FederateReplaced, g)
+			}
+			g.Stop()
+		} else if run != g.run {
+			g.run = run
+			g.Update(run)
+		}
+		return run == nil
+	})
+	running := map[pool.Incarnation]bool{}
+	for _, g := range guests {
+		running[g.in] = true
+	}
+	for _, run := range n.state.Runs {
+		// What was placed on an earlier start of this node died with it.
+		for i := 0; run.End == nil && i < len(run.Federates) && n.serving(); i++ {
+			p := run.Federates[i]
+			if in := (pool.Incarnation{Target: pool.Target{Federation: run.Federation}, Federate: i, Since: p.Since}); p.Host == n.cfg.Self && !running[in] {
+				guests = append(guests, n.start(in, run))
+			}
+		}
+	}
+	n.guests = guests
+	n.router.update(n.state.Index, guests)
+}
+
+func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {
+	cfg := federate.Config{
+		Incarnation: in, Run: run, Models: n.cfg.Models, Scheduler: n.cfg.Scheduler, Quantum: n.cfg.NewQuantum(),
+		Unstable: n.cfg.Limits.Unstable, Transmit: n.router.transmit, Save: n.keeper.Save, Trace: n.cfg.Trace,
+	}
+	if n.cfg.Settled != nil {
+		cfg.Settled = func(epoch uint64, floor, bound, cut vtime.Key) { n.cfg.Settled(in, epoch, floor, bound, cut) }
+	}
+	g := &guest{Federate: federate.New(cfg), in: in, run: run}
+	n.keeper.Host(in, g.Federate)
+	return g
+}
+
+// tickGuests is also the watchdog. A federate ends its step after any event in
+// which a tick fell, so only a single event can keep its checkpoint from it,
+// and one that is merely slow is never suspected.
+func (n *Node) tickGuests() {
+	for _, g := range n.guests {
+		if g.stuck++; g.Tick(n.paused()) {
+			g.stuck = 0
+		}
+		limit := actor.Ticks(g.run.Plan.Checkpoint.MaxAge)
+		if reason := g.Broken(); reason != "" {
+			n.propose(pool.Command{Fail: &pool.Fail{Incarnation: g.in, Reason: reason}})
+		} else if g.stuck >= limit {
+			if g.stuck == limit {
+				n.traceGuest(trace.FederateHung, g)
+			}
+			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: g.in, Hung: true}})
+		}
+	}
+}
+
+func (n *Node) traceGuest(kind trace.Kind, g *guest) {
+	n.cfg.Trace(trace.Event{Kind: kind, Run: g.run.ID, Federate: g.run.Plan.Federates[g.in.Federate].Name})
+}
+
+// Progress is that of one incarnation.
+type Progress struct {
+	pool.Incarnation
+	federate.Progress
+}
+
+// Progress lists the federates that run here.
+func (n *Node) Progress() (all []Progress) {
+	for _, g := range n.router.guests() {
+		all = append(all, Progress{g.in, g.Progress()})
+	}
+	return all
+}

@@ -1,0 +1,114 @@
+package core
+
+import (
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/p2pfed/p2pfed/internal/link"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// router carries frames between federates and links.
+type router struct {
+	node *Node
+
+	linksMu sync.RWMutex
+	links   map[wire.NodeID]*link.Link
+
+	mu      sync.Mutex
+	applied uint64
+	hosted  []*guest
+	byName  map[address]*guest
+	// early holds the frames of epochs that this node has not reached. There
+	// are few: their senders cannot finish a round without their receivers.
+	early [][]byte
+}
+
+type address struct {
+	federation uint64
+	federate   uint32
+}
+
+func (r *router) link(id wire.NodeID) *link.Link {
+	r.linksMu.RLock()
+	l := r.links[id]
+	r.linksMu.RUnlock()
+	if l != nil {
+		return l
+	}
+	r.linksMu.Lock()
+	defer r.linksMu.Unlock()
+	if cfg := &r.node.cfg; r.links[id] == nil {
+		r.links[id] = link.New(link.Config{
+			Boot: cfg.Boot, Deliver: r.deliver,
+			Wake:     func() { cfg.Network.WakeLink(id) },
+			Repeated: func() { cfg.Trace(trace.Event{Kind: trace.LinkRepeat}) },
+		})
+	}
+	return r.links[id]
+}
+
+func (r *router) tick(roster *pool.Roster) {
+	r.linksMu.RLock()
+	ids := slices.Sorted(maps.Keys(r.links))
+	r.linksMu.RUnlock()
+	for _, id := range ids {
+		if l := r.link(id); roster.IsUp(id) {
+			l.Tick()
+		} else {
+			l.Discard()
+		}
+	}
+}
+
+func (r *router) transmit(to wire.NodeID, frame []byte) {
+	if to == r.node.cfg.Self {
+		r.deliver(frame)
+	} else {
+		r.link(to).Send(frame)
+	}
+}
+
+func (r *router) deliver(frame []byte) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.route(frame) {
+		r.early = append(r.early, frame)
+		r.node.cfg.Trace(trace.Event{Kind: trace.FrameEarly})
+	}
+}
+
+// route refuses a frame until this node has adopted its epoch. Only then is it
+// known whether the receiver runs here, and has voided what the frame replaces.
+func (r *router) route(frame []byte) bool {
+	in := wire.NewReader(frame)
+	h := in.Header()
+	if h.Epoch > r.applied {
+		return false
+	}
+	if g := r.byName[address{h.Federation, h.To}]; g != nil {
+		g.Deliver(frame)
+	}
+	return true
+}
+
+// update follows the log. The guests must have been told of their runs already.
+func (r *router) update(applied uint64, guests []*guest) {
+	byName := make(map[address]*guest, len(guests))
+	for _, g := range guests {
+		byName[address{g.in.Federation, uint32(g.in.Federate)}] = g
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.applied, r.hosted, r.byName = applied, guests, byName
+	r.early = slices.DeleteFunc(r.early, r.route)
+}
+
+func (r *router) guests() []*guest {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.hosted
+}

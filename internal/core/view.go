@@ -1,0 +1,108 @@
+package core
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// View is what a node knows of its pool at one moment. It never changes.
+type View struct {
+	Self  wire.NodeID
+	State *pool.State
+	// Roster is the state's, or a later one.
+	Roster *pool.Roster
+	// Leader is 0 during an election or a pause.
+	Leader wire.NodeID
+	Voters []wire.NodeID
+	// Serving is set while the pool has this start of the node down as up.
+	Serving bool
+	// Paused says why the pool can decide nothing, as seen from here.
+	Paused string
+	// Unreachable lists, while paused, the members that do not answer.
+	Unreachable []wire.NodeID
+	// Full says why this node takes no more data.
+	Full string
+}
+
+func (n *Node) publish() {
+	if n.state.Version >= n.roster.Version && n.state.Index > 0 {
+		n.roster = &n.state.Roster
+	}
+	v := &View{Self: n.cfg.Self, State: n.state, Roster: n.roster, Leader: n.leader, Voters: n.log.Voters(), Serving: n.serving(), Full: n.profile.Full}
+	if err := n.log.Stalled(); err != nil {
+		v.Full, v.Paused = err.Error(), "this node cannot write its log: "+err.Error()
+	} else if n.paused() {
+		n.explainPause(v)
+	}
+	old := n.view.Load()
+	if old != nil && old.State == v.State && old.Roster == v.Roster && old.Leader == v.Leader && old.Paused == v.Paused &&
+		old.Full == v.Full && slices.Equal(old.Unreachable, v.Unreachable) {
+		return
+	}
+	if old != nil && old.Paused == "" && v.Paused != "" {
+		n.cfg.Trace(trace.Event{Kind: trace.Paused, Detail: v.Paused})
+	} else if old != nil && old.Paused != "" && v.Paused == "" {
+		n.cfg.Trace(trace.Event{Kind: trace.Resumed})
+	}
+	n.view.Store(v)
+	n.cfg.Changed(v)
+}
+
+func (n *Node) serving() bool {
+	m := n.state.Member(n.cfg.Self)
+	return m != nil && m.Presence == pool.Up && m.Boot == n.cfg.Boot
+}
+
+func (n *Node) explainPause(v *View) {
+	var absent []string
+	for _, m := range v.Roster.Members {
+		if !n.reaches(m.ID) {
+			if v.Unreachable = append(v.Unreachable, m.ID); len(v.Voters) == 0 || slices.Contains(v.Voters, m.ID) {
+				absent = append(absent, m.Name)
+			}
+		}
+	}
+	if v.Paused = "the pool has no leader and is electing one"; len(absent) > 0 {
+		v.Paused = fmt.Sprintf("no majority: this node cannot reach %s; the pool goes on when enough of them are back, "+
+			"or, if they are gone for good, after p2pfed takeover", strings.Join(absent, ", "))
+	}
+}
+
+// Copies returns the number of nodes that are up and hold a checkpoint.
+func (v *View) Copies(c pool.Checkpoint) (n int) {
+	for _, id := range c.Holders {
+		if v.State.IsUp(id) && !slices.Contains(v.Unreachable, id) {
+			n++
+		}
+	}
+	return n
+}
+
+// MayExit reports whether a node that is leaving has handed over all that it can.
+func (v *View) MayExit() bool {
+	self := v.State.Member(v.Self)
+	if self == nil || v.Paused != "" {
+		return true
+	}
+	others, available := 0, 0
+	for _, m := range v.State.Members {
+		if m.Presence == pool.Up {
+			others++
+		}
+		if m.Available() {
+			available++
+		}
+	}
+	if self.Presence != pool.Left || others > 0 && slices.Contains(v.Voters, v.Self) {
+		return false
+	}
+	short := func(c pool.Checkpoint) bool {
+		return slices.Contains(c.Holders, v.Self) && v.Copies(c) < min(pool.Copies, available)
+	}
+	return !slices.ContainsFunc(v.State.Runs, func(r *pool.Run) bool { return r.Line != nil && slices.ContainsFunc(r.Line.Checkpoints, short) })
+}

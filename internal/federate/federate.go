@@ -1,0 +1,249 @@
+// Package federate runs one incarnation of a managed federate. It owns the
+// loop around an engine and its LRC: it feeds them frames and epochs, decides
+// when to report to the time bound, and captures checkpoints.
+package federate
+
+import (
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/engine"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/lrc"
+)
+
+// Config connects a federate to its node. The functions must not block.
+type Config struct {
+	pool.Incarnation
+	// Run is as of the entry that placed the incarnation, or later.
+	Run       *pool.Run
+	Models    modelabi.Catalog
+	Scheduler actor.Scheduler
+	// Quantum says how many events to handle before looking at the mailbox
+	// again. It is told how many were handled since it was last asked.
+	Quantum func(handled int) int
+	// Unstable is the number of bytes of records and logged messages that ask
+	// for a checkpoint before its time. Eight times that holds the federate back.
+	Unstable int64
+	Transmit func(to wire.NodeID, frame []byte)
+	Save     func(checkpoint.Capture)
+	Trace    trace.Sink
+	// Settled, if set, is told of each result of the time bound and the cut that it gave.
+	Settled func(epoch uint64, floor, bound, cut vtime.Key)
+}
+
+// Progress is what a federate shows of itself.
+type Progress struct {
+	// GVT is the federation's, as of this federate's last round.
+	GVT       vtime.Time `json:"gvt"`
+	Cut       vtime.Time `json:"cut"`
+	Committed uint64     `json:"committed"`
+	// Waiting says what keeps it from going on.
+	Waiting string `json:"waiting,omitempty"`
+}
+
+// input is a frame or a later state of the run.
+type input struct {
+	frame []byte
+	run   *pool.Run
+}
+
+// Federate is an actor. Its methods are safe for concurrent use.
+type Federate struct {
+	cfg     Config
+	mailbox actor.Mailbox[input]
+
+	loaded          atomic.Pointer[[]byte]
+	waiting, broken atomic.Pointer[string]
+	progress        atomic.Pointer[Progress]
+	ticks           atomic.Int64
+	poked           atomic.Bool // by a tick, since the last step began
+	paused, stopped atomic.Bool
+
+	// The rest belongs to the actor.
+	engine   *engine.Engine
+	rti      *lrc.LRC
+	epoch    uint64
+	now      int64
+	gvt, cut vtime.Key
+	rounds
+	saves
+}
+
+// New makes a federate that waits for Load.
+func New(cfg Config) *Federate {
+	f := &Federate{cfg: cfg}
+	f.progress.Store(&Progress{})
+	f.mailbox.Wake = cfg.Scheduler.Spawn(f.step)
+	f.Update(cfg.Run)
+	return f
+}
+
+// Load implements checkpoint.Guest.
+func (f *Federate) Load(state []byte) {
+	f.loaded.Store(&state)
+	f.mailbox.Wake()
+}
+
+// Waiting implements checkpoint.Guest.
+func (f *Federate) Waiting(reason string) { f.waiting.Store(&reason) }
+
+// Deliver takes a frame, after the Update that brings its epoch.
+func (f *Federate) Deliver(frame []byte) { f.mailbox.Post(input{frame: frame}) }
+
+// Update takes a later state of the run.
+func (f *Federate) Update(run *pool.Run) { f.mailbox.Post(input{run: run}) }
+
+// Tick advances the federate's time, and has it handle no events while paused.
+// It reports whether the federate has begun a step since the tick before.
+func (f *Federate) Tick(paused bool) (alive bool) {
+	f.paused.Store(paused)
+	f.ticks.Add(1)
+	alive = !f.poked.Swap(true)
+	f.mailbox.Wake()
+	return alive
+}
+
+// Stop ends the incarnation after its present event.
+func (f *Federate) Stop() {
+	f.stopped.Store(true)
+	f.poked.Store(true)
+	f.mailbox.Wake()
+}
+
+// Progress is at most a tick old.
+func (f *Federate) Progress() Progress {
+	p := *f.progress.Load()
+	if reason := f.waiting.Load(); reason != nil {
+		p.Waiting = *reason
+	}
+	return p
+}
+
+// Broken says why the federate has stopped and its run must fail, if it has.
+// A model's own failures are not among these: they wait until they are the
+// earliest event of the federation, and end the run through a checkpoint.
+func (f *Federate) Broken() string {
+	if reason := f.broken.Load(); reason != nil {
+		return *reason
+	}
+	return ""
+}
+
+func (f *Federate) step() actor.State {
+	f.poked.Store(false)
+	if f.stopped.Load() {
+		return actor.Done
+	}
+	more, err := f.work()
+	switch {
+	case errors.Is(err, lrc.ErrDiverged):
+		f.broken.Store(new(fmt.Sprintf("federate %q is not deterministic: %v; find the event with run --check", f.name(), err)))
+		return actor.Done
+	case err != nil:
+		f.broken.Store(new(fmt.Sprintf("federate %q cannot go on: %v", f.name(), err)))
+		return actor.Done
+	case more:
+		return actor.Busy
+	}
+	return actor.Idle
+}
+
+func (f *Federate) work() (more bool, err error) {
+	defer func() { // saving and loading states runs the model's own code
+		if r := recover(); r != nil {
+			err = fmt.Errorf("%.1000s", fmt.Sprint(r))
+		}
+	}()
+	if f.engine == nil {
+		state := f.loaded.Swap(nil)
+		if state == nil {
+			return false, nil
+		}
+		if err := f.start(*state); err != nil {
+			return false, err
+		}
+	}
+	for _, in := range f.mailbox.Take() {
+		if in.run != nil {
+			err = f.update(in.run)
+		} else {
+			err = f.rti.Deliver(in.frame)
+		}
+		if err != nil {
+			return false, err
+		}
+	}
+	if now := f.ticks.Load(); now != f.now {
+		f.now = now
+		if err := f.settle(); err != nil {
+			return false, err
+		}
+		committed, _ := f.engine.Counts()
+		f.progress.Store(&Progress{GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed})
+	}
+	return f.advance()
+}
+
+func (f *Federate) start(state []byte) (err error) {
+	p := f.cfg.Run.Plan
+	if f.engine, err = engine.New(engine.Config{Plan: p, Federate: f.cfg.Federate, Models: f.cfg.Models, Interrupt: &f.poked}); err != nil {
+		return err
+	}
+	lookaheads := make([]vtime.Time, len(p.Federates))
+	for i, member := range p.Federates {
+		lookaheads[i] = member.Lookahead
+	}
+	f.rti = lrc.New(lrc.Config{
+		Federation: f.cfg.Federation, Time: p.Time, Self: f.cfg.Federate, Lookaheads: lookaheads,
+		Transmit: f.cfg.Transmit, Trace: f.trace,
+	}, f.engine)
+	f.engine.Attach(f.rti)
+	f.saveAt = f.ticks.Load() + f.interval()
+	if state == nil {
+		f.engine.Start()
+		f.trace(trace.FederateStarted)
+		return nil
+	}
+	r := wire.NewReader(state)
+	if err := errors.Join(f.engine.Restore(&r), f.rti.Restore(&r), r.Close()); err != nil {
+		return fmt.Errorf("its checkpoint cannot be read: %w", err)
+	}
+	f.trace(trace.FederateRestored)
+	return nil
+}
+
+func (f *Federate) update(run *pool.Run) error {
+	if run.Epoch != f.epoch {
+		if err := f.settle(); err != nil {
+			return err
+		}
+		members := make([]lrc.Member, len(run.Federates))
+		for i, p := range run.Federates {
+			members[i] = lrc.Member{Host: p.Host, Since: p.Since}
+		}
+		f.epoch, f.gvt = run.Epoch, vtime.Key{}
+		f.rti.Adopt(run.Epoch, members)
+	}
+	f.followLine(run)
+	return nil
+}
+
+func (f *Federate) settle() error {
+	f.cut = f.engine.Settle()
+	f.records = f.engine.TakeRecords(f.records)
+	return f.rti.Advance(f.cut)
+}
+
+func (f *Federate) name() string { return f.cfg.Run.Plan.Federates[f.cfg.Federate].Name }
+
+func (f *Federate) trace(kind trace.Kind) {
+	f.cfg.Trace(trace.Event{Kind: kind, Run: f.cfg.Run.ID, Federate: f.name()})
+}

@@ -1,0 +1,73 @@
+package federate
+
+import (
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+)
+
+// rounds is what decides when the federate reports to the time bound.
+type rounds struct {
+	handled    int   // events in the last quantum
+	ahead      int   // speculative events since the round opened
+	reportedAt int64 // in ticks
+}
+
+// advance handles one quantum of events, between the result of a round and the
+// report in the next. It returns whether there is more to do right away.
+func (f *Federate) advance() (more bool, err error) {
+	if number, result, ok := f.rti.Bound(); ok {
+		f.engine.SetBound(result.Bound)
+		if err := f.settle(); err != nil {
+			return false, err
+		}
+		if f.cfg.Settled != nil {
+			f.cfg.Settled(f.epoch, result.Floor, result.Bound, f.cut)
+		}
+		f.gvt, f.ahead = result.Floor, 0
+		if result.Flags == wantsCheckpoint {
+			f.capture(pool.Round{Epoch: f.epoch, Number: number})
+		}
+	}
+	if f.paused.Load() {
+		f.rti.Flush()
+		return false, nil
+	}
+
+	blocked := f.heldBack() || f.rti.Congested()
+	if !blocked {
+		quantum := f.cfg.Quantum(f.handled)
+		f.handled = f.engine.Run(quantum, true)
+		// A tick or a panic in speculation also ends a quantum early.
+		blocked = f.handled < quantum && !f.engine.Safe() && !f.poked.Load()
+		if !f.engine.Safe() {
+			f.ahead += f.handled
+		}
+	}
+	// A round costs about as much as hundreds of events, so it waits for some
+	// work, but not so long that the window fills while its result travels.
+	ripe := blocked || f.ahead >= f.engine.Window()/2 || f.now > f.reportedAt && f.flags() == wantsCheckpoint || f.now > f.reportedAt+1
+	if ripe && f.rti.MayReport() && !f.waitsForLine() {
+		f.reportedAt = f.now
+		f.rti.Report(f.engine.Next(), f.flags())
+		return true, nil // this may have been the round's last report
+	}
+	f.rti.Flush()
+	return !blocked, nil
+}
+
+// TimedQuantum returns a Config.Quantum that takes about the given time. That
+// is how long a message may wait in a batch, or in the mailbox.
+func TimedQuantum(target time.Duration) func(handled int) int {
+	quantum, began := 1, time.Now()
+	return func(handled int) int {
+		now := time.Now()
+		if took := now.Sub(began); handled == quantum && took < target*3/4 {
+			quantum += quantum/2 + 1
+		} else if handled == quantum && took > target*3/2 {
+			quantum = max(1, quantum*3/4)
+		}
+		began = now
+		return quantum
+	}
+}

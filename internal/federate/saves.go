@@ -1,0 +1,91 @@
+package federate
+
+import (
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// Flags in the time bound. Every federate captures at the first result in which
+// one wants to and none is busy, so a round of checkpoints needs no messages of
+// its own to start, and its floor is that result's.
+const (
+	wantsCheckpoint = 1 << iota
+	busyWithCheckpoint
+)
+
+// holdBackFactor is how far past Config.Unstable a federate may run.
+const holdBackFactor = 8
+
+// saves is a federate's side of the checkpoint rounds.
+type saves struct {
+	saveAt  int64 // in ticks
+	records []byte
+	// pending is the round that was captured, until it is stable or abandoned.
+	pending  *pool.Round
+	line     pool.Round
+	lastSize int
+	held     bool
+	// Bytes of records and logged messages: handed over, and at two captures.
+	saved, captured, stable int64
+}
+
+func (f *Federate) interval() int64 { return int64(actor.Ticks(f.cfg.Run.Plan.Checkpoint.Every)) }
+
+func (f *Federate) produced() int64 { return f.saved + int64(len(f.records)) + f.rti.Logged() }
+
+// ended reports whether the whole federation has nothing left to do before
+// its end, or before this federate's failure.
+func (f *Federate) ended() bool {
+	failure := f.engine.Failure()
+	return f.gvt == vtime.End || failure != nil && failure.Key == f.gvt
+}
+
+func (f *Federate) flags() uint32 {
+	switch {
+	case f.pending != nil:
+		return busyWithCheckpoint
+	case f.now >= f.saveAt || f.produced()-f.stable >= f.cfg.Unstable || f.ended():
+		return wantsCheckpoint
+	}
+	return 0
+}
+
+// heldBack reports whether too much waits for a checkpoint to become stable.
+func (f *Federate) heldBack() bool {
+	held := f.produced()-f.stable >= holdBackFactor*f.cfg.Unstable
+	if held && !f.held {
+		f.trace(trace.HeldBack)
+	}
+	f.held = held
+	return held
+}
+
+// waitsForLine keeps the rounds from spinning while only a stable line can help.
+func (f *Federate) waitsForLine() bool { return f.pending != nil && (f.ended() || f.held) }
+
+func (f *Federate) capture(round pool.Round) {
+	f.engine.Rewind()
+	state := f.rti.AppendState(f.engine.AppendState(make([]byte, 0, f.lastSize+f.lastSize/8)), f.gvt)
+	tally := pool.Tally{Cut: f.cut, Balance: f.rti.Balance()}
+	tally.Committed, tally.RolledBack = f.engine.Counts()
+	if f.ended() && f.gvt != vtime.End {
+		tally.Failure = f.engine.Failure().Reason
+	}
+	f.cfg.Save(checkpoint.Capture{Incarnation: f.cfg.Incarnation, Round: round, Floor: f.gvt, Tally: tally, State: state, Records: f.records})
+	f.captured, f.saved, f.records = f.produced(), f.saved+int64(len(f.records)), nil
+	f.pending, f.lastSize, f.saveAt = &round, len(state), f.ticks.Load()+f.interval()
+	f.trace(trace.Captured)
+}
+
+func (f *Federate) followLine(run *pool.Run) {
+	if run.Line != nil && run.Line.Round != f.line {
+		f.line, f.stable = run.Line.Round, f.captured
+		f.rti.Trim(run.Line.Floor)
+	}
+	if f.pending != nil && !run.Awaits(*f.pending) {
+		f.pending = nil
+	}
+}

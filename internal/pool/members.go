@@ -1,0 +1,100 @@
+package pool
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+func (s *State) join(c *Join) error {
+	if s.ByPeer(c.Peer) != nil {
+		return nil
+	}
+	if old := find(s.Members, func(m *Member) bool { return m.Name == c.Name }); old != nil {
+		if old.Presence == Up || old.Presence == Joining {
+			return ErrNameTaken
+		}
+		s.forget(old)
+	}
+	if len(s.Members) >= MaxMembers {
+		var longestGone *Member
+		for _, m := range s.Members {
+			if m.Presence != Up && (longestGone == nil || m.Since < longestGone.Since) {
+				longestGone = m
+			}
+		}
+		if longestGone == nil {
+			return fmt.Errorf("the pool has %d live nodes, which is the limit", MaxMembers)
+		}
+		s.forget(longestGone)
+	}
+	m := &Member{ID: wire.NodeID(s.Index), Peer: c.Peer, Name: c.Name, Presence: Joining, Since: s.Index, Profile: Profile{Addrs: c.Addrs}}
+	s.Members, s.Version = append(slices.Clip(s.Members), m), s.Index
+	return nil
+}
+
+func (s *State) forget(m *Member) {
+	s.Members = slices.DeleteFunc(slices.Clone(s.Members), func(o *Member) bool { return o == m })
+}
+
+func (s *State) arrive(c *Arrive) {
+	m := s.Member(c.Node)
+	if m == nil || m.Since != c.Since || c.Profile.Boot < m.Boot || m.Presence == Left && c.Profile.Boot == m.Boot {
+		return
+	}
+	// A full node cannot store its federates' checkpoints, so they go elsewhere.
+	if c.Profile.Boot != m.Boot || c.Profile.Full != "" {
+		s.evict(m.ID, true)
+	}
+	s.setPresence(m, Up).Profile = c.Profile
+}
+
+func (s *State) depart(c *Depart) {
+	if m := s.Member(c.Node); m != nil && m.Since == c.Since {
+		s.evict(m.ID, c.Presence == Down)
+		s.setPresence(m, c.Presence)
+	}
+}
+
+// setPresence returns the member's copy in the new state.
+func (s *State) setPresence(m *Member, p Presence) *Member {
+	m = replace(&s.Members, m)
+	m.Presence, m.Since, s.Version = p, s.Index, s.Index
+	return m
+}
+
+// evict takes a node's federates from it.
+func (s *State) evict(node wire.NodeID, fault bool) {
+	for _, run := range s.Runs {
+		if run.End != nil || !slices.ContainsFunc(run.Federates, func(p Placement) bool { return p.Host == node }) {
+			continue
+		}
+		run = s.newEpoch(run)
+		for i := range run.Federates {
+			if run.Federates[i].Host == node {
+				run.Federates[i].lose(s.Index, fault)
+			}
+		}
+	}
+}
+
+// TakenOver returns the state from which an operator's takeover goes on, at a
+// much later index. Every member is down until it speaks to the new leader, so
+// nothing that ran under the old one survives.
+func (s *State) TakenOver(index uint64) *State {
+	next := *s
+	next.Index = index
+	for _, m := range s.Members {
+		next.depart(&Depart{Node: m.ID, Since: m.Since, Presence: Down})
+	}
+	return &next
+}
+
+// replace puts a copy of item in a copy of the list, and returns it to be changed.
+func replace[T any](list *[]*T, item *T) *T {
+	fresh := *item
+	*list = slices.Clone(*list)
+	(*list)[slices.Index(*list, item)] = &fresh
+	return &fresh
+}

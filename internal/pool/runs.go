@@ -1,0 +1,157 @@
+package pool
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// Copies is the number of nodes that hold each checkpoint, if the pool has them.
+const Copies = 3
+
+func (s *State) submit(c *Submit, at time.Time) error {
+	if s.Run(c.Run) != nil {
+		return nil
+	}
+	const perPart = 768 // bytes of JSON for a group, or a federate with its checkpoint
+	size := perPart * (1 + len(c.Plan.Federates) + len(c.Plan.Groups))
+	for _, g := range c.Plan.Groups {
+		for name, value := range g.Params {
+			size += len(name) + len(value)
+		}
+	}
+	total := size
+	for _, run := range s.Runs {
+		total += run.Size
+	}
+	if total > maxRunBytes {
+		return fmt.Errorf("the descriptions of the pool's %d runs fill its limit of %d MiB; remove finished runs", len(s.Runs), maxRunBytes>>20)
+	}
+	s.Runs = append(slices.Clip(s.Runs), &Run{
+		ID: c.Run, Federation: s.Index, Plan: c.Plan, Epoch: s.Index,
+		Federates: make([]Placement, len(c.Plan.Federates)), Started: at, Size: size,
+	})
+	return nil
+}
+
+// newEpoch returns the run's copy in the new state, with placements to change.
+func (s *State) newEpoch(run *Run) *Run {
+	run = replace(&s.Runs, run)
+	run.Epoch, run.Federates = s.Index, slices.Clone(run.Federates)
+	return run
+}
+
+func (p *Placement) lose(epoch uint64, fault bool) {
+	if p.Fault = 0; fault {
+		p.Fault = p.Host
+	}
+	p.Host, p.Since = 0, epoch
+}
+
+func (s *State) place(c *Place) {
+	run := s.Federation(c.Federation)
+	if run == nil || run.End != nil || run.Epoch != c.Epoch || len(c.Hosts) != len(run.Federates) {
+		return
+	}
+	run = s.newEpoch(run)
+	for i, host := range c.Hosts {
+		p := &run.Federates[i]
+		if m := s.Member(host); p.Host != 0 || m == nil || !m.Available() || !m.CanRun(run.Plan) {
+			continue
+		}
+		if p.Fault != 0 {
+			run.Recoveries++
+		}
+		p.Host, p.Since, p.Fault = host, s.Index, 0
+		p.Incarnation++
+	}
+}
+
+// Live returns the run of an incarnation, if that is still the one that counts.
+func (s *State) Live(c Incarnation) *Run {
+	run := s.Federation(c.Federation)
+	if run == nil || run.End != nil || uint(c.Federate) >= uint(len(run.Federates)) || run.Federates[c.Federate].Since != c.Since {
+		return nil
+	}
+	return run
+}
+
+func (s *State) restart(c *Restart, at time.Time) {
+	run := s.Live(c.Incarnation)
+	if run == nil {
+		return
+	}
+	if limits := run.Plan.Checkpoint; c.Hung && run.Federates[c.Federate].Hangs >= limits.Restarts {
+		s.end(run, at, fmt.Sprintf("federate %q hangs: one event has held its checkpoint back for more than %v, after %d restarts; "+
+			"mend the model, or raise checkpoint.max_age if an event may take that long",
+			run.Plan.Federates[c.Federate].Name, limits.MaxAge, limits.Restarts))
+		return
+	}
+	p := &s.newEpoch(run).Federates[c.Federate]
+	if p.lose(s.Index, true); c.Hung {
+		p.Hangs++
+	}
+}
+
+func (s *State) stable(c *Stable, at time.Time) {
+	// A new epoch abandons the round in progress: a federate may have restarted
+	// from the line before, and needs the messages that this line would free.
+	run := s.Federation(c.Federation)
+	if !run.Awaits(c.Line.Round) || len(c.Line.Checkpoints) != len(run.Federates) {
+		return
+	}
+	run = replace(&s.Runs, run)
+	run.Line = &c.Line
+	var balance uint64
+	for _, checkpoint := range c.Line.Checkpoints {
+		if checkpoint.Failure != "" {
+			s.end(run, at, checkpoint.Failure)
+			return
+		}
+		balance += checkpoint.Balance
+	}
+	switch {
+	case c.Line.Floor != vtime.End:
+	case balance != 0:
+		s.end(run, at, "the federates did not receive what they sent each other; check the models with run --check")
+	default:
+		s.end(run, at, "")
+	}
+}
+
+func (s *State) end(run *Run, at time.Time, failure string) {
+	replace(&s.Runs, run).End = &End{At: at, Failure: failure}
+}
+
+func (s *State) copied(c *Copied) {
+	run := s.Federation(c.Federation)
+	if run == nil || run.Line == nil || run.Line.Round != c.Round || uint(c.Federate) >= uint(len(run.Federates)) ||
+		slices.Contains(run.Line.Checkpoints[c.Federate].Holders, c.Node) {
+		return
+	}
+	line := *run.Line
+	line.Checkpoints = slices.Clone(line.Checkpoints)
+	holders := append(slices.Clone(line.Checkpoints[c.Federate].Holders), c.Node)
+	// Absent holders may come back with the data, so a few stay listed.
+	if absent := slices.IndexFunc(holders, func(id wire.NodeID) bool { return !s.IsUp(id) }); absent >= 0 && len(holders) > 2*Copies {
+		holders = slices.Delete(holders, absent, absent+1)
+	}
+	line.Checkpoints[c.Federate].Holders = holders
+	replace(&s.Runs, run).Line = &line
+}
+
+// ErrNotEnded is the outcome of a Remove of a run that goes on.
+var ErrNotEnded = errors.New("the run has not ended; stop it first")
+
+func (s *State) remove(federation uint64) error {
+	run := s.Federation(federation)
+	if run != nil && run.End == nil {
+		return ErrNotEnded
+	}
+	s.Runs = slices.DeleteFunc(slices.Clone(s.Runs), func(r *Run) bool { return r == run })
+	return nil
+}

@@ -1,0 +1,25 @@
+// Package store is a node's durable memory: a small key-value interface, which
+// the simulator also implements, and Badger behind it.
+package store
+
+// MaxValue is the size limit of a value.
+const MaxValue = 256<<10 + 64
+
+// Disk is a key-value store for one actor. Reads see all writes at once, but
+// a crash keeps only the writes before the last Sync and some prefix of the rest.
+type Disk interface {
+	// Get returns nil for a key that is absent.
+	Get(key string) ([]byte, error)
+	// Keys returns, in order, the synced keys that have a prefix.
+	Keys(prefix string) ([]string, error)
+	// Put keeps value, which must not be empty.
+	Put(key string, value []byte)
+	Delete(key string)
+	// Sync makes the writes durable. After an error it may be tried again.
+	Sync() error
+	// Room says why the disk is too full for more checkpoints, if it is.
+	// Sync goes on working for a while after that.
+	Room() error
+	// Reclaim gives the space of deleted values back to the file system.
+	Reclaim() error
+}
