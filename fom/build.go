@@ -52,15 +52,14 @@ func (m *Model) buildClasses(h *hierarchy, classes []omt.Class) error {
 			return err
 		}
 		for _, d := range declared.Members {
-			key := c.memberKey(d.Name.Text)
 			member := &member{
 				class:    c,
 				name:     d.Name.Text,
-				handle:   handleOf(key),
+				handle:   handleOf(c.name + "\n" + d.Name.Text), // no name holds a line feed
 				dataType: cmp.Or(m.types[d.Type.Text], datatype.Untyped),
 				delivery: m.delivery(d.Transportation, d.Order, d.Dimensions),
 			}
-			if err := h.members.add(key, d.Name, member.handle, member); err != nil {
+			if err := h.members.add(c.memberKey(member.name), d.Name, member.handle, member); err != nil {
 				return err
 			}
 			c.own = append(c.own, member)

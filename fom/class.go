@@ -2,6 +2,7 @@ package fom
 
 import (
 	"fmt"
+	"strconv"
 	"sync"
 
 	"github.com/p2pfed/p2pfed/fom/internal/datatype"
@@ -44,8 +45,8 @@ type member struct {
 	dataType *datatype.Type
 }
 
-// memberKey uses a separator that no name can hold.
-func (c *class) memberKey(name string) string { return c.name + "\n" + name }
+// memberKey stays short however long the class's name is.
+func (c *class) memberKey(name string) string { return strconv.FormatUint(c.handle, 36) + "." + name }
 
 func (c *class) isA(other *class) bool {
 	for c != nil && (other == nil || c.handle != other.handle) {

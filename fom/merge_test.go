@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -137,4 +138,17 @@ func TestOrderOfModulesNeverMatters(t *testing.T) {
 			t.Fatalf("the models differ; errors: %v, %v", err, wantErr)
 		}
 	})
+}
+
+// The race detector judges this one.
+func TestModelsAreShared(*testing.T) {
+	m, extension := must(fom.Load(traffic)), must(fom.ReadFile(dispatch))
+	var federates sync.WaitGroup
+	for range 4 {
+		federates.Go(func() {
+			must(must(m.With(extension)).Modules()[0].MarshalBinary())
+			must(must(m.ObjectClass("Vehicle")).Encode(struct{ Position struct{ X, Y int } }{}))
+		})
+	}
+	federates.Wait()
 }

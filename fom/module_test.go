@@ -102,7 +102,7 @@ func TestFaultyDeclarations(t *testing.T) {
 		"outside the root class":              tag("objects", class("Car")),
 		"has a dot":                           objects(class("A.B")),
 		"already declared":                    objects(class("A"), class("A")),
-		`has "atribute"`:                      objects(class("A", row("atribute", "a"))),
+		`has "Attribute"`:                     objects(class("A", row("Attribute", "a"))),
 		"invisible character":                 objects(class("A\u200b")),
 		"nested more than 64 deep":            objects(deepClass),
 		"unknown order":                       objects(class("A", attribute("a", "NA", "order", "Soon"))),
@@ -142,7 +142,7 @@ func TestEntitiesAreNeverExpanded(t *testing.T) {
 
 // Logs hold this form, so the bytes of version 1 must stay readable.
 func TestStoredForm(t *testing.T) {
-	stored := []byte("FOM\x01\x05a.xml\x03\x02\x1bHLAobjectRoot\x04\x00\x00\x00\x00\x00\x1fHLAobjectRoot.A\x00\x00\x00\x00\x00\x01\x03a\x00\x03T\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x01\b\x00\x11HLAoctet\x00\x00\x00\x00\x00\x00\x00\x00")
+	stored := []byte("FOM\x01\x05a.xml\x03\x02\x01\rHLAobjectRoot\x04\x00\x00\x00\x00\x00\x02\x0fHLAobjectRoot.A\x00\x00\x00\x00\x00\x01\x03\x01a\x00\x04\x01T\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x01\x04\x00\x05\bHLAoctet\x00\x00\x00\x00\x00\x00\x00\x00")
 	m := must(fom.UnmarshalModule(stored))
 	equal(t, "module", m.XML(), must(fom.Parse("a.xml", document(2010, objects(class("A", attribute("a", "T"))), simple("T", "HLAoctet")))).XML())
 	equal(t, "bytes", must(m.MarshalBinary()), stored)

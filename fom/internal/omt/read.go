@@ -37,7 +37,8 @@ func Read(name string, data []byte) (*Module, error) {
 	case body[0] == '(' || body[0] == ';':
 		m, err = readFED(name, text)
 	default:
-		file.Line = 1 + strings.Count(text[:strings.Index(text, body)], "\n")
+		space, _, _ := strings.Cut(text, body)
+		file.Line = 1 + strings.Count(space, "\n")
 		return nil, file.Errorf("this is not an object model: it starts with %.20q; give XML with an <objectModel>, or a (FED ...) list", body)
 	}
 	if err != nil {

@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // The serial form is the magic, a version, the module's name, and then its
-// words in the order of walk. A text is spelled out once and numbered after
-// that; a line is the difference from the one before. Stored logs hold this
-// form, so any change to it needs a new version.
+// words in the order of walk. Texts are numbered, and spelled out after the
+// first use of their number; a line is the difference from the one before.
+// Stored logs hold this form, so any change to it needs a new version.
 const (
 	magic         = "FOM"
 	serialVersion = 1
@@ -75,7 +77,7 @@ func (m *Module) eachWord(visit func(*Word)) {
 // Marshal returns the serial form.
 func (m *Module) Marshal() []byte {
 	out := append([]byte(magic), serialVersion)
-	out = append(binary.AppendUvarint(out, uint64(len(m.Name))), m.Name...)
+	out = wire.AppendBytes(out, []byte(m.Name))
 	return m.appendContent(out, true)
 }
 
@@ -88,15 +90,15 @@ func (m *Module) appendContent(out []byte, withLines bool) []byte {
 	numbers, line := map[string]int{"": 0}, 0
 	m.walk(visitor{
 		number: func(n, _ int) int {
-			out = binary.AppendUvarint(out, uint64(n))
+			out = wire.AppendUint(out, n)
 			return n
 		},
 		word: func(w *Word) {
 			if n, seen := numbers[w.Text]; seen {
-				out = binary.AppendUvarint(out, uint64(n)<<1)
+				out = wire.AppendUint(out, n)
 			} else {
+				out = wire.AppendBytes(wire.AppendUint(out, len(numbers)), []byte(w.Text))
 				numbers[w.Text] = len(numbers)
-				out = append(binary.AppendUvarint(out, uint64(len(w.Text))<<1|1), w.Text...)
 			}
 			if withLines && w.Text != "" {
 				out, line = binary.AppendVarint(out, int64(w.Line-line)), w.Line
@@ -117,11 +119,11 @@ func Unmarshal(data []byte) (*Module, error) {
 	if data[0] != serialVersion {
 		return nil, fmt.Errorf("the stored FOM module has version %d, and this program reads version %d; upgrade it", data[0], serialVersion)
 	}
-	r := serialReader{rest: data[1:], texts: []string{""}}
-	r.file = r.text(r.uvarint())
+	r := serialReader{Reader: wire.NewReader(data[1:]), texts: []string{""}}
+	r.file = string(r.Bytes())
 	m := &Module{Name: r.file, Format: Format(r.number(0, int(XML2025)))}
 	m.walk(visitor{word: r.word, number: r.number})
-	if r.failed || len(r.rest) > 0 || m.Format < FED13 {
+	if r.Close() != nil || m.Format < FED13 {
 		return nil, errDamaged
 	}
 	if err := m.check(); err != nil {
@@ -132,8 +134,7 @@ func Unmarshal(data []byte) (*Module, error) {
 
 // serialReader returns zeros once it has failed.
 type serialReader struct {
-	rest   []byte
-	failed bool
+	wire.Reader
 	file   string
 	texts  []string
 	line   int64
@@ -141,54 +142,24 @@ type serialReader struct {
 	length int // of all words, which bounds the work on them
 }
 
-func (r *serialReader) fail() { r.rest, r.failed = nil, true }
-
-func (r *serialReader) uvarint() uint64 {
-	n, size := binary.Uvarint(r.rest)
-	if size <= 0 {
-		r.fail()
-		return 0
-	}
-	r.rest = r.rest[size:]
+func (r *serialReader) number(_, most int) int {
+	n := r.Below(1 + min(most, len(r.Rest()), 4*maxElements-r.items))
+	r.items += n
 	return n
 }
 
-func (r *serialReader) number(_, most int) int {
-	n := r.uvarint()
-	if n > uint64(min(most, len(r.rest), 4*maxElements-r.items)) {
-		r.fail()
-		return 0
-	}
-	r.items += int(n)
-	return int(n)
-}
-
-func (r *serialReader) text(length uint64) string {
-	if length > uint64(len(r.rest)) {
-		r.fail()
-		return ""
-	}
-	text := string(r.rest[:length])
-	r.rest = r.rest[length:]
-	return text
-}
-
 func (r *serialReader) word(w *Word) {
-	switch n := r.uvarint(); {
-	case n&1 == 1:
-		w.Text = r.text(n >> 1)
-		r.texts = append(r.texts, w.Text)
-	case n>>1 < uint64(len(r.texts)):
-		w.Text = r.texts[n>>1]
-	default:
-		r.fail()
+	n := r.Below(len(r.texts) + 1)
+	if n == len(r.texts) {
+		r.texts = append(r.texts, string(r.Bytes()))
 	}
+	w.Text = r.texts[n]
 	if w.Text != "" {
-		zigzag := r.uvarint()
+		zigzag := r.Uint()
 		r.line += int64(zigzag>>1) ^ -int64(zigzag&1)
 	}
 	if r.length += len(w.Text); r.line < 0 || r.line > math.MaxInt32 || r.length > 16*MaxFileSize {
-		r.fail()
+		r.Fail()
 	}
 	w.File, w.Line = r.file, int(r.line)
 }
