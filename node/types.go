@@ -103,7 +103,7 @@ type NodeStatus struct {
 	Leader bool      `json:"leader"` // of the agreed log
 	// Cores is 0 until the node's advert has arrived.
 	Cores int `json:"cores,omitempty"`
-	// Reason says why the node is full.
+	// Reason says why the node is full, or is refused.
 	Reason string `json:"reason,omitempty"`
 }
 

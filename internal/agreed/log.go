@@ -116,7 +116,7 @@ func (l *Log) start(records []record) (err error) {
 // contain turns the panic with which Raft meets an impossible log into an error.
 func contain(err *error) {
 	if r := recover(); r != nil {
-		*err = fmt.Errorf("%w, or is an old copy (%v)", errDamaged, r)
+		*err = fmt.Errorf("%w, or is an old copy (%v)", ErrDamaged, r)
 	}
 }
 

@@ -25,7 +25,8 @@ const (
 	lastPiece
 )
 
-var errDamaged = errors.New("the agreed log on this node is damaged")
+// ErrDamaged means that this node cannot take part in its pool any more.
+var ErrDamaged = errors.New("this node's copy of the agreed log is damaged")
 
 // record is what one step of Raft must store, all or nothing. A record with a
 // snapshot makes those before it obsolete.
@@ -73,11 +74,11 @@ func (w *wal) append(r record) {
 func (w *wal) load() (records []record, err error) {
 	keys, err := w.disk.Keys(walPrefix)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", errDamaged, err)
+		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	if len(keys) > 0 {
 		if _, err := fmt.Sscanf(keys[0], walPrefix+"%x", &w.first); err != nil {
-			return nil, errDamaged
+			return nil, ErrDamaged
 		}
 	}
 	w.next = w.first + uint64(len(keys))
@@ -85,7 +86,7 @@ func (w *wal) load() (records []record, err error) {
 	for n := w.first; n < w.next; n++ {
 		piece, err := w.disk.Get(walKey(n))
 		if err != nil || len(piece) == 0 {
-			return nil, errors.Join(errDamaged, err)
+			return nil, errors.Join(ErrDamaged, err)
 		}
 		if piece[0]&firstPiece != 0 {
 			pieces = [][]byte{piece[1:]}
@@ -111,7 +112,7 @@ func (w *wal) load() (records []record, err error) {
 func decodeRecord(data []byte) (r record, err error) {
 	body := data[:max(0, len(data)-8)]
 	if sum := wire.NewReader(data[len(body):]); len(body) == 0 || sum.Word() != xxhash.Sum64(body) {
-		return r, errDamaged
+		return r, ErrDamaged
 	}
 	if body[0] != walFormat {
 		return r, fmt.Errorf("the agreed log is stored in format %d and this program reads format %d; upgrade p2pfed", body[0], walFormat)
@@ -122,7 +123,7 @@ func decodeRecord(data []byte) (r record, err error) {
 		r.entries = append(r.entries, readProto[pb.Entry](&in))
 	}
 	if in.Err() != nil {
-		return r, errDamaged
+		return r, ErrDamaged
 	}
 	return r, nil
 }

@@ -105,7 +105,7 @@ func (n *Node) tick() {
 	n.router.tick(&n.state.Roster)
 	maps.DeleteFunc(n.proposed, func(_ string, at int) bool { return n.now-at >= repeatEvery })
 	if n.leader == 0 {
-		if n.leaderless++; n.leaderless%repeatEvery == 0 {
+		if n.leaderless++; n.leaderless%repeatEvery == 0 || n.now == 1 {
 			n.greet()
 		}
 	}
@@ -128,7 +128,7 @@ func (n *Node) decide() {
 		return
 	}
 	commands := n.detector.Failures(&n.state.Roster)
-	if len(commands) == 0 { // machines often fail together, and one epoch can serve them all
+	if len(commands) == 0 && n.detector.Informed(&n.state.Roster) { // machines often fail together, and one epoch can serve them all
 		commands = migrate.Placements(n.state, n.detector.Responsive)
 	}
 	for _, c := range commands {

@@ -170,6 +170,13 @@ func (n *Node) SetAddrs(addrs []string) {
 // Leave has the node give up its federates and its vote; see View.MayExit.
 func (n *Node) Leave() { n.mailbox.Post(func() { n.leaving, n.due = true, true }) }
 
+// Stop interrupts the node's federates, so that its scheduler can stop.
+func (n *Node) Stop() {
+	for _, g := range n.router.guests() {
+		g.Stop()
+	}
+}
+
 func (n *Node) refuse(from wire.NodeID, err error) {
 	n.cfg.Trace(trace.Event{Kind: trace.BadInput, Node: n.View().Roster.Name(from), Detail: err.Error()})
 }

@@ -48,7 +48,7 @@ func (n *Node) receive(from wire.NodeID, message []byte) {
 	kind, applied := r.Uint(), r.Uint()
 	err := r.Err()
 	if err == nil {
-		n.detector.Heard(from)
+		n.due = n.detector.Heard(from) || n.due
 		n.peers[from] = peer{applied: applied, at: n.now}
 		err = n.act(from, kind, &r)
 	}

@@ -2,6 +2,8 @@
 // log and the simulator's counters read the same stream.
 package trace
 
+import "log/slog"
+
 // Kind is a sort of event, worded as a line of the log.
 type Kind string
 
@@ -41,6 +43,20 @@ const (
 	HeldBack       Kind = "federate held back"
 	LinkRepeat     Kind = "link dropped a repeated frame"
 )
+
+// Level returns the level at which a kind is logged.
+func (k Kind) Level() slog.Level {
+	switch k {
+	case NodeDown, Paused, DiskFull, FederateHung, BlockDamaged, BadInput:
+		return slog.LevelWarn
+	case BecameLeader, NodeUp, Resumed, RunStarted, RunEnded, FederateRestored, FederateReplaced, BlockRepaired:
+		return slog.LevelInfo
+	case FrameStale, FrameEarly, ReplayDropped, LinkRepeat: // one for each message
+		return slog.LevelDebug - 4
+	default:
+		return slog.LevelDebug
+	}
+}
 
 // Event is one thing that happened. Fields that do not apply are empty.
 type Event struct {

@@ -1,0 +1,84 @@
+package discovery
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+const advertTopic = "p2pfed/adverts/1"
+
+// Advert is what a node tells the pool that changes too often for the agreed
+// log. Adverts may be lost, so nothing but what users are shown depends on them.
+type Advert struct {
+	// Serial rises, since gossip may reorder.
+	Serial    [2]uint64  `json:"serial"`
+	Cores     int        `json:"cores"`
+	Federates []Progress `json:"federates,omitempty"`
+	// Silent lists the members that the node sends to in vain.
+	Silent []wire.NodeID `json:"silent,omitempty"`
+}
+
+// Progress is how far a federate on the node has come.
+type Progress struct {
+	pool.Incarnation
+	GVT       vtime.Time `json:"gvt"`
+	Cut       vtime.Time `json:"cut"`
+	Committed uint64     `json:"committed"`
+	Waiting   string     `json:"waiting,omitempty"`
+}
+
+// Adverts exchanges adverts on gossipsub, signed by their nodes.
+type Adverts struct {
+	topic *pubsub.Topic
+}
+
+// ServeAdverts passes each member's adverts to heard, until ctx ends.
+func ServeAdverts(ctx context.Context, h host.Host, roster func() *pool.Roster, heard func(wire.NodeID, Advert)) (*Adverts, error) {
+	gossip, err := pubsub.NewGossipSub(ctx, h, pubsub.WithFloodPublish(true), pubsub.WithSeenMessagesTTL(20*time.Second),
+		pubsub.WithLogger(slog.New(slog.DiscardHandler)),
+		pubsub.WithPeerFilter(func(id peer.ID, _ string) bool { return roster().ByPeer(id.String()) != nil }))
+	if err != nil {
+		return nil, err
+	}
+	topic, err := gossip.Join(advertTopic)
+	if err != nil {
+		return nil, err
+	}
+	subscription, err := topic.Subscribe(pubsub.WithBufferSize(256))
+	if err != nil {
+		return nil, errors.Join(err, topic.Close())
+	}
+	go func() {
+		for {
+			message, err := subscription.Next(ctx)
+			if err != nil {
+				return
+			}
+			var advert Advert
+			if m := roster().ByPeer(message.GetFrom().String()); m != nil && json.Unmarshal(message.GetData(), &advert) == nil {
+				heard(m.ID, advert)
+			}
+		}
+	}()
+	return &Adverts{topic}, nil
+}
+
+// Publish sends an advert to whoever can be reached.
+func (a *Adverts) Publish(ctx context.Context, advert Advert) error {
+	data, err := json.Marshal(advert)
+	if err != nil {
+		return err
+	}
+	return a.topic.Publish(ctx, data)
+}

@@ -1,0 +1,127 @@
+// Package discovery is how nodes come to know of each other: invitations,
+// the exchange that admits a node, and adverts.
+package discovery
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"encoding/base32"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"strings"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/transport"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+const (
+	invitationPrefix  = "p2pfed"
+	invitationVersion = 1
+	maxInvitation     = 16 << 10
+	// An invitation works while any of its contacts lives.
+	maxContacts = 5
+	maxAddrs    = 8
+)
+
+// Letters and digits only, so that a double click selects all of it.
+var invitationEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
+
+// Invitation lets any number of nodes join a pool. It holds the key of the
+// pool's guest identity, the only one besides the members' that passes the
+// handshake. So a stranger's bytes never reach a protocol of ours.
+type Invitation struct {
+	pool     string
+	guest    []byte
+	contacts []peer.AddrInfo
+}
+
+// Invite returns an invitation that names a member first, and then others that are up.
+func Invite(roster *pool.Roster, first peer.AddrInfo) Invitation {
+	inv := Invitation{pool: roster.Pool, guest: roster.Guest, contacts: []peer.AddrInfo{first}}
+	for _, m := range roster.Members {
+		if id, err := peer.Decode(m.Peer); err == nil && id != first.ID && m.Presence == pool.Up && len(inv.contacts) < maxContacts {
+			inv.contacts = append(inv.contacts, peer.AddrInfo{ID: id, Addrs: transport.Multiaddrs(m.Addrs)})
+		}
+	}
+	return inv
+}
+
+// Pool identifies the pool that the invitation is for.
+func (inv Invitation) Pool() string { return inv.pool }
+
+func (inv Invitation) String() string {
+	b := wire.AppendBytes(wire.AppendBytes([]byte{invitationVersion}, []byte(inv.pool)), inv.guest)
+	for _, c := range inv.contacts {
+		addrs := c.Addrs[:min(len(c.Addrs), maxAddrs)]
+		b = wire.AppendUint(wire.AppendBytes(b, []byte(c.ID)), len(addrs))
+		for _, addr := range addrs {
+			b = wire.AppendBytes(b, addr.Bytes())
+		}
+	}
+	return invitationPrefix + invitationEncoding.EncodeToString(binary.BigEndian.AppendUint32(b, crc32.ChecksumIEEE(b)))
+}
+
+var errGarbled = errors.New("the invitation is cut short or mistyped; copy all that p2pfed invite prints")
+
+// ParseInvitation reads what String wrote. It overlooks the line breaks that mail adds.
+func ParseInvitation(text string) (inv Invitation, err error) {
+	if len(text) > maxInvitation {
+		return inv, fmt.Errorf("the invitation is longer than %d bytes; copy only what p2pfed invite prints", maxInvitation)
+	}
+	text, ok := strings.CutPrefix(strings.ToLower(strings.Join(strings.Fields(text), "")), invitationPrefix)
+	if !ok {
+		return inv, fmt.Errorf("this is not an invitation, which starts with %q; get one with p2pfed invite on a node of the pool", invitationPrefix)
+	}
+	b, err := invitationEncoding.DecodeString(text)
+	if err != nil || len(b) < 5 || binary.BigEndian.Uint32(b[len(b)-4:]) != crc32.ChecksumIEEE(b[:len(b)-4]) {
+		return inv, errGarbled
+	}
+	if b[0] != invitationVersion {
+		return inv, fmt.Errorf("the invitation has version %d and this program reads version %d; upgrade p2pfed", b[0], invitationVersion)
+	}
+	return decodeInvitation(b[1 : len(b)-4])
+}
+
+func decodeInvitation(b []byte) (inv Invitation, err error) {
+	r := wire.NewReader(b)
+	inv.pool, inv.guest = string(r.Bytes()), r.Bytes()
+	for r.More() && len(inv.contacts) < maxContacts {
+		var c peer.AddrInfo
+		if c.ID, err = peer.IDFromBytes(r.Bytes()); err != nil {
+			return inv, errGarbled
+		}
+		for range r.Below(maxAddrs + 1) {
+			addr, err := ma.NewMultiaddrBytes(r.Bytes())
+			if err != nil {
+				return inv, errGarbled
+			}
+			c.Addrs = append(c.Addrs, addr)
+		}
+		inv.contacts = append(inv.contacts, c)
+	}
+	if r.Close() != nil || len(inv.guest) != ed25519.SeedSize || len(inv.contacts) == 0 {
+		return inv, errGarbled
+	}
+	return inv, nil
+}
+
+func guestKey(secret []byte) (crypto.PrivKey, error) {
+	key, _, err := crypto.GenerateEd25519Key(bytes.NewReader(secret))
+	return key, err
+}
+
+// GuestID returns the peer ID under which invited nodes ask to join.
+func GuestID(roster *pool.Roster) (peer.ID, error) {
+	key, err := guestKey(roster.Guest)
+	if err != nil {
+		return "", err
+	}
+	return peer.IDFromPrivateKey(key)
+}

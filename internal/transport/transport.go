@@ -1,0 +1,238 @@
+// Package transport carries a node's three planes over libp2p.
+//
+// Each plane has one stream in each direction, opened when there is something
+// to send. A stream starts with the wire version and the plane; then come
+// messages, each after its length. An empty message is a probe, which the
+// receiver answers with a byte in the other direction.
+package transport
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2pfed/p2pfed/internal/link"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// protocol has no version of its own, so that any two releases can tell each other theirs.
+const protocol = "/p2pfed/stream"
+
+const probeEvery = 500 * time.Millisecond
+
+// Node is what a transport serves.
+type Node interface {
+	Receive(from wire.NodeID, plane wire.Plane, message []byte)
+	Link(wire.NodeID) *link.Link
+	Refused(wire.NodeID)
+}
+
+// Config connects a transport.
+type Config struct {
+	Host host.Host
+	// Roster returns the pool's members.
+	Roster func() *pool.Roster
+	// Timeout is the silence after which a connection is made anew. TCP would
+	// wait for minutes after a long partition.
+	Timeout time.Duration
+	Trace   trace.Sink
+}
+
+// Transport implements core.Network. It is safe for concurrent use.
+type Transport struct {
+	cfg     Config
+	node    Node
+	started chan struct{}
+	ctx     context.Context
+	cancel  context.CancelFunc
+
+	mu      sync.RWMutex
+	remotes map[wire.NodeID]*remote
+	running sync.WaitGroup
+}
+
+// New makes a transport that queues what it is given until Start.
+func New(cfg Config) *Transport {
+	t := &Transport{cfg: cfg, started: make(chan struct{}), remotes: map[wire.NodeID]*remote{}}
+	t.ctx, t.cancel = context.WithCancel(context.Background())
+	return t
+}
+
+// Start begins to serve a node.
+func (t *Transport) Start(node Node) {
+	t.node = node
+	close(t.started)
+	t.cfg.Host.SetStreamHandler(protocol, t.read)
+	t.running.Go(t.monitor)
+}
+
+// Close ends the writers. The readers end with the host.
+func (t *Transport) Close() {
+	t.mu.Lock()
+	t.cancel()
+	t.mu.Unlock()
+	t.running.Wait()
+}
+
+// Send implements core.Network.
+func (t *Transport) Send(to wire.NodeID, plane wire.Plane, message []byte) {
+	if r := t.remote(to); r != nil {
+		r.writers[plane].queue(message)
+	}
+}
+
+// WakeLink implements core.Network.
+func (t *Transport) WakeLink(to wire.NodeID) {
+	if r := t.remote(to); r != nil {
+		signal(r.writers[wire.Link].wake)
+	}
+}
+
+// Silent lists the members that this node is sending to in vain.
+func (t *Transport) Silent() (ids []wire.NodeID) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	for id, r := range t.remotes {
+		if r.unanswered.Load() >= t.patience() {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	return ids
+}
+
+// Refusal says why a member's streams are refused, if they are.
+func (t *Transport) Refusal(id wire.NodeID) string {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if r := t.remotes[id]; r != nil {
+		return *r.refusal.Load()
+	}
+	return ""
+}
+
+// patience is the time-out in probes.
+func (t *Transport) patience() int64 { return int64(t.cfg.Timeout/probeEvery) + 2 }
+
+// remote returns nil for a node that is not a member.
+func (t *Transport) remote(id wire.NodeID) *remote {
+	t.mu.RLock()
+	r := t.remotes[id]
+	t.mu.RUnlock()
+	if r != nil {
+		return r
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if m := t.cfg.Roster().Member(id); m != nil && t.remotes[id] == nil && t.ctx.Err() == nil {
+		if p, err := peer.Decode(m.Peer); err == nil {
+			t.remotes[id] = t.newRemote(id, p)
+		}
+	}
+	return t.remotes[id]
+}
+
+func (t *Transport) monitor() {
+	ticker := time.NewTicker(probeEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-t.ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		var dead []peer.ID
+		t.mu.Lock()
+		for id, r := range t.remotes {
+			member := t.cfg.Roster().Member(id)
+			if member == nil {
+				r.cancel()
+				delete(t.remotes, id)
+			}
+			if member == nil || r.probe() {
+				dead = append(dead, r.peer)
+			}
+		}
+		t.mu.Unlock()
+		for _, p := range dead {
+			t.running.Go(func() { _ = t.cfg.Host.Network().ClosePeer(p) }) // its writers dial again
+		}
+	}
+}
+
+func (t *Transport) read(s network.Stream) {
+	defer s.Reset() //nolint:errcheck // the writer learns of it either way
+	m := t.cfg.Roster().ByPeer(s.Conn().RemotePeer().String())
+	if m == nil {
+		return
+	}
+	r := t.remote(m.ID)
+	if r == nil {
+		return
+	}
+	in := bufio.NewReaderSize(hearing{s, r}, 32<<10)
+	var head [2]byte
+	if _, err := io.ReadFull(in, head[:]); err != nil {
+		return
+	}
+	version, plane := head[0], wire.Plane(head[1])
+	if version != wire.Version || plane >= wire.Planes {
+		r.refuse(m.Name, fmt.Sprintf("it speaks version %d of the protocol and this node version %d; run the same release of p2pfed on both", version, wire.Version))
+		return
+	}
+	r.refusal.Store(new(""))
+	for _, w := range r.writers {
+		signal(w.retry)
+	}
+	for {
+		size, err := binary.ReadUvarint(in)
+		if err != nil {
+			return
+		}
+		if size > uint64(plane.MaxMessage()) {
+			r.refuse(m.Name, fmt.Sprintf("it sent a message of %d bytes; the limit is %d", size, plane.MaxMessage()))
+			return
+		}
+		message := make([]byte, size)
+		if size == 0 {
+			_, err = s.Write([]byte{0})
+		} else if _, err = io.ReadFull(in, message); err == nil {
+			t.node.Receive(m.ID, plane, message)
+		}
+		if err != nil {
+			return
+		}
+	}
+}
+
+// hearing counts every byte as a sign of life, since a message may take long.
+type hearing struct {
+	io.Reader
+	remote *remote
+}
+
+func (h hearing) Read(p []byte) (int, error) {
+	n, err := h.Reader.Read(p)
+	if n > 0 {
+		h.remote.unanswered.Store(0)
+	}
+	return n, err
+}
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,105 @@
+package node
+
+import (
+	"maps"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// idleAdverts is the number of ticks between the adverts of a node with no federates.
+const idleAdverts = 100
+
+// board holds the latest advert of each member.
+type board struct {
+	mu      sync.Mutex
+	adverts map[wire.NodeID]discovery.Advert
+	// gvt is the highest heard for each federation. The federates' own falls
+	// back while one of them replays, but what was final stays so.
+	gvt map[uint64]vtime.Time
+}
+
+func (b *board) post(from wire.NodeID, a discovery.Advert) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.adverts == nil {
+		b.adverts, b.gvt = map[wire.NodeID]discovery.Advert{}, map[uint64]vtime.Time{}
+	}
+	if old := b.adverts[from]; slices.Compare(a.Serial[:], old.Serial[:]) > 0 {
+		b.adverts[from] = a
+	}
+	for _, p := range a.Federates {
+		b.gvt[p.Federation] = max(b.gvt[p.Federation], p.GVT)
+	}
+}
+
+func (b *board) advert(id wire.NodeID) discovery.Advert {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.adverts[id]
+}
+
+func (b *board) highestGVT(federation uint64) vtime.Time {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.gvt[federation]
+}
+
+// progress returns the last word of a federate's present incarnation.
+func (b *board) progress(run *pool.Run, federate int) discovery.Progress {
+	p := run.Federates[federate]
+	for _, heard := range b.advert(p.Host).Federates {
+		if heard.Federation == run.Federation && heard.Federate == federate && heard.Since == p.Since {
+			return heard
+		}
+	}
+	return discovery.Progress{}
+}
+
+func (b *board) forget(s *pool.State) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	maps.DeleteFunc(b.adverts, func(id wire.NodeID, _ discovery.Advert) bool { return s.Member(id) == nil })
+	maps.DeleteFunc(b.gvt, func(federation uint64, _ vtime.Time) bool {
+		return federation <= s.Index && s.Federation(federation) == nil
+	})
+}
+
+// advertise speaks often while the node has federates, less so in a large pool
+// where everybody hears everybody, and soon after the members change.
+func (n *Node) advertise(adverts *discovery.Adverts) {
+	ticker := time.NewTicker(actor.Tick)
+	defer ticker.Stop()
+	var version uint64
+	for serial, wait := uint64(1), 1; ; {
+		if _, err := receive(n.ctx, n, ticker.C); err != nil {
+			return
+		}
+		roster, hosted := n.roster(), n.core.Progress()
+		if roster.Version != version {
+			version, wait = roster.Version, min(wait, 10)
+		}
+		if len(hosted) > 0 {
+			wait = min(wait, 1+len(roster.Members)/6)
+		}
+		if wait--; wait > 0 {
+			continue
+		}
+		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Cores: runtime.GOMAXPROCS(0), Silent: n.transport.Silent()}
+		for _, p := range hosted {
+			a.Federates = append(a.Federates, discovery.Progress{Incarnation: p.Incarnation, GVT: p.GVT, Cut: p.Cut, Committed: p.Committed, Waiting: p.Waiting})
+		}
+		if err := adverts.Publish(n.ctx, a); err != nil && n.ctx.Err() == nil {
+			n.cfg.Logger.Debug("cannot publish an advert", "detail", err)
+		}
+		n.board.forget(n.view().State)
+		serial, wait = serial+1, idleAdverts
+	}
+}

@@ -1,0 +1,85 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/p2pfed/p2pfed/model"
+)
+
+const (
+	defaultFailureTimeout = 3 * time.Second
+	minFailureTimeout     = time.Second
+	maxFailureTimeout     = time.Hour
+	maxName               = 63
+)
+
+// Config says how to run a node. Only Dir is required.
+type Config struct {
+	// Dir is the node's folder. A new folder founds a pool, or joins one with
+	// Join. A used folder rejoins its pool.
+	Dir string
+	// Name is the node's name in the pool. The default is the name that the
+	// folder has, or else one made from the host's.
+	Name string
+	// Listen holds multiaddrs, for TCP or QUIC. The default is what the folder
+	// last used, or else a free TCP port on every IPv4 interface. Port 0 means
+	// the port of the last start, if that is free.
+	Listen []string
+	// Join is an invitation.
+	Join string
+	// API is the loopback HOST:PORT of the HTTP port. The default is a fixed
+	// port, or a free one if that is taken.
+	API string
+	// Models are the models that the node can run.
+	Models []*model.Model
+	// FailureTimeout is how long a silent node counts as alive. The default is 3 s.
+	FailureTimeout time.Duration
+	// Logger gets the node's log. The default is none.
+	Logger *slog.Logger
+}
+
+// complete checks a configuration and fills in its defaults.
+func (c *Config) complete() error {
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	if c.FailureTimeout == 0 {
+		c.FailureTimeout = defaultFailureTimeout
+	}
+	switch {
+	case c.Dir == "":
+		return errors.New("a node needs a folder; set Config.Dir")
+	case c.FailureTimeout < minFailureTimeout || c.FailureTimeout > maxFailureTimeout:
+		return fmt.Errorf("the failure time-out is %v; choose one from %v to %v", c.FailureTimeout, minFailureTimeout, maxFailureTimeout)
+	case c.Name != "":
+		return checkName(c.Name)
+	}
+	return nil
+}
+
+func checkName(name string) error {
+	unprintable := func(r rune) bool { return !unicode.IsPrint(r) }
+	if name == "" || utf8.RuneCountInString(name) > maxName || !utf8.ValidString(name) ||
+		strings.ContainsFunc(name, unprintable) || strings.TrimSpace(name) != name {
+		return fmt.Errorf("%.80q cannot be a node's name; use up to %d printable characters, with no space at either end", name, maxName)
+	}
+	return nil
+}
+
+// defaultName adds a part of the peer ID, since one host may run several nodes.
+func defaultName(peer string) string {
+	host, _ := os.Hostname()
+	host, _, _ = strings.Cut(host, ".")
+	suffix := "-" + strings.ToLower(peer[len(peer)-4:])
+	if host == "" || checkName(host+suffix) != nil {
+		host = "node"
+	}
+	return host + suffix
+}

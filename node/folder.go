@@ -1,0 +1,137 @@
+package node
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/gofrs/flock"
+	"github.com/libp2p/go-libp2p/core/crypto"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// What a node's folder holds.
+const (
+	folderFormat = 1
+
+	identityFile = "node.json"
+	lockFile     = "node.lock"
+	logDir       = "log.badger"
+	blocksDir    = "blocks.badger"
+)
+
+// identity is what makes a folder one particular member of one pool.
+type identity struct {
+	Format int    `json:"format"`
+	Name   string `json:"name"`
+	Key    []byte `json:"key"`
+	// ID is 0 until the node has founded or joined a pool.
+	ID     wire.NodeID `json:"id"`
+	Boot   uint64      `json:"boot"`
+	Listen []listening `json:"listen"`
+	// Roster is the one that the node started with; the log has the later ones.
+	Roster pool.Roster `json:"roster"`
+}
+
+// folder is a node's folder, locked against a second node.
+type folder struct {
+	identity
+	dir  string
+	lock *flock.Flock
+}
+
+func openFolder(dir string) (*folder, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, invalid{fmt.Errorf("cannot make the node's folder: %w; choose another with --data", err)}
+	}
+	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
+	if locked, err := f.lock.TryLock(); err != nil {
+		return nil, fmt.Errorf("cannot lock the node's folder: %w", err)
+	} else if !locked {
+		return nil, fmt.Errorf("another node is running on %s; stop it, or give this one its own folder with --data", dir)
+	}
+	if err := f.read(); err != nil {
+		return nil, errors.Join(err, f.close())
+	}
+	return f, nil
+}
+
+func (f *folder) path(name string) string { return filepath.Join(f.dir, name) }
+
+func (f *folder) has(name string) bool {
+	_, err := os.Stat(f.path(name))
+	return err == nil
+}
+
+func (f *folder) read() error {
+	data, err := os.ReadFile(f.path(identityFile))
+	if errors.Is(err, os.ErrNotExist) && !f.has(logDir) {
+		key, _, err := crypto.GenerateEd25519Key(nil)
+		if err == nil {
+			f.Format = folderFormat
+			f.Key, err = crypto.MarshalPrivateKey(key)
+		}
+		return err
+	}
+	if err == nil {
+		err = json.Unmarshal(data, &f.identity) // reads the format even if other fields have changed their type
+	}
+	switch {
+	case f.Format > folderFormat:
+		return fmt.Errorf("%s was written by a newer p2pfed: its format is %d and this program reads format %d; upgrade p2pfed, or use another folder",
+			f.dir, f.Format, folderFormat)
+	case errors.Is(err, os.ErrPermission):
+		return err
+	case err != nil || f.Format != folderFormat:
+		return f.beyondRepair(errors.Join(errors.New(identityFile+" is damaged"), err))
+	case f.ID != 0 && !f.has(logDir):
+		return f.beyondRepair(errors.New(logDir + " is missing"))
+	}
+	return nil
+}
+
+// beyondRepair explains what to do when a node has lost its memory. It cannot
+// simply go on, since it might then vote twice.
+func (f *folder) beyondRepair(cause error) error {
+	return fmt.Errorf("%w; move %s away, then start a node on a new folder with --join, and it gets its data from the pool", cause, f.dir)
+}
+
+// save replaces the identity on disk, durably.
+func (f *folder) save() error {
+	data, err := json.MarshalIndent(f.identity, "", "  ")
+	if err == nil {
+		err = writePrivate(f.path(identityFile), data)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write to the node's folder: %w", err)
+	}
+	return nil
+}
+
+func (f *folder) close() error { return f.lock.Unlock() }
+
+// writePrivate replaces a file at once and durably, readable by its owner only.
+func writePrivate(path string, data []byte) error {
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp.Name())
+	_, err = temp.Write(data)
+	if err := errors.Join(err, temp.Sync(), temp.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(temp.Name(), path); err != nil || runtime.GOOS == "windows" { // which cannot sync a folder
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}

@@ -1,0 +1,284 @@
+package node
+
+import (
+	"context"
+	"crypto/ed25519"
+	crand "crypto/rand"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/store"
+	"github.com/p2pfed/p2pfed/internal/transport"
+)
+
+const (
+	// quantum is about how long a federate works between two looks at its mailbox.
+	quantum = 100 * time.Microsecond
+	// settleTimeout bounds the wait for a node to be up and have its vote.
+	settleTimeout = 30 * time.Second
+	// stopTimeout bounds the wait for federates, one of which may hang.
+	stopTimeout = 2 * time.Second
+)
+
+func (n *Node) start(ctx context.Context) (err error) {
+	if n.models, err = modelabi.NewCatalog(n.cfg.Models...); err != nil {
+		return invalid{err}
+	}
+	var invitation *discovery.Invitation
+	if n.cfg.Join != "" {
+		parsed, err := discovery.ParseInvitation(n.cfg.Join)
+		if err != nil {
+			return invalid{err}
+		}
+		invitation = &parsed
+	}
+	if n.folder, err = openFolder(n.cfg.Dir); err != nil {
+		return err
+	}
+	n.closers = append(n.closers, n.folder.close)
+	loopback, err := n.startHost()
+	if err != nil {
+		return err
+	}
+	fresh, err := n.enter(ctx, invitation, loopback)
+	if err != nil {
+		return err
+	}
+	if err := n.startCore(); err != nil {
+		return err
+	}
+	if err := n.settle(ctx, fresh); err != nil {
+		return err
+	}
+	api, err := serveAPI(n, n.cfg.Dir, n.cfg.API)
+	if err != nil {
+		return err
+	}
+	n.apiURL.Store(&api.url)
+	n.closers = append(n.closers, api.close)
+	return nil
+}
+
+func (n *Node) startHost() (loopback bool, err error) {
+	f := n.folder
+	key, err := crypto.UnmarshalPrivateKey(f.Key)
+	if err != nil {
+		return false, f.beyondRepair(fmt.Errorf("%s is damaged: %w", identityFile, err))
+	}
+	if f.Listen, loopback, err = planListen(n.cfg.Listen, f.Listen); err != nil {
+		return false, invalid{err}
+	}
+	if n.host, err = transport.NewHost(key, transport.Gate{Admit: n.admits, Loopback: loopback}); err != nil {
+		return false, err
+	}
+	n.closers = append(n.closers, n.host.Close)
+	return loopback, listen(n.host, f.Listen)
+}
+
+func (n *Node) admits(id peer.ID) bool {
+	roster := n.roster()
+	if roster.ByPeer(id.String()) != nil {
+		return true
+	}
+	guest, err := discovery.GuestID(roster)
+	return err == nil && id == guest
+}
+
+// enter makes the folder that of a member, and reports whether it is a new one.
+func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation, loopback bool) (fresh bool, err error) {
+	f, self := n.folder, n.host.ID().String()
+	switch {
+	case f.ID != 0 && n.cfg.Name != "" && n.cfg.Name != f.Name:
+		return false, invalid{fmt.Errorf("%s is the folder of node %q; use that name, or another folder", f.dir, f.Name)}
+	case f.ID != 0 && invitation != nil && invitation.Pool() != f.Roster.Pool:
+		return false, invalid{fmt.Errorf("%s belongs to another pool than the invitation; leave out --join, or use a new folder", f.dir)}
+	case n.cfg.Name != "":
+		f.Name = n.cfg.Name
+	case f.ID == 0:
+		f.Name = defaultName(self)
+	}
+	f.Boot++
+	if err := f.save(); err != nil { // the key first, so that a second try is the same peer
+		return false, err
+	}
+	var founding *pool.State
+	switch {
+	case invitation != nil:
+		if f.ID != 0 { // it has only to find out whether it is still a member
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, n.cfg.FailureTimeout)
+			defer cancel()
+		}
+		roster, err := discovery.Join(ctx, *invitation, pool.Join{Peer: self, Name: f.Name, Addrs: addrsOf(n.host)}, loopback)
+		switch {
+		case err == nil:
+			f.Roster = *roster
+		case errors.Is(err, pool.ErrNameTaken):
+			return false, invalid{err}
+		case f.ID == 0:
+			return false, err
+		}
+	case f.ID == 0:
+		guest := make([]byte, ed25519.SeedSize)
+		crand.Read(guest)
+		founding = pool.Found(randomID(), guest, self, f.Name)
+		f.Roster = founding.Roster
+	}
+	m := f.Roster.ByPeer(self)
+	if m == nil {
+		return false, f.beyondRepair(errors.New(identityFile + " is damaged"))
+	}
+	if fresh = m.ID != f.ID; fresh {
+		if err := newLog(f.path(logDir), founding); err != nil {
+			return false, err
+		}
+	}
+	f.ID = m.ID
+	return fresh, f.save()
+}
+
+// newLog makes an empty log, or that of a new pool.
+func newLog(dir string, founding *pool.State) error {
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	disk, err := openDisk(dir)
+	if err != nil {
+		return err
+	}
+	if founding != nil {
+		err = agreed.Found(disk, founding)
+	}
+	return errors.Join(err, disk.Close())
+}
+
+func openDisk(dir string) (*store.Badger, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	return store.Open(dir)
+}
+
+// openBlocks starts anew if the database is damaged: every block is then
+// missing, and is fetched from another copy. The last damaged one is kept.
+func (n *Node) openBlocks() (*store.Badger, error) {
+	dir := n.folder.path(blocksDir)
+	disk, err := openDisk(dir)
+	if !errors.Is(err, store.ErrDamaged) {
+		return disk, err
+	}
+	n.cfg.Logger.Warn("the stored blocks are damaged; fetching them from other nodes", "detail", err, "kept", dir+".damaged")
+	if err := errors.Join(os.RemoveAll(dir+".damaged"), os.Rename(dir, dir+".damaged")); err != nil {
+		return nil, err
+	}
+	return openDisk(dir)
+}
+
+func (n *Node) startCore() error {
+	f := n.folder
+	log, err := openDisk(f.path(logDir))
+	if err != nil {
+		return n.explain(err)
+	}
+	n.closers = append(n.closers, log.Close)
+	blocks, err := n.openBlocks()
+	if err != nil {
+		return err
+	}
+	n.closers = append(n.closers, blocks.Close)
+
+	n.publish(&core.View{State: &pool.State{}, Roster: &f.Roster})
+	n.transport = transport.New(transport.Config{Host: n.host, Roster: n.roster, Timeout: n.cfg.FailureTimeout, Trace: n.trace})
+	actors := actor.NewGoroutines()
+	n.closers = append(n.closers, func() error {
+		n.transport.Close()
+		select {
+		case <-actors.Stop():
+		case <-time.After(stopTimeout):
+		}
+		return nil
+	})
+	n.core, err = core.New(core.Config{
+		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models,
+		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: core.DefaultLimits,
+		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors,
+		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now,
+		NewQuantum: func() func(int) int { return federate.TimedQuantum(quantum) },
+		Changed:    n.publish, Halt: func(err error) { n.cancel(n.explain(err)) }, Trace: n.trace,
+	})
+	if err != nil {
+		return n.explain(err)
+	}
+	n.closers = append(n.closers, func() error { n.core.Stop(); return nil })
+	n.transport.Start(n.core)
+	discovery.ServeJoins(n.host, n.admit)
+	adverts, err := discovery.ServeAdverts(n.ctx, n.host, n.roster, n.board.post)
+	if err != nil {
+		return err
+	}
+	go n.keepTime()
+	go n.advertise(adverts)
+	return nil
+}
+
+func (n *Node) explain(err error) error {
+	if errors.Is(err, agreed.ErrDamaged) || errors.Is(err, store.ErrDamaged) {
+		return n.folder.beyondRepair(err)
+	}
+	return err
+}
+
+// keepTime ticks the core, and tells it when the machine's addresses change.
+func (n *Node) keepTime() {
+	ticker := time.NewTicker(actor.Tick)
+	defer ticker.Stop()
+	for ticks := 0; ; ticks++ {
+		if ticks%100 == 0 {
+			n.core.SetAddrs(addrsOf(n.host))
+		}
+		n.core.Tick()
+		if _, err := receive(n.ctx, n, ticker.C); err != nil {
+			return
+		}
+	}
+}
+
+// settle waits until a crash of other nodes would find this one ready.
+func (n *Node) settle(ctx context.Context, fresh bool) error {
+	wait := n.cfg.FailureTimeout
+	if fresh {
+		wait = settleTimeout
+	}
+	limited, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	_, err := n.await(limited, func(v *core.View) bool {
+		return v.Serving && (slices.Contains(v.Voters, v.Self) || len(v.Voters) >= agreed.MaxVoters) || !fresh && v.Paused != ""
+	})
+	if err == nil && n.view().Serving {
+		_ = n.agree(limited, pool.Command{}) // once this is applied, a majority knows of the vote
+	}
+	switch {
+	case n.ctx.Err() != nil:
+		return context.Cause(n.ctx)
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case fresh && !n.view().Serving:
+		return fmt.Errorf("the pool has admitted this node, but they have not reached each other in %v; check that its nodes can connect to %v",
+			wait, addrsOf(n.host))
+	}
+	return nil
+}
