@@ -1,0 +1,107 @@
+package cli
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/p2pfed/p2pfed/node"
+)
+
+const runArgument = `the ID of a run, as "status" lists it`
+
+// clientCommand completes a command that is one call to a folder's node. The
+// call returns the key and value to print.
+func clientCommand(cmd *cobra.Command, call func(ctx context.Context, c *node.Client, args []string) (key, value string, err error)) *cobra.Command {
+	var (
+		data   folder
+		asJSON bool
+	)
+	data.addFlag(cmd)
+	addJSONFlag(cmd, &asJSON)
+	cmd.RunE = data.withNode(func(ctx context.Context, c *node.Client, args []string) error {
+		key, value, err := call(ctx, c, args)
+		if err != nil {
+			return err
+		}
+		return printField(key, value, asJSON)
+	})
+	return cmd
+}
+
+func inviteCommand() *cobra.Command {
+	return clientCommand(&cobra.Command{
+		Use:   "invite",
+		Short: "Print an invitation to a node's pool",
+		Long: `Print an invitation to a node's pool: one word, with addresses in it. Several
+nodes can use it. Whoever has it can join, so pass it on like a password.`,
+		Example: `  p2pfed invite --data ./alpha`,
+		Args:    cobra.NoArgs,
+	}, func(ctx context.Context, c *node.Client, _ []string) (string, string, error) {
+		invitation, err := c.Invite(ctx)
+		return "invitation", invitation, err
+	})
+}
+
+func stopCommand() *cobra.Command {
+	var self bool
+	cmd := clientCommand(&cobra.Command{
+		Use:   "stop {RUN | --node}",
+		Short: "Stop a run, or a node",
+		Long: `Stop a run for good. It counts as failed, and keeps the results that it has.
+With --node, have the node leave politely instead; its runs go on in the pool.
+Either way, print what has stopped.`,
+		Example: `  p2pfed stop RUN
+  p2pfed stop --node --data ./beta`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if self && len(args) == 0 || !self && len(args) == 1 {
+				return nil
+			}
+			return errors.New("give either one run to stop, or --node to stop the node itself")
+		},
+	}, func(ctx context.Context, c *node.Client, args []string) (string, string, error) {
+		if self {
+			return "node", c.Info().Name, c.Shutdown(ctx)
+		}
+		return "run", args[0], c.Stop(ctx, args[0])
+	})
+	cmd.Flags().BoolVar(&self, "node", false, "stop the node that runs on the folder")
+	return cmd
+}
+
+func removeCommand() *cobra.Command {
+	return clientCommand(&cobra.Command{
+		Use:     "remove RUN",
+		Short:   "Delete an ended run's results and checkpoints from every node",
+		Example: `  p2pfed results RUN --out kept.jsonl && p2pfed remove RUN`,
+		Args:    oneArgument(runArgument),
+	}, func(ctx context.Context, c *node.Client, args []string) (string, string, error) {
+		return "run", args[0], c.Remove(ctx, args[0])
+	})
+}
+
+const takeoverDanger = `A takeover makes this node, with the nodes that it still reaches, the whole pool.
+If the others are only cut off or switched off, there will be two pools that
+never merge, and what the others decided last may be lost here. If they can come
+back, bring them back instead: the pool then goes on by itself.`
+
+func takeoverCommand() *cobra.Command {
+	var force bool
+	cmd := clientCommand(&cobra.Command{
+		Use:     "takeover --force",
+		Short:   "Let a paused pool go on without a majority that is lost for good",
+		Long:    takeoverDanger,
+		Example: `  p2pfed takeover --force --data ./alpha`,
+		Args: cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error {
+			if force {
+				return nil
+			}
+			return errors.New("nothing was done.\n" + takeoverDanger + "\nIf they are gone for good, add --force")
+		}),
+	}, func(ctx context.Context, c *node.Client, _ []string) (string, string, error) {
+		return "node", c.Info().Name, c.Takeover(ctx)
+	})
+	cmd.Flags().BoolVar(&force, "force", false, "confirm that the missing nodes are gone for good")
+	return cmd
+}

@@ -1,0 +1,97 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/p2pfed/p2pfed/node"
+)
+
+type nodeFlags struct {
+	config        node.Config
+	data          folder
+	logLevel      string
+	json          bool
+	exitWithStdin bool
+}
+
+func (a *app) nodeCommand() *cobra.Command {
+	f := nodeFlags{config: node.Config{Models: a.models}}
+	cmd := &cobra.Command{
+		Use:   "node",
+		Short: "Run a node of a pool",
+		Long: `Run a node. A new folder founds a pool, or joins one with --join; a used folder
+rejoins its pool. When the node is ready it prints one line of JSON with its
+name, id, addrs and api. Its log goes to standard error.
+
+Ctrl-C or SIGTERM has the node leave politely. A second one ends it at once.`,
+		Example: `  p2pfed node --name alpha
+  p2pfed node --name beta --data ./beta --join "$(p2pfed invite)"`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if cmd.Flags().Changed("join") && strings.TrimSpace(f.config.Join) == "" {
+				// A failed $(p2pfed invite) would otherwise found a second pool.
+				return inputErrorf("--join is empty; give it what \"%s invite\" prints on a node of the pool", program())
+			}
+			if cmd.Flags().Changed("failure-timeout") && f.config.FailureTimeout <= 0 {
+				return inputErrorf("--failure-timeout is %v; choose a longer one, such as 10s", f.config.FailureTimeout)
+			}
+			return f.serve(cmd.Context())
+		},
+	}
+	f.data.addFlag(cmd)
+	addJSONFlag(cmd, &f.json)
+	flags := cmd.Flags()
+	flags.StringVar(&f.config.Name, "name", "", "the node's `NAME` in the pool (default: the one it had, or else one made from the host's)")
+	flags.StringArrayVar(&f.config.Listen, "listen", nil, "a `MULTIADDR` for peers to reach; repeatable (default: as last time, or else a free TCP port)")
+	flags.StringVar(&f.config.Join, "join", "", "an `INVITATION` to a pool (default $P2PFED_JOIN, which other users cannot see)")
+	flags.StringVar(&f.config.API, "api", "", "the loopback `HOST:PORT` for commands (default 127.0.0.1:15160, or a free port)")
+	flags.DurationVar(&f.config.FailureTimeout, "failure-timeout", 0, "how long a silent node counts as alive (default 3s)")
+	flags.StringVar(&f.logLevel, "log-level", "info", "the least `LEVEL` to log: debug, info, warn or error")
+	flags.BoolVar(&f.exitWithStdin, "exit-with-stdin", false, "end at once when standard input closes")
+	flags.Lookup("exit-with-stdin").Hidden = true // it ties a testnet's nodes to their parent
+	return cmd
+}
+
+func (f *nodeFlags) serve(ctx context.Context) error {
+	var level slog.Level
+	if level.UnmarshalText([]byte(f.logLevel)) != nil {
+		return inputErrorf("unknown --log-level %q; use debug, info, warn or error", f.logLevel)
+	}
+	config := f.config
+	config.Logger = slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: level}))
+	config.Join = strings.TrimSpace(cmp.Or(config.Join, os.Getenv("P2PFED_JOIN")))
+	var err error
+	if config.Dir, err = f.data.path(); err != nil {
+		return err
+	}
+	if f.exitWithStdin {
+		go func() {
+			_, _ = io.Copy(io.Discard, os.Stdin) // an error is an end too
+			os.Exit(exitFailed)
+		}()
+	}
+	n, err := node.Start(ctx, config)
+	if err != nil {
+		return err
+	}
+	if err := printJSON(n.Info()); err != nil {
+		return errors.Join(err, n.Close())
+	}
+	if !f.json {
+		notef("Node %s is ready. Ctrl-C stops it. For an invitation to its pool: %s", n.Info().Name, f.data.command("invite"))
+	}
+	select {
+	case <-n.Done():
+	case <-ctx.Done():
+		config.Logger.Info("leaving the pool; a second signal ends the node at once")
+	}
+	return n.Close()
+}

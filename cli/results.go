@@ -1,0 +1,158 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/p2pfed/p2pfed/node"
+)
+
+// report holds the flags that say how to give a run's results and summary.
+type report struct {
+	outName string
+	json    bool
+	out     outFile
+}
+
+func (r *report) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&r.outName, "out", "", "write the records to `FILE`: a table if it ends in .csv, else JSON lines; - is standard output")
+	addJSONFlag(cmd, &r.json)
+}
+
+// open comes before any waiting, so that no run ends with nowhere to go.
+func (r *report) open(cmd *cobra.Command, s *scratch) (err error) {
+	if cmd.Flags().Changed("out") && r.outName == "" {
+		return inputErrorf("--out is empty; name a file such as results.jsonl")
+	}
+	if r.out, err = openOut(r.outName, s); err == nil && r.json && r.out.kind == outStandard {
+		return inputErrorf("--json and --out %s both want standard output; give --out a file", r.outName)
+	}
+	return err
+}
+
+// deliver writes a run's records and prints its summary. A run that has failed is an error.
+func (r *report) deliver(ctx context.Context, from runner, run string) error {
+	var summary node.Summary
+	err := r.out.write(ctx, func(w io.Writer) (err error) {
+		summary, err = from.Results(ctx, run, w)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	switch {
+	case r.json:
+		err = printJSON(summary)
+	case r.out.kind == outStandard:
+		_, err = io.WriteString(stderr, summaryText(summary, r.outName))
+	default:
+		_, err = io.WriteString(stdout, summaryText(summary, r.outName))
+	}
+	if !hasEnded(summary.State) {
+		notef("The run has not ended, so these are its results so far; --wait waits for the rest.")
+	}
+	return errors.Join(err, failure(summary))
+}
+
+func failure(s node.Summary) error {
+	if s.State != node.Failed {
+		return nil
+	}
+	return fmt.Errorf("run %s failed: %s", s.Run, oneLine(s.Reason))
+}
+
+func summaryText(s node.Summary, out string) string {
+	state := string(s.State)
+	if s.State == node.Paused {
+		state += ": " + s.Reason
+	}
+	events := fmt.Sprintf("%s in %.2f s", grouped(s.EventsCommitted), s.WallSeconds)
+	if s.WallSeconds > 0 {
+		events += fmt.Sprintf(" (%s a second)", grouped(uint64(float64(s.EventsCommitted)/s.WallSeconds)))
+	}
+	waste := grouped(s.EventsRolledBack)
+	if handled := s.EventsCommitted + s.EventsRolledBack; handled > 0 {
+		waste += fmt.Sprintf(" (efficiency %.1f%%)", 100*float64(s.EventsCommitted)/float64(handled))
+	}
+	records := grouped(s.Records)
+	if s.State != node.Done {
+		records += " (incomplete)"
+	}
+	switch {
+	case out == "" && s.Records > 0:
+		records += "; --out FILE writes them"
+	case out != "" && out != "-":
+		records += " in " + out
+	}
+	return columns([][]string{
+		{"run", s.Run},
+		{"state", state},
+		{"events", events},
+		{"rolled back", waste},
+		{"recoveries", strconv.Itoa(s.Recoveries)},
+		{"records", records},
+		{"digest", s.Digest},
+	})
+}
+
+// await follows a run on a lasting pool. If the wait ends before the run, the
+// error says how to take it up again.
+func await(ctx context.Context, c *node.Client, data *folder, run string, r *report) error {
+	again := []string{"results", run, "--wait"}
+	if r.outName != "" {
+		again = append(again, "--out", r.outName)
+	}
+	err := follow(ctx, c, run)
+	switch {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil:
+		return fmt.Errorf("%w; the run goes on.\nFor its results: %s\nTo stop it:      %s",
+			errInterrupted, data.command(again...), data.command("stop", run))
+	case errors.Is(err, node.ErrInvalid):
+		return err
+	}
+	other := folder("DIR")
+	return fmt.Errorf("%w\nThe run goes on in the rest of the pool, or when this node is back. For its results, from any node's folder:\n  %s",
+		err, other.command(again...))
+}
+
+func (a *app) resultsCommand() *cobra.Command {
+	var (
+		data folder
+		r    report
+		wait bool
+	)
+	cmd := &cobra.Command{
+		Use:   "results RUN",
+		Short: "Give a run's results and summary",
+		Long: `Give a run's results and summary, from any node of its pool. Of a run that is
+still going, or has failed, these are the records that are final so far.
+The exit status is 1 if the run has failed.`,
+		Example: `  p2pfed results RUN --wait --out results.csv
+  p2pfed results RUN --data ./beta --json`,
+		Args: oneArgument(runArgument),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := r.open(cmd, &a.scratch); err != nil {
+				return err
+			}
+			client, err := data.dial(cmd.Context())
+			if err == nil && wait {
+				err = await(cmd.Context(), client, &data, args[0], &r)
+			}
+			if err != nil {
+				return err
+			}
+			return r.deliver(cmd.Context(), client, args[0])
+		},
+	}
+	data.addFlag(cmd)
+	r.addFlags(cmd)
+	cmd.Flags().BoolVar(&wait, "wait", false, "wait until the run has ended")
+	return cmd
+}

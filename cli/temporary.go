@@ -1,0 +1,37 @@
+package cli
+
+import (
+	"context"
+	"errors"
+
+	"github.com/p2pfed/p2pfed/node"
+	"github.com/p2pfed/p2pfed/testnet"
+)
+
+// withLocalNode lends use a pool of one node, in this process.
+func (a *app) withLocalNode(ctx context.Context, use func(*node.Node) error) error {
+	dir, err := a.scratch.folder()
+	if err != nil {
+		return err
+	}
+	n, err := node.Start(ctx, node.Config{
+		Dir: dir, Name: "local", Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: a.models,
+	})
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(n), n.Close())
+}
+
+// withTestnet lends use a pool of processes of this program.
+func (a *app) withTestnet(ctx context.Context, nodes int, use func(*testnet.Pool) error) error {
+	dir, err := a.scratch.folder()
+	if err != nil {
+		return err
+	}
+	pool, err := testnet.Start(ctx, nodes, testnet.Config{Dir: dir})
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(pool), pool.Close())
+}
