@@ -1,0 +1,157 @@
+package cli
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+	"unicode"
+
+	"github.com/spf13/cobra"
+	"pgregory.net/rapid"
+
+	"github.com/p2pfed/p2pfed/node"
+)
+
+func TestEveryCommandHasAnExample(t *testing.T) {
+	var visit func(*cobra.Command)
+	visit = func(cmd *cobra.Command) {
+		if !strings.Contains(cmd.Example, cmd.Name()) && cmd.HasParent() {
+			t.Errorf("%s has no example", cmd.CommandPath())
+		}
+		for _, sub := range cmd.Commands() {
+			visit(sub)
+		}
+	}
+	root := new(app).rootCommand()
+	prepare(root, new(bool))
+	visit(root)
+}
+
+func TestPlainWriterKeepsJSONAndDropsControls(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		want := rapid.StringOf(rapid.RuneFrom([]rune("a\\é😀\x1b\r\x7f\u009b\u202e"))).Draw(t, "text")
+		encoded, _ := json.Marshal(want)
+		var out strings.Builder
+		w := &plainWriter{w: &out}
+		cut := rapid.IntRange(0, len(encoded)).Draw(t, "cut")
+		for _, piece := range [][]byte{encoded[:cut], encoded[cut:]} {
+			if n, err := w.Write(piece); n != len(piece) || err != nil {
+				t.Fatal(n, err)
+			}
+		}
+		var got string
+		unprintable := func(r rune) bool { return !unicode.IsPrint(r) }
+		if json.Unmarshal([]byte(out.String()), &got) != nil || got != want || strings.ContainsFunc(out.String(), unprintable) {
+			t.Fatalf("wrote %q", out.String())
+		}
+	})
+}
+
+func TestStatusText(t *testing.T) {
+	got := statusText(node.Status{
+		Node: "a", Paused: "no majority",
+		Nodes: []node.NodeStatus{{Name: "a", State: node.Up, Voter: true, Leader: true, Cores: 8}, {Name: "b\n\tc", State: node.Full, Reason: "no space"}},
+		Runs: []node.RunStatus{
+			{Run: "r1", Name: "x", State: node.Failed, Reason: "stopped", GVT: "3", StableTime: "0", Until: "9", Federates: []node.FederateStatus{{}}},
+			{
+				Run: "r2", Name: "y", State: node.Running, GVT: "1.23456789", StableTime: "1", Until: "9", EventsCommitted: 1234567, Recoveries: 1,
+				Federates: []node.FederateStatus{{Name: "f", Time: "2", Incarnation: 2}},
+			},
+		},
+	})
+	const want = `The pool is paused: no majority
+
+NODE            STATE  VOTE    CORES
+a               up     leader  8      (this node)
+b\u000a\u0009c  full   -       -      no space
+
+RUN  NAME  STATE    GVT       STABLE  UNTIL  EVENTS     RECOVERIES
+r1   x     failed   3         0       9      0          0
+r2   y     running  1.234568  1       9      1,234,567  1
+r1 failed: stopped
+
+RUN  FEDERATE  NODE  TIME  INCARNATION
+r2   f         -     2     2
+`
+	if got != want {
+		t.Errorf("got:\n%s", got)
+	}
+}
+
+func TestProgressIsSparseWithoutATerminal(t *testing.T) {
+	var out strings.Builder
+	p := progress{w: &out, width: func() int { return 0 }, gap: firstLineGap}
+	s := node.RunStatus{Run: "r", State: node.Running, GVT: "25", Until: "100"}
+	for elapsed := time.Duration(0); elapsed < time.Hour; elapsed += progressPoll {
+		p.show(s, elapsed)
+	}
+	if got := out.String(); !strings.HasPrefix(got, " 25%  time 25 of 100  0 events  2s\n") || strings.Count(got, "\n") > 15 {
+		t.Errorf("an hour gave:\n%s", got)
+	}
+}
+
+func TestProgressOnATerminal(t *testing.T) {
+	var out strings.Builder
+	p := progress{w: &out, width: func() int { return 5 }}
+	s := node.RunStatus{Run: "r", State: node.Running, GVT: "25", Until: "100"}
+	p.show(s, 0)
+	s.State, s.Reason = node.Paused, "no\rhost"
+	p.show(s, 0)
+	p.show(s, 0)
+	p.erase()
+	if got, want := out.String(), "\r 25%\r    \rpaused: no\\u000dhost\n\r 25%\r 25%\r    \r"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestOutFileIsWholeOrUntouched(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("it needs symbolic links and file modes")
+	}
+	dir := t.TempDir()
+	file, link := filepath.Join(dir, "results.jsonl"), filepath.Join(dir, "link")
+	if err := errors.Join(os.WriteFile(file, []byte("old"), 0o600), os.Symlink(file, link)); err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct {
+		err  error
+		want string
+	}{{io.ErrUnexpectedEOF, "old"}, {nil, "new"}} {
+		var s scratch
+		out, err := openOut(link, &s)
+		if err == nil {
+			err = out.write(t.Context(), func(w io.Writer) error { _, _ = io.WriteString(w, "new"); return c.err })
+		}
+		if !errors.Is(err, c.err) || s.remove() != nil {
+			t.Fatal(err)
+		}
+		text, _ := os.ReadFile(file)
+		info, _ := os.Stat(file)
+		if entries, _ := os.ReadDir(dir); string(text) != c.want || info.Mode() != 0o600 || len(entries) != 2 {
+			t.Errorf("after %v the file holds %q with mode %v, beside %v", c.err, text, info.Mode(), entries)
+		}
+	}
+}
+
+func TestRecordsThatFitNoTableAreKept(t *testing.T) {
+	t.Setenv("TMPDIR", t.TempDir())
+	var s scratch
+	line := `{"data":{"` + strings.Repeat("k", 2000) + `":1}}`
+	out, err := openOut(filepath.Join(t.TempDir(), "results.csv"), &s)
+	if err == nil {
+		err = out.write(t.Context(), func(w io.Writer) error { _, err := io.WriteString(w, line); return err })
+	}
+	if err == nil || s.remove() != nil {
+		t.Fatal(err)
+	}
+	_, kept, _ := strings.Cut(err.Error(), "kept in ")
+	if text, _ := os.ReadFile(kept); string(text) != line {
+		t.Errorf("%v, which holds %.20q", err, text)
+	}
+}
