@@ -7,7 +7,6 @@ import (
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
 // guest is an incarnation that runs on this node.
@@ -53,10 +52,7 @@ func (n *Node) host() {
 func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {
 	cfg := federate.Config{
 		Incarnation: in, Run: run, Models: n.cfg.Models, Scheduler: n.cfg.Scheduler, Quantum: n.cfg.NewQuantum(),
-		Unstable: n.cfg.Limits.Unstable, Transmit: n.router.transmit, Save: n.keeper.Save, Trace: n.cfg.Trace,
-	}
-	if n.cfg.Settled != nil {
-		cfg.Settled = func(epoch uint64, floor, bound, cut vtime.Key) { n.cfg.Settled(in, epoch, floor, bound, cut) }
+		Unstable: n.cfg.Limits.Unstable, Transmit: n.router.transmit, Save: n.keeper.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
 	}
 	g := &guest{Federate: federate.New(cfg), in: in, run: run}
 	n.keeper.Host(in, g.Federate)

@@ -16,12 +16,12 @@ import (
 	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/link"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/store"
 	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 	"github.com/p2pfed/p2pfed/migrate"
 )
@@ -60,7 +60,7 @@ type Config struct {
 	Halt  func(error)
 	Trace trace.Sink
 	// Settled, if set, is told of each round of each hosted federate.
-	Settled func(in pool.Incarnation, epoch uint64, floor, bound, cut vtime.Key)
+	Settled func(federate.Settlement)
 }
 
 // Limits are sizes that the simulator makes small, so that it reaches them.

@@ -35,8 +35,16 @@ type Config struct {
 	Transmit func(to wire.NodeID, frame []byte)
 	Save     func(checkpoint.Capture)
 	Trace    trace.Sink
-	// Settled, if set, is told of each result of the time bound and the cut that it gave.
-	Settled func(epoch uint64, floor, bound, cut vtime.Key)
+	// Settled, if set, is told of each round of the time bound.
+	Settled func(Settlement)
+}
+
+// Settlement is the result of a round, and what a federate made final with it.
+type Settlement struct {
+	pool.Incarnation
+	Epoch             uint64
+	Floor, Bound, Cut vtime.Key
+	Committed         uint64
 }
 
 // Progress is what a federate shows of itself.

@@ -22,7 +22,8 @@ func (f *Federate) advance() (more bool, err error) {
 			return false, err
 		}
 		if f.cfg.Settled != nil {
-			f.cfg.Settled(f.epoch, result.Floor, result.Bound, f.cut)
+			committed, _ := f.engine.Counts()
+			f.cfg.Settled(Settlement{f.cfg.Incarnation, f.epoch, result.Floor, result.Bound, f.cut, committed})
 		}
 		f.gvt, f.ahead = result.Floor, 0
 		if result.Flags == wantsCheckpoint {

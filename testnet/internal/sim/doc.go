@@ -1,0 +1,19 @@
+// Package sim runs whole pools in one thread, with clock, network, disks and
+// scheduling drawn from one seed, and throws faults at them. The nodes are
+// package core's, unchanged: the agreed log, links, time bound, LRC, engine,
+// checkpoints and recovery are the product's own code.
+//
+// It judges from outside, against a sequential run of the same scenario:
+//
+//   - At every round, a federate has committed exactly the events of the
+//     sequential run before its cut. So no cut passes a message in flight.
+//   - Results read from any node at any time are a prefix of the sequential
+//     results, and all of them in the end. So final history never changes.
+//   - An incarnation starts once, and is alone in every epoch that it acts in.
+//   - Nodes that have applied the same index of the log have the same state.
+//   - Once the faults stop, the runs end, copies and votes are restored, and
+//     removing the runs frees every block.
+//
+// It leaves out what only real processes show: libp2p, Badger, the HTTP port,
+// adverts, and data races. Package testnet/faults covers those.
+package sim

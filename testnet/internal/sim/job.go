@@ -1,0 +1,137 @@
+package sim
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/engine"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/results"
+	"github.com/p2pfed/p2pfed/internal/scenario"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/simulations"
+)
+
+var models = func() modelabi.Catalog {
+	catalog, err := modelabi.NewCatalog(append(simulations.All(), alarms)...)
+	if err != nil {
+		panic(err)
+	}
+	return catalog
+}()
+
+// job is a scenario, with what its sequential run does.
+type job struct {
+	id         string
+	plan       *plan.Plan
+	submitting bool
+
+	events  [][]vtime.Key // by federate
+	results []byte
+	failure string
+}
+
+func (w *world) newJob() *job {
+	j := &job{id: fmt.Sprintf("run%d", len(w.jobs))}
+	w.jobs = append(w.jobs, j)
+	text := w.scenario()
+	w.say("%s", text)
+	var err error
+	if j.plan, err = scenario.Parse(j.id, []byte(text), scenario.Overrides{}, models); err != nil {
+		panic(err)
+	}
+	j.plan.Checkpoint = plan.Checkpoint{Every: pick[time.Duration](w, 1, 2, 4, 10, 600) * time.Second / 10, MaxAge: pick(w, time.Second, time.Hour), Restarts: 1000}
+	for i := range j.plan.Federates {
+		j.plan.Federates[i].Memory = pick[int64](w, 1000, plan.DefaultMemory, plan.DefaultMemory)
+	}
+	j.runSequentially()
+	return j
+}
+
+// scenario draws one with several hundred events, and delays both far shorter
+// and far longer than the time between two checkpoints.
+func (w *world) scenario() string {
+	seed, size := w.rand.IntN(1e9), 2+w.rand.IntN(8)
+	var model, params string
+	var until int
+	switch w.rand.IntN(5) {
+	case 0, 1:
+		spread := pick(w, 5, 7, 31) // a power of two can make mixer loop without advancing time
+		model, until = "mixer", 20*spread
+		params = fmt.Sprintf("entities: %d, tokens: 2, min_delay: %d, spread: %d, emit_every: 5", size, pick(w, 0, 0, 1, 3), spread)
+	case 2:
+		model, until = "mesh", 40
+		params = fmt.Sprintf("members: %d, transit: %v, report_every: 5", size, pick(w, 0, 1, 10))
+	case 3:
+		model, until = "phold", 30
+		params = fmt.Sprintf("entities: %d, tokens: 3, remote: %v, lookahead: %v", size, pick(w, 0.05, 0.5), pick(w, 0, 0.1))
+	default:
+		model, until = "alarms", 200
+		params = fmt.Sprintf("entities: %d, panic_at: %d", size, pick(w, 0, 0, 0, 1+w.rand.IntN(until)))
+	}
+	modes := pick(w, []string{"optimistic"}, []string{"optimistic"}, []string{"conservative"}, []string{"optimistic", "conservative"})
+	return fmt.Sprintf("{name: job, until: %d, federates: [{name: f, model: %s, count: %d, sync: [%s], params: {seed: %d, %s}}]}",
+		until, model, pick(w, 1, 2, 2, 3, 3, 3, 4, 4, 5, 7), strings.Join(modes, ", "), seed, params)
+}
+
+// runSequentially uses one engine and nothing else of the product.
+func (j *job) runSequentially() {
+	whole, group := *j.plan, j.plan.Groups[0]
+	whole.Federates = []plan.Federate{{Range: group.Range, Sync: plan.Sequential}}
+	j.events = make([][]vtime.Key, len(j.plan.Federates))
+	watched := *models[group.Model]
+	watched.Configure = func(values modelabi.Values) (modelabi.Config, error) {
+		config, err := models[group.Model].Configure(values)
+		populate := config.Populate
+		config.Populate = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
+			return witness{populate(host, at, first, count), at, j}
+		}
+		return config, err
+	}
+	e, err := engine.New(engine.Config{Plan: &whole, Models: modelabi.Catalog{group.Model: &watched}})
+	if err != nil {
+		panic(err)
+	}
+	e.Start()
+	e.SetBound(vtime.End)
+	e.Run(1<<30, false)
+	floor := e.Settle()
+	if failure := e.Failure(); failure != nil {
+		j.failure = failure.Reason
+	}
+	if j.results, err = merge(&whole, [][]byte{e.TakeRecords(nil)}, floor); err != nil {
+		panic(err)
+	}
+}
+
+// witness notes the events of a sequential run.
+type witness struct {
+	modelabi.Population
+	at  *modelabi.Cursor
+	job *job
+}
+
+func (w witness) Handle(i int, event []byte) {
+	federate := w.job.plan.FederateOf(uint32(i))
+	w.job.events[federate] = append(w.job.events[federate], w.at.Key)
+	w.Population.Handle(i, event)
+}
+
+func merge(p *plan.Plan, records [][]byte, floor vtime.Key) ([]byte, error) {
+	streams := make([]results.Stream, len(records))
+	for i, data := range records {
+		streams[i] = func() (piece []byte, err error) {
+			if piece, data = data, nil; len(piece) == 0 {
+				err = io.EOF
+			}
+			return piece, err
+		}
+	}
+	var out bytes.Buffer
+	_, err := results.Write(&out, p, streams, floor)
+	return out.Bytes(), err
+}

@@ -1,0 +1,179 @@
+package sim
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// judge remembers what the checks compare with.
+type judge struct {
+	states  map[uint64]uint64 // a digest for each index of the log
+	applied map[*machine]uint64
+	lives   map[pool.Incarnation]*life
+	actors  map[role]uint64 // the incarnation that has acted in it
+	// takenOver excuses the loss of what only the lost nodes knew.
+	takenOver bool
+}
+
+// life is an incarnation, as it was last seen.
+type life struct {
+	process *process
+	last    federate.Settlement
+}
+
+type role struct {
+	federation, epoch uint64
+	federate          int
+}
+
+func newJudge() judge {
+	return judge{states: map[uint64]uint64{}, applied: map[*machine]uint64{}, lives: map[pool.Incarnation]*life{}, actors: map[role]uint64{}}
+}
+
+func (w *world) checkView(p *process, v *core.View) {
+	if p.dead {
+		return
+	}
+	s := v.State
+	digest := s.Version
+	for _, run := range s.Runs {
+		if digest = modelabi.Mix(digest ^ run.Epoch); run.Line != nil {
+			digest = modelabi.Mix(digest ^ run.Line.Round.Epoch<<32 ^ run.Line.Round.Number)
+		}
+	}
+	if other, ok := w.states[s.Index]; ok && other != digest {
+		w.fail("%s has another state at index %d than an earlier node", p.m.name, s.Index)
+	}
+	if s.Index < w.applied[p.m] {
+		w.fail("%s has gone back from index %d to %d", p.m.name, w.applied[p.m], s.Index)
+	}
+	w.states[s.Index], w.applied[p.m] = digest, s.Index
+}
+
+func (w *world) checkEvent(p *process, e trace.Event) {
+	if e.Kind == trace.BadInput || e.Kind == trace.BlockDamaged && !p.m.harmed {
+		w.fail("%s: %s: %s", p.m.name, e.Kind, e.Detail)
+	}
+}
+
+func (w *world) checkSettlement(p *process, s federate.Settlement) {
+	if p.dead {
+		return
+	}
+	run := p.node.View().State.Live(s.Incarnation)
+	if run == nil {
+		w.fail("federate %d acts on %s, which knows that it was replaced", s.Federate, p.m.name)
+		return
+	}
+	l, r := w.lives[s.Incarnation], role{s.Federation, s.Epoch, s.Federate}
+	if l == nil {
+		l = &life{process: p}
+		w.lives[s.Incarnation] = l
+	}
+	if since, ok := w.actors[r]; ok && since != s.Since || l.process != p {
+		w.fail("federate %d has two live incarnations in epoch %d", s.Federate, s.Epoch)
+	}
+	if s.Cut.Less(l.last.Cut) || s.Epoch == l.last.Epoch && s.Floor.Less(l.last.Floor) || run.Line != nil && s.Epoch >= run.Line.Round.Epoch && s.Cut.Less(run.Line.Floor) {
+		w.fail("time has gone back for federate %d: %+v after %+v", s.Federate, s, l.last)
+	}
+	want, _ := slices.BinarySearchFunc(w.job(run).events[s.Federate], s.Cut, vtime.Key.Compare)
+	// Past a failure there is no sequential run to compare with.
+	if j := w.job(run); s.Committed != uint64(want) && (j.failure == "" || want < len(j.events[s.Federate])) {
+		w.fail("federate %d has committed %d events before its cut %v, and the sequential run %d", s.Federate, s.Committed, s.Cut, want)
+	}
+	w.actors[r], l.last = s.Since, s
+}
+
+func (w *world) job(run *pool.Run) *job {
+	return w.jobs[slices.IndexFunc(w.jobs, func(j *job) bool { return j.id == run.ID })]
+}
+
+// beyondHope reports whether the faults have reached every copy of some checkpoint.
+func (w *world) beyondHope(run *pool.Run) bool {
+	return run.Line != nil && slices.ContainsFunc(run.Line.Checkpoints, func(c pool.Checkpoint) bool {
+		return !slices.ContainsFunc(c.Holders, func(id wire.NodeID) bool { return !w.machine(id).harmed })
+	})
+}
+
+// checkEnd reports whether the run has ended as its sequential run did.
+func (w *world) checkEnd(j *job, run *pool.Run) bool {
+	switch {
+	case run.End != nil && run.End.Failure == j.failure:
+		if j.failure != "" {
+			w.reach("a run fails at the same event as its sequential run")
+		}
+		w.Reached["federates recovered"] += run.Recoveries
+		return true
+	case w.beyondHope(run) && run.End == nil:
+		w.reach("a run waits for the last holder of a block")
+	case w.beyondHope(run) && strings.Contains(run.End.Failure, "no copy is left"):
+		w.reach("a run fails because no copy of a block is left")
+	default:
+		w.fail("run %s ended with %+v, and its sequential run with %q", j.id, run.End, j.failure)
+	}
+	return false
+}
+
+// readResults reads a stable line's results through a node, and checks them if it gets them.
+func (w *world) readResults(p *process, j *job, run *pool.Run, done func(error)) {
+	keeper, records := p.node.Keeper(), make([][]byte, len(run.Federates))
+	var read func(federate int)
+	var follow func(federate int, r checkpoint.Records, err error)
+	read = func(federate int) {
+		if federate == len(records) {
+			w.checkResults(j, run, records)
+			done(nil)
+			return
+		}
+		keeper.Records(run.Line.Checkpoints[federate], func(r checkpoint.Records, err error) { follow(federate, r, err) })
+	}
+	follow = func(federate int, r checkpoint.Records, err error) {
+		switch {
+		case p.dead:
+		case err != nil:
+			done(err)
+		case len(r.Full) == 0:
+			records[federate] = append(records[federate], r.Tail...)
+			read(federate + 1)
+		default:
+			keeper.Fetch(r.Full[0], run.Line.Checkpoints[federate].Holders, func(block []byte, err error) {
+				records[federate] = append(records[federate], block...)
+				follow(federate, checkpoint.Records{Full: r.Full[1:], Tail: r.Tail}, err)
+			})
+		}
+	}
+	read(0)
+}
+
+func (w *world) checkResults(j *job, run *pool.Run, records [][]byte) {
+	got, err := merge(j.plan, records, run.Line.Floor)
+	complete := run.End != nil && run.End.Failure == j.failure
+	if err != nil || !bytes.HasPrefix(j.results, got) || complete && len(got) != len(j.results) {
+		w.fail("the results of %s differ from the sequential run's (%v):\n%s\nwant:\n%s", j.id, err, got, j.results)
+	}
+}
+
+// describe shows a pool that makes no progress.
+func (w *world) describe() string {
+	var b strings.Builder
+	for _, p := range w.live() {
+		v := p.node.View()
+		fmt.Fprintf(&b, "%s (%d): index %d, leader %d, voters %v, serving %v, %d blocks, paused %q, hosts %+v\n",
+			p.m.name, p.m.id, v.State.Index, v.Leader, v.Voters, v.Serving, len(p.m.blocks), v.Paused, p.node.Progress())
+		if v.Leader == p.m.id {
+			fmt.Fprintf(&b, "%s\n", v.State.Encode())
+		}
+	}
+	return b.String()
+}

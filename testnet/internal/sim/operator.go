@@ -1,0 +1,232 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// This file is the pool's user, who does only what the commands can.
+
+func (w *world) found() {
+	w.cuts, w.delays = map[route]time.Duration{}, map[route]time.Duration{}
+	m := w.newMachine()
+	state := pool.Found("pool", nil, m.name, m.name)
+	m.id, m.roster = state.Members[0].ID, state.Roster
+	if err := agreed.Found(newDisk(&process{w: w, m: m}, m.log), state); err != nil {
+		w.fail("cannot found the pool: %v", err)
+	}
+	w.start(m)
+	size := pick(w, 1, 2, 3, 3, 3, 4, 4, 5, 5, 5, 5, 7)
+	for range size - 1 {
+		w.join(w.newMachine())
+	}
+	hasty := w.chance(10) // faults may also meet a pool that is forming
+	w.await("the pool to form", func() bool { return hasty || w.restored() }, func() {
+		for range pick(w, 1, 1, 1, 1, 1, 2) {
+			w.submit(w.newJob())
+		}
+		w.sabotage()
+		w.peek()
+		w.await("the faults to stop", func() bool { return w.strikes == 0 && w.now > w.calmAt }, w.finish)
+	})
+}
+
+// ask gives a command to one node after another, until one has applied it.
+func (w *world) ask(c pool.Command, done func(*core.View)) {
+	answered := false
+	var try func()
+	try = func() {
+		if answered {
+			return
+		}
+		cancel := func() {}
+		if live := w.live(); len(live) > 0 {
+			p := pick(w, live...)
+			cancel = p.node.Ask(c, func(err error) {
+				if err != nil {
+					w.fail("%s refused a command: %v", p.m.name, err)
+				} else if view := p.node.View(); !answered && !p.dead {
+					answered = true
+					w.after(0, func() { done(view) })
+				}
+			})
+		}
+		w.after(time.Second+20*w.latency, func() { cancel(); try() })
+	}
+	try()
+}
+
+func (w *world) join(m *machine) {
+	w.ask(pool.Command{Join: &pool.Join{Peer: m.name, Name: m.name}}, func(v *core.View) {
+		if member := v.Roster.ByPeer(m.name); member != nil {
+			m.id, m.roster = member.ID, *v.Roster
+			w.start(m)
+		}
+	})
+}
+
+func (w *world) leave(p *process, awayFor time.Duration) {
+	p.node.Leave()
+	p.leaving = true
+	deadline := w.now + 5*time.Second
+	w.calmAt = max(w.calmAt, deadline)
+	w.await("a node to leave", func() bool { return p.dead || p.node.View().MayExit() || w.now >= deadline-time.Second }, func() {
+		if !p.dead {
+			w.crash(p.m, false, awayFor)
+		}
+	})
+}
+
+func (w *world) submit(j *job) {
+	j.submitting = true
+	w.ask(pool.Command{Submit: &pool.Submit{Run: j.id, Plan: j.plan}}, func(*core.View) { j.submitting = false })
+}
+
+// peek reads results while the runs go on.
+func (w *world) peek() {
+	if live := w.live(); len(live) > 0 {
+		p, j := pick(w, live...), pick(w, w.jobs...)
+		if run := p.node.View().State.Run(j.id); run != nil && run.Line != nil {
+			w.readResults(p, j, run, func(error) {}) // the line may be freed meanwhile
+		}
+	}
+	w.after(w.upTo(5*time.Second), w.peek)
+}
+
+// leader returns the view of a leader that all the members who are running follow.
+func (w *world) leader() *core.View {
+	for _, p := range w.live() {
+		v := p.node.View()
+		strays := func(o *process) bool {
+			return v.State.Member(o.m.id) != nil && (o.node.View().Leader != p.m.id || !o.node.View().Serving || o.leaving)
+		}
+		if v.Leader == p.m.id && !slices.ContainsFunc(w.live(), strays) {
+			return v
+		}
+	}
+	return nil
+}
+
+// restored reports whether every running member is up and the votes are where they should be.
+func (w *world) restored() bool {
+	v := w.leader()
+	if v == nil || slices.ContainsFunc(w.machines, func(m *machine) bool { return m.id == 0 && !w.takenOver }) {
+		return false
+	}
+	up, voting := 0, 0
+	for _, member := range v.State.Members {
+		m := w.machine(member.ID)
+		if running := m != nil && m.process != nil; running != member.Available() {
+			return false
+		} else if running && slices.Contains(v.Voters, member.ID) {
+			up, voting = up+1, voting+1
+		} else if running {
+			up++
+		}
+	}
+	return voting == min(up, agreed.MaxVoters) && len(v.Voters) <= max(voting, 3)
+}
+
+// finish expects the runs to end, with no more help than the manual asks for.
+func (w *world) finish() {
+	nextHelp := w.now + 10*time.Second
+	w.await("the runs to end", func() bool {
+		if w.now > nextHelp {
+			nextHelp = w.now + 10*time.Second
+			w.help()
+		}
+		v := w.leader()
+		return v != nil && !slices.ContainsFunc(w.jobs, func(j *job) bool { return !w.over(v, j) })
+	}, func() {
+		w.await("copies and votes to be restored", func() bool { return w.restored() && w.healed(w.leader()) }, func() { w.collect(0) })
+	})
+}
+
+func (w *world) over(v *core.View, j *job) bool {
+	run := v.State.Run(j.id)
+	if run == nil && !j.submitting {
+		if !w.takenOver {
+			w.fail("run %s has vanished", j.id)
+		}
+		w.submit(j)
+	}
+	return run != nil && !j.submitting && (run.End != nil || w.beyondHope(run) && w.now > w.calmAt+20*time.Second)
+}
+
+// help takes over if too many voters are gone for good, and invites anew a
+// node that knows none of those that are left.
+func (w *world) help() {
+	var best *process
+	for _, p := range w.live() {
+		if best == nil || p.node.View().State.Index > best.node.View().State.Index {
+			best = p
+		}
+	}
+	v := best.node.View()
+	for _, p := range w.live() {
+		known := func(o *process) bool { return o != p && p.node.View().Roster.Member(o.m.id) != nil }
+		if p != best && v.Roster.Member(p.m.id) != nil && !slices.ContainsFunc(w.live(), known) {
+			w.reach("a node needs a new invitation")
+			w.kill(p.m, false)
+			p.m.roster = *v.Roster
+			w.start(p.m)
+			return
+		}
+	}
+	lacksMajority := func(p *process) bool {
+		voters := p.node.View().Voters
+		gone := slices.DeleteFunc(slices.Clone(voters), func(id wire.NodeID) bool { return !w.machine(id).gone })
+		return len(gone) > 0 && 2*len(gone) >= len(voters)
+	}
+	if v.Paused != "" && slices.ContainsFunc(w.live(), lacksMajority) {
+		w.reach("a takeover")
+		w.takenOver = true
+		best.node.Takeover(func(err error) { w.say("takeover on %s: %v", best.m.name, err) })
+	}
+}
+
+func (w *world) healed(v *core.View) bool {
+	want := min(pool.Copies, len(slices.DeleteFunc(slices.Clone(v.State.Members), func(m *pool.Member) bool { return !m.Available() })))
+	return !slices.ContainsFunc(v.State.Runs, func(run *pool.Run) bool {
+		return run.Line != nil && !w.beyondHope(run) && slices.ContainsFunc(run.Line.Checkpoints, func(c pool.Checkpoint) bool { return v.Copies(c) < want })
+	})
+}
+
+// collect reads each job's results from some node, and then removes the run.
+func (w *world) collect(next int) {
+	if next == len(w.jobs) {
+		w.await("the disks to be emptied", w.emptied, func() { w.ended = true })
+		return
+	}
+	w.await("a leader", func() bool { return w.leader() != nil }, func() {
+		j, v := w.jobs[next], w.leader()
+		run := v.State.Run(j.id)
+		remove := func() {
+			w.ask(pool.Command{Stop: &pool.Target{Federation: run.Federation}}, func(*core.View) {
+				w.ask(pool.Command{Remove: &pool.Target{Federation: run.Federation}}, func(*core.View) { w.collect(next + 1) })
+			})
+		}
+		if !w.checkEnd(j, run) {
+			remove()
+			return
+		}
+		members := slices.DeleteFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) == nil })
+		read := false
+		w.readResults(pick(w, members...), j, run, func(err error) {
+			if read = true; err != nil && !w.beyondHope(run) {
+				w.fail("cannot read the results of %s: %v", j.id, err)
+			}
+		})
+		w.await("the results", func() bool { return read }, remove)
+	})
+}
+
+func (w *world) emptied() bool {
+	v := w.leader()
+	return v != nil && !slices.ContainsFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) != nil && len(p.m.blocks) > 0 })
+}

@@ -1,0 +1,170 @@
+package sim
+
+import (
+	"container/heap"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"runtime/debug"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+)
+
+// Outcome is what one seed did.
+type Outcome struct {
+	// Failure is empty if every check held.
+	Failure string
+	// Reached counts faults and the situations that they led to.
+	Reached map[string]int
+	// Fingerprint covers the order and times of all that happened.
+	Fingerprint uint64
+}
+
+// world is one seed's pool, with all around it.
+type world struct {
+	Outcome
+	rand   *rand.Rand
+	log    io.Writer
+	now    time.Duration
+	agenda agenda
+	serial uint64
+	ended  bool
+
+	settings
+	machines []*machine
+	network
+	jobs []*job
+	saboteur
+	judge
+}
+
+// settings differ from seed to seed, since one distribution would reach few corners.
+type settings struct {
+	latency, stepTime time.Duration
+	quantum           int
+	failureTicks      int
+	limits            core.Limits
+}
+
+// Run simulates a seed. If log is not nil, it gets the story.
+func Run(seed uint64, log io.Writer) (outcome Outcome) {
+	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, Outcome: Outcome{Reached: map[string]int{}}}
+	defer func() {
+		if r := recover(); r != nil {
+			w.fail("panic: %v\n%s", r, debug.Stack())
+		}
+		outcome = w.Outcome
+	}()
+	w.settings = settings{
+		latency:      pick(w, 200*time.Microsecond, 2*time.Millisecond, 5*time.Millisecond, 10*time.Millisecond, 40*time.Millisecond),
+		stepTime:     pick(w, time.Millisecond, 3*time.Millisecond, 8*time.Millisecond),
+		quantum:      pick(w, 2, 6, 24),
+		failureTicks: pick(w, 10, 10, 15, 30),
+		limits: core.Limits{
+			CompactAfter: pick[uint64](w, 4, 16, 256), RecordBlock: pick(w, 200, 2000, 0),
+			ScrubPause: pick(w, 10, 6000), Unstable: pick[int64](w, 100, 2000, 32<<20, 32<<20),
+		},
+	}
+	w.say("%+v", w.settings)
+	w.judge = newJudge()
+	w.found()
+	for !w.ended && w.Failure == "" {
+		e := heap.Pop(&w.agenda).(*event)
+		w.now = e.at
+		w.Fingerprint = modelabi.Mix(w.Fingerprint ^ uint64(e.at) ^ e.serial<<40)
+		if e.process == nil {
+			e.do()
+		} else {
+			e.process.run(e)
+		}
+	}
+	return w.Outcome
+}
+
+// event is something due. One that belongs to a process waits while that is
+// suspended, and dies with it.
+type event struct {
+	at      time.Duration
+	serial  uint64
+	process *process
+	do      func()
+}
+
+type agenda []*event
+
+func (a agenda) Len() int      { return len(a) }
+func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
+func (a *agenda) Push(x any)   { *a = append(*a, x.(*event)) }
+
+func (a agenda) Less(i, j int) bool {
+	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].serial < a[j].serial
+}
+
+func (a *agenda) Pop() any {
+	last := (*a)[len(*a)-1]
+	*a = (*a)[:len(*a)-1]
+	return last
+}
+
+func (w *world) schedule(p *process, delay time.Duration, do func()) {
+	w.serial++
+	heap.Push(&w.agenda, &event{at: w.now + delay, serial: w.serial, process: p, do: do})
+}
+
+func (w *world) after(delay time.Duration, do func()) { w.schedule(nil, delay, do) }
+
+// await polls a condition, and fails the seed if it does not come to hold.
+func (w *world) await(what string, condition func() bool, then func()) {
+	deadline := w.now + patience
+	var poll func()
+	poll = func() {
+		switch {
+		case condition():
+			then()
+		case w.now > deadline:
+			w.fail("no progress: waited %v for %s\n%s", patience, what, w.describe())
+		default:
+			w.after(50*time.Millisecond, poll)
+		}
+	}
+	poll()
+}
+
+// patience is far more simulated time than anything takes.
+const patience = 5 * time.Minute
+
+// about draws a delay with the given mean, and now and then a far longer one.
+func (w *world) about(mean time.Duration) time.Duration {
+	if w.chance(100) {
+		mean *= 10
+	}
+	return time.Duration(w.rand.ExpFloat64() * float64(mean))
+}
+
+func (w *world) upTo(limit time.Duration) time.Duration {
+	return time.Duration(w.rand.Int64N(int64(limit)))
+}
+
+// chance is true one time in n.
+func (w *world) chance(n int) bool { return w.rand.IntN(n) == 0 }
+
+func pick[T any](w *world, choices ...T) T { return choices[w.rand.IntN(len(choices))] }
+
+func (w *world) say(format string, args ...any) {
+	if w.log != nil {
+		fmt.Fprintf(w.log, "%10.4f  %s\n", w.now.Seconds(), fmt.Sprintf(format, args...))
+	}
+}
+
+func (w *world) reach(situation string) {
+	w.Reached[situation]++
+	w.say("== %s", situation)
+}
+
+func (w *world) fail(format string, args ...any) {
+	if w.Failure == "" {
+		w.Failure = fmt.Sprintf("at %v: %s", w.now, fmt.Sprintf(format, args...))
+	}
+}
