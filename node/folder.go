@@ -11,6 +11,7 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/libp2p/go-libp2p/core/crypto"
 
+	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -95,6 +96,18 @@ func (f *folder) read() error {
 	return nil
 }
 
+// fits refuses to make a member's folder that of another.
+func (f *folder) fits(name string, invitation *discovery.Invitation) error {
+	switch {
+	case f.ID == 0:
+	case name != "" && name != f.Name:
+		return fmt.Errorf("%s is the folder of node %q; use that name, or another folder", f.dir, f.Name)
+	case invitation != nil && invitation.Pool() != f.Roster.Pool:
+		return fmt.Errorf("%s belongs to another pool than the invitation; leave out --join, or use a new folder", f.dir)
+	}
+	return nil
+}
+
 // beyondRepair explains what to do when a node has lost its memory. It cannot
 // simply go on, since it might then vote twice.
 func (f *folder) beyondRepair(cause error) error {
@@ -108,7 +121,7 @@ func (f *folder) save() error {
 		err = writePrivate(f.path(identityFile), data)
 	}
 	if err != nil {
-		return fmt.Errorf("cannot write to the node's folder: %w", err)
+		return fmt.Errorf("cannot write to the node's folder: %w; make room on its disk, or check its permissions", err)
 	}
 	return nil
 }

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"time"
 
@@ -50,6 +49,9 @@ func (n *Node) start(ctx context.Context) (err error) {
 		return err
 	}
 	n.closers = append(n.closers, n.folder.close)
+	if err := n.folder.fits(n.cfg.Name, invitation); err != nil {
+		return invalid{err}
+	}
 	loopback, err := n.startHost()
 	if err != nil {
 		return err
@@ -102,10 +104,6 @@ func (n *Node) admits(id peer.ID) bool {
 func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation, loopback bool) (fresh bool, err error) {
 	f, self := n.folder, n.host.ID().String()
 	switch {
-	case f.ID != 0 && n.cfg.Name != "" && n.cfg.Name != f.Name:
-		return false, invalid{fmt.Errorf("%s is the folder of node %q; use that name, or another folder", f.dir, f.Name)}
-	case f.ID != 0 && invitation != nil && invitation.Pool() != f.Roster.Pool:
-		return false, invalid{fmt.Errorf("%s belongs to another pool than the invitation; leave out --join, or use a new folder", f.dir)}
 	case n.cfg.Name != "":
 		f.Name = n.cfg.Name
 	case f.ID == 0:
@@ -151,46 +149,9 @@ func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation, loop
 	return fresh, f.save()
 }
 
-// newLog makes an empty log, or that of a new pool.
-func newLog(dir string, founding *pool.State) error {
-	if err := os.RemoveAll(dir); err != nil {
-		return err
-	}
-	disk, err := openDisk(dir)
-	if err != nil {
-		return err
-	}
-	if founding != nil {
-		err = agreed.Found(disk, founding)
-	}
-	return errors.Join(err, disk.Close())
-}
-
-func openDisk(dir string) (*store.Badger, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
-	}
-	return store.Open(dir)
-}
-
-// openBlocks starts anew if the database is damaged: every block is then
-// missing, and is fetched from another copy. The last damaged one is kept.
-func (n *Node) openBlocks() (*store.Badger, error) {
-	dir := n.folder.path(blocksDir)
-	disk, err := openDisk(dir)
-	if !errors.Is(err, store.ErrDamaged) {
-		return disk, err
-	}
-	n.cfg.Logger.Warn("the stored blocks are damaged; fetching them from other nodes", "detail", err, "kept", dir+".damaged")
-	if err := errors.Join(os.RemoveAll(dir+".damaged"), os.Rename(dir, dir+".damaged")); err != nil {
-		return nil, err
-	}
-	return openDisk(dir)
-}
-
 func (n *Node) startCore() error {
 	f := n.folder
-	log, err := openDisk(f.path(logDir))
+	log, err := openLog(f.path(logDir))
 	if err != nil {
 		return n.explain(err)
 	}

@@ -1,30 +1,35 @@
 package store
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
+	"sync"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
-	"github.com/shirou/gopsutil/v4/disk"
 )
 
-// Badger maps its files into memory, so writing to a full disk would be a
-// SIGBUS and not an error. These margins of free space keep clear of that.
+// Keys that start with a tilde are the store's own.
 const (
-	roomMargin = 24 << 20
-	syncMargin = 8 << 20
+	commitsKey = "~commits"
+	reclaimKey = "~reclaim"
 )
 
-// ErrDamaged marks a database that cannot be opened although there is room.
+// ErrDamaged marks a database that has lost some of what was synced to it.
 var ErrDamaged = errors.New("it is damaged")
 
-// Badger is a Disk in a folder.
+// Badger is a Disk in a folder. Close may be called while its actor still runs.
 type Badger struct {
-	db       *badger.DB
 	dir      string
 	unsynced []write
 	latest   map[string][]byte // of unsynced
+
+	mu      sync.Mutex
+	db      *badger.DB // nil once closed
+	commits uint64
+	seal    seal
 }
 
 // write is a deletion if its value is nil.
@@ -33,22 +38,46 @@ type write struct {
 	value []byte
 }
 
-// Open opens or creates the database in dir.
+// Open opens or creates the database in dir. It reads all of it, to find damage.
 func Open(dir string) (*Badger, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
 	b := &Badger{dir: dir, latest: map[string][]byte{}}
 	if err := b.needs(syncMargin); err != nil {
 		return nil, err
 	}
-	// Values stay in the tree, where compaction frees them without a second collector.
-	opts := badger.DefaultOptions(dir).WithLogger(nil).WithMetricsEnabled(false).
-		WithSyncWrites(true).WithDetectConflicts(false).
-		WithMemTableSize(4 << 20).WithNumMemtables(2).WithValueThreshold(MaxValue + 1).WithValueLogFileSize(1 << 20).
-		WithNumLevelZeroTables(1).WithNumLevelZeroTablesStall(8).WithNumCompactors(2).
-		WithCompression(options.None).WithBlockCacheSize(0).WithChecksumVerificationMode(options.OnTableAndBlockRead)
-	if err := guarded(func() (err error) { b.db, err = badger.Open(opts); return err }); err != nil {
+	if err := guarded(b.open); err != nil {
+		_ = b.Close() // the first error is the one that helps
+		if !isDamage(err) {
+			return nil, fmt.Errorf("cannot open %s: %w", dir, err)
+		}
 		return nil, fmt.Errorf("cannot open %s: %w (%.200s)", dir, ErrDamaged, err.Error())
 	}
 	return b, nil
+}
+
+func (b *Badger) open() error {
+	// Values stay in the tree, where compaction frees them without a second collector.
+	opts := badger.DefaultOptions(b.dir).WithLogger(nil).WithMetricsEnabled(false).
+		WithSyncWrites(true).WithDetectConflicts(false).
+		WithMemTableSize(4 << 20).WithNumMemtables(2).WithValueThreshold(MaxValue + 1).WithValueLogFileSize(1 << 20).
+		WithNumLevelZeroTables(1).WithNumLevelZeroTablesStall(8).WithNumCompactors(2).
+		WithCompression(options.None).WithBlockCacheSize(0).WithChecksumVerificationMode(options.OnBlockRead)
+	if err := errors.Join(removeStubs(b.dir), verifyTables(opts)); err != nil {
+		return err
+	}
+	db, err := badger.Open(opts) // may return half a database with its error
+	if err != nil {
+		return err
+	}
+	b.db = db
+	count, err := b.Get(commitsKey)
+	if err != nil {
+		return err
+	}
+	b.commits, _ = binary.Uvarint(count) // 0 if there is none
+	return b.seal.open(b.dir, b.commits)
 }
 
 // guarded turns the panics with which Badger meets some damage into errors.
@@ -61,12 +90,29 @@ func guarded(f func() error) (err error) {
 	return f()
 }
 
+// use keeps Close away while f runs.
+func (b *Badger) use(f func() error) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.db == nil {
+		return badger.ErrDBClosed
+	}
+	return guarded(f)
+}
+
+// Blank reports whether nothing has ever been synced.
+func (b *Badger) Blank() bool { return b.commits == 0 }
+
 // Close drops the writes that were not synced.
 func (b *Badger) Close() error {
-	if b.needs(syncMargin) != nil {
-		return nil // closing writes a table; the write-ahead log has everything
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	db, full := b.db, b.needs(syncMargin) != nil
+	b.db = nil
+	if err := b.seal.close(); db == nil || full { // closing writes a table; the write-ahead log has everything
+		return err
 	}
-	return b.db.Close()
+	return db.Close()
 }
 
 // Get implements Disk.
@@ -93,15 +139,19 @@ func (b *Badger) Keys(prefix string) (keys []string, err error) {
 		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
 		defer it.Close()
 		for it.Rewind(); it.Valid(); it.Next() {
-			keys = append(keys, string(it.Item().Key()))
+			if key := string(it.Item().Key()); !isOwn(key) {
+				keys = append(keys, key)
+			}
 		}
 		return nil
 	})
 	return keys, err
 }
 
+func isOwn(key string) bool { return key == commitsKey || key == reclaimKey }
+
 func (b *Badger) view(read func(*badger.Txn) error) error {
-	return guarded(func() error { return b.db.View(read) })
+	return b.use(func() error { return b.db.View(read) })
 }
 
 // Put implements Disk.
@@ -115,14 +165,9 @@ func (b *Badger) Delete(key string) { b.Put(key, nil) }
 // Sync implements Disk.
 func (b *Badger) Sync() error {
 	for len(b.unsynced) > 0 {
-		if err := b.needs(syncMargin); err != nil {
+		if err := b.use(b.commitSome); err != nil {
 			return err
 		}
-		n, err := b.commitSome()
-		if err != nil {
-			return fmt.Errorf("cannot write to %s: %w", b.dir, err)
-		}
-		b.unsynced = b.unsynced[n:]
 	}
 	b.unsynced = nil
 	clear(b.latest)
@@ -130,44 +175,42 @@ func (b *Badger) Sync() error {
 }
 
 // commitSome commits as many writes as fit in one transaction.
-func (b *Badger) commitSome() (n int, err error) {
-	err = b.db.Update(func(txn *badger.Txn) (err error) {
-		for _, w := range b.unsynced {
-			if w.value == nil {
+func (b *Badger) commitSome() error {
+	if err := b.needs(syncMargin); err != nil {
+		return err
+	}
+	n := 0
+	err := b.db.Update(func(txn *badger.Txn) error {
+		err := txn.Set([]byte(commitsKey), binary.AppendUvarint(nil, b.commits+1))
+		for err == nil && n < len(b.unsynced) {
+			if w := b.unsynced[n]; w.value == nil {
 				err = txn.Delete([]byte(w.key))
 			} else {
 				err = txn.Set([]byte(w.key), w.value)
 			}
-			if errors.Is(err, badger.ErrTxnTooBig) && n > 0 {
-				return nil
-			} else if err != nil {
-				return err
+			if err == nil {
+				n++
 			}
-			n++
 		}
-		return nil
+		if errors.Is(err, badger.ErrTxnTooBig) && n > 0 {
+			return nil
+		}
+		return err
 	})
-	return n, err
-}
-
-// Room implements Disk.
-func (b *Badger) Room() error { return b.needs(roomMargin) }
-
-func (b *Badger) needs(margin uint64) error {
-	// Where the free space cannot be read, the writes themselves must tell.
-	if usage, err := disk.Usage(b.dir); err == nil && usage.Free < margin {
-		return fmt.Errorf("the disk of %s is full: less than %d MiB is free; make room, or remove finished runs", b.dir, roomMargin>>20)
+	if err != nil {
+		return fmt.Errorf("cannot write to %s: %w", b.dir, err)
 	}
+	b.unsynced, b.commits = b.unsynced[n:], b.commits+1
+	b.seal.raise(b.commits)
 	return nil
 }
 
 // Reclaim implements Disk. Dropping a prefix is Badger's only way to have the
 // table in memory, which holds the deletions, merged with those on disk.
 func (b *Badger) Reclaim() error {
-	const marker = "~reclaim"
-	b.Put(marker, []byte{1})
+	b.Put(reclaimKey, []byte{1})
 	if err := b.Sync(); err != nil {
 		return err
 	}
-	return guarded(func() error { return errors.Join(b.db.DropPrefix([]byte(marker)), b.db.Flatten(1)) })
+	return b.use(func() error { return errors.Join(b.db.DropPrefix([]byte(reclaimKey)), b.db.Flatten(1)) })
 }
