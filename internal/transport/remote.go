@@ -3,7 +3,6 @@ package transport
 import (
 	"context"
 	"errors"
-	"os"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -76,16 +75,22 @@ func (r *remote) open() (network.Stream, error) {
 	return s, err
 }
 
-// processIsGone reports whether a machine has answered that nobody listens. One
-// address that is silent leaves room for doubt.
+// processIsGone reports whether every address that was tried has answered that
+// nobody listens. One such answer is not enough: a member's loopback and
+// container addresses lead to this machine, whatever the state of its own.
 func processIsGone(err error) (gone bool) {
 	const windowsRefused = syscall.Errno(10061)
-	if dial, ok := errors.AsType[*swarm.DialError](err); ok {
-		for _, attempt := range dial.DialErrors {
-			if os.IsTimeout(attempt.Cause) || errors.Is(attempt.Cause, context.DeadlineExceeded) {
-				return false
-			}
-			gone = gone || errors.Is(attempt.Cause, syscall.ECONNREFUSED) || errors.Is(attempt.Cause, windowsRefused)
+	dial, ok := errors.AsType[*swarm.DialError](err)
+	if !ok {
+		return false
+	}
+	for _, attempt := range dial.DialErrors {
+		switch cause := attempt.Cause; {
+		case errors.Is(cause, syscall.ECONNREFUSED), errors.Is(cause, windowsRefused):
+			gone = true
+		case errors.Is(cause, swarm.ErrDialToSelf), errors.Is(cause, swarm.ErrGaterDisallowedConnection), errors.Is(cause, swarm.ErrNoTransport):
+		default:
+			return false
 		}
 	}
 	return gone
