@@ -14,7 +14,7 @@ import (
 // Keys that start with a tilde are the store's own.
 const (
 	commitsKey = "~commits"
-	reclaimKey = "~reclaim"
+	flushKey   = "~flush"
 )
 
 // ErrDamaged marks a database that has lost some of what was synced to it.
@@ -53,6 +53,10 @@ func Open(dir string) (*Badger, error) {
 			return nil, fmt.Errorf("cannot open %s: %w", dir, err)
 		}
 		return nil, fmt.Errorf("cannot open %s: %w (%.200s)", dir, ErrDamaged, err.Error())
+	}
+	// Otherwise Badger does this a second later, when the room may be gone.
+	if !b.Blank() && b.use(func() error { return b.needs(syncMargin) }) == nil {
+		_ = b.flush() // the next write meets the same fault
 	}
 	return b, nil
 }
@@ -148,7 +152,7 @@ func (b *Badger) Keys(prefix string) (keys []string, err error) {
 	return keys, err
 }
 
-func isOwn(key string) bool { return key == commitsKey || key == reclaimKey }
+func isOwn(key string) bool { return key == commitsKey || key == flushKey }
 
 func (b *Badger) view(read func(*badger.Txn) error) error {
 	return b.use(func() error { return b.db.View(read) })
@@ -205,12 +209,20 @@ func (b *Badger) commitSome() error {
 	return nil
 }
 
-// Reclaim implements Disk. Dropping a prefix is Badger's only way to have the
-// table in memory, which holds the deletions, merged with those on disk.
-func (b *Badger) Reclaim() error {
-	b.Put(reclaimKey, []byte{1})
+// flush merges the table in memory with those on disk. Dropping a prefix is
+// Badger's only way to ask for that.
+func (b *Badger) flush() error {
+	b.Put(flushKey, []byte{1})
 	if err := b.Sync(); err != nil {
 		return err
 	}
-	return b.use(func() error { return errors.Join(b.db.DropPrefix([]byte(reclaimKey)), b.db.Flatten(1)) })
+	return b.use(func() error { return b.db.DropPrefix([]byte(flushKey)) })
+}
+
+// Reclaim implements Disk.
+func (b *Badger) Reclaim() error {
+	if err := b.flush(); err != nil {
+		return err
+	}
+	return b.use(func() error { return b.db.Flatten(1) })
 }
