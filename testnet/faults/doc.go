@@ -1,0 +1,10 @@
+// Package faults holds only tests. They run pools of real node processes, do
+// to them what happens in a lab, and compare the results with a sequential run.
+//
+//	go test ./testnet/faults
+//	go test ./testnet/faults -run TwoNodes -seed 17
+//	go test ./testnet/faults -soak -timeout 1h -v
+//
+// The tests that need network or mount namespaces make their own, and skip
+// where the system does not allow it.
+package faults

@@ -1,0 +1,63 @@
+package faults
+
+import (
+	"flag"
+	"os"
+	"runtime"
+	"strconv"
+	"testing"
+
+	"github.com/p2pfed/p2pfed/cli"
+)
+
+var (
+	soak      = flag.Bool("soak", false, "repeat the random tests, and run the measurements")
+	firstSeed = flag.Uint64("seed", 0, "the first seed of the random tests")
+)
+
+// TestMain makes the test binary the nodes' program.
+func TestMain(m *testing.M) {
+	if len(os.Args) > 1 && os.Args[1] == "node" {
+		cli.Main(pacedModel)
+	}
+	// These tests mostly wait. The command line still has the last word.
+	if err := flag.Set("test.parallel", strconv.Itoa(min(2*runtime.GOMAXPROCS(0), 8))); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
+// long marks a parallel test that -short leaves out.
+func long(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("left out by -short")
+	}
+	t.Parallel()
+}
+
+// measurement marks a test that needs -soak, and the machine to itself.
+func measurement(t *testing.T) {
+	t.Helper()
+	if !*soak {
+		t.Skip("needs -soak")
+	}
+}
+
+// repetitions chooses a count by -short and -soak.
+func repetitions(short, usual, soaking int) int {
+	switch {
+	case *soak:
+		return soaking
+	case testing.Short():
+		return short
+	}
+	return usual
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

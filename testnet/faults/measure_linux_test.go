@@ -1,0 +1,147 @@
+package faults
+
+import (
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/shirou/gopsutil/v4/process"
+
+	"github.com/p2pfed/p2pfed/node"
+	"github.com/p2pfed/p2pfed/testnet"
+)
+
+const mb = 1e6
+
+// usage is what a node takes: resident and stored bytes, and seconds of CPU.
+type usage struct{ memory, disk, cpu float64 }
+
+func usageOf(t *testing.T, n *testnet.Node) (u usage) {
+	t.Helper()
+	p, err := process.NewProcess(int32(n.PID()))
+	check(t, err)
+	memory, err := p.MemoryInfo()
+	check(t, err)
+	times, err := p.Times()
+	check(t, err)
+	u.memory, u.cpu = float64(memory.RSS), times.User+times.System
+	check(t, filepath.WalkDir(n.Dir(), func(path string, _ fs.DirEntry, _ error) error {
+		if stat := (syscall.Stat_t{}); syscall.Stat(path, &stat) == nil { // files come and go
+			u.disk += float64(stat.Blocks) * 512
+		}
+		return nil
+	}))
+	return u
+}
+
+func TestAnIdleNodeTakesLittle(t *testing.T) {
+	measurement(t)
+	l := startLab(t, 5, testnet.Config{})
+	l.submit(l.Nodes()[0], spec{federates: 5}).finish(l.Nodes()...)
+	var before []usage
+	for _, n := range l.Nodes() {
+		before = append(before, usageOf(t, n))
+	}
+	const period = 30 * time.Second
+	time.Sleep(period)
+	for i, n := range l.Nodes() {
+		u := usageOf(t, n)
+		share := (u.cpu - before[i].cpu) / period.Seconds()
+		t.Logf("%s: %.0f MB, %.2f%% of a core", n.Name(), u.memory/mb, 100*share)
+		if u.memory > 100*mb || share > 0.02 {
+			t.Errorf("%s takes more than 100 MB or 2%% of a core", n.Name())
+		}
+	}
+}
+
+func (l *lab) submitMixer(n *testnet.Node, federates int, mode, every, params string) *run {
+	l.t.Helper()
+	text := fmt.Appendf(nil, "until: 1e15\ncheckpoint: {every: %s}\nfederates: [{model: mixer, count: %d, params: {%s}}]", every, federates, params)
+	id, err := l.client(n).Submit(l.context(), node.Scenario{File: "mixer.yaml", Text: text, Sync: mode})
+	check(l.t, err)
+	return &run{lab: l, id: id}
+}
+
+// The run has hardly any results, and saves often enough for the first tenth
+// to see the databases through several compactions.
+func TestALongRunTakesNoMoreThanAShortOne(t *testing.T) {
+	measurement(t)
+	l := startLab(t, 3, testnet.Config{})
+	r := l.submitMixer(l.Nodes()[0], 3, optimistic, "100ms", "entities: 4096, emit_every: 1_000_000")
+	const tenth = 15 * time.Second
+	var peak, short usage
+	for part := range 10 {
+		for end := time.Now().Add(tenth); time.Now().Before(end); time.Sleep(100 * time.Millisecond) {
+			for _, n := range l.Nodes() {
+				u := usageOf(t, n)
+				peak.memory, peak.disk = max(peak.memory, u.memory), max(peak.disk, u.disk)
+			}
+		}
+		t.Logf("after %d events: at most %.0f MB of memory and %.0f MB of disk", r.advance(l.Nodes()[0]).EventsCommitted, peak.memory/mb, peak.disk/mb)
+		if part == 0 {
+			short = peak
+		}
+	}
+	const slack = 16 * mb // a few tables of Badger
+	if peak.memory > short.memory*1.2+slack || peak.disk > short.disk+slack {
+		t.Error("the run grew")
+	}
+}
+
+// From kill -9 of one of four nodes until GVT, in a survivor's status, passes
+// the highest value that it can have had before.
+func TestRecoveryTime(t *testing.T) {
+	measurement(t)
+	for _, mode := range modes {
+		var times []time.Duration
+		for i := range 10 {
+			t.Run(fmt.Sprint(mode, i), func(t *testing.T) {
+				took := timeRecovery(t, mode, i%2 == 0, time.Duration(i)*100*time.Millisecond)
+				t.Logf("%v; the victim led: %v", took, i%2 == 0)
+				times = append(times, took)
+			})
+		}
+		if slices.Sort(times); len(times) > 0 {
+			t.Logf("%s: median %v, worst %v", mode, times[len(times)/2], times[len(times)-1])
+		}
+	}
+}
+
+func timeRecovery(t *testing.T, mode string, leads bool, sinceCheckpoint time.Duration) time.Duration {
+	l := startLab(t, 4, testnet.Config{})
+	victim := l.leader()
+	if !leads {
+		victim = l.running(victim)[0]
+	}
+	witness := l.running(victim)[0]
+	r := l.submitMixer(witness, 4, mode, "1s", "entities: 1024")
+	r.advance(witness)
+	time.Sleep(sinceCheckpoint)
+	killed := time.Now()
+	check(t, victim.Kill())
+	r.placed(witness, victim)
+	// GVT stood still from the kill, but the last word of it may still be on its way.
+	// Only the new incarnation's own time is sure to be news.
+	s := r.await(witness, "every federate to pass the old GVT", passesOld())
+	if s.Recoveries != 1 {
+		t.Errorf("%d recoveries", s.Recoveries)
+	}
+	return time.Since(killed).Round(time.Millisecond)
+}
+
+// passesOld holds once GVT has risen, as a restarted federate too has seen.
+func passesOld() func(node.RunStatus) bool {
+	old := int64(-1)
+	return func(s node.RunStatus) bool {
+		i := slices.IndexFunc(s.Federates, func(f node.FederateStatus) bool { return f.Incarnation > 1 })
+		if now := number(s.GVT); old < 0 || number(s.Federates[i].Time) <= old {
+			old = now
+			return false
+		}
+		return number(s.GVT) > old
+	}
+}
