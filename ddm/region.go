@@ -69,7 +69,7 @@ func Read(r *wire.Reader) Region {
 	}
 	region := make(Region, n)
 	for i := range region {
-		dimension, lower := fom.DimensionHandle(r.Uint32()), r.Uint()
+		dimension, lower := fom.DimensionHandle(r.Uint()), r.Uint()
 		// A sum that wraps is below lower, and so not valid.
 		region[i] = Range{dimension, lower, lower + r.Uint()}
 	}

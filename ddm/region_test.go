@@ -25,7 +25,7 @@ var anyRegion = rapid.Custom(func(t *rapid.T) (r Region) {
 	for d := range fom.DimensionHandle(4) {
 		if used>>d&1 == 1 {
 			ends := rapid.SliceOfNDistinct(anyBound, 2, 2, rapid.ID).Draw(t, "bounds")
-			r = append(r, Range{d + 1, slices.Min(ends), slices.Max(ends)})
+			r = append(r, Range{1 << (20 * d), slices.Min(ends), slices.Max(ends)})
 		}
 	}
 	return r
