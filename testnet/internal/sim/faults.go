@@ -15,7 +15,6 @@ type saboteur struct {
 	trap    *trap
 	// calmAt is when the last fault will have been mended.
 	calmAt time.Duration
-	wipes  int
 }
 
 type trap struct {
@@ -177,7 +176,6 @@ func wipe(w *world, victim *process, _ time.Duration) {
 	if slices.ContainsFunc(w.live(), func(p *process) bool { return p != victim && p.node.View().Serving }) {
 		w.kill(victim.m, w.chance(2))
 		w.retire(victim.m)
-		w.wipes++
 	}
 }
 

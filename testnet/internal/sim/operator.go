@@ -134,12 +134,8 @@ func (w *world) restored() bool {
 
 // finish expects the runs to end, with no more help than the manual asks for.
 func (w *world) finish() {
-	nextHelp := w.now + 10*time.Second
+	w.after(helpEvery, w.help)
 	w.await("the runs to end", func() bool {
-		if w.now > nextHelp {
-			nextHelp = w.now + 10*time.Second
-			w.help()
-		}
 		v := w.leader()
 		return v != nil && !slices.ContainsFunc(w.jobs, func(j *job) bool { return !w.over(v, j) })
 	}, func() {
@@ -158,9 +154,12 @@ func (w *world) over(v *core.View, j *job) bool {
 	return run != nil && !j.submitting && (run.End != nil || w.beyondHope(run) && w.now > w.calmAt+20*time.Second)
 }
 
+const helpEvery = 10 * time.Second
+
 // help takes over if too many voters are gone for good, and invites anew a
 // node that knows none of those that are left.
 func (w *world) help() {
+	w.after(helpEvery, w.help)
 	var best *process
 	for _, p := range w.live() {
 		if best == nil || p.node.View().State.Index > best.node.View().State.Index {

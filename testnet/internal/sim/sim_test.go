@@ -17,9 +17,10 @@ import (
 )
 
 var (
-	first = flag.Uint64("seed", 1, "the first seed")
-	seeds = flag.Uint64("seeds", 0, "the number of seeds, instead of the fixed batch")
-	story = flag.Bool("story", false, "print all that happens")
+	first  = flag.Uint64("seed", 1, "the first seed")
+	seeds  = flag.Uint64("seeds", 0, "the number of seeds, instead of the fixed batch")
+	enough = flag.Uint64("failures", 1, "the number of failing seeds to stop at")
+	story  = flag.Bool("story", false, "print all that happens")
 )
 
 const batch, shortBatch = 500, 40
@@ -45,15 +46,16 @@ func TestSeeds(t *testing.T) {
 	}
 
 	var mu sync.Mutex
-	var taken atomic.Uint64
+	var taken, failures atomic.Uint64
 	var running sync.WaitGroup
 	times, seedsWith := map[string]int{}, map[string]int{}
 	for range workers {
 		running.Go(func() {
-			for n := taken.Add(1); n <= count && !t.Failed(); n = taken.Add(1) {
+			for n := taken.Add(1); n <= count && failures.Load() < *enough; n = taken.Add(1) {
 				seed := *first + n - 1
 				outcome := Run(seed, log)
 				if outcome.Failure != "" {
+					failures.Add(1)
 					t.Errorf("seed %d fails %s\nReplay it with: go test ./testnet/internal/sim -run TestSeeds -seed %d -seeds 1 -story", seed, outcome.Failure, seed)
 				}
 				mu.Lock()
