@@ -183,15 +183,16 @@ func (l *Log) Propose(c pool.Command) {
 	}
 }
 
-// Receive takes what a peer's log gave to Send. Only an error other than
-// wire.ErrMalformed is fatal.
+// Receive takes what a peer's log gave to Send: its last index, and a message
+// of Raft. Only an error other than wire.ErrMalformed is fatal.
 func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 	defer contain(&err)
-	m := &pb.Message{}
-	if proto.Unmarshal(message, m) != nil || m.GetTo() != uint64(l.cfg.Self) {
+	r, m := wire.NewReader(message), &pb.Message{}
+	last := r.Uint()
+	if proto.Unmarshal(r.Rest(), m) != nil || m.GetTo() != uint64(l.cfg.Self) || m.GetType() == pb.MsgProp && !readable(m.GetEntries()) {
 		return wire.ErrMalformed
 	}
-	if l.stalled != nil {
+	if l.stalled != nil || l.outranks(m, last) {
 		return nil
 	}
 	_ = l.raft.Step(m) // an answer from a node that has been removed, or a proposal without a leader
@@ -199,6 +200,15 @@ func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 		l.heardLeader()
 	}
 	return nil
+}
+
+// readable reports whether a proposal holds commands, and nothing else. Once
+// committed, any other would stop every node at every start.
+func readable(entries []*pb.Entry) bool {
+	return len(entries) > 0 && !slices.ContainsFunc(entries, func(e *pb.Entry) bool {
+		_, err := commandOf(e)
+		return err != nil || e.GetType() != pb.EntryNormal
+	})
 }
 
 // Flush carries out what Raft wants done. An error is fatal.
@@ -257,7 +267,7 @@ func (l *Log) carryOut(ready raft.Ready) error {
 		l.cfg.Trace(trace.SnapshotRestored)
 	}
 	for _, m := range ready.Messages {
-		data, err := proto.Marshal(m)
+		data, err := proto.MarshalOptions{}.MarshalAppend(wire.AppendUint(nil, l.LastIndex()), m)
 		if err != nil {
 			return err
 		}

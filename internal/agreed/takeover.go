@@ -9,8 +9,15 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// An era is a range of indices and terms that one takeover has to itself.
-const eraBits = 36
+// An era is a range of indices and terms, chosen by a node's rank among the
+// members. Nodes that disagree on the members may choose the same, so each
+// starts in a slot of it that its ID picks.
+const (
+	eraBits  = 36
+	slotBits = 26
+	// overtaken is a lead that no leader's follower can have but by a takeover.
+	overtaken = 1 << (slotBits - 1)
+)
 
 // LastIndex returns the index of the last entry that this node has stored.
 func (l *Log) LastIndex() uint64 {
@@ -41,11 +48,28 @@ func (l *Log) Takeover() error {
 	}
 	era := max(state.Index, l.raft.BasicStatus().GetTerm()) >> eraBits
 	era = (era/pool.MaxMembers+1)*pool.MaxMembers + uint64(rank)
-	r := origin(state.TakenOver(era<<eraBits), era<<eraBits, &pb.ConfState{Voters: []uint64{uint64(l.cfg.Self)}})
+	first := era<<eraBits | uint64(l.cfg.Self)%(1<<(eraBits-slotBits))<<slotBits
+	r := origin(state.TakenOver(first), first, &pb.ConfState{Voters: []uint64{uint64(l.cfg.Self)}})
 	l.wal.append(r)
 	if err := l.start([]record{r}); err != nil {
 		return err
 	}
 	l.Campaign()
 	return l.Flush()
+}
+
+// outranks reports whether a message is a claim to lead from a log, ending at
+// last, that a takeover has left behind. Raft alone would follow it, because
+// a term passes from node to node more easily than a snapshot.
+func (l *Log) outranks(m *pb.Message, last uint64) bool {
+	claims := []pb.MessageType{pb.MsgApp, pb.MsgHeartbeat, pb.MsgSnap, pb.MsgPreVote, pb.MsgVote, pb.MsgTimeoutNow}
+	if l.state.Index-min(last, l.state.Index) < overtaken || !slices.Contains(claims, m.GetType()) {
+		return false
+	}
+	// Two leaders of one term would ignore each other, so this one moves to the next.
+	if term := l.raft.BasicStatus().GetTerm(); l.leading && m.GetType() == pb.MsgHeartbeat && m.GetTerm() == term {
+		_ = l.raft.Step(&pb.Message{Type: pb.MsgAppResp.Enum(), From: new(uint64(l.cfg.Self)), Term: new(term + 1)}) // only steps down
+		l.hurry()
+	}
+	return true
 }

@@ -83,15 +83,19 @@ func (w *wal) load() (records []record, err error) {
 	}
 	w.next = w.first + uint64(len(keys))
 	var pieces [][]byte
+	begun := false
 	for n := w.first; n < w.next; n++ {
 		piece, err := w.disk.Get(walKey(n))
-		if err != nil || len(piece) == 0 {
+		if err != nil || len(piece) == 0 || piece[0]&lastPiece == 0 && len(piece) != 1+pieceSize {
 			return nil, errors.Join(ErrDamaged, err)
 		}
-		if piece[0]&firstPiece != 0 {
-			pieces = [][]byte{piece[1:]}
-		} else if pieces != nil { // otherwise the rest of a record that was being deleted
+		switch {
+		case piece[0]&firstPiece != 0:
+			pieces, begun = [][]byte{piece[1:]}, true
+		case pieces != nil:
 			pieces = append(pieces, piece[1:])
+		case begun: // otherwise the rest of a record that was being deleted
+			return nil, ErrDamaged
 		}
 		if piece[0]&lastPiece == 0 || pieces == nil {
 			continue
