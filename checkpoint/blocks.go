@@ -96,8 +96,8 @@ func (k *Keeper) read(name cid.CID) []byte {
 	return nil
 }
 
-// hold returns the holding of a manifest, and marks it as wanted.
-func (k *Keeper) hold(root cid.CID, sources ...wire.NodeID) *holding {
+// hold marks the holding of a manifest as wanted, and makes it if need be.
+func (k *Keeper) hold(root cid.CID, sources ...wire.NodeID) {
 	h := k.byRoot[root]
 	if h == nil {
 		h = &holding{index: 1}
@@ -105,7 +105,6 @@ func (k *Keeper) hold(root cid.CID, sources ...wire.NodeID) *holding {
 		k.refer(h, root)
 	}
 	h.wanted, h.sources = true, k.union(h.sources, sources)
-	return h
 }
 
 // union adds to a list the other nodes that it lacks.

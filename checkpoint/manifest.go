@@ -80,6 +80,9 @@ func (k *Keeper) addPages(names []cid.CID) (pages []cid.CID) {
 
 // addState stores the blocks of a state, and returns their names.
 func (k *Keeper) addState(state []byte) (names []cid.CID) {
+	if len(state) == 0 { // a block cannot be empty
+		return nil
+	}
 	if len(state) <= minChunk {
 		return []cid.CID{k.add(state)}
 	}
