@@ -117,9 +117,13 @@ func (c Command) Encode() []byte {
 // DecodeCommand reads what Encode wrote.
 func DecodeCommand(data []byte) (c Command, err error) {
 	if err = json.Unmarshal(data, &c); err != nil || c.Format != Format {
-		err = errors.Join(checkFormat(data), err)
+		return c, errors.Join(checkFormat(data), err)
 	}
-	return c, err
+	// JSON reads some times that it cannot write, and the state keeps this one.
+	if _, err := c.At.MarshalText(); err != nil || c.Submit != nil && c.Submit.Plan == nil {
+		return c, errors.New("the agreed log is damaged: a command has an impossible time, or a run has no plan")
+	}
+	return c, nil
 }
 
 // Apply returns the state after the entry at index. The error is the reason
