@@ -109,7 +109,7 @@ func (k *Keeper) reconcile() {
 	for _, h := range k.holdings {
 		h.wanted, h.sources = false, nil
 	}
-	for _, run := range k.state.Runs {
+	for _, run := range k.state.Stored() {
 		for i := 0; run.Line != nil && i < len(run.Federates); i++ {
 			c := run.Line.Checkpoints[i]
 			if slices.Contains(c.Holders, k.cfg.Self) {

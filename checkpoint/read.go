@@ -22,6 +22,11 @@ func (k *Keeper) Records(c pool.Checkpoint, done func(Records, error)) {
 	k.mailbox.Post(func() { k.records(c, done) })
 }
 
+// State reads the state in a checkpoint.
+func (k *Keeper) State(c pool.Checkpoint, done func([]byte, error)) {
+	k.mailbox.Post(func() { k.savedState(c, done) })
+}
+
 // Fetch gets a block from the disk or from one of its holders.
 func (k *Keeper) Fetch(name cid.CID, holders []wire.NodeID, done func([]byte, error)) {
 	k.mailbox.Post(func() { k.fetch(name, holders, done) })

@@ -8,6 +8,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -28,6 +29,8 @@ type control struct {
 	roster   *pool.Roster // the state's, or a later one
 	profile  pool.Profile
 	guests   []*guest
+	visits   []visit
+	lost     map[execution.Expire]int // ticks
 	peers    map[wire.NodeID]peer
 
 	now        int
@@ -54,9 +57,7 @@ func (n *Node) step() actor.State {
 		n.decide()
 	}
 	if n.fatal != nil {
-		for _, g := range n.guests {
-			g.Stop()
-		}
+		n.Stop()
 		n.cfg.Halt(n.fatal)
 		return actor.Done
 	}
@@ -110,6 +111,10 @@ func (n *Node) tick() {
 		}
 	}
 	n.tickGuests()
+	for _, v := range n.visits {
+		v.Tick()
+	}
+	n.watchMembers()
 }
 
 // decide proposes whatever the state lacks. It relies on no memory of what it

@@ -46,7 +46,10 @@ func (n *Node) host() {
 		}
 	}
 	n.guests = guests
-	n.router.update(n.state.Index, guests)
+	for _, v := range n.visits {
+		v.Update(n.state)
+	}
+	n.router.update(n.state, guests, n.visits)
 }
 
 func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {
@@ -91,7 +94,8 @@ type Progress struct {
 
 // Progress lists the federates that run here.
 func (n *Node) Progress() (all []Progress) {
-	for _, g := range n.router.guests() {
+	guests, _ := n.router.hosted()
+	for _, g := range guests {
 		all = append(all, Progress{g.in, g.Progress()})
 	}
 	return all

@@ -116,7 +116,7 @@ func New(cfg Config) (n *Node, err error) {
 		return nil, err
 	}
 	n.mailbox.Wake = cfg.Scheduler.Spawn(n.step)
-	n.router.update(n.state.Index, nil)
+	n.router.update(n.state, nil, nil)
 	n.publish()
 	return n, nil
 }
@@ -172,8 +172,12 @@ func (n *Node) Leave() { n.mailbox.Post(func() { n.leaving, n.due = true, true }
 
 // Stop interrupts the node's federates, so that its scheduler can stop.
 func (n *Node) Stop() {
-	for _, g := range n.router.guests() {
+	guests, visits := n.router.hosted()
+	for _, g := range guests {
 		g.Stop()
+	}
+	for _, v := range visits {
+		v.Stop()
 	}
 }
 

@@ -20,8 +20,9 @@ type router struct {
 
 	mu      sync.Mutex
 	applied uint64
-	hosted  []*guest
-	byName  map[address]*guest
+	guests  []*guest
+	visits  []visit
+	byName  map[address]func(frame []byte)
 	// early holds the frames of epochs that this node has not reached. There
 	// are few: their senders cannot finish a round without their receivers.
 	early [][]byte
@@ -89,26 +90,31 @@ func (r *router) route(frame []byte) bool {
 	if h.Epoch > r.applied {
 		return false
 	}
-	if g := r.byName[address{h.Federation, h.To}]; g != nil {
-		g.Deliver(frame)
+	if deliver := r.byName[address{h.Federation, h.To}]; deliver != nil {
+		deliver(frame)
 	}
 	return true
 }
 
-// update follows the log. The guests must have been told of their runs already.
-func (r *router) update(applied uint64, guests []*guest) {
-	byName := make(map[address]*guest, len(guests))
+// update follows the log. The federates must have been told of the state already.
+func (r *router) update(state *pool.State, guests []*guest, visits []visit) {
+	byName := map[address]func([]byte){}
 	for _, g := range guests {
-		byName[address{g.in.Federation, uint32(g.in.Federate)}] = g
+		byName[address{g.in.Federation, uint32(g.in.Federate)}] = g.Deliver
+	}
+	for _, v := range visits {
+		if m := state.Registry.ByID(v.execution).Holder(v.token); m != nil {
+			byName[address{v.execution, uint32(m.Handle)}] = v.Deliver
+		}
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.applied, r.hosted, r.byName = applied, guests, byName
+	r.applied, r.guests, r.visits, r.byName = state.Index, guests, visits, byName
 	r.early = slices.DeleteFunc(r.early, r.route)
 }
 
-func (r *router) guests() []*guest {
+func (r *router) hosted() ([]*guest, []visit) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.hosted
+	return r.guests, r.visits
 }

@@ -104,5 +104,5 @@ func (v *View) MayExit() bool {
 	short := func(c pool.Checkpoint) bool {
 		return slices.Contains(c.Holders, v.Self) && v.Copies(c) < min(pool.Copies, available)
 	}
-	return !slices.ContainsFunc(v.State.Runs, func(r *pool.Run) bool { return r.Line != nil && slices.ContainsFunc(r.Line.Checkpoints, short) })
+	return !slices.ContainsFunc(v.State.Stored(), func(r *pool.Run) bool { return r.Line != nil && slices.ContainsFunc(r.Line.Checkpoints, short) })
 }

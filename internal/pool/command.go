@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -29,6 +30,8 @@ type Command struct {
 	Fail    *Fail    `json:"fail,omitempty"`
 	Stop    *Target  `json:"stop,omitempty"`
 	Remove  *Target  `json:"remove,omitempty"`
+
+	Classic *execution.Command `json:"classic,omitempty"`
 }
 
 // Join admits a node. It replaces a member of the same name that is not up.
@@ -159,6 +162,8 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 		}
 	case c.Remove != nil:
 		err = next.remove(c.Remove.Federation)
+	case c.Classic != nil:
+		err = next.applyClassic(c.Classic)
 	}
 	return &next, err
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -47,12 +48,16 @@ func (s *State) arrive(c *Arrive) {
 	if c.Profile.Boot != m.Boot || c.Profile.Full != "" {
 		s.evict(m.ID, true)
 	}
+	if c.Profile.Boot != m.Boot {
+		s.classic(func(ctx execution.Context) { s.Registry.Evict(ctx, m.ID) })
+	}
 	s.setPresence(m, Up).Profile = c.Profile
 }
 
 func (s *State) depart(c *Depart) {
 	if m := s.Member(c.Node); m != nil && m.Since == c.Since {
 		s.evict(m.ID, c.Presence == Down)
+		s.classic(func(ctx execution.Context) { s.Registry.Evict(ctx, m.ID) })
 		s.setPresence(m, c.Presence)
 	}
 }

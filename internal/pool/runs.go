@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -40,7 +41,7 @@ func (s *State) submit(c *Submit, at time.Time) error {
 
 // newEpoch returns the run's copy in the new state, with placements to change.
 func (s *State) newEpoch(run *Run) *Run {
-	run = replace(&s.Runs, run)
+	run = s.edit(run)
 	run.Epoch, run.Federates = s.Index, slices.Clone(run.Federates)
 	return run
 }
@@ -85,6 +86,10 @@ func (s *State) restart(c *Restart, at time.Time) {
 	if run == nil {
 		return
 	}
+	if s.isShelf(run) {
+		s.renewShelf(run)
+		return
+	}
 	if limits := run.Plan.Checkpoint; c.Hung && run.Federates[c.Federate].Hangs >= limits.Restarts {
 		s.end(run, at, fmt.Sprintf("federate %q hangs: one event has held its checkpoint back for more than %v, after %d restarts; "+
 			"mend the model, or raise checkpoint.max_age if an event may take that long",
@@ -104,8 +109,10 @@ func (s *State) stable(c *Stable, at time.Time) {
 	if !run.Awaits(c.Line.Round) || len(c.Line.Checkpoints) != len(run.Federates) {
 		return
 	}
-	run = replace(&s.Runs, run)
-	run.Line = &c.Line
+	run = s.edit(run)
+	if run.Line = &c.Line; s.isShelf(run) {
+		s.classic(func(ctx execution.Context) { s.Registry.Stored(ctx, run.Federation, true) })
+	}
 	var balance uint64
 	for _, checkpoint := range c.Line.Checkpoints {
 		if checkpoint.Failure != "" {
@@ -124,7 +131,7 @@ func (s *State) stable(c *Stable, at time.Time) {
 }
 
 func (s *State) end(run *Run, at time.Time, failure string) {
-	replace(&s.Runs, run).End = &End{At: at, Failure: failure}
+	s.edit(run).End = &End{At: at, Failure: failure}
 }
 
 func (s *State) copied(c *Copied) {
@@ -141,7 +148,7 @@ func (s *State) copied(c *Copied) {
 		holders = slices.Delete(holders, absent, absent+1)
 	}
 	line.Checkpoints[c.Federate].Holders = holders
-	replace(&s.Runs, run).Line = &line
+	s.edit(run).Line = &line
 }
 
 // ErrNotEnded is the outcome of a Remove of a run that goes on.

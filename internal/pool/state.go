@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/cid"
+	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -36,6 +37,9 @@ type State struct {
 	Index uint64 `json:"index"`
 	Roster
 	Runs []*Run `json:"runs"` // oldest first
+	// Registry holds the classic federations, and Shelves their checkpoints.
+	Registry execution.Registry `json:"registry,omitzero"`
+	Shelves  []*Run             `json:"shelves,omitempty"`
 }
 
 // Roster says who may talk to whom. It also travels outside the log, to a
@@ -229,10 +233,12 @@ func (r *Roster) Name(id wire.NodeID) string {
 	return ""
 }
 
-// Federation returns the run with that number, or nil.
+// Federation returns the run or the shelf with that number, or nil.
 func (s *State) Federation(number uint64) *Run {
-	if i, ok := slices.BinarySearchFunc(s.Runs, number, func(r *Run, n uint64) int { return cmp.Compare(r.Federation, n) }); ok {
-		return s.Runs[i]
+	for _, list := range [][]*Run{s.Runs, s.Shelves} {
+		if i, ok := slices.BinarySearchFunc(list, number, func(r *Run, n uint64) int { return cmp.Compare(r.Federation, n) }); ok {
+			return list[i]
+		}
 	}
 	return nil
 }

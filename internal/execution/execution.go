@@ -1,0 +1,232 @@
+// Package execution is the part of the pool's state that belongs to classic
+// HLA federations: members, time policies, synchronization points, reserved
+// names, ownership and saves. These are the decisions on which all federates
+// must agree; data and time never come here.
+//
+// Every change leaves notices in its federation's journal, which the federates
+// read in order and turn into callbacks. The journal keeps what any of them may
+// still need, so neither a snapshot of the log nor a restart loses a notice.
+//
+// Like the rest of the pool's state, these values never change once published.
+package execution
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// Limits. Together they keep a snapshot of the log within one message.
+const (
+	MaxExecutions = 256
+	MaxMembers    = 1024
+	MaxName       = 1024    // bytes in a name or a label
+	MaxTag        = 1 << 16 // bytes in a tag that the log carries
+	maxHandle     = 1<<24 - 1
+	maxModules    = 12 << 20 // bytes, over all federations
+	maxPoints     = 1024
+	maxNames      = 200_000
+	maxDeeds      = 100_000
+	maxSaves      = 256
+	maxJournal    = 1 << 16
+)
+
+// Handle identifies a joined federate, from 1.
+type Handle uint32
+
+// Object identifies an object instance. Its high bits are the handle of the
+// federate that registered it, which therefore needs nobody's consent.
+type Object uint64
+
+const objectBits = 40
+
+// NewObject returns the handle of a federate's nth object.
+func NewObject(registrar Handle, n uint64) Object { return Object(registrar)<<objectBits | Object(n) }
+
+// Registrar returns the federate that registered the object.
+func (o Object) Registrar() Handle { return Handle(o >> objectBits) }
+
+// Registry holds a pool's classic federations.
+type Registry struct {
+	Executions []*Execution `json:"executions,omitempty"` // by ID
+	// Saves outlive their federations, and are found by name.
+	Saves     []*Save `json:"saves,omitempty"`
+	LastShelf uint64  `json:"last_shelf,omitempty"`
+}
+
+// Execution is a federation execution.
+type Execution struct {
+	// ID is the index of the entry that created it, and Token its creator's.
+	ID      uint64     `json:"id"`
+	Token   uint64     `json:"token"`
+	Name    string     `json:"name"`
+	Time    vtime.Kind `json:"time"`
+	Modules [][]byte   `json:"modules"` // as fom.Module.MarshalBinary writes them
+	// Version is the index of the last change, and Epoch that of the last one
+	// to the members, their hosts or their time policies.
+	Version uint64   `json:"version"`
+	Epoch   uint64   `json:"epoch"`
+	Members []Member `json:"members"` // by handle
+	Shared
+	Saving    *Saving    `json:"saving,omitempty"`
+	Restoring *Restoring `json:"restoring,omitempty"`
+
+	Journal []*Notice `json:"journal,omitempty"`
+	// Trimmed is the number of notices before the journal's first.
+	Trimmed uint64 `json:"trimmed"`
+}
+
+// Shared is what a save keeps of a federation, besides its members.
+type Shared struct {
+	LastHandle  Handle        `json:"last_handle"`
+	AutoProvide bool          `json:"auto_provide"`
+	Points      []Point       `json:"points,omitempty"`
+	Names       []Reservation `json:"names,omitempty"` // by name
+	Deeds       []*Deed       `json:"deeds,omitempty"` // by object
+}
+
+// Member is a joined federate.
+type Member struct {
+	Identity
+	// Token is the secret of its present incarnation, and Since the index at
+	// which that began. Host is 0 while it is lost and may still return.
+	Token uint64      `json:"token"`
+	Since uint64      `json:"since"`
+	Host  wire.NodeID `json:"host"`
+	// Calls counts the incarnation's calls, so that each is applied once.
+	Calls uint64 `json:"calls"`
+	// Read counts the notices that it will never need again.
+	Read       uint64       `json:"read"`
+	AutoResign ResignAction `json:"auto_resign"`
+	// Patience is how long it is waited for when lost, if it has a checkpoint on its Shelf.
+	Patience time.Duration `json:"patience,omitempty"`
+	Shelf    uint64        `json:"shelf,omitempty"`
+	Stage    Stage         `json:"stage,omitempty"`
+	// As is its place among the saved members, during a restore.
+	As int `json:"as,omitempty"`
+}
+
+// Identity is what a save keeps of a member.
+type Identity struct {
+	Handle Handle `json:"handle"`
+	Name   string `json:"name"`
+	Type   string `json:"type"`
+	Policy
+}
+
+// Policy is a member's part in time management.
+type Policy struct {
+	Regulating  bool `json:"regulating,omitempty"`
+	Constrained bool `json:"constrained,omitempty"`
+	// Lookahead is the least that it may use without telling the others.
+	Lookahead vtime.Time `json:"lookahead,omitempty"`
+}
+
+// ResignAction is a set of the things done for a federate that resigns.
+type ResignAction uint8
+
+// They are done in this order. Whatever is left is divested in any case.
+const (
+	CancelAcquisitions ResignAction = 1 << iota
+	DeleteObjects
+	DivestAttributes
+)
+
+// Fault is an exception of the standard, with its cause.
+type Fault struct {
+	Name   string `json:"name"`
+	Detail string `json:"detail"`
+}
+
+func (f *Fault) Error() string { return f.Name + ": " + f.Detail }
+
+// Execution returns the federation with a name, or nil.
+func (r *Registry) Execution(name string) *Execution {
+	if i := slices.IndexFunc(r.Executions, func(x *Execution) bool { return x.Name == name }); i >= 0 {
+		return r.Executions[i]
+	}
+	return nil
+}
+
+// ByID returns the federation with an ID, or nil.
+func (r *Registry) ByID(id uint64) *Execution {
+	if i, ok := slices.BinarySearchFunc(r.Executions, id, func(x *Execution, id uint64) int { return cmp.Compare(x.ID, id) }); ok {
+		return r.Executions[i]
+	}
+	return nil
+}
+
+// Member returns the member with a handle, or nil.
+func (x *Execution) Member(h Handle) *Member {
+	if i, ok := slices.BinarySearchFunc(x.Members, h, func(m Member, h Handle) int { return cmp.Compare(m.Handle, h) }); ok {
+		return &x.Members[i]
+	}
+	return nil
+}
+
+// Named returns the member with a name, or nil.
+func (x *Execution) Named(name string) *Member {
+	return x.find(func(m Member) bool { return m.Name == name })
+}
+
+// Holder returns the live incarnation with a token, or nil. X may be nil.
+func (x *Execution) Holder(token uint64) *Member {
+	if x == nil {
+		return nil
+	}
+	return x.find(func(m Member) bool { return m.Token == token && m.Host != 0 })
+}
+
+func (x *Execution) find(match func(Member) bool) *Member {
+	if i := slices.IndexFunc(x.Members, match); i >= 0 {
+		return &x.Members[i]
+	}
+	return nil
+}
+
+// Notices returns the journal after its first read notices.
+func (x *Execution) Notices(read uint64) []*Notice {
+	return x.Journal[min(max(read, x.Trimmed)-x.Trimmed, uint64(len(x.Journal))):]
+}
+
+// Shelf is a place for checkpoints: one federate's own, or those of a save.
+type Shelf struct {
+	ID    uint64
+	Name  string
+	Names []string
+	// Hosts and Since say who may put checkpoints on it. A finished save has no hosts.
+	Hosts []wire.NodeID
+	Since uint64
+}
+
+// firstShelf keeps the numbers of shelves apart from the indices of the log.
+const firstShelf = 1 << 63
+
+func (r *Registry) newShelf() uint64 {
+	r.LastShelf++
+	return firstShelf + r.LastShelf
+}
+
+// Shelves lists, by ID, the shelves that the pool must keep.
+func (r *Registry) Shelves() (shelves []Shelf) {
+	for _, x := range r.Executions {
+		var all Shelf
+		for _, m := range x.Members {
+			all.Names, all.Hosts = append(all.Names, m.Name), append(all.Hosts, m.Host)
+			if m.Shelf != 0 {
+				shelves = append(shelves, Shelf{m.Shelf, x.Name, []string{m.Name}, []wire.NodeID{m.Host}, m.Since})
+			}
+		}
+		if x.Saving != nil && x.Saving.Shelf != 0 {
+			shelves = append(shelves, Shelf{x.Saving.Shelf, x.Name, all.Names, all.Hosts, x.Epoch})
+		}
+	}
+	for _, s := range r.Saves {
+		shelves = append(shelves, Shelf{ID: s.Shelf})
+	}
+	slices.SortFunc(shelves, func(a, b Shelf) int { return cmp.Compare(a.ID, b.ID) })
+	return shelves
+}

@@ -1,0 +1,145 @@
+package execution
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// Outdated is the fault of a Join that must be made anew.
+const Outdated = "Outdated"
+
+func (r *Registry) create(ctx Context, c *Create) *Fault {
+	if x := r.Execution(c.Name); x != nil && x.Token == c.Token {
+		return nil
+	} else if x != nil {
+		return fault("FederationExecutionAlreadyExists", "the pool has a federation %q; join it, or destroy it first", c.Name)
+	}
+	if len(r.Executions) >= MaxExecutions {
+		return fault("RTIinternalError", "the pool has %d federations, which is the limit; destroy some", MaxExecutions)
+	}
+	if f := r.roomFor(c.Modules); f != nil {
+		return f
+	}
+	r.Executions = append(slices.Clip(r.Executions), &Execution{
+		ID: ctx.Index, Token: c.Token, Name: c.Name, Time: c.Time, Modules: c.Modules,
+		Version: ctx.Index, Epoch: ctx.Index, Shared: Shared{AutoProvide: c.AutoProvide},
+	})
+	return nil
+}
+
+func (r *Registry) roomFor(modules [][]byte) *Fault {
+	size := 0
+	for _, x := range append([]*Execution{{Modules: modules}}, r.Executions...) {
+		for _, module := range x.Modules {
+			size += len(module)
+		}
+	}
+	if size > maxModules {
+		return fault("RTIinternalError", "the object models of the pool's federations exceed %d MiB without their prose; destroy some", maxModules>>20)
+	}
+	return nil
+}
+
+func (r *Registry) destroy(id uint64) *Fault {
+	x := r.ByID(id)
+	switch {
+	case x == nil:
+		return fault("FederationExecutionDoesNotExist", "it has been destroyed")
+	case len(x.Members) > 0:
+		return fault("FederatesCurrentlyJoined", "%q is still joined to %q; have all federates resign first", x.Members[0].Name, x.Name)
+	}
+	r.Executions = slices.DeleteFunc(slices.Clone(r.Executions), func(o *Execution) bool { return o == x })
+	return nil
+}
+
+func (r *Registry) join(ctx Context, j *Join) *Fault {
+	x := r.ByID(j.Execution)
+	if x == nil {
+		return fault("FederationExecutionDoesNotExist", "it has been destroyed")
+	}
+	lost := x.Named(j.Name)
+	switch {
+	case x.find(func(m Member) bool { return m.Token == j.Token }) != nil:
+		return nil
+	case x.Saving.underWay():
+		return fault("SaveInProgress", "%q is being saved; join when that is over", x.Name)
+	case x.Restoring != nil:
+		return fault("RestoreInProgress", "%q is being restored; join when that is over", x.Name)
+	case lost != nil && (lost.Host != 0 || j.Patience == 0):
+		return fault("FederateNameAlreadyInUse", "%q has a federate %q; choose another name", x.Name, j.Name)
+	case len(j.Modules) > 0 && j.Known != len(x.Modules):
+		return fault(Outdated, "another federate has added modules")
+	case lost == nil && (len(x.Members) >= MaxMembers || x.LastHandle >= maxHandle):
+		return fault("RTIinternalError", "%q has reached its limit of %d federates at once, or %d in all", x.Name, MaxMembers, maxHandle)
+	}
+	if f := r.roomFor(j.Modules); f != nil {
+		return f
+	}
+	r.edit(ctx, x, func(c *change) {
+		for _, module := range j.Modules {
+			if !slices.ContainsFunc(c.Modules, func(m []byte) bool { return bytes.Equal(m, module) }) {
+				c.Modules = append(slices.Clip(c.Modules), module)
+			}
+		}
+		m := c.Named(j.Name)
+		if m == nil {
+			m = c.admit(j)
+		}
+		m.Token, m.Host, m.Since, m.Calls, c.Epoch = j.Token, j.Host, c.Index, 0, c.Index
+	})
+	return nil
+}
+
+func (c *change) admit(j *Join) *Member {
+	c.LastHandle++
+	m := Member{Identity: Identity{Handle: c.LastHandle, Name: j.Name, Type: j.Type}, AutoResign: j.AutoResign, Patience: j.Patience}
+	for n := m.Handle; m.Name == "" || c.Named(m.Name) != nil; n++ {
+		m.Name = fmt.Sprintf("HLAfederate%d", n)
+	}
+	if m.Read = c.Trimmed + uint64(len(c.Journal)); m.Patience > 0 {
+		m.Shelf = c.registry.newShelf()
+	}
+	c.Members = append(c.Members, m)
+	c.enterPoints(m.Handle)
+	return &c.Members[len(c.Members)-1]
+}
+
+// Evict deals with the federates of a node that is gone.
+func (r *Registry) Evict(ctx Context, node wire.NodeID) {
+	for _, x := range r.Executions {
+		for _, m := range x.Members {
+			if m.Host == node {
+				r.edit(ctx, r.ByID(x.ID), func(c *change) { c.lose(m.Handle, true, "its node was lost") })
+			}
+		}
+	}
+}
+
+func (c *change) lose(h Handle, recoverable bool, reason string) {
+	m := c.Member(h)
+	switch {
+	case m == nil:
+	case recoverable && m.Shelf != 0 && c.Stocked(m.Shelf):
+		m.Host, m.Since, c.Epoch = 0, c.Index, c.Index
+		c.interrupt(RTIDetectedFailure)
+	default:
+		c.resign(h, m.AutoResign, reason)
+	}
+}
+
+// resign has a reason unless the federate asked for it.
+func (c *change) resign(h Handle, action ResignAction, reason string) {
+	c.announce(Notice{Kind: Resigned, By: h, Label: c.Member(h).Name, Action: action, Reason: reason})
+	c.Members, c.Epoch = slices.DeleteFunc(c.Members, func(m Member) bool { return m.Handle == h }), c.Index
+	c.leavePoints(h)
+	c.leaveDeeds(h, action)
+	c.leaveNames(h, action)
+	if reason == "" {
+		c.interrupt(FederateResigned)
+	} else {
+		c.interrupt(RTIDetectedFailure)
+	}
+}

@@ -1,0 +1,277 @@
+package execution
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/cid"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// Stage is how far a member is with a save or a restore.
+type Stage string
+
+// A constrained member is ready once it has all messages up to a timed save.
+const (
+	Ready      Stage = "ready"
+	Instructed Stage = "instructed"
+	Begun      Stage = "begun"
+	Complete   Stage = "complete"
+)
+
+// Reasons why a save or a restore fails.
+const (
+	RTIUnable          = "RTI unable"
+	FederateFailed     = "federate failed"
+	FederateResigned   = "federate resigned"
+	RTIDetectedFailure = "RTI detected failure"
+	Aborted            = "aborted"
+)
+
+// Saving is a save that is scheduled or under way.
+type Saving struct {
+	Label     string      `json:"label"`
+	Time      *vtime.Time `json:"time,omitempty"`
+	Initiated bool        `json:"initiated,omitempty"`
+	// Shelf is set once all members are complete, and store their states.
+	Shelf uint64 `json:"shelf,omitempty"`
+}
+
+func (s *Saving) underWay() bool { return s != nil && s.Initiated }
+
+// SaveID names a save.
+type SaveID struct {
+	Federation string `json:"federation"`
+	Label      string `json:"label"`
+}
+
+// Save is a finished save. Its shelf has a checkpoint for each member.
+type Save struct {
+	SaveID
+	Shelf   uint64     `json:"shelf"`
+	Time    vtime.Kind `json:"time"`
+	Modules []cid.CID  `json:"modules"`
+	Members []Identity `json:"members"`
+	Shared
+}
+
+// Restoring is a restore under way.
+type Restoring struct {
+	Save *Save `json:"save"`
+}
+
+func (r *Registry) save(id SaveID) int {
+	return slices.IndexFunc(r.Saves, func(s *Save) bool { return s.SaveID == id })
+}
+
+func (r *Registry) removeSave(id SaveID) *Fault {
+	if x := r.Execution(id.Federation); x != nil && x.Restoring != nil {
+		return fault("RestoreInProgress", "%q is being restored; remove the save when that is over", x.Name)
+	}
+	if i := r.save(id); i >= 0 {
+		r.Saves = slices.Delete(slices.Clone(r.Saves), i, i+1)
+	}
+	return nil
+}
+
+func (c *change) busy() *Fault {
+	if c.Saving.underWay() {
+		return fault("SaveInProgress", "the federation is being saved as %q", c.Saving.Label)
+	} else if c.Restoring != nil {
+		return fault("RestoreInProgress", "the federation is being restored to %q", c.Restoring.Save.Label)
+	}
+	return nil
+}
+
+func (c *change) stage(s Stage) {
+	for i := range c.Members {
+		c.Members[i].Stage = s
+	}
+}
+
+func (c *change) all(s Stage) bool {
+	return c.find(func(m Member) bool { return m.Stage != s }) == nil
+}
+
+// save ignores a step of a save that has failed meanwhile; the caller is about to hear of that.
+func (c *change) save(m *Member, call *Call) *Fault {
+	switch {
+	case call.Op == RequestSave:
+		if f := c.busy(); f != nil {
+			return f
+		}
+		c.stage("")
+		if c.Saving = (&Saving{Label: call.Label, Time: call.Time}); call.Time != nil {
+			c.announce(Notice{Kind: SaveScheduled, Label: call.Label, Time: call.Time})
+		}
+	case call.Op == AbortSave && c.Saving == nil:
+		return fault("SaveNotInProgress", "no save has been requested")
+	case call.Op == AbortSave:
+		c.endSave(Aborted)
+	case c.Saving == nil:
+	case call.Op == ReadyToSave && m.Stage == "" && c.Saving.Time != nil && call.Time != nil && *call.Time == *c.Saving.Time:
+		m.Stage = Ready
+	case call.Op == BeginSave && m.Stage == Instructed:
+		m.Stage = Begun
+	case call.Op == CompleteSave && m.Stage == Begun && call.Success:
+		m.Stage = Complete
+	case call.Op == CompleteSave && m.Stage == Begun:
+		c.endSave(FederateFailed)
+	}
+	c.advanceSave()
+	return nil
+}
+
+func (c *change) advanceSave() {
+	if c.Saving == nil {
+		return
+	}
+	s := *c.Saving
+	switch {
+	case !s.Initiated && s.Time != nil && c.find(func(m Member) bool { return m.Constrained && m.Stage != Ready }) != nil:
+	case c.find(func(m Member) bool { return m.Host == 0 }) != nil:
+		c.endSave(RTIDetectedFailure)
+	case !s.Initiated && len(c.registry.Saves) >= maxSaves && c.registry.save(SaveID{c.Name, s.Label}) < 0:
+		c.endSave(RTIUnable)
+	case !s.Initiated:
+		s.Initiated, c.Saving = true, &s
+		c.stage(Instructed)
+		c.announce(Notice{Kind: SaveInitiated, Label: s.Label, Time: s.Time})
+	case s.Shelf == 0 && c.all(Complete):
+		// Each has flushed its channels before it said so, and has sent nothing since.
+		s.Shelf, c.Saving = c.registry.newShelf(), &s
+		c.announce(Notice{Kind: SaveStoring, Shelf: s.Shelf})
+	}
+}
+
+func (c *change) endSave(reason string) {
+	c.Saving = nil
+	c.stage("")
+	c.announce(Notice{Kind: SaveEnded, Reason: reason})
+}
+
+// Stored ends the save that is being put on a shelf, if there is one.
+func (r *Registry) Stored(ctx Context, shelf uint64, success bool) {
+	i := slices.IndexFunc(r.Executions, func(x *Execution) bool { return x.Saving != nil && x.Saving.Shelf == shelf })
+	if i < 0 {
+		return
+	}
+	r.edit(ctx, r.Executions[i], func(c *change) {
+		if !success {
+			c.endSave(RTIUnable)
+			return
+		}
+		s := &Save{SaveID: SaveID{c.Name, c.Saving.Label}, Shelf: shelf, Time: c.Time, Shared: c.Shared}
+		for _, module := range c.Modules {
+			s.Modules = append(s.Modules, cid.Of(module))
+		}
+		for _, m := range c.Members {
+			s.Members = append(s.Members, m.Identity)
+		}
+		r.Saves = append(slices.DeleteFunc(slices.Clone(r.Saves), func(old *Save) bool { return old.SaveID == s.SaveID }), s)
+		c.endSave("")
+	})
+}
+
+// interrupt follows a change of members.
+func (c *change) interrupt(reason string) {
+	switch {
+	case c.Saving.underWay() || c.Saving != nil && len(c.Members) == 0:
+		c.endSave(reason)
+	case c.Restoring != nil:
+		c.endRestore(reason)
+	default:
+		c.advanceSave()
+	}
+}
+
+func (c *change) restore(m *Member, call *Call) *Fault {
+	switch {
+	case call.Op == RequestRestore:
+		if f := c.busy(); f != nil {
+			return f
+		}
+		c.beginRestore(m.Handle, call.Label)
+	case call.Op == AbortRestore && c.Restoring == nil:
+		return fault("RestoreNotInProgress", "no restore has been requested")
+	case call.Op == AbortRestore:
+		c.endRestore(Aborted)
+	case c.Restoring == nil:
+	case !call.Success:
+		c.endRestore(FederateFailed)
+	default:
+		if m.Stage = Complete; c.all(Complete) {
+			c.finishRestore()
+		}
+	}
+	return nil
+}
+
+func (c *change) beginRestore(by Handle, label string) {
+	answer := Notice{Kind: RestoreAnswered, Label: label, Reason: "the pool has no save of that name for this federation"}
+	i := c.registry.save(SaveID{c.Name, label})
+	if i >= 0 {
+		answer.Reason = c.cast(c.registry.Saves[i])
+	}
+	if c.tell(by, answer); answer.Reason != "" {
+		return
+	}
+	if c.Saving != nil {
+		c.endSave(Aborted)
+	}
+	s := c.registry.Saves[i]
+	c.Restoring = &Restoring{s}
+	c.stage(Instructed)
+	for _, m := range c.Members {
+		saved := s.Members[m.As]
+		c.tell(m.Handle, Notice{Kind: RestoreInitiated, Label: label, Shelf: s.Shelf, Place: m.As, Names: []string{saved.Name}, Handles: []Handle{saved.Handle}})
+	}
+}
+
+// cast gives each member a saved one of its type, by name where it can. It
+// says why if that cannot be done.
+func (c *change) cast(s *Save) (reason string) {
+	have := map[cid.CID]bool{}
+	for _, module := range c.Modules {
+		have[cid.Of(module)] = true
+	}
+	if s.Time != c.Time || slices.ContainsFunc(s.Modules, func(module cid.CID) bool { return !have[module] }) {
+		return "the federation lacks the time type or a FOM module that it was saved with"
+	}
+	if len(s.Members) != len(c.Members) || c.find(func(m Member) bool { return m.Host == 0 }) != nil {
+		return "the federation has not as many live federates as it was saved with"
+	}
+	taken, placed := make([]bool, len(s.Members)), make([]bool, len(s.Members))
+	for _, byName := range []bool{true, false} {
+		for i := range c.Members {
+			for j, saved := range s.Members {
+				if m := &c.Members[i]; !placed[i] && !taken[j] && saved.Type == m.Type && (!byName || saved.Name == m.Name) {
+					m.As, placed[i], taken[j] = j, true, true
+				}
+			}
+		}
+	}
+	if slices.Contains(placed, false) {
+		return "the federation has not as many federates of each type as it was saved with"
+	}
+	return ""
+}
+
+func (c *change) finishRestore() {
+	s := c.Restoring.Save
+	for i := range c.Members {
+		m := &c.Members[i]
+		if m.Identity, m.Since = s.Members[m.As], c.Index; m.Shelf != 0 {
+			m.Shelf = c.registry.newShelf() // its checkpoint is of a history that is gone
+		}
+	}
+	slices.SortFunc(c.Members, func(a, b Member) int { return cmp.Compare(a.Handle, b.Handle) })
+	c.Shared, c.Epoch = s.Shared, c.Index
+	c.endRestore("")
+}
+
+func (c *change) endRestore(reason string) {
+	c.Restoring = nil
+	c.stage("")
+	c.announce(Notice{Kind: RestoreEnded, Reason: reason})
+}

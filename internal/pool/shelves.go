@@ -1,0 +1,72 @@
+package pool
+
+import (
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/plan"
+)
+
+// Stored lists all that has checkpoints: the runs, and the shelves of classic
+// federations. A shelf is a Run that nobody executes, so that keepers store,
+// copy and repair its checkpoints like any others.
+func (s *State) Stored() []*Run { return slices.Concat(s.Runs, s.Shelves) }
+
+func (s *State) isShelf(run *Run) bool { return slices.Contains(s.Shelves, run) }
+
+// edit returns the copy of a run or a shelf in the new state.
+func (s *State) edit(run *Run) *Run {
+	if s.isShelf(run) {
+		return replace(&s.Shelves, run)
+	}
+	return replace(&s.Runs, run)
+}
+
+// classic changes the classic federations, and then the shelves to match.
+func (s *State) classic(change func(execution.Context)) {
+	change(execution.Context{Index: s.Index, Stocked: func(id uint64) bool {
+		shelf := s.Federation(id)
+		return shelf != nil && shelf.Line != nil
+	}})
+	var shelves []*Run
+	for _, want := range s.Registry.Shelves() {
+		shelf := s.Federation(want.ID)
+		if shelf == nil || want.Hosts != nil && shelf.Epoch < want.Since {
+			shelf = s.newShelf(want, shelf)
+		}
+		shelves = append(shelves, shelf)
+	}
+	s.Shelves = shelves
+}
+
+func (s *State) newShelf(want execution.Shelf, old *Run) *Run {
+	shelf := &Run{ID: want.Name, Federation: want.ID, Epoch: s.Index, Plan: &plan.Plan{}}
+	if old != nil {
+		shelf.Line = old.Line
+	}
+	for i, host := range want.Hosts {
+		shelf.Plan.Federates = append(shelf.Plan.Federates, plan.Federate{Name: want.Names[i]})
+		shelf.Federates = append(shelf.Federates, Placement{Host: host, Since: s.Index})
+	}
+	return shelf
+}
+
+func (s *State) applyClassic(c *execution.Command) (err error) {
+	if j := c.Join; j != nil && s.Registry.ByID(j.Execution).Holder(j.Token) == nil {
+		if m := s.Member(j.Host); m == nil || m.Presence != Up || m.Since != j.HostSince {
+			return &execution.Fault{Name: execution.Outdated, Detail: "the node has changed meanwhile"}
+		}
+	}
+	s.classic(func(ctx execution.Context) { err = s.Registry.Apply(ctx, c) })
+	return err
+}
+
+// renewShelf follows a checkpoint that could not be stored. A save fails; a
+// federate's own shelf waits for its next.
+func (s *State) renewShelf(shelf *Run) {
+	shelf = s.newEpoch(shelf)
+	for i := range shelf.Federates {
+		shelf.Federates[i].Since = s.Index
+	}
+	s.classic(func(ctx execution.Context) { s.Registry.Stored(ctx, shelf.Federation, false) })
+}
