@@ -10,6 +10,9 @@
 // clock, no files, no goroutines, and no result that depends on the order of a
 // map. "p2pfed run --check" finds the first event that breaks this.
 //
+// Entities send events to each other by number. They can also publish and
+// subscribe to the classes of an HLA object model, by region: see [Objects].
+//
 // States and events are plain Go values: numbers, strings, arrays, slices,
 // maps, pointers and structs, with unexported fields too. A type that has
 // MarshalBinary and UnmarshalBinary is saved through them. Interfaces,

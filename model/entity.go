@@ -19,15 +19,17 @@ type Entity[P, S, E any, T Time] struct {
 	// Params is shared by all entities and must not be changed.
 	Params *P
 
-	id     int
-	host   modelabi.Host
-	at     *modelabi.Cursor
-	rand   *rand.Rand
-	events *codec.Codec[E]
+	id      int
+	host    modelabi.Host
+	at      *modelabi.Cursor
+	rand    *rand.Rand
+	events  *codec.Codec[E]
+	classes *classes[P, S, E, T]
 
 	// Scratch space, here so that sending and emitting do not allocate.
 	outgoing E
 	outboxes []any
+	asked    modelabi.Request
 	encoded  []byte
 	record   bytes.Buffer
 	encoder  *json.Encoder

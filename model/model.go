@@ -46,6 +46,14 @@ type Spec[P, S, E any, T Time] struct {
 	// Handle runs for each event.
 	Handle func(*Entity[P, S, E, T], E)
 
+	// FOM is the text of an object model, in any format that package fom reads.
+	// It declares Classes, through which entities publish and subscribe. A
+	// model that has them needs a lookahead above 0.
+	FOM     string
+	Classes []Class
+	// Callbacks handle what entities hear of Classes; see [OnUpdate].
+	Callbacks []Callback
+
 	// Journaled is for large states. Instead of copying the state before each
 	// speculative event, the engine relies on the model to make every change
 	// through [Set] or [Entity.OnRollback]. Checkpoints stay automatic.
@@ -81,9 +89,15 @@ func define[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*modelabi.Definition, 
 	if err != nil {
 		return nil, fmt.Errorf("its events cannot be sent: %w", err)
 	}
-	def := &modelabi.Definition{Name: spec.Name, Time: kindOf[T](), Event: events.Signature(), Journaled: spec.Journaled}
+	classes, err := indexClasses(spec)
+	if err != nil {
+		return nil, err
+	}
+	def := &modelabi.Definition{
+		Name: spec.Name, Time: kindOf[T](), Event: events.Signature(), Journaled: spec.Journaled, FOM: spec.FOM, Classes: classes.described,
+	}
 	// Processors round floats differently, so the architecture is part of a build.
-	identity := []string{spec.Version, def.Time.String(), states.Signature(), events.Signature()}
+	identity := append([]string{spec.Version, def.Time.String(), states.Signature(), events.Signature()}, classes.identity...)
 	for _, p := range params {
 		def.Params = append(def.Params, p.Param)
 		identity = append(identity, p.Name)
@@ -96,7 +110,7 @@ func define[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*modelabi.Definition, 
 		}
 		config, err := configure(spec, p)
 		config.Populate = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
-			return newPopulation(spec, p, host, at, first, count, states, events)
+			return newPopulation(spec, p, host, at, first, count, states, events, classes)
 		}
 		return config, err
 	}
@@ -123,6 +137,9 @@ func configure[P, S, E any, T Time](spec *Spec[P, S, E, T], p P) (config modelab
 			return config, fmt.Errorf("these parameters give a lookahead of %v; it must be 0 or more", lookahead)
 		}
 		config.Lookahead = toTime(lookahead)
+	}
+	if len(spec.Classes) > 0 && config.Lookahead == 0 {
+		return config, errors.New("these parameters give a lookahead of 0, but a model with classes needs more: it is the delay of an update")
 	}
 	if spec.Seed != nil {
 		config.Seed = spec.Seed(p)

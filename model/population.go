@@ -20,11 +20,11 @@ type population[P, S, E any, T Time] struct {
 }
 
 func newPopulation[P, S, E any, T Time](spec *Spec[P, S, E, T], params P, host modelabi.Host, at *modelabi.Cursor,
-	first, count int, states *codec.Codec[S], events *codec.Codec[E],
+	first, count int, states *codec.Codec[S], events *codec.Codec[E], classes *classes[P, S, E, T],
 ) *population[P, S, E, T] {
 	p := &population[P, S, E, T]{init: spec.Init, handle: spec.Handle, first: first, states: make([]S, count), codec: states}
 	e := &p.entity
-	e.Params, e.host, e.at, e.events = &params, host, at, events
+	e.Params, e.host, e.at, e.events, e.classes = &params, host, at, events, classes
 	e.rand = rand.New((*splitMix)(at))
 	e.encoder = json.NewEncoder(&e.record)
 	e.encoder.SetEscapeHTML(false)
@@ -44,6 +44,13 @@ func (p *population[P, S, E, T]) Handle(i int, event []byte) {
 		panic(modelabi.Violation("received an event that it cannot read: " + err.Error()))
 	}
 	p.handle(&p.entity, p.incoming)
+}
+
+func (p *population[P, S, E, T]) Notify(i int, n modelabi.Notice) {
+	if run := p.entity.classes.callbacks[n.Class][n.Op]; run != nil {
+		p.entity.id, p.entity.State = p.first+i, &p.states[i]
+		run(&p.entity, n)
+	}
 }
 
 func (p *population[P, S, E, T]) Append(b []byte, i int) []byte {

@@ -7,9 +7,10 @@ import (
 	"github.com/p2pfed/p2pfed/simulations/mesh"
 	"github.com/p2pfed/p2pfed/simulations/mixer"
 	"github.com/p2pfed/p2pfed/simulations/phold"
+	"github.com/p2pfed/p2pfed/simulations/traffic"
 )
 
 // All returns the models that the p2pfed command is built with.
 func All() []*model.Model {
-	return []*model.Model{mesh.Model, mixer.Model, phold.Model}
+	return []*model.Model{mesh.Model, mixer.Model, phold.Model, traffic.Model}
 }

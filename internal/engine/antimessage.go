@@ -15,13 +15,17 @@ func idOf(key vtime.Key) messageID { return messageID{uint64(key.Sender), key.Se
 
 // Receive takes an event from another federate.
 func (e *Engine) Receive(from int, m lrc.Message, final bool) error {
-	if !e.own.Contains(m.Target) || !e.possible(m.Key) {
+	local := m.Target - e.own.First
+	if int(local) >= len(e.entities) || !e.possible(m.Key) {
 		return fmt.Errorf("message %v for entity %d does not belong here", m.Key, m.Target)
 	}
 	if m.Key.Less(e.bound) {
 		return fmt.Errorf("message %v arrived behind the bound %v", m.Key, e.bound)
 	}
-	id := e.alloc(m.Key, m.Target-e.own.First, isRemote, m.Data)
+	id := e.alloc(m.Key, local, isRemote, m.Data)
+	if local == e.own.Entities {
+		e.events[id].flags |= isPost
+	}
 	e.events[id].from = uint16(from)
 	if !final {
 		e.events[id].flags |= isAnnulable

@@ -43,6 +43,8 @@ func (c *checker) Init(i int) { c.check(i, func() { c.Population.Init(i) }) }
 
 func (c *checker) Handle(i int, event []byte) { c.check(i, func() { c.Population.Handle(i, event) }) }
 
+func (c *checker) Notify(i int, n modelabi.Notice) { c.check(i, func() { c.Population.Notify(i, n) }) }
+
 func (c *checker) check(i int, handle func()) {
 	rehearsals := 1
 	if c.events++; c.events <= earlyEvents {
@@ -123,6 +125,13 @@ func (c *checker) Schedule(delay vtime.Time, event []byte) vtime.Key {
 		c.host.Schedule(delay, event)
 	}
 	return key
+}
+
+func (c *checker) Request(r *modelabi.Request) (object uint64) {
+	if object = c.encode(r); c.note("", -2, 0, c.request) {
+		c.post()
+	}
+	return object
 }
 
 func (c *checker) Cancel(key vtime.Key) {

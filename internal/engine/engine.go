@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"github.com/p2pfed/p2pfed/internal/exchange"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -39,6 +40,8 @@ type Engine struct {
 	interrupt *atomic.Bool
 	groups    []group
 	entities  []entity
+	exchange  *exchange.Exchange // nil unless its entities have classes
+	request   []byte             // scratch space
 
 	// The event being handled.
 	cursor  modelabi.Cursor
@@ -63,6 +66,7 @@ type Engine struct {
 type group struct {
 	plan.Group
 	def        *modelabi.Definition
+	binding    *exchange.Binding
 	lookahead  vtime.Time
 	population modelabi.Population
 	first      uint32 // the population's first entity, counted from the run's first
@@ -91,7 +95,7 @@ func New(cfg Config) (*Engine, error) {
 			return nil, fmt.Errorf("model %q: %w", g.Model, err)
 		}
 	}
-	return e, nil
+	return e, e.openExchange(cfg.Federate)
 }
 
 func (e *Engine) populate(g *group, def *modelabi.Definition) error {
@@ -221,10 +225,15 @@ func (e *Engine) enter(id ref) {
 }
 
 func (e *Engine) handle(id ref) {
-	if i := int(e.self - e.group.first); e.events[id].flags&isInit != 0 {
-		e.group.population.Init(i)
-	} else {
+	switch i, flags := int(e.self-e.group.first), e.events[id].flags; {
+	case flags&(isInit|isPost|isNotice) == 0:
 		e.group.population.Handle(i, e.data(id))
+	case flags&isPost != 0:
+		e.exchange.Handle(e.cursor.Key, e.data(id))
+	case flags&isNotice != 0:
+		e.group.population.Notify(i, e.exchange.Schema.ReadNotice(e.group.binding, e.data(id)))
+	default:
+		e.group.population.Init(i)
 	}
 	e.running = none
 }
@@ -232,7 +241,7 @@ func (e *Engine) handle(id ref) {
 // retire frees an event that has been handled for good.
 func (e *Engine) retire(id ref) {
 	ev := &e.events[id]
-	if ev.flags&isInit == 0 {
+	if ev.flags&(isInit|isPost) == 0 { // the number of posts depends on placement
 		e.committed++
 	}
 	if ev.flags&isRemote != 0 {
@@ -242,9 +251,10 @@ func (e *Engine) retire(id ref) {
 	e.release(id)
 }
 
+// groupOf returns any group for the exchange.
 func (e *Engine) groupOf(entity uint32) *group {
 	if len(e.groups) == 1 {
 		return &e.groups[0]
 	}
-	return &e.groups[e.plan.GroupOf(entity)]
+	return &e.groups[min(e.plan.GroupOf(entity), len(e.groups)-1)]
 }

@@ -30,6 +30,8 @@ const (
 	isAnnulable                        // and is indexed for its anti-message
 	isDead                             // annihilated, and freed when next seen
 	isLarge                            // its data is not inline
+	isPost                             // is for the exchange
+	isNotice                           // came from the exchange
 )
 
 // slab stores the events, pending and speculatively handled.

@@ -33,6 +33,10 @@ func (e *Engine) fail(cause any) {
 		e.stuck = true
 		return
 	}
+	if e.events[id].flags&isPost != 0 { // the exchange has refused an entity's request
+		e.self = e.cursor.Key.Sender
+		e.group = e.groupOf(e.self)
+	}
 	e.stop(e.cursor.Key, fmt.Sprintf("entity %d of %q at time %s %s%s",
 		e.self-e.group.First, e.group.Name, e.time.Format(e.cursor.Key.Time), describePanic(cause), modelFrame()))
 	e.unindex(&e.events[id])
@@ -64,7 +68,7 @@ func modelFrame() string {
 			return ""
 		}
 		ours := strings.HasPrefix(f.Function, module+"model.") || strings.HasPrefix(f.Function, module+"internal/engine.") ||
-			strings.HasPrefix(f.Function, module+"internal/codec.")
+			strings.HasPrefix(f.Function, module+"internal/codec.") || strings.HasPrefix(f.Function, module+"internal/exchange.")
 		if !ours && !strings.HasPrefix(f.Function, "runtime.") && !strings.HasPrefix(f.Function, "internal/") {
 			return fmt.Sprintf(" (%s:%d)", f.File[strings.LastIndexByte(f.File, '/')+1:], f.Line)
 		}

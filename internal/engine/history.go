@@ -112,7 +112,7 @@ func (e *Engine) handleSpeculative(id ref) {
 	ent := &e.entities[ev.entity]
 	s.key, s.previous, s.children, s.rand, s.sent = ev.key, ent.last, none, ent.rand, ent.sent
 	s.skipped = ev.flags&isTimer != 0 && e.timers.isCancelled(ev.key)
-	if !s.skipped && !e.group.def.Journaled {
+	if !s.skipped && !e.group.def.Journaled && ev.flags&isPost == 0 {
 		s.data = e.group.population.Append(s.data, int(e.self-e.group.first))
 	}
 	s.event, s.saved, s.size = id, len(s.data), stepCost+int64(len(s.data))

@@ -76,14 +76,19 @@ func (h *host) send(target uint32, delay vtime.Time, flags eventFlags, data []by
 			e.noteChild(id)
 		}
 		e.admit(id)
-	case e.step == none:
-		e.rti.SendFinal(e.plan.FederateOf(target), lrc.Message{Key: key, Target: target, Data: data})
 	default:
-		to := e.plan.FederateOf(target)
-		e.rti.Send(to, lrc.Message{Key: key, Target: target, Data: data})
-		e.noteEffect(effect{kind: sentRemote, key: key, target: target, federate: uint16(to)}, data)
+		e.sendRemote(e.plan.FederateOf(target), lrc.Message{Key: key, Target: target, Data: data})
 	}
 	return key
+}
+
+func (e *Engine) sendRemote(to int, m lrc.Message) {
+	if e.step == none {
+		e.rti.SendFinal(to, m)
+		return
+	}
+	e.rti.Send(to, m)
+	e.noteEffect(effect{kind: sentRemote, key: m.Key, target: m.Target, federate: uint16(to)}, m.Data)
 }
 
 // nextKey returns the position of the next event that the entity sends.

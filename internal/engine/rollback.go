@@ -48,6 +48,10 @@ func (e *Engine) undo(s *step, entity uint32) {
 	if s.skipped {
 		return
 	}
+	if entity == e.own.End() {
+		s.unwind()
+		return
+	}
 	e.rolledBack++
 	g := e.groupOf(entity)
 	if err := g.restore(entity, s); err != nil {
@@ -68,12 +72,17 @@ func (g *group) restore(entity uint32, s *step) (err error) {
 	if !g.def.Journaled {
 		return g.population.Load(int(entity-g.first), s.data[:s.saved])
 	}
+	s.unwind()
+	return nil
+}
+
+// unwind plays a step's journal backwards.
+func (s *step) unwind() {
 	for i := len(s.effects) - 1; i >= 0; i-- {
 		if fx := &s.effects[i]; fx.kind == journaled {
 			fx.undo()
 		}
 	}
-	return nil
 }
 
 // Rewind undoes all speculation, which leaves the state at the cut. It must not

@@ -162,21 +162,25 @@ func TestAnyScheduleGivesTheSequentialFailure(t *testing.T) {
 func TestRestoringFromTheCutChangesNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text := drawTangle(t, rapid.SampledFrom([]int{0, 0, 300}).Draw(t, "panic odds"))
-		f, rng := newFederation(t, text, tangles...), newRand(rapid.Uint64().Draw(t, "schedule"))
-		for range rapid.IntRange(1, 3).Draw(t, "restarts") {
-			saved := map[int]checkpoint{}
-			for len(saved) == 0 || rng.IntN(30) > 0 {
-				i := rng.IntN(len(f.members))
-				f.step(i, rng)
-				if f.members[i].lrc.MayReport() && rng.IntN(20) == 0 {
-					saved[i] = f.save(i, vtime.Key{})
-				}
-			}
-			f.restart(saved)
-		}
-		for _, m := range f.members {
-			m.floor = vtime.Key{}
-		}
-		expect(t, text, f.run(rng.Uint64()), sequentially(t, text, tangles...))
+		expect(t, text, runWithRestarts(t, newFederation(t, text, tangles...)), sequentially(t, text, tangles...))
 	})
+}
+
+func runWithRestarts(t *rapid.T, f *federation) result {
+	rng := newRand(rapid.Uint64().Draw(t, "schedule"))
+	for range rapid.IntRange(1, 3).Draw(t, "restarts") {
+		saved := map[int]checkpoint{}
+		for len(saved) == 0 || rng.IntN(30) > 0 {
+			i := rng.IntN(len(f.members))
+			f.step(i, rng)
+			if f.members[i].lrc.MayReport() && rng.IntN(20) == 0 {
+				saved[i] = f.save(i, vtime.Key{})
+			}
+		}
+		f.restart(saved)
+	}
+	for _, m := range f.members {
+		m.floor = vtime.Key{}
+	}
+	return f.run(rng.Uint64())
 }

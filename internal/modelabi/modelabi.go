@@ -29,6 +29,9 @@ type Definition struct {
 	Event string
 	// Journaled models undo their own changes; see Host.OnRollback.
 	Journaled bool
+	// FOM is the text of the module that declares Classes.
+	FOM     string
+	Classes []Class
 	// Configure applies parameter values over the defaults. It does not panic.
 	Configure func(Values) (Config, error)
 }
@@ -68,6 +71,7 @@ type Cursor struct {
 type Population interface {
 	Init(i int)
 	Handle(i int, event []byte)
+	Notify(i int, n Notice)
 	// Append appends the canonical encoding of entity i's state.
 	Append(b []byte, i int) []byte
 	// Load replaces entity i's state by one that Append wrote.
@@ -85,6 +89,8 @@ type Host interface {
 	Schedule(delay vtime.Time, event []byte) vtime.Key
 	// Cancel withdraws an event that Schedule returned, if it is still to come.
 	Cancel(vtime.Key)
+	// Request uses a class, and returns the object concerned.
+	Request(*Request) (object uint64)
 	// Emit adds a JSON record to the results.
 	Emit(record []byte)
 	// Entities returns the size of a group.

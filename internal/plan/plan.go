@@ -36,6 +36,9 @@ type Plan struct {
 	Name  string     `json:"name"`
 	Time  vtime.Kind `json:"time"`
 	Until vtime.Time `json:"until"` // events due before this are handled
+	// Latency is the delay of what entities publish: the largest lookahead of
+	// the groups that have classes.
+	Latency vtime.Time `json:"latency,omitempty"`
 	// Check handles every event twice and compares. It needs a sequential run.
 	Check      bool       `json:"check,omitempty"`
 	Checkpoint Checkpoint `json:"checkpoint"`

@@ -77,6 +77,7 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 		}
 	}
 	p.configure(groups)
+	result.Latency = p.classes(groups)
 	if p.failed() {
 		return nil
 	}
