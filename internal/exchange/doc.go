@@ -9,8 +9,8 @@
 //   - An update made at t is due at t+L. It goes once to each federate whose
 //     cells it touches, and there exact overlap picks the entities.
 //   - A subscription made at t announces its new cells for t+L, and replaces
-//     the old regions after the updates that are due at t+2L. Only then are the
-//     old cells given up. So the cells that a sender knows always cover the
+//     the old regions after the updates that are due at t+2L. Only then may the
+//     old cells be given up. So the cells that a sender knows always cover the
 //     regions that its update will meet.
 //   - A subscription made at time 0 holds at once, and in return the updates
 //     made before L go to every federate.

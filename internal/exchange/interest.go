@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"maps"
 	"math"
 	"math/bits"
 	"slices"
@@ -10,15 +11,22 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// announcementSize is where a list of cells is continued in another event.
-const announcementSize = 64 << 10
+const (
+	// announcementSize is where a list of cells is continued in another event.
+	announcementSize = 64 << 10
+	// idleFactor is how many cells without a region are kept for each that has
+	// one. Regions that move about in one area then soon need no announcements.
+	idleFactor = 4
+)
 
 // topic is who subscribes to one class. A cell is named by its encoding.
 type topic struct {
 	regions map[uint32][]ddm.Region // in force, by entity
 	exact   ddm.Index[uint32]
-	// cells counts the regions, in force or to come, that touch each cell.
-	cells map[string]int
+	// cells counts the regions, in force or to come, that touch each cell that
+	// the peers know of. Active is the number of counts above 0.
+	cells  map[string]int
+	active int
 
 	theirs     map[peerCell]bool
 	interested ddm.Index[int]
@@ -63,19 +71,54 @@ func (t *topic) replace(entity uint32, regions []ddm.Region) (old []ddm.Region) 
 	return old
 }
 
-// cover counts regions in or out, and tells the peers of each cell that has got
-// its first region or lost its last.
+// cover counts regions in or out, and tells the peers of the cells that are new or given up.
 func (x *Exchange) cover(c *Class, regions []ddm.Region, change int) {
 	if len(x.Peers) == 0 {
 		return
 	}
 	t := &x.topics[c.number]
-	changed := t.count(regions, change)
-	x.Host.Journal(func() { t.count(regions, -change) })
-	for len(changed) > 0 {
-		x.out = wire.AppendBool(wire.AppendUint(wire.AppendUint(append(x.out[:0], announced), x.Federate), c.number), change > 0)
-		for ; len(changed) > 0 && len(x.out) < announcementSize; changed = changed[1:] {
-			x.out = append(x.out, changed[0]...)
+	var cells, changed []string
+	for _, r := range regions {
+		cells = appendCells(cells, r)
+	}
+	for _, cell := range cells {
+		if _, known := t.cells[cell]; !known {
+			changed = append(changed, cell)
+		}
+		t.count(cell, change)
+	}
+	if change < 0 && len(t.cells)-t.active > idleFactor*t.active {
+		for _, cell := range slices.Sorted(maps.Keys(t.cells)) {
+			if t.cells[cell] == 0 {
+				changed = append(changed, cell)
+				delete(t.cells, cell)
+			}
+		}
+	}
+	x.Host.Journal(func() {
+		for _, cell := range cells {
+			t.count(cell, -change)
+		}
+		for _, cell := range changed {
+			if t.count(cell, 0); change > 0 {
+				delete(t.cells, cell)
+			}
+		}
+	})
+	x.announce(c, changed, change > 0)
+}
+
+func (t *topic) count(cell string, change int) {
+	n := t.cells[cell]
+	t.cells[cell] = n + change
+	t.active += min(n+change, 1) - min(n, 1)
+}
+
+func (x *Exchange) announce(c *Class, cells []string, added bool) {
+	for len(cells) > 0 {
+		x.out = wire.AppendBool(wire.AppendUint(wire.AppendUint(append(x.out[:0], announced), x.Federate), c.number), added)
+		for ; len(cells) > 0 && len(x.out) < announcementSize; cells = cells[1:] {
+			x.out = append(x.out, cells[0]...)
 		}
 		key := x.Host.Stamp(x.Plan.Latency)
 		for _, peer := range x.Peers {
@@ -84,25 +127,10 @@ func (x *Exchange) cover(c *Class, regions []ddm.Region, change int) {
 	}
 }
 
-func (t *topic) count(regions []ddm.Region, change int) (changed []string) {
-	for _, r := range regions {
-		for _, cell := range cellsOf(r) {
-			n := t.cells[cell] + change
-			if n == 0 || n == change {
-				changed = append(changed, cell)
-			}
-			if t.cells[cell] = n; n == 0 {
-				delete(t.cells, cell)
-			}
-		}
-	}
-	return changed
-}
-
-// cellsOf returns at most four cells that cover r. They split its first two
+// appendCells appends at most four cells that cover r. They split its first two
 // dimensions, and are no smaller than r: every peer is told of each change, so
 // the finer cells of Region.Cells would cost a moving region more than they save.
-func cellsOf(r ddm.Region) (cells []string) {
+func appendCells(cells []string, r ddm.Region) []string {
 	cell := slices.Clone(r)
 	for i := range cell {
 		cell[i].Lower, cell[i].Upper = 0, math.MaxUint64

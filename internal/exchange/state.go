@@ -49,7 +49,7 @@ func (x *Exchange) Restore(r *wire.Reader) {
 		}
 		for range r.Count() {
 			cell := string(ddm.Read(r).Append(nil))
-			t.cells[cell] = int(r.Uint32())
+			t.count(cell, int(r.Uint32()))
 		}
 		for range r.Count() {
 			t.mark(r.Below(len(x.Plan.Federates)), ddm.Read(r), true)
