@@ -65,6 +65,13 @@ func (c *ObjectClass) Decode(values map[AttributeHandle][]byte, pointer any) err
 	return decodeMembers((*class)(c), values, pointer)
 }
 
+// AttributesOf returns the attributes that a struct has fields for, or all for a map.
+func (c *ObjectClass) AttributesOf(value any) ([]AttributeHandle, error) {
+	members, fields := (*class)(c).layout()
+	bound, err := fields.Bound(value)
+	return convert(bound, func(i int) AttributeHandle { return AttributeHandle(members[i].handle) }), (*class)(c).wrap(err)
+}
+
 // Attribute is an attribute of an object class and of all its subclasses.
 type Attribute member
 

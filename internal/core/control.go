@@ -29,7 +29,7 @@ type control struct {
 	roster   *pool.Roster // the state's, or a later one
 	profile  pool.Profile
 	guests   []*guest
-	visits   []visit
+	visitors []visitor
 	lost     map[execution.Expire]int // ticks
 	peers    map[wire.NodeID]peer
 
@@ -111,7 +111,7 @@ func (n *Node) tick() {
 		}
 	}
 	n.tickGuests()
-	for _, v := range n.visits {
+	for _, v := range n.visitors {
 		v.Tick()
 	}
 	n.watchMembers()

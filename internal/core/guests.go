@@ -46,10 +46,10 @@ func (n *Node) host() {
 		}
 	}
 	n.guests = guests
-	for _, v := range n.visits {
+	for _, v := range n.visitors {
 		v.Update(n.state)
 	}
-	n.router.update(n.state, guests, n.visits)
+	n.router.update(n.state, guests, n.visitors)
 }
 
 func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {

@@ -172,11 +172,11 @@ func (n *Node) Leave() { n.mailbox.Post(func() { n.leaving, n.due = true, true }
 
 // Stop interrupts the node's federates, so that its scheduler can stop.
 func (n *Node) Stop() {
-	guests, visits := n.router.hosted()
+	guests, visitors := n.router.hosted()
 	for _, g := range guests {
 		g.Stop()
 	}
-	for _, v := range visits {
+	for _, v := range visitors {
 		v.Stop()
 	}
 }

@@ -18,11 +18,11 @@ type router struct {
 	linksMu sync.RWMutex
 	links   map[wire.NodeID]*link.Link
 
-	mu      sync.Mutex
-	applied uint64
-	guests  []*guest
-	visits  []visit
-	byName  map[address]func(frame []byte)
+	mu       sync.Mutex
+	applied  uint64
+	guests   []*guest
+	visitors []visitor
+	byName   map[address]func(frame []byte)
 	// early holds the frames of epochs that this node has not reached. There
 	// are few: their senders cannot finish a round without their receivers.
 	early [][]byte
@@ -97,24 +97,24 @@ func (r *router) route(frame []byte) bool {
 }
 
 // update follows the log. The federates must have been told of the state already.
-func (r *router) update(state *pool.State, guests []*guest, visits []visit) {
+func (r *router) update(state *pool.State, guests []*guest, visitors []visitor) {
 	byName := map[address]func([]byte){}
 	for _, g := range guests {
 		byName[address{g.in.Federation, uint32(g.in.Federate)}] = g.Deliver
 	}
-	for _, v := range visits {
+	for _, v := range visitors {
 		if m := state.Registry.ByID(v.execution).Holder(v.token); m != nil {
 			byName[address{v.execution, uint32(m.Handle)}] = v.Deliver
 		}
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.applied, r.guests, r.visits, r.byName = state.Index, guests, visits, byName
+	r.applied, r.guests, r.visitors, r.byName = state.Index, guests, visitors, byName
 	r.early = slices.DeleteFunc(r.early, r.route)
 }
 
-func (r *router) hosted() ([]*guest, []visit) {
+func (r *router) hosted() ([]*guest, []visitor) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.guests, r.visits
+	return r.guests, r.visitors
 }

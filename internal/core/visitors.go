@@ -6,44 +6,36 @@ import (
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/visit"
 )
 
-// Visitor is the LRC of a classic federate. Unlike a guest, it is started by
-// its user and not by the pool. Its methods must not block.
-type Visitor interface {
-	// Update comes before the frames that depend on the state.
-	Update(*pool.State)
-	Deliver(frame []byte)
-	Tick()
-	// Stop says that the node is going away.
-	Stop()
-}
-
-type visit struct {
-	Visitor
+type visitor struct {
+	visit.Visitor
 	execution, token uint64
 }
 
-// Attach serves a visitor, which is to join a federation with a token, until detach.
-func (n *Node) Attach(federation, token uint64, v Visitor) (detach func()) {
+// Host returns the node as classic federates see it, but for Park.
+func (n *Node) Host() visit.Host {
+	return visit.Host{
+		Self: n.cfg.Self, FailureTicks: n.cfg.FailureTicks, Ask: n.Ask, Attach: n.attach, Transmit: n.router.transmit,
+		State:  func() (*pool.State, string) { v := n.View(); return v.State, v.Paused },
+		Token:  func() uint64 { return n.tickets.Add(1) },
+		Keeper: n.keeper, Scheduler: n.cfg.Scheduler, Now: n.cfg.Now, Trace: n.cfg.Trace,
+	}
+}
+
+func (n *Node) attach(federation, token uint64, v visit.Visitor) (detach func()) {
 	n.mailbox.Post(func() {
-		n.visits = append(slices.Clip(n.visits), visit{v, federation, token})
+		n.visitors = append(slices.Clip(n.visitors), visitor{v, federation, token})
 		n.host()
 	})
 	return func() {
 		n.mailbox.Post(func() {
-			n.visits = slices.DeleteFunc(slices.Clone(n.visits), func(o visit) bool { return o.token == token })
+			n.visitors = slices.DeleteFunc(slices.Clone(n.visitors), func(o visitor) bool { return o.token == token })
 			n.host()
 		})
 	}
 }
-
-// Transmit sends a visitor's frame, which it keeps, over the link to a node.
-func (n *Node) Transmit(to wire.NodeID, frame []byte) { n.router.transmit(to, frame) }
-
-// Surroundings returns what the node itself was given.
-func (n *Node) Surroundings() *Config { return &n.cfg }
 
 // watchMembers gives up the classic federates that nobody serves: those of this
 // node whose users have gone, and, on the leader, those lost for too long.
@@ -58,7 +50,7 @@ func (n *Node) watchMembers() {
 					continue
 				}
 				expire.Reason = "it was lost, and did not return within " + m.Patience.String()
-			case m.Host == n.cfg.Self && n.serving() && !slices.ContainsFunc(n.visits, func(v visit) bool { return v.token == m.Token }):
+			case m.Host == n.cfg.Self && n.serving() && !slices.ContainsFunc(n.visitors, func(v visitor) bool { return v.token == m.Token }):
 				expire.Reason, expire.Recoverable = "it disconnected without resigning", true
 			default:
 				continue

@@ -42,6 +42,8 @@ const (
 	Audited        Kind = "replay matched final history"
 	HeldBack       Kind = "federate held back"
 	LinkRepeat     Kind = "link dropped a repeated frame"
+	BatchRepeat    Kind = "channel dropped a repeated batch"
+	RolledBack     Kind = "classic federate rolled back"
 )
 
 // Level returns the level at which a kind is logged.
@@ -51,7 +53,7 @@ func (k Kind) Level() slog.Level {
 		return slog.LevelWarn
 	case BecameLeader, NodeUp, Resumed, RunStarted, RunEnded, FederateRestored, FederateReplaced, BlockRepaired:
 		return slog.LevelInfo
-	case FrameStale, FrameEarly, ReplayDropped, LinkRepeat: // one for each message
+	case FrameStale, FrameEarly, ReplayDropped, LinkRepeat, BatchRepeat, RolledBack: // one for each message
 		return slog.LevelDebug - 4
 	default:
 		return slog.LevelDebug

@@ -56,3 +56,18 @@ func (f *Fields) DecodeEach(dataOf func(field int) ([]byte, bool), pointer any) 
 func errNoHolder(value any) error {
 	return fmt.Errorf("a Go %T does not match a class; use a struct or a map[string]any", value)
 }
+
+// Bound lists the fields that a struct has, nil pointers included. A map has them all.
+func (f *Fields) Bound(value any) (fields []int, err error) {
+	v := follow(reflect.ValueOf(value))
+	if !canHold(v) {
+		return nil, errNoHolder(value)
+	}
+	h, err := f.source(v)
+	for i := 0; i < len(f.list) && err == nil; i++ {
+		if h.paths == nil || h.paths[i] != nil {
+			fields = append(fields, i)
+		}
+	}
+	return fields, err
+}

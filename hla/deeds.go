@@ -1,0 +1,140 @@
+package hla
+
+import (
+	"slices"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/execution"
+)
+
+// This file makes what a federate owns follow the deeds of the agreed log.
+
+func (f *Federate) lot(o *object, set attributeSet) execution.Lot {
+	return execution.Lot{
+		Object: o.Handle, Attributes: convert[uint64](set), Name: o.Name,
+		Privilege: uint64(privilege(f.class(o.Class))), Initial: convert[uint64](o.Initial),
+	}
+}
+
+func titles(deed *execution.Deed, match func(*execution.Title) bool) (set attributeSet) {
+	for i := 0; deed != nil && i < len(deed.Titles); i++ {
+		if t := &deed.Titles[i]; match(t) {
+			set = append(set, fom.AttributeHandle(t.Attribute))
+		}
+	}
+	return setOf(set)
+}
+
+func ownerIn(deed *execution.Deed, a fom.AttributeHandle) FederateHandle {
+	if i := slices.IndexFunc(deed.Titles, func(t execution.Title) bool { return t.Attribute == uint64(a) }); i >= 0 {
+		return deed.Titles[i].Owner
+	}
+	return 0
+}
+
+func onOffer(deed *execution.Deed) attributeSet {
+	return titles(deed, func(t *execution.Title) bool { return t.Owner == 0 || t.Offered })
+}
+
+// claims returns the attributes of an object that the federate is acquiring.
+func (f *Federate) claims(o ObjectHandle) attributeSet {
+	return titles(f.x.Deed(o), func(t *execution.Title) bool { return t.Claim(f.self.Handle) >= 0 })
+}
+
+func (f *Federate) acquiring(match func(*object, fom.AttributeHandle) bool) bool {
+	return slices.ContainsFunc(f.x.Deeds, func(deed *execution.Deed) bool {
+		o := f.objects.All[deed.Object]
+		return o != nil && slices.ContainsFunc(f.claims(o.Handle), func(a fom.AttributeHandle) bool { return match(o, a) })
+	})
+}
+
+// offer asks the federate to assume those of some attributes that it could.
+func (f *Federate) offer(o *object, set attributeSet, tag []byte) {
+	if d := f.declared.Objects[o.Known]; d != nil {
+		set = filter(minus(common(set, d.Published), f.claims(o.Handle)), func(a fom.AttributeHandle) bool { return o.holding(a) == nil })
+		if len(set) > 0 {
+			f.queues.callback(Offered{o.Handle, slices.Clone(set), cloneTag(tag)})
+		}
+	}
+}
+
+// followDeed goes by the deed as it is now, not by each notice, so that a
+// federate that resumes never believes for a moment in what it used to own.
+func (f *Federate) followDeed(o *object, tag []byte) {
+	deed := f.x.Deed(o.Handle)
+	if deed == nil {
+		return
+	}
+	o.Privileged = ownerIn(deed, fom.AttributeHandle(deed.Privilege))
+	mine := titles(deed, func(t *execution.Title) bool { return t.Owner == f.self.Handle })
+	if lost := minus(o.owned(), mine); len(lost) > 0 {
+		f.queues.callback(Divested{Object: o.Handle, Attributes: lost})
+	}
+	o.Owned = slices.DeleteFunc(o.Owned, func(h holding) bool { return !has(mine, h.Attribute) })
+	if gained := filter(mine, func(a fom.AttributeHandle) bool { return o.holding(a) == nil }); len(gained) > 0 {
+		if o.Known == 0 {
+			f.discover(o, f.class(o.Class))
+		}
+		for _, a := range gained {
+			f.hold(o, a)
+		}
+		o.InScope = minus(o.InScope, gained)
+		f.queues.callback(Acquired{o.Handle, gained, cloneTag(tag)})
+	}
+	f.objects.touch(o)
+}
+
+func (f *Federate) ownershipNotice(n *execution.Notice) {
+	o := f.objects.All[n.Object]
+	if o == nil {
+		// A call that crossed the object's deletion has drawn up its deed anew.
+		if deed := f.x.Deed(n.Object); deed != nil && f.objects.buried[n.Object] && (n.To != nil || n.By == f.self.Handle) &&
+			!slices.ContainsFunc(f.outbox.Doomed, func(d doomed) bool { return d.Object.Handle == n.Object }) {
+			f.forget(&object{Handle: n.Object, Name: deed.Name})
+		}
+		return
+	}
+	lot := Lot{o.Handle, setOf(convert[fom.AttributeHandle](n.Attributes)), cloneTag(n.Tag)}
+	switch n.Kind {
+	case execution.Owned:
+		if has(lot.Attributes, privilege(f.class(o.Class))) {
+			o.Privileged = n.By // the deed may be gone, with the federate that this names
+		}
+		f.followDeed(o, n.Tag)
+	case execution.Offered:
+		if n.By != f.self.Handle {
+			f.offer(o, lot.Attributes, n.Tag)
+		}
+	case execution.ReleaseWanted:
+		if lot.Attributes = filter(lot.Attributes, func(a fom.AttributeHandle) bool { return o.holding(a) != nil }); len(lot.Attributes) > 0 {
+			f.queues.callback(ReleaseWanted(lot))
+		}
+	case execution.DivestWanted:
+		f.queues.callback(DivestitureWanted(lot))
+	case execution.Unavailable:
+		f.queues.callback(Unavailable(lot))
+	case execution.AcquireCanceled:
+		f.queues.callback(AcquisitionCanceled(lot))
+	default:
+	}
+}
+
+// divest makes a call that may give attributes away. They count as gone until
+// the reply, because their next owner may hear of it first.
+func (f *Federate) divest(c execution.Call, done func(outcome)) {
+	mark := func(leaving bool) {
+		for _, lot := range c.Lots {
+			o := f.objects.All[lot.Object]
+			for i := 0; o != nil && i < len(lot.Attributes); i++ {
+				if h := o.holding(fom.AttributeHandle(lot.Attributes[i])); h != nil {
+					h.leaving = leaving
+				}
+			}
+		}
+	}
+	mark(true)
+	f.submit(c, func(o outcome) {
+		mark(false)
+		done(o)
+	})
+}

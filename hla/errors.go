@@ -1,0 +1,123 @@
+package hla
+
+import (
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/p2pfed/p2pfed/internal/execution"
+)
+
+// Exception is an exception of IEEE 1516.1, by its name there. Errors wrap one,
+// for errors.Is and errors.As, unless they come from a context or from the
+// federate's own functions.
+type Exception string
+
+func (e Exception) Error() string { return string(e) }
+
+func (e Exception) because(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", e, fmt.Sprintf(format, args...))
+}
+
+func raise(f *execution.Fault) error {
+	if f == nil {
+		return nil
+	}
+	return Exception(f.Name).because("%s", f.Detail)
+}
+
+// The exceptions that the services return.
+const (
+	ErrAsynchronousDeliveryAlreadyDisabled    Exception = "AsynchronousDeliveryAlreadyDisabled"
+	ErrAsynchronousDeliveryAlreadyEnabled     Exception = "AsynchronousDeliveryAlreadyEnabled"
+	ErrAttributeAcquisitionWasNotRequested    Exception = "AttributeAcquisitionWasNotRequested"
+	ErrAttributeAlreadyBeingAcquired          Exception = "AttributeAlreadyBeingAcquired"
+	ErrAttributeAlreadyBeingDivested          Exception = "AttributeAlreadyBeingDivested"
+	ErrAttributeAlreadyOwned                  Exception = "AttributeAlreadyOwned"
+	ErrAttributeDivestitureWasNotRequested    Exception = "AttributeDivestitureWasNotRequested"
+	ErrAttributeNotDefined                    Exception = "AttributeNotDefined"
+	ErrAttributeNotOwned                      Exception = "AttributeNotOwned"
+	ErrAttributeNotPublished                  Exception = "AttributeNotPublished"
+	ErrCallNotAllowedFromWithinCallback       Exception = "CallNotAllowedFromWithinCallback"
+	ErrCouldNotCreateLogicalTimeFactory       Exception = "CouldNotCreateLogicalTimeFactory"
+	ErrDeletePrivilegeNotHeld                 Exception = "DeletePrivilegeNotHeld"
+	ErrFederateHandleNotKnown                 Exception = "FederateHandleNotKnown"
+	ErrFederateHasNotBegunSave                Exception = "FederateHasNotBegunSave"
+	ErrFederateNameAlreadyInUse               Exception = "FederateNameAlreadyInUse"
+	ErrFederateNotExecutionMember             Exception = "FederateNotExecutionMember"
+	ErrFederateOwnsAttributes                 Exception = "FederateOwnsAttributes"
+	ErrFederatesCurrentlyJoined               Exception = "FederatesCurrentlyJoined"
+	ErrFederationExecutionAlreadyExists       Exception = "FederationExecutionAlreadyExists"
+	ErrFederationExecutionDoesNotExist        Exception = "FederationExecutionDoesNotExist"
+	ErrIllegalName                            Exception = "IllegalName"
+	ErrInTimeAdvancingState                   Exception = "InTimeAdvancingState"
+	ErrInconsistentFOM                        Exception = "InconsistentFOM"
+	ErrInteractionClassNotDefined             Exception = "InteractionClassNotDefined"
+	ErrInteractionClassNotPublished           Exception = "InteractionClassNotPublished"
+	ErrInteractionParameterNotDefined         Exception = "InteractionParameterNotDefined"
+	ErrInvalidDimensionHandle                 Exception = "InvalidDimensionHandle"
+	ErrInvalidFederateHandle                  Exception = "InvalidFederateHandle"
+	ErrInvalidLogicalTime                     Exception = "InvalidLogicalTime"
+	ErrInvalidLookahead                       Exception = "InvalidLookahead"
+	ErrInvalidMessageRetractionHandle         Exception = "InvalidMessageRetractionHandle"
+	ErrInvalidOrderType                       Exception = "InvalidOrderType"
+	ErrInvalidRangeBound                      Exception = "InvalidRangeBound"
+	ErrInvalidRegion                          Exception = "InvalidRegion"
+	ErrInvalidRegionContext                   Exception = "InvalidRegionContext"
+	ErrInvalidResignAction                    Exception = "InvalidResignAction"
+	ErrInvalidTransportationTypeHandle        Exception = "InvalidTransportationTypeHandle"
+	ErrInvalidUpdateRateDesignator            Exception = "InvalidUpdateRateDesignator"
+	ErrLogicalTimeAlreadyPassed               Exception = "LogicalTimeAlreadyPassed"
+	ErrMessageCanNoLongerBeRetracted          Exception = "MessageCanNoLongerBeRetracted"
+	ErrNameNotFound                           Exception = "NameNotFound"
+	ErrNameSetWasEmpty                        Exception = "NameSetWasEmpty"
+	ErrNoAcquisitionPending                   Exception = "NoAcquisitionPending"
+	ErrNotConnected                           Exception = "NotConnected"
+	ErrObjectClassNotDefined                  Exception = "ObjectClassNotDefined"
+	ErrObjectClassNotPublished                Exception = "ObjectClassNotPublished"
+	ErrObjectInstanceNameInUse                Exception = "ObjectInstanceNameInUse"
+	ErrObjectInstanceNameNotReserved          Exception = "ObjectInstanceNameNotReserved"
+	ErrObjectInstanceNotKnown                 Exception = "ObjectInstanceNotKnown"
+	ErrOwnershipAcquisitionPending            Exception = "OwnershipAcquisitionPending"
+	ErrRTIinternalError                       Exception = "RTIinternalError"
+	ErrRegionDoesNotContainSpecifiedDimension Exception = "RegionDoesNotContainSpecifiedDimension"
+	ErrRegionInUseForUpdateOrSubscription     Exception = "RegionInUseForUpdateOrSubscription"
+	ErrRequestForTimeConstrainedPending       Exception = "RequestForTimeConstrainedPending"
+	ErrRequestForTimeRegulationPending        Exception = "RequestForTimeRegulationPending"
+	ErrRestoreInProgress                      Exception = "RestoreInProgress"
+	ErrRestoreNotInProgress                   Exception = "RestoreNotInProgress"
+	ErrRestoreNotRequested                    Exception = "RestoreNotRequested"
+	ErrSaveInProgress                         Exception = "SaveInProgress"
+	ErrSaveNotInProgress                      Exception = "SaveNotInProgress"
+	ErrSaveNotInitiated                       Exception = "SaveNotInitiated"
+	ErrSynchronizationPointLabelNotAnnounced  Exception = "SynchronizationPointLabelNotAnnounced"
+	ErrTimeConstrainedAlreadyEnabled          Exception = "TimeConstrainedAlreadyEnabled"
+	ErrTimeConstrainedIsNotEnabled            Exception = "TimeConstrainedIsNotEnabled"
+	ErrTimeRegulationAlreadyEnabled           Exception = "TimeRegulationAlreadyEnabled"
+	ErrTimeRegulationIsNotEnabled             Exception = "TimeRegulationIsNotEnabled"
+)
+
+// The standard reports these by a callback, or does not have them.
+const (
+	ErrNameReservationFailed              Exception = "NameReservationFailed"
+	ErrSynchronizationPointLabelNotUnique Exception = "SynchronizationPointLabelNotUnique"
+	ErrSynchronizationSetMemberNotJoined  Exception = "SynchronizationSetMemberNotJoined"
+	ErrFederationNotSaved                 Exception = "FederationNotSaved"
+	ErrFederationNotRestored              Exception = "FederationNotRestored"
+	// ErrSpeculating refuses what a rollback could not undo.
+	ErrSpeculating Exception = "Speculating"
+)
+
+func checkName(what, name string) error {
+	if name == "" || len(name) > execution.MaxName || !utf8.ValidString(name) {
+		return ErrIllegalName.because("%.80q cannot be %s; use 1 to %d bytes of UTF-8", name, what, execution.MaxName)
+	}
+	return nil
+}
+
+// checkTag is for the tags that go through the agreed log.
+func checkTag(tag []byte) error {
+	if len(tag) > execution.MaxTag {
+		return ErrRTIinternalError.because("the tag has %d bytes, and this service takes at most %d; send the data in an interaction", len(tag), execution.MaxTag)
+	}
+	return nil
+}

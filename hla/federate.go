@@ -1,0 +1,254 @@
+package hla
+
+import (
+	"context"
+	"sync"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// Federate is a joined federate's Local RTI Component. It is safe for concurrent
+// use, but one goroutine at a time may evoke callbacks.
+//
+// It works in the background, so the others do not wait for a federate that is
+// busy with something else, except for its time.
+type Federate struct {
+	rti               *RTI
+	host              *visit.Host
+	cfg               Config
+	federation, token uint64
+	detach            func()
+	mailbox           actor.Mailbox[input]
+
+	mu sync.Mutex
+	// changed is closed when anything happens, if somebody waits.
+	changed chan struct{}
+	// err is why the federate has ended.
+	err       error
+	resigning bool
+	ticks     int
+	// early holds what comes before the federate has its state.
+	early []input
+
+	state   *pool.State
+	x       *execution.Execution
+	self    execution.Member
+	model   *fom.Model
+	modules int
+	mesh    *channel.Mesh
+	// linked are the peers that have a channel, by handle.
+	linked []*peer
+	// Space for the call that is sending.
+	sending       sending
+	body, scratch []byte
+
+	image
+	agenda   agenda
+	timing   timing
+	history  []*snapshot
+	spoiled  vtime.Time // the earliest stamp that has made history wrong
+	pause    pause
+	restore  restore
+	recovery recovery
+	evoker   evoker
+}
+
+// input is a frame, a later state of the pool, or else something to do.
+type input struct {
+	frame []byte
+	state *pool.State
+	do    func()
+}
+
+// visitor is a federate as its node sees it.
+type visitor Federate
+
+func (v *visitor) Update(s *pool.State) { v.mailbox.Post(input{state: s}) }
+func (v *visitor) Deliver(frame []byte) { v.mailbox.Post(input{frame: frame}) }
+func (v *visitor) Tick()                { v.mailbox.Offer(input{do: (*Federate)(v).tick}) }
+
+func (v *visitor) Stop() {
+	f := (*Federate)(v)
+	f.post(func() { f.end(ErrNotConnected.because("its node has stopped")) })
+}
+
+func newFederate(r *RTI, cfg Config, federation uint64) *Federate {
+	f := &Federate{rti: r, host: &r.host, cfg: cfg, federation: federation, token: r.host.Token(), spoiled: vtime.Never}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.mailbox.Wake = f.host.Scheduler.Spawn(f.step)
+	f.detach = f.host.Attach(federation, f.token, (*visitor)(f))
+	return f
+}
+
+// post has the actor do something, under the lock.
+func (f *Federate) post(do func()) { f.mailbox.Post(input{do: do}) }
+
+func (f *Federate) step() actor.State {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	inputs := f.mailbox.Take()
+	for _, in := range inputs {
+		f.take(in)
+	}
+	if f.err != nil {
+		return actor.Done
+	}
+	if f.mesh != nil {
+		f.settle()
+		f.mesh.Flush()
+		f.mesh.Acknowledge(false)
+	}
+	if len(inputs) > 0 {
+		f.broadcast()
+	}
+	return actor.Idle
+}
+
+func (f *Federate) take(in input) {
+	switch {
+	case f.err != nil:
+	case in.do != nil:
+		in.do()
+	case f.mesh == nil:
+		f.prepare(in)
+	case in.state != nil:
+		f.update(in.state)
+	default:
+		if err := f.mesh.Deliver(in.frame); err != nil {
+			f.host.Trace(trace.Event{Kind: trace.BadInput, Run: f.cfg.Federation, Federate: f.self.Name, Detail: err.Error()})
+			f.end(ErrNotConnected.because("it cannot take what another federate sent: %v", err))
+		}
+	}
+}
+
+func (f *Federate) tick() {
+	if f.ticks++; f.mesh != nil {
+		f.mesh.Acknowledge(true)
+		f.dropStaleInterests()
+		f.acknowledgeNotices()
+	}
+}
+
+// settle draws the consequences of whatever has changed.
+func (f *Federate) settle() {
+	f.refreshObjects()
+	f.keepTime()
+	f.keepCheckpoints()
+}
+
+func (f *Federate) end(err error) {
+	if f.err != nil {
+		return
+	}
+	f.err = err
+	f.agenda.abandon()
+	f.detach()
+	f.mailbox.Wake()
+	f.broadcast()
+}
+
+func (f *Federate) broadcast() {
+	if f.changed != nil {
+		close(f.changed)
+		f.changed = nil
+	}
+}
+
+// await gives up the lock until a condition holds, or the federate or ctx ends.
+func (f *Federate) await(ctx context.Context, condition func() bool) error {
+	for f.err == nil {
+		if f.mesh != nil {
+			f.settle()
+			f.mesh.Flush()
+		}
+		if condition() {
+			return nil
+		}
+		if f.changed == nil {
+			f.changed = make(chan struct{})
+		}
+		changed := f.changed
+		if err := f.unlocked(func() error { return f.rti.park(ctx, changed) }); err != nil {
+			return err
+		}
+	}
+	return f.err
+}
+
+func (f *Federate) unlocked(do func() error) error {
+	f.mu.Unlock()
+	defer f.mu.Lock()
+	return do()
+}
+
+func (f *Federate) fence(ctx context.Context, q channel.Question) (answer vtime.Key, err error) {
+	mesh, done := f.mesh, false
+	mesh.Fence(q, func(a vtime.Key) { answer, done = a, true })
+	if err := f.await(ctx, func() bool { return done || f.mesh != mesh }); err != nil {
+		return vtime.Key{}, err
+	}
+	return answer, nil
+}
+
+// precondition says when a service may be used.
+type precondition int
+
+const (
+	anyTime precondition = iota
+	// unpaused is outside a save or a restore.
+	unpaused
+	// final is unpaused, and not while a rollback may come.
+	final
+)
+
+var errSpeculating = ErrSpeculating.because("only sending in time stamp order can be rolled back; do this after an advance to OptimisticUntil or later")
+
+// serve runs a service, which has the standard's name, under the lock.
+func (f *Federate) serve(service string, when precondition, do func() error) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	err := f.admit(when)
+	if err == nil {
+		err = do()
+	}
+	if f.err == nil {
+		f.served(service, err)
+		if f.settle(); f.mesh.Unsent() {
+			f.mailbox.Wake() // what is sent before the actor runs shares a batch
+		}
+		f.broadcast()
+	}
+	return err
+}
+
+func (f *Federate) admit(when precondition) error {
+	switch {
+	case f.err != nil:
+		return f.err
+	case f.resigning:
+		return errResigned
+	case when == anyTime:
+	case f.pause.kind == saving:
+		return ErrSaveInProgress.because("the federation is being saved; evoke callbacks until SaveEnded")
+	case f.pause.kind == restoring:
+		return ErrRestoreInProgress.because("the federation is being restored; evoke callbacks until RestoreEnded")
+	case when == final && len(f.history) > 0:
+		return errSpeculating
+	}
+	return nil
+}
+
+// served is told of each use of a service.
+func (f *Federate) served(string, error) {}
+
+func (f *Federate) trace(kind trace.Kind) {
+	f.host.Trace(trace.Event{Kind: kind, Run: f.cfg.Federation, Federate: f.self.Name})
+}

@@ -1,0 +1,143 @@
+package hla
+
+import (
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool"
+)
+
+// This file makes a federate follow the agreed log.
+
+// prepare keeps the inputs of a federate that the log has admitted, until it has its state.
+func (f *Federate) prepare(in input) {
+	if in.state != nil && f.x == nil && in.state.Registry.ByID(f.federation).Holder(f.token) == nil {
+		return
+	}
+	first := f.x == nil
+	if f.early = append(f.early, in); in.state == nil || !first && !f.stillJoined(in.state) || first && !f.observe(in.state) {
+		return
+	}
+	switch shelf := in.state.Federation(f.self.Shelf); {
+	case f.self.Shelf == 0:
+		f.start(nil)
+	case shelf != nil && shelf.End != nil:
+		f.end(ErrRTIinternalError.because("%s", shelf.End.Failure))
+	case first:
+		f.recovery.shelf.open(f, shelf, 0, f.start)
+	}
+}
+
+// start begins from a checkpoint, or from nothing.
+func (f *Federate) start(checkpoint []byte) {
+	f.image, f.agenda.read = newImage(f.model), f.self.Read
+	f.mesh = f.newMesh()
+	if checkpoint != nil {
+		if err := f.resume(checkpoint); err != nil {
+			f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
+		}
+	}
+	f.x = nil // so that the first state is news
+	for _, in := range f.early {
+		f.take(in)
+	}
+	f.early = nil
+}
+
+func (f *Federate) newMesh() *channel.Mesh {
+	return channel.New(channel.Config{
+		Federation: f.federation, Time: f.x.Time, Transmit: f.host.Transmit,
+		Receive: f.receive, Answer: f.answer, Crowded: f.crowded, Trace: f.trace,
+	})
+}
+
+// stillJoined ends the federate if it is no member in a state.
+func (f *Federate) stillJoined(s *pool.State) bool {
+	switch c := f.agenda.proposed(); {
+	case s.Registry.ByID(f.federation).Holder(f.token) != nil:
+		return true
+	case c != nil && c.Op == execution.Resign:
+		f.end(errResigned)
+	default:
+		f.end(ErrNotConnected.because("the pool has given this federate up, or its node; join again"))
+	}
+	return false
+}
+
+// observe takes the federation, the federate's place and the object model from a state.
+func (f *Federate) observe(s *pool.State) bool {
+	f.state, f.x = s, s.Registry.ByID(f.federation)
+	f.self = *f.x.Holder(f.token)
+	if f.model == nil || f.modules != len(f.x.Modules) {
+		model, _, err := merge(f.x.Modules, nil)
+		if err != nil {
+			f.end(err)
+			return false
+		}
+		f.model, f.modules = model, len(f.x.Modules)
+	}
+	return true
+}
+
+func (f *Federate) update(s *pool.State) {
+	old, handle, mesh := f.x, f.self.Handle, f.mesh
+	if !f.stillJoined(s) || !f.observe(s) {
+		return
+	}
+	f.followShelf()
+	if f.x == old {
+		return
+	}
+	var finished *call
+	for _, n := range f.x.Notices(f.agenda.read) {
+		f.agenda.read++
+		if c := f.agenda.proposed(); n.Kind == execution.Reply && c != nil && n.Token == f.token && n.Call == c.Number {
+			c.err, c.moved, finished = raise(n.Fault), n.Attributes, c
+		} else if n.For(handle) {
+			f.notice(n)
+		}
+		if n.Kind == execution.RestoreEnded && n.Reason == "" {
+			handle = f.self.Handle
+		}
+	}
+	if f.err != nil {
+		return
+	}
+	f.mesh.Adopt(f.x, f.self.Handle)
+	f.linkPeers()
+	f.followRegulators()
+	if finished != nil {
+		finished.cancel()
+		f.agenda.calls = slices.Delete(f.agenda.calls, 0, 1)
+		f.refreshObjects()
+		if f.startCall(); finished.done != nil {
+			finished.done(finished.outcome)
+		}
+	} else if f.mesh != mesh {
+		f.startCall()
+	}
+}
+
+func (f *Federate) notice(n *execution.Notice) {
+	switch n.Kind {
+	case execution.Reply, execution.SaveScheduled:
+	case execution.PointRegistered, execution.NamesReserved, execution.RestoreAnswered:
+		// Those of an earlier incarnation are all read before this one makes a call.
+		if c := f.agenda.proposed(); c != nil {
+			c.refusal = n.Reason
+		}
+	case execution.Resigned:
+		f.peerLeft(n)
+	case execution.PointAnnounced:
+		f.queues.callback(PointAnnounced{Label: n.Label, Tag: slices.Clone(n.Tag)})
+	case execution.Synchronized:
+		f.queues.callback(Synchronized{Label: n.Label, Failed: slices.Clone(n.Handles)})
+	case execution.SaveInitiated, execution.SaveStoring, execution.SaveEnded:
+		f.saveNotice(n)
+	case execution.RestoreInitiated, execution.RestoreEnded:
+		f.restoreNotice(n)
+	default:
+		f.ownershipNotice(n)
+	}
+}

@@ -1,0 +1,237 @@
+package hla
+
+import (
+	"encoding/base64"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/ddm"
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// A federate tells the others only the grid cells that its regions touch, so
+// most moves cost no message. Senders pick their receivers by those cells, and
+// the receiver checks exact overlap.
+
+// subject is what can be subscribed to.
+type subject struct {
+	Kind subjectKind
+	// Class is an object class for attributes, and otherwise an interaction class.
+	Class uint64
+}
+
+type subjectKind byte
+
+const (
+	ofAttributes subjectKind = iota
+	ofInteraction
+	ofDirected
+	subjectKinds
+)
+
+func attributesOf(c *fom.ObjectClass) subject { return subject{ofAttributes, uint64(c.Handle())} }
+
+// terms are the particulars of a subscription.
+type terms struct {
+	Attributes attributeSet `json:",omitempty"`
+	Passive    bool         `json:",omitempty"`
+	Rate       string       `json:",omitempty"`
+	// Target and Universal concern directed interactions. Only the subscriber knows them.
+	Target    fom.ObjectClassHandle `json:",omitempty"`
+	Universal bool                  `json:",omitempty"`
+}
+
+// interest is a subscription within one region, which for a peer is a cell.
+type interest struct {
+	subject
+	terms
+	region ddm.Region
+}
+
+func (i *interest) appendTerms(b []byte) []byte {
+	b = wire.AppendWord(append(b, byte(i.Kind)), i.Class)
+	return wire.AppendBytes(wire.AppendBool(appendSet(b, i.Attributes), i.Passive), []byte(i.Rate))
+}
+
+// cells returns the encodings that stand for an interest at the other members.
+func (i *interest) cells() (keys []string) {
+	head := i.appendTerms(nil)
+	for _, cell := range i.region.Cells() {
+		keys = append(keys, string(cell.Append(head)))
+	}
+	return keys
+}
+
+func readInterest(key string) (*interest, error) {
+	r := wire.NewReader([]byte(key))
+	i := &interest{subject: subject{subjectKind(r.Below(int(subjectKinds))), r.Word()}}
+	i.terms = terms{Attributes: readSet(&r), Passive: r.Bool(), Rate: string(r.Bytes())}
+	i.region = ddm.Read(&r)
+	return i, r.Close()
+}
+
+// catalog finds interests by subject and place.
+type catalog map[subject]*ddm.Index[*interest]
+
+func (c *catalog) add(i *interest) {
+	if (*c)[i.subject] == nil {
+		*c = with(*c, i.subject, &ddm.Index[*interest]{})
+	}
+	(*c)[i.subject].Add(i.region, i)
+}
+
+func (c catalog) remove(i *interest) {
+	if c[i.subject].Remove(i.region, i); c[i.subject].Len() == 0 {
+		delete(c, i.subject)
+	}
+}
+
+// find calls match for the interests that overlap an area, until it returns true.
+func (c catalog) find(s subject, where area, match func(*interest) bool) bool {
+	index := c[s]
+	if index == nil {
+		return false
+	}
+	for _, part := range partsOf(where) {
+		for i := range index.Overlapping(part) {
+			if match(i) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func anyInterest(*interest) bool { return true }
+
+// wanted returns those of some attributes that are subscribed at a class in an area.
+func (c catalog) wanted(class *fom.ObjectClass, where area, among attributeSet) (found attributeSet) {
+	c.find(attributesOf(class), where, func(i *interest) bool {
+		found = union(found, common(among, i.Attributes))
+		return len(found) == len(among)
+	})
+	return found
+}
+
+// remoteInterests are a peer's.
+type remoteInterests struct {
+	// Interests is false for those that a peer has not confirmed since its
+	// restart. They hold until its replay has caught up, since it will want
+	// what they bring.
+	Interests  cellSet
+	CatchingUp bool `json:",omitempty"`
+
+	catalog catalog
+	byKey   map[string]*interest
+	// kinds groups them by all but their cell.
+	kinds map[string]*interestKind
+}
+
+type interestKind struct {
+	*interest
+	cells int
+}
+
+func (p *remoteInterests) reindex() error {
+	for _, key := range slices.Sorted(maps.Keys(p.Interests)) {
+		i, err := readInterest(key)
+		if err != nil {
+			return err
+		}
+		p.insert(key, i)
+	}
+	return nil
+}
+
+// insert and erase report whether it is the only one of its kind.
+func (p *remoteInterests) insert(key string, i *interest) (alone bool) {
+	p.byKey = with(p.byKey, key, i)
+	p.catalog.add(i)
+	kind := string(i.appendTerms(nil))
+	if p.kinds[kind] == nil {
+		p.kinds = with(p.kinds, kind, &interestKind{interest: i})
+	}
+	p.kinds[kind].cells++
+	return p.kinds[kind].cells == 1
+}
+
+func (p *remoteInterests) erase(key string) (i *interest, alone bool) {
+	i = p.byKey[key]
+	delete(p.byKey, key)
+	delete(p.Interests, key)
+	p.catalog.remove(i)
+	kind := string(i.appendTerms(nil))
+	if p.kinds[kind].cells--; p.kinds[kind].cells > 0 {
+		return i, false
+	}
+	delete(p.kinds, kind)
+	return i, true
+}
+
+func (p *remoteInterests) doubtAll() {
+	p.CatchingUp = true
+	for key := range p.Interests {
+		p.Interests[key] = false
+	}
+}
+
+func (f *Federate) receiveInterest(p *peer, key string, begins bool) error {
+	switch known := p.byKey[key] != nil; {
+	case begins && !known:
+		i, err := readInterest(key)
+		if err != nil {
+			return err
+		}
+		p.Interests = with(p.Interests, key, true)
+		f.interestChanged(i, p.insert(key, i))
+	case known && (begins || p.CatchingUp):
+		p.Interests[key] = begins
+	case known:
+		f.interestChanged(p.erase(key))
+	}
+	return nil
+}
+
+func (f *Federate) interestChanged(i *interest, alone bool) {
+	f.declared.changed = f.declared.changed || alone
+	if i.Kind == ofAttributes {
+		f.objects.touchAround(i.region, alone)
+	}
+}
+
+func (f *Federate) dropStaleInterests() {
+	for _, p := range f.linked {
+		timed := f.clock.Regulating || f.clock.Constrained
+		if !p.CatchingUp || timed && p.Replayed != nil && !p.Replayed.Less(f.timing.bound) {
+			continue
+		}
+		p.CatchingUp = false
+		for _, key := range slices.Sorted(maps.Keys(p.Interests)) {
+			if !p.Interests[key] {
+				f.interestChanged(p.erase(key))
+			}
+		}
+	}
+}
+
+// cellSet has binary keys, which JSON could not keep.
+type cellSet map[string]bool
+
+func (s cellSet) MarshalText() ([]byte, error) {
+	var b []byte
+	for _, key := range slices.Sorted(maps.Keys(s)) {
+		b = wire.AppendBool(wire.AppendBytes(b, []byte(key)), s[key])
+	}
+	return base64.StdEncoding.AppendEncode(nil, b), nil
+}
+
+func (s *cellSet) UnmarshalText(text []byte) error {
+	b, err := base64.StdEncoding.AppendDecode(nil, text)
+	r := wire.NewReader(b)
+	for r.More() {
+		*s = with(*s, string(r.Bytes()), r.Bool())
+	}
+	return errors.Join(err, r.Err())
+}

@@ -1,0 +1,100 @@
+package hla
+
+import (
+	"cmp"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// message is an update, an interaction or a removal that waits to be delivered.
+// It is decoded only then, by the subscriptions of that moment.
+type message struct {
+	From   FederateHandle
+	Sender string
+	Batch  channel.Tag
+	Serial uint64
+	Stamp  vtime.Time
+	Count  uint64
+	Body   []byte
+}
+
+func (m *message) key() vtime.Key { return vtime.Key{Time: m.Stamp} }
+
+// compare breaks ties by the sender's name, which unlike its handle does not
+// depend on who joined first.
+func (m *message) compare(o *message) int {
+	if m.Stamp != o.Stamp {
+		return cmp.Compare(m.Stamp, o.Stamp)
+	}
+	return cmp.Or(cmp.Compare(m.Sender, o.Sender), cmp.Compare(m.Count, o.Count), cmp.Compare(m.Serial, o.Serial))
+}
+
+// size is about what it takes in a queue.
+func (m *message) size() int { return 128 + len(m.Body) }
+
+type messageKind byte
+
+const (
+	isUpdate messageKind = iota
+	isInteraction
+	isDirected
+	isRemoval
+	messageKinds
+)
+
+// stamping says what a message's time stamp means.
+type stamping byte
+
+const (
+	unstamped stamping = iota
+	stamped            // but in receive order
+	ordered
+	stampings
+)
+
+// envelope starts a message's body. The values follow, each a handle and its bytes.
+type envelope struct {
+	kind      messageKind
+	stamping  stamping
+	stamp     vtime.Time
+	count     uint64
+	transport fom.TransportationHandle
+	object    ObjectHandle
+	class     fom.InteractionClassHandle
+	area      area
+	tag       []byte
+}
+
+func (e *envelope) append(b []byte) []byte {
+	if b = append(b, byte(e.kind), byte(e.stamping)); e.stamping != unstamped {
+		b = wire.AppendUint(wire.AppendWord(b, uint64(e.stamp)), e.count)
+	}
+	if b = wire.AppendUint(wire.AppendUint(b, e.transport), e.object); e.kind == isInteraction || e.kind == isDirected {
+		b = wire.AppendWord(b, uint64(e.class))
+	}
+	return wire.AppendBytes(appendArea(b, e.area), e.tag)
+}
+
+func (e *envelope) readStamp(r *wire.Reader) {
+	if e.kind, e.stamping = messageKind(r.Below(int(messageKinds))), stamping(r.Below(int(stampings))); e.stamping != unstamped {
+		e.stamp, e.count = vtime.Time(r.Word()), r.Uint()
+	}
+}
+
+// read returns a reader of the values.
+func (e *envelope) read(body []byte) wire.Reader {
+	r := wire.NewReader(body)
+	e.readStamp(&r)
+	if e.transport, e.object = fom.TransportationHandle(r.Uint32()), ObjectHandle(r.Uint()); e.kind == isInteraction || e.kind == isDirected {
+		e.class = fom.InteractionClassHandle(r.Word())
+	}
+	e.area, e.tag = readArea(&r), r.Bytes()
+	return r
+}
+
+func appendValue[H ~uint64](b []byte, h H, value []byte) []byte {
+	return wire.AppendBytes(wire.AppendWord(b, uint64(h)), value)
+}

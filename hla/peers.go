@@ -1,0 +1,186 @@
+package hla
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// The kinds of item in a batch. Each is followed by its length and its body.
+const (
+	itemMessage = iota
+	itemRetraction
+	itemShare
+	itemInterest
+	itemInterestEnded
+	itemRequest
+	itemTransport
+	itemFork
+)
+
+// peer is what an LRC knows of another member.
+type peer struct {
+	// channel is nil until the peer is linked.
+	channel *channel.Channel
+	Handle  FederateHandle
+	remoteInterests
+	// Transports has the interaction classes that it does not send as the FOM says.
+	Transports map[fom.InteractionClassHandle]fom.TransportationHandle `json:",omitempty"`
+	// Replayed is set once the peer has restarted. All that it sends below that has come already.
+	Replayed *vtime.Key `json:",omitempty"`
+}
+
+func (f *Federate) peer(h FederateHandle) *peer {
+	if f.peers[h] == nil {
+		f.peers[h] = &peer{Handle: h}
+	}
+	return f.peers[h]
+}
+
+// item encodes an item into the scratch space, which the next one reuses.
+func (f *Federate) item(kind byte, body []byte) []byte {
+	f.scratch = wire.AppendBytes(append(f.scratch[:0], kind), body)
+	return f.scratch
+}
+
+func (f *Federate) tellAll(kind byte, body []byte) {
+	item := f.item(kind, body)
+	for _, p := range f.linked {
+		p.channel.Append(item)
+	}
+}
+
+// linkPeers follows the mesh, and greets those that do not know this incarnation.
+func (f *Federate) linkPeers() {
+	f.linked = f.linked[:0]
+	for _, m := range f.x.Members {
+		c := f.mesh.Channel(m.Handle)
+		if c == nil {
+			continue
+		}
+		p := f.peer(m.Handle)
+		if f.linked = append(f.linked, p); p.channel != c {
+			p.channel = c
+			f.greet(p)
+		}
+		if !c.Regulating {
+			p.Replayed = nil
+		}
+	}
+	if f.timing.fork != nil {
+		f.timing.fork, f.objects.allDirty, f.declared.changed = nil, true, true
+	}
+}
+
+func (f *Federate) greet(p *peer) {
+	if fork := f.timing.fork; fork != nil {
+		p.channel.Append(f.item(itemFork, fork.Append(nil)))
+	}
+	for _, key := range slices.Sorted(maps.Keys(f.declared.cells)) {
+		p.channel.Append(f.item(itemInterest, []byte(key)))
+	}
+	for _, class := range slices.Sorted(maps.Keys(f.declared.Interactions)) {
+		if t := f.declared.Interactions[class].Transport; t != 0 {
+			p.channel.Append(f.item(itemTransport, transportItem(class, t)))
+		}
+	}
+}
+
+func transportItem(class fom.InteractionClassHandle, t fom.TransportationHandle) []byte {
+	return wire.AppendUint(wire.AppendWord(nil, uint64(class)), t)
+}
+
+func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
+	p := f.peer(from.Handle)
+	for batch := wire.NewReader(b.Data); batch.More(); {
+		kind, body := batch.Uint(), batch.Bytes()
+		if batch.Err() != nil {
+			return batch.Err()
+		}
+		r := wire.NewReader(body)
+		switch kind {
+		case itemMessage:
+			if err := f.receiveMessage(p, &message{From: from.Handle, Sender: from.Name, Batch: b.Tag, Body: body}); err != nil {
+				return err
+			}
+			continue
+		case itemRetraction:
+			f.retracted(p, r.Uint(), vtime.Time(r.Word()))
+		case itemShare:
+			f.receiveShare(p, &r)
+		case itemInterest, itemInterestEnded:
+			if err := f.receiveInterest(p, string(body), kind == itemInterest); err != nil {
+				return err
+			}
+			continue
+		case itemRequest:
+			f.receiveRequest(&r)
+		case itemTransport:
+			class := fom.InteractionClassHandle(r.Word())
+			p.Transports = with(p.Transports, class, fom.TransportationHandle(r.Uint32()))
+		case itemFork:
+			f.forked(p, from, channel.ReadTag(&r))
+		default:
+			return fmt.Errorf("item of unknown kind %d", kind)
+		}
+		if err := r.Close(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// forked follows a peer that has gone back to the state that it had after a
+// batch. It declares and shares all anew, and sends again what it sent since.
+func (f *Federate) forked(p *peer, id execution.Identity, after channel.Tag) {
+	f.dropShares(p.Handle)
+	p.Transports = nil
+	floor := vtime.Key{}
+	if p.Replayed != nil {
+		floor = *p.Replayed
+	}
+	if f.timing.bound != vtime.End && id.Regulating {
+		floor = vtime.Max(floor, f.timing.bound)
+	}
+	p.Replayed = &floor
+	p.doubtAll()
+	f.void(func(m *message) bool {
+		return m.From == p.Handle && m.Batch.After(after) && !m.key().Less(floor) && f.repeatable(m)
+	})
+}
+
+// peerLeft does at this LRC what a resign action calls for.
+func (f *Federate) peerLeft(n *execution.Notice) {
+	if f.peers[n.By] != nil {
+		delete(f.peers, n.By)
+		f.linked = slices.DeleteFunc(f.linked, func(p *peer) bool { return p.Handle == n.By })
+		f.objects.allDirty, f.declared.changed = true, true
+	}
+	f.queues.callback(MemberResigned{Federate: n.By, Name: n.Label, Lost: n.Reason})
+	last := f.queues.lastFrom(n.By)
+	for _, o := range f.objects.sorted() {
+		switch {
+		case o.Privileged == n.By && n.Action&execution.DeleteObjects != 0:
+			f.removeFor(n.By, o, last)
+		case o.Handle.Registrar() == n.By && f.x.Deed(o.Handle) == nil:
+			o.Privileged = 0
+			f.offer(o, o.Initial, nil)
+		}
+	}
+	f.dropShares(n.By)
+}
+
+// with returns a map, which may have been nil, with one more entry.
+func with[K comparable, V any](m map[K]V, key K, value V) map[K]V {
+	if m == nil {
+		m = map[K]V{}
+	}
+	m[key] = value
+	return m
+}

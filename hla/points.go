@@ -1,0 +1,70 @@
+package hla
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/execution"
+)
+
+// RegisterPoint is Register Federation Synchronization Point. With no set, it is
+// for all federates, also those that join while it is open.
+func (f *Federate) RegisterPoint(ctx context.Context, label string, tag []byte, set ...FederateHandle) error {
+	return f.serve("RegisterFederationSynchronizationPoint", final, func() error { return f.registerPoint(ctx, label, tag, set) })
+}
+
+func (f *Federate) registerPoint(ctx context.Context, label string, tag []byte, set []FederateHandle) error {
+	if err := cmp.Or(checkName("a label", label), checkTag(tag)); err != nil {
+		return err
+	} else if slices.Contains(set, 0) || len(set) > execution.MaxMembers {
+		return ErrInvalidFederateHandle.because("a set has up to %d handles, and 0 is none", execution.MaxMembers)
+	}
+	switch o := f.ask(ctx, execution.Call{Op: execution.RegisterPoint, Label: label, Tag: slices.Clone(tag), Handles: slices.Clone(set)}); o.refusal {
+	case "":
+		return o.err
+	case execution.LabelNotUnique:
+		return ErrSynchronizationPointLabelNotUnique.because("%q is open already", label)
+	case execution.MemberNotJoined:
+		return ErrSynchronizationSetMemberNotJoined.because("a federate of the set is not joined")
+	default:
+		return ErrRTIinternalError.because("the federation has too many open synchronization points; achieve some")
+	}
+}
+
+// AchievePoint is Synchronization Point Achieved. Whatever the federate has sent
+// reaches the others before they hear of it.
+func (f *Federate) AchievePoint(ctx context.Context, label string, success bool) error {
+	return f.serve("SynchronizationPointAchieved", final, func() error { return f.achievePoint(ctx, label, success) })
+}
+
+func (f *Federate) achievePoint(ctx context.Context, label string, success bool) error {
+	if !f.points[label] {
+		return ErrSynchronizationPointLabelNotAnnounced.because("%.80q is not announced to this federate, or is achieved already", label)
+	}
+	delete(f.points, label)
+	return f.ask(ctx, execution.Call{Op: execution.AchievePoint, Label: label, Success: success}).err
+}
+
+// Synchronize registers a point unless another federate has, achieves it, and
+// evokes callbacks until all have.
+func (f *Federate) Synchronize(ctx context.Context, label string) error {
+	return f.serve("SynchronizationPointAchieved", final, func() error {
+		if f.evoker.busy {
+			return errEvoking
+		}
+		announced := func(e Event) bool { p, ok := e.(PointAnnounced); return ok && p.Label == label }
+		if !f.points[label] && !f.waits(announced) {
+			if err := f.registerPoint(ctx, label, nil, nil); err != nil && !errors.Is(err, ErrSynchronizationPointLabelNotUnique) {
+				return err
+			}
+		}
+		if err := f.evoke(ctx, func() bool { return f.points[label] && f.pause.kind == none }); err != nil {
+			return err
+		} else if err := f.achievePoint(ctx, label, true); err != nil {
+			return err
+		}
+		return f.evoke(ctx, func() bool { s, ok := f.evoker.last.(Synchronized); return ok && s.Label == label })
+	})
+}

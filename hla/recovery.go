@@ -1,0 +1,191 @@
+package hla
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/trace"
+)
+
+// shelf is a federate's place on a shelf of the pool.
+type shelf struct {
+	place pool.Incarnation
+	round pool.Round
+}
+
+// guest takes what the keeper loads.
+type guest func(state []byte)
+
+func (g guest) Load(state []byte) { g(state) }
+func (guest) Waiting(string)      {}
+
+// open tells the keeper of the place, unless it knows. Loaded may be nil.
+func (s *shelf) open(f *Federate, run *pool.Run, place int, loaded func([]byte)) {
+	in := pool.Incarnation{Target: pool.Target{Federation: run.Federation}, Federate: place, Since: run.Federates[place].Since}
+	if in != s.place {
+		s.place, s.round = in, pool.Round{Epoch: run.Epoch}
+		f.host.Keeper.Host(in, guest(func(state []byte) {
+			if loaded != nil {
+				f.post(func() { loaded(state) })
+			}
+		}))
+	}
+}
+
+func (s *shelf) put(f *Federate, run *pool.Run, place int, state *stored) {
+	s.open(f, run, place, nil)
+	s.round.Number++
+	f.host.Keeper.Save(checkpoint.Capture{Incarnation: s.place, Round: s.round, State: mustMarshal(state)})
+	f.trace(trace.Captured)
+}
+
+// recovery is a recoverable federate's side of its checkpoints.
+//
+// The user's state can be taken only where the user's loop allows. That capture
+// is the base. What arrives later can be stored beside it at any moment, which
+// lets a sender resign without taking the only copy of its messages along.
+type recovery struct {
+	shelf shelf
+	base  *stored
+	// storing is what is on its way to the shelf, and stable is there.
+	storing *draft
+	stable  *stored
+	dueAt   int // in ticks
+	// read is the count of notices that no restart will read again.
+	read    uint64
+	resumed bool
+}
+
+type draft struct {
+	base  *stored
+	marks channel.Marks
+}
+
+// needless counts the notices that the journal need not keep for the federate.
+func (f *Federate) needless() uint64 {
+	if f.recovery.base == nil {
+		return f.agenda.read
+	}
+	return f.recovery.read
+}
+
+func (f *Federate) checkpointDue() bool {
+	return f.cfg.GetState != nil && f.recovery.storing == nil && f.ticks >= f.recovery.dueAt
+}
+
+// resumable reports whether the user could go on from here in a new process.
+func (f *Federate) resumable() bool {
+	return !f.clock.busy() && f.pause.kind == none && len(f.history) == 0 && !f.resigning && !slices.ContainsFunc(f.agenda.calls, func(c *call) bool { return c.done != nil })
+}
+
+func (f *Federate) checkpointIfDue() error {
+	if f.checkpointDue() && f.resumable() {
+		return f.capture()
+	}
+	return nil
+}
+
+// capture makes a new base, unless the federate has changed meanwhile.
+func (f *Federate) capture() error {
+	user, err := f.userState()
+	if err != nil || !f.resumable() {
+		return err
+	}
+	r := &f.recovery
+	if r.base == nil {
+		r.read = f.agenda.read
+	}
+	r.base, r.dueAt = f.store(user), f.ticks+actor.Ticks(f.cfg.CheckpointEvery)
+	r.base.Read, r.base.Mesh = f.agenda.read, f.mesh.Capture()
+	f.keepCheckpoints()
+	return nil
+}
+
+func (f *Federate) userState() (state []byte, err error) {
+	if err = f.unlocked(func() (err error) { state, err = f.cfg.GetState(); return err }); err != nil {
+		return nil, fmt.Errorf("GetState: %w", err)
+	}
+	return slices.Clone(state), f.err
+}
+
+func (f *Federate) keepCheckpoints() {
+	r := &f.recovery
+	if r.base == nil || r.storing != nil || r.stable == r.base && !f.mesh.Owes() {
+		return
+	}
+	whole := *r.base
+	whole.Inbound = f.mesh.Inbound()
+	r.storing = &draft{r.base, f.mesh.Marks()}
+	r.shelf.put(f, f.state.Federation(f.self.Shelf), 0, &whole)
+}
+
+func (f *Federate) followShelf() {
+	r, run := &f.recovery, f.state.Federation(f.self.Shelf)
+	switch {
+	case r.storing == nil:
+	case run.End != nil:
+		f.end(ErrRTIinternalError.because("%s", run.End.Failure))
+	case run.Federation != r.shelf.place.Federation:
+		r.storing = nil
+	case run.Line != nil && run.Line.Round == r.shelf.round:
+		f.mesh.Stable(r.storing.marks)
+		r.stable, r.read, r.storing = r.storing.base, r.storing.base.Read, nil
+	case !run.Awaits(r.shelf.round):
+		r.storing = nil
+	}
+}
+
+func (f *Federate) resume(data []byte) error {
+	s, err := readStored(data)
+	if err != nil {
+		return err
+	}
+	if err := f.load(s, s.Mesh.Last); err != nil {
+		return err
+	}
+	inbound := s.Inbound
+	s.Inbound, f.agenda.read = nil, s.Read
+	f.recovery = recovery{shelf: f.recovery.shelf, base: s, stable: s, read: s.Read, resumed: true}
+	f.mesh.Restore(s.Mesh)
+	f.mesh.Adopt(f.x, f.self.Handle)
+	f.trace(trace.FederateRestored)
+	return f.mesh.Replay(inbound)
+}
+
+// Resumed reports whether Join found a checkpoint, and gave its state to SetState.
+func (f *Federate) Resumed() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.recovery.resumed
+}
+
+// Checkpoint takes a checkpoint now, and waits until it is replicated. A federate
+// that advances or evokes needs no such call, but it is not recoverable until
+// its first checkpoint.
+func (f *Federate) Checkpoint(ctx context.Context) error {
+	return f.serve("", final, func() error {
+		switch {
+		case f.cfg.GetState == nil:
+			return ErrRTIinternalError.because("a checkpoint needs Config.GetState and SetState")
+		case f.evoker.busy:
+			return errEvoking
+		}
+		if err := f.clock.checkIdle(); err != nil {
+			return err
+		}
+		for before := f.recovery.base; f.recovery.base == before; {
+			if err := f.await(ctx, f.resumable); err != nil {
+				return err
+			}
+			if err := f.capture(); err != nil {
+				return err
+			}
+		}
+		return f.await(ctx, func() bool { return f.recovery.stable == f.recovery.base })
+	})
+}

@@ -1,0 +1,151 @@
+package hla
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// Retraction stands for a message that was sent in time stamp order. It is comparable.
+type Retraction struct {
+	From  FederateHandle
+	Count uint64
+	Time  Time
+}
+
+// outbox remembers what may still be retracted.
+type outbox struct {
+	// Count counts the calls that sent in time stamp order.
+	Count  uint64
+	Sent   []sent // by count
+	Doomed []doomed
+	trimAt int
+}
+
+type sent struct {
+	Count uint64
+	Stamp vtime.Time
+	To    []FederateHandle
+}
+
+// doomed is an object whose deletion may still be retracted.
+type doomed struct {
+	Count  uint64
+	Stamp  vtime.Time
+	Object *object
+}
+
+// mayRetract reports whether the federate, or a rollback, may yet retract a stamp.
+func (f *Federate) mayRetract(stamp vtime.Time) bool {
+	return len(f.history) > 0 || f.clock.Regulating && stamp > f.earliest().Time
+}
+
+func (f *Federate) sent(s *sending) Retraction {
+	box := &f.outbox
+	if box.Count++; f.mayRetract(s.stamp) {
+		if len(box.Sent) >= box.trimAt {
+			box.Sent = slices.DeleteFunc(box.Sent, func(s sent) bool { return !f.mayRetract(s.Stamp) })
+			box.trimAt = 2*len(box.Sent) + 64
+		}
+		box.Sent = append(box.Sent, sent{box.Count, s.stamp, s.to})
+	}
+	return Retraction{f.self.Handle, box.Count, f.time(s.stamp)}
+}
+
+// Retract is Retract. A federate that has not received the message never will;
+// one that has gets RetractionRequested.
+func (f *Federate) Retract(r Retraction) error {
+	return f.serve("Retract", final, func() error {
+		box := &f.outbox
+		i, found := slices.BinarySearchFunc(box.Sent, r.Count, func(s sent, count uint64) int { return cmp.Compare(s.Count, count) })
+		switch {
+		case !f.clock.Regulating:
+			return errNotRegulating
+		case r.From != f.self.Handle || r.Count == 0 || r.Count > box.Count:
+			return ErrInvalidMessageRetractionHandle.because("this federate has sent no such message")
+		case !found || !f.mayRetract(box.Sent[i].Stamp):
+			return ErrMessageCanNoLongerBeRetracted.because("it is retracted already, or its stamp %v is not after the federate's time plus lookahead", r.Time)
+		}
+		f.retract(box.Sent[i])
+		box.Sent = slices.Delete(box.Sent, i, i+1)
+		if i := slices.IndexFunc(box.Doomed, func(d doomed) bool { return d.Count == r.Count }); i >= 0 {
+			f.revive(box.Doomed[i].Object)
+			box.Doomed = slices.Delete(box.Doomed, i, i+1)
+		}
+		return nil
+	})
+}
+
+func (f *Federate) retract(s sent) {
+	item := f.item(itemRetraction, wire.AppendWord(wire.AppendUint(nil, s.Count), uint64(s.Stamp)))
+	for _, h := range s.To {
+		if c := f.mesh.Channel(h); c != nil {
+			c.Append(item)
+			c.Cover(s.Stamp)
+		}
+	}
+}
+
+func (f *Federate) revive(o *object) {
+	delete(f.objects.buried, o.Handle)
+	f.objects.Tombstones = slices.DeleteFunc(f.objects.Tombstones, func(h ObjectHandle) bool { return h == o.Handle })
+	for i := range o.Owned {
+		o.Owned[i].Regions = filter(o.Owned[i].Regions, func(h RegionHandle) bool { return f.regions.All[h] != nil })
+	}
+	o.followers, o.dirty = nil, false
+	f.objects.add(o)
+}
+
+// buryDoomed finishes the deletions that time has passed.
+func (f *Federate) buryDoomed() {
+	f.outbox.Doomed = slices.DeleteFunc(f.outbox.Doomed, func(d doomed) bool {
+		if f.mayRetract(d.Stamp) {
+			return false
+		}
+		f.forget(d.Object)
+		return true
+	})
+}
+
+func (f *Federate) retracted(p *peer, count uint64, stamp vtime.Time) {
+	if f.clock.Constrained && f.replayed(p, stamp) {
+		f.trace(trace.ReplayDropped)
+		return
+	}
+	q := &f.queues
+	meant := func(m *message) bool { return m.From == p.Handle && m.Count == count && m.Stamp == stamp }
+	ahead, waiting := len(q.Ahead), len(q.Received)
+	if f.annul(meant) > 0 {
+		return
+	}
+	if q.Ahead = slices.DeleteFunc(q.Ahead, meant); !f.clock.Constrained {
+		q.Received = slices.DeleteFunc(q.Received, meant)
+		q.recount()
+	}
+	if len(q.Ahead) < ahead || !f.clock.Constrained && len(q.Received) == waiting {
+		q.callback(RetractionRequested{Retraction{p.Handle, count, f.time(stamp)}})
+	}
+}
+
+// void withdraws what a peer sent after the checkpoint that it has restarted from.
+func (f *Federate) void(orphan func(*message) bool) {
+	if f.annul(orphan) > 0 {
+		f.trace(trace.Voided)
+	}
+}
+
+// repeatable is false for an update that its sender could not make again,
+// because ownership does not go back to a checkpoint.
+func (f *Federate) repeatable(m *message) bool {
+	var e envelope
+	values := e.read(m.Body)
+	deed := f.x.Deed(e.object)
+	if e.kind != isUpdate || deed == nil {
+		return true
+	}
+	return ownerIn(deed, fom.AttributeHandle(values.Word())) == m.From
+}

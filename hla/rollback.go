@@ -1,0 +1,110 @@
+package hla
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// This file is the rollback manager of Vardanega and Maziero: it saves an
+// optimistic federate's state, restores it, and retracts what it sent.
+
+// maxHistory is how many advances a federate may be ahead of the bound.
+const maxHistory = 256
+
+// snapshot is the federate within an advance, before the first step of it that was not safe.
+type snapshot struct {
+	user  []byte
+	clock clock
+	count uint64 // of the outbox
+	// upTo is the latest time delivered or granted since, until the next snapshot.
+	upTo      vtime.Time
+	delivered []*message
+	// open is set until that advance is granted.
+	open bool
+}
+
+// These events stay inside the LRC. They ask the evoking goroutine for the user's functions.
+type (
+	snapshotDue struct{}
+	rollbackDue struct{}
+)
+
+func (snapshotDue) event() {}
+func (rollbackDue) event() {}
+
+func (s *snapshot) note(t vtime.Time, m *message) {
+	if s.upTo = t; m != nil {
+		s.delivered = append(s.delivered, m)
+	}
+}
+
+func (f *Federate) speculating() bool { return len(f.history) > 0 && f.history[len(f.history)-1].open }
+
+// maySpeculate allows no step that changes which objects the federate knows.
+func (f *Federate) maySpeculate(t vtime.Time, l *letter) bool {
+	if !f.clock.Request.Speculative || !f.time(t).Before(f.cfg.OptimisticUntil) || f.x.Saving != nil {
+		return false
+	}
+	if o := f.objects.All[l.object]; l.kind == isRemoval || o != nil && o.Known == 0 {
+		return false
+	}
+	return f.speculating() || len(f.history) < maxHistory
+}
+
+// snapshot is followed by the step that needed it, with no gap in which a
+// commit could take it for final.
+func (f *Federate) snapshot() (Event, error) {
+	user, err := f.userState()
+	if err != nil || f.spoiled != vtime.Never {
+		return nil, err
+	}
+	s := &snapshot{user: user, clock: f.clock, count: f.outbox.Count, open: true}
+	f.history = append(f.history, s)
+	e, _ := f.nextTimed()
+	if s.open && len(s.delivered) == 0 { // something has come meanwhile that must go first
+		f.history = f.history[:len(f.history)-1]
+	}
+	return e, nil
+}
+
+// spoil notes that a message has come or gone at a stamp.
+func (f *Federate) spoil(stamp vtime.Time) {
+	if n := len(f.history); n > 0 && stamp <= f.history[n-1].upTo {
+		f.spoiled = min(f.spoiled, stamp)
+	}
+}
+
+// commit frees the history that the bound has passed.
+func (f *Federate) commit() {
+	for len(f.history) > 0 && f.history[0].upTo < f.spoiled && !f.timing.bound.Less(keyAt(f.history[0].upTo, true)) {
+		f.history[0], f.history = nil, f.history[1:]
+	}
+}
+
+func (f *Federate) rollBack() error {
+	i := slices.IndexFunc(f.history, func(s *snapshot) bool { return s.upTo >= f.spoiled })
+	s, box := f.history[i], &f.outbox
+	for _, undone := range f.history[i:] {
+		for _, m := range undone.delivered {
+			f.queues.pushTimed(m)
+		}
+	}
+	for n := len(box.Sent); n > 0 && box.Sent[n-1].Count > s.count; n-- {
+		f.retract(box.Sent[n-1])
+		box.Sent = box.Sent[:n-1]
+	}
+	clear(f.history[i:])
+	f.history, f.clock, box.Count, f.spoiled = f.history[:i], s.clock, s.count, vtime.Never
+	f.trace(trace.RolledBack)
+	return f.setUserState(s.user)
+}
+
+func (f *Federate) setUserState(state []byte) error {
+	if err := f.unlocked(func() error { return f.cfg.SetState(slices.Clone(state)) }); err != nil {
+		return fmt.Errorf("SetState: %w", err)
+	}
+	return nil
+}

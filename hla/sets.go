@@ -1,0 +1,95 @@
+package hla
+
+import (
+	"slices"
+
+	"github.com/p2pfed/p2pfed/ddm"
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// attributeSet is sorted, and is never changed in place.
+type attributeSet = []fom.AttributeHandle
+
+func setOf[H ~uint64](handles []H) []H { return slices.Compact(slices.Sorted(slices.Values(handles))) }
+
+func has[H ~uint64](set []H, h H) bool {
+	_, ok := slices.BinarySearch(set, h)
+	return ok
+}
+
+func union[H ~uint64](a, b []H) []H {
+	if len(a) == 0 || slices.Equal(a, b) {
+		return b
+	}
+	return setOf(slices.Concat(a, b))
+}
+
+// filter returns the list itself if all of it is kept.
+func filter[T any](list []T, keep func(T) bool) []T {
+	drop := func(item T) bool { return !keep(item) }
+	if !slices.ContainsFunc(list, drop) {
+		return list
+	}
+	return slices.DeleteFunc(slices.Clone(list), drop)
+}
+
+func common[H ~uint64](a, b []H) []H { return filter(a, func(h H) bool { return has(b, h) }) }
+func minus[H ~uint64](a, b []H) []H  { return filter(a, func(h H) bool { return !has(b, h) }) }
+
+func convert[To, From ~uint64](list []From) []To {
+	converted := make([]To, len(list))
+	for i, h := range list {
+		converted[i] = To(h)
+	}
+	return converted
+}
+
+func appendSet(b []byte, set attributeSet) []byte {
+	b = wire.AppendUint(b, len(set))
+	for _, a := range set {
+		b = wire.AppendWord(b, uint64(a))
+	}
+	return b
+}
+
+func readSet(r *wire.Reader) attributeSet {
+	set := make(attributeSet, r.Count())
+	for i := range set {
+		set[i] = fom.AttributeHandle(r.Word())
+	}
+	return set
+}
+
+// area is a union of regions. With none it is the default region.
+type area = []ddm.Region
+
+var everywhere = area{nil}
+
+func partsOf(a area) area {
+	if len(a) == 0 {
+		return everywhere
+	}
+	return a
+}
+
+func overlap(a, b area) bool {
+	return slices.ContainsFunc(partsOf(a), func(r ddm.Region) bool { return slices.ContainsFunc(partsOf(b), r.Overlaps) })
+}
+
+func sameArea(a, b area) bool { return slices.EqualFunc(a, b, slices.Equal) }
+
+func appendArea(b []byte, a area) []byte {
+	b = wire.AppendUint(b, len(a))
+	for _, r := range a {
+		b = r.Append(b)
+	}
+	return b
+}
+
+func readArea(r *wire.Reader) (a area) {
+	for range r.Count() {
+		a = append(a, ddm.Read(r))
+	}
+	return a
+}

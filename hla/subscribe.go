@@ -1,0 +1,233 @@
+package hla
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/channel"
+)
+
+// Subscription holds the options of a subscription. The zero value is an active
+// one to the whole space at the full rate.
+type Subscription struct {
+	// Regions limit it. Subscriptions with different regions, or none, add up.
+	Regions []RegionHandle
+	// Passive keeps it from causing advisories at the publishers.
+	Passive bool
+	// Rate names an update rate of the FOM, which limits best-effort attributes.
+	Rate string
+}
+
+// subscriptions are a federate's own.
+type subscriptions struct {
+	// Subscriptions is by region, with the default region at 0.
+	Subscriptions map[RegionHandle][]*subscription
+	catalog       catalog
+	// cells counts the subscriptions in each cell that the others have been told of.
+	cells map[string]int
+}
+
+// subscription is what one region subscribes to of one subject, on one set of terms.
+type subscription struct {
+	subject
+	terms
+	// placed is its entry in the catalog.
+	placed *interest
+}
+
+// place makes a subscription follow its region, or end. It reports whether the
+// others must hear of a new cell.
+func (f *Federate) place(s *subscription, r RegionHandle, ends bool) (news bool) {
+	d, old := &f.declared, s.placed
+	if s.placed = nil; !ends {
+		s.placed = &interest{subject: s.subject, terms: s.terms}
+		if r != 0 {
+			s.placed.region = realize(f.regions.All[r].Committed, f.dimensionsOf(s.subject))
+		}
+		d.catalog.add(s.placed)
+		for _, key := range s.placed.cells() {
+			if d.cells = with(d.cells, key, d.cells[key]+1); d.cells[key] == 1 {
+				f.tellAll(itemInterest, []byte(key))
+				news = true
+			}
+		}
+	}
+	if old != nil {
+		d.catalog.remove(old)
+		for _, key := range old.cells() {
+			if d.cells[key]--; d.cells[key] == 0 {
+				delete(d.cells, key)
+				f.tellAll(itemInterestEnded, []byte(key))
+			}
+		}
+	}
+	for _, i := range []*interest{old, s.placed} {
+		if i != nil && i.Kind == ofAttributes {
+			f.objects.touchAround(i.region, old == nil || ends)
+		}
+	}
+	return news
+}
+
+func (f *Federate) dimensionsOf(s subject) []*fom.Dimension {
+	if class, ok := f.model.ObjectClassOf(fom.ObjectClassHandle(s.Class)); ok && s.Kind == ofAttributes {
+		return class.Dimensions()
+	} else if class, ok := f.model.InteractionClassOf(fom.InteractionClassHandle(s.Class)); ok {
+		return class.Dimensions()
+	}
+	return nil
+}
+
+func (f *Federate) resubscribeAll() {
+	for _, r := range slices.Sorted(maps.Keys(f.declared.Subscriptions)) {
+		for _, s := range f.declared.Subscriptions[r] {
+			f.place(s, r, false)
+		}
+	}
+}
+
+// resubscribe replaces what each region subscribes to of a subject. Keep says
+// what stays of some terms, and add, if not nil, is added. It returns once the
+// others send by the new terms.
+func (f *Federate) resubscribe(ctx context.Context, of subject, regions []RegionHandle, keep func(terms) (terms, bool), add *terms) error {
+	if len(regions) == 0 {
+		regions = []RegionHandle{0}
+	}
+	for _, r := range setOf(regions) {
+		var list, ended []*subscription
+		begin := func(t terms) {
+			s := &subscription{subject: of, terms: t}
+			f.place(s, r, false)
+			list = append(list, s)
+		}
+		for _, s := range f.declared.Subscriptions[r] {
+			if s.subject != of {
+				list = append(list, s)
+				continue
+			}
+			ended = append(ended, s)
+			if t, stays := keep(s.terms); stays {
+				begin(t)
+			}
+		}
+		if add != nil {
+			begin(*add)
+		}
+		for _, s := range ended { // last, so that a cell that stays is never given up
+			f.place(s, r, true)
+		}
+		if f.declared.Subscriptions = with(f.declared.Subscriptions, r, list); len(list) == 0 {
+			delete(f.declared.Subscriptions, r)
+		}
+	}
+	_, err := f.fence(ctx, channel.Plain)
+	return err
+}
+
+func keepNothing(t terms) (terms, bool) { return t, false }
+
+func keepAllBut(set attributeSet) func(terms) (terms, bool) {
+	return func(t terms) (terms, bool) {
+		t.Attributes = minus(t.Attributes, set)
+		return t, len(t.Attributes) > 0
+	}
+}
+
+// Subscribe is Subscribe Object Class Attributes, with or without regions. When
+// it returns, whatever is sent from then on reaches the federate, and the
+// discoveries of existing objects are waiting to be evoked.
+func (f *Federate) Subscribe(ctx context.Context, class fom.ObjectClassHandle, attributes []fom.AttributeHandle, how Subscription) error {
+	return f.serve("SubscribeObjectClassAttributes", final, func() error {
+		c, set, err := f.objectClass(class, attributes)
+		if err != nil {
+			return err
+		}
+		if err := f.checkAttributeRegions(c, set, how.Regions); err != nil {
+			return err
+		}
+		if rate, err := f.model.UpdateRate(how.Rate); err != nil {
+			return ErrInvalidUpdateRateDesignator.because("%v", err)
+		} else if rate == 0 {
+			how.Rate = ""
+		}
+		if len(set) == 0 {
+			return nil
+		}
+		return f.resubscribe(ctx, attributesOf(c), how.Regions, keepAllBut(set), &terms{Attributes: set, Passive: how.Passive, Rate: how.Rate})
+	})
+}
+
+// Unsubscribe is Unsubscribe Object Class Attributes, or with none Unsubscribe
+// Object Class. It ends the subscriptions with these regions, or else those without.
+func (f *Federate) Unsubscribe(ctx context.Context, class fom.ObjectClassHandle, attributes []fom.AttributeHandle, regions ...RegionHandle) error {
+	return f.serve("UnsubscribeObjectClassAttributes", final, func() error {
+		c, set, err := f.objectClass(class, attributes)
+		if err = cmp.Or(err, f.checkRegions(regions, nil)); err != nil {
+			return err
+		} else if len(set) == 0 {
+			return f.resubscribe(ctx, attributesOf(c), regions, keepNothing, nil)
+		}
+		return f.resubscribe(ctx, attributesOf(c), regions, keepAllBut(set), nil)
+	})
+}
+
+// SubscribeInteraction is Subscribe Interaction Class, with or without regions.
+// When it returns, whatever is sent from then on reaches the federate.
+func (f *Federate) SubscribeInteraction(ctx context.Context, class fom.InteractionClassHandle, how Subscription) error {
+	return f.serve("SubscribeInteractionClass", final, func() error {
+		c, err := f.interactionClass(class)
+		if err != nil {
+			return err
+		} else if how.Rate != "" {
+			return ErrInvalidUpdateRateDesignator.because("only attributes have update rates")
+		} else if err := f.checkRegions(how.Regions, c.Dimensions); err != nil {
+			return err
+		}
+		return f.resubscribe(ctx, subject{ofInteraction, uint64(class)}, how.Regions, keepNothing, &terms{Passive: how.Passive})
+	})
+}
+
+// UnsubscribeInteraction is Unsubscribe Interaction Class, with or without regions.
+func (f *Federate) UnsubscribeInteraction(ctx context.Context, class fom.InteractionClassHandle, regions ...RegionHandle) error {
+	return f.serve("UnsubscribeInteractionClass", final, func() error {
+		_, err := f.interactionClass(class)
+		if err = cmp.Or(err, f.checkRegions(regions, nil)); err != nil {
+			return err
+		}
+		return f.resubscribe(ctx, subject{ofInteraction, uint64(class)}, regions, keepNothing, nil)
+	})
+}
+
+// SubscribeDirected is Subscribe Object Class Directed Interactions. The federate
+// receives those for the objects of which it owns an attribute, or, if the
+// subscription is universal, for all that it knows.
+func (f *Federate) SubscribeDirected(ctx context.Context, class fom.ObjectClassHandle, universal bool, interactions ...fom.InteractionClassHandle) error {
+	return f.serve("SubscribeObjectClassDirectedInteractions", final, func() error {
+		return f.resubscribeDirected(ctx, class, interactions, &terms{Target: class, Universal: universal})
+	})
+}
+
+// UnsubscribeDirected is Unsubscribe Object Class Directed Interactions; with none, from all.
+func (f *Federate) UnsubscribeDirected(ctx context.Context, class fom.ObjectClassHandle, interactions ...fom.InteractionClassHandle) error {
+	return f.serve("UnsubscribeObjectClassDirectedInteractions", final, func() error {
+		if len(interactions) == 0 {
+			for _, s := range f.declared.Subscriptions[0] {
+				if s.Kind == ofDirected && s.Target == class {
+					interactions = append(interactions, fom.InteractionClassHandle(s.Class))
+				}
+			}
+		}
+		return f.resubscribeDirected(ctx, class, interactions, nil)
+	})
+}
+
+func (f *Federate) resubscribeDirected(ctx context.Context, class fom.ObjectClassHandle, interactions []fom.InteractionClassHandle, add *terms) error {
+	err := f.directed(class, interactions)
+	for i := 0; i < len(interactions) && err == nil; i++ {
+		err = f.resubscribe(ctx, subject{ofDirected, uint64(interactions[i])}, nil, func(t terms) (terms, bool) { return t, t.Target != class }, add)
+	}
+	return err
+}
