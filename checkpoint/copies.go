@@ -32,7 +32,7 @@ func (k *Keeper) loadPins() error {
 	keys, err := k.cfg.Disk.Keys(pinPrefix)
 	for _, key := range keys {
 		p := &pin{}
-		if data, err := k.cfg.Disk.Get(key); err != nil || json.Unmarshal(data, &p.slot) != nil {
+		if data, err := k.cfg.Disk.Get(key); err != nil || json.Unmarshal(data, &p.slot) != nil || p.key() != key {
 			k.cfg.Disk.Delete(key) // if the state comes to list the copy, it is fetched again
 			continue
 		}

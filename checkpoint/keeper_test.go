@@ -131,3 +131,15 @@ func TestNewerManifestIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAPromiseThatReadsAsAnotherIsDropped(t *testing.T) {
+	disk := fake.Disk{}
+	promised := slot{Federation: testRun, Round: pool.Round{Epoch: testRun, Number: 2}}
+	damaged := promised
+	damaged.Round.Number ^= 1
+	disk.Put(promised.key(), encode(damaged))
+	newTestPool(t, disk).pass(1)
+	if keys, _ := disk.Keys(pinPrefix); len(keys) > 0 {
+		t.Errorf("the disk keeps %q", keys)
+	}
+}
