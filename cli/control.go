@@ -82,9 +82,9 @@ func removeCommand() *cobra.Command {
 }
 
 const takeoverDanger = `A takeover makes this node, with the nodes that it still reaches, the whole pool.
-If the others are only cut off or switched off, there will be two pools that
-never merge, and what the others decided last may be lost here. If they can come
-back, bring them back instead: the pool then goes on by itself.`
+If the others are only cut off, both sides run on, and all that the others decide
+is dropped if they meet this node again. If they can come back, bring them back
+instead: the pool then goes on by itself.`
 
 func takeoverCommand() *cobra.Command {
 	var force bool

@@ -182,15 +182,10 @@ func (s *apiServer) guard(next http.Handler) http.Handler {
 	})
 }
 
-// write replaces the file at once, readable by its owner only.
 func (f apiFile) write(path string) error {
-	temp, err := os.CreateTemp(filepath.Dir(path), "."+apiFileName+"-*")
+	data, err := json.Marshal(f)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(temp.Name())
-	if err := errors.Join(json.NewEncoder(temp).Encode(f), temp.Close()); err != nil {
-		return err
-	}
-	return os.Rename(temp.Name(), path)
+	return writePrivate(path, append(data, '\n'))
 }

@@ -83,7 +83,7 @@ type Status struct {
 }
 
 // NodeState is the state of a member of the pool.
-type NodeState string
+type NodeState string //nolint:revive // beside RunState
 
 // A node that is full serves the data it has, but takes no more.
 const (
@@ -95,7 +95,7 @@ const (
 )
 
 // NodeStatus describes a member of the pool.
-type NodeStatus struct {
+type NodeStatus struct { //nolint:revive // beside RunStatus; Status is the whole
 	Name   string    `json:"name"`
 	ID     string    `json:"id"`
 	State  NodeState `json:"state"`
