@@ -14,6 +14,13 @@
 //   - Once the faults stop, the runs end, copies and votes are restored, and
 //     removing the runs frees every block.
 //
+// Other seeds run classic federates of package hla, with regions, retractions,
+// ownership, saves and rollback, and start them again when they are lost:
+//
+//   - At every step, a federate's state is that of a sequential run.
+//   - Nobody gets a message in its past, and an attribute never has two owners.
+//   - Every request for ownership is answered, and the federation ends.
+//
 // It leaves out what only real processes show: libp2p, Badger, the HTTP port,
 // adverts, and data races. Package testnet/faults covers those.
 package sim

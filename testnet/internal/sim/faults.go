@@ -28,6 +28,8 @@ type fault struct {
 	do   func(w *world, victim *process, lasts time.Duration)
 }
 
+const wiping, damaging = "a machine is lost with its folder", "blocks are damaged"
+
 var faults = []fault{
 	{"a process is killed", func(w *world, p *process, lasts time.Duration) { w.crash(p.m, false, lasts) }},
 	{"a machine loses power", func(w *world, p *process, lasts time.Duration) { w.crash(p.m, true, lasts) }},
@@ -45,7 +47,7 @@ var faults = []fault{
 			w.crash(p.m, false, w.upTo(lasts))
 		}
 	}},
-	{"a machine is lost with its folder", wipe},
+	{wiping, wipe},
 	{"a process is suspended", func(w *world, p *process, lasts time.Duration) {
 		p.suspended = true
 		w.after(lasts, p.resume)
@@ -78,7 +80,7 @@ var faults = []fault{
 	{"a node leaves", func(w *world, p *process, lasts time.Duration) { w.leave(p, lasts) }},
 	{"a disk is nearly full", func(w *world, p *process, lasts time.Duration) { p.m.crowdedUntil = w.now + lasts }},
 	{"a disk is full", func(w *world, p *process, lasts time.Duration) { p.m.fullUntil = w.now + lasts }},
-	{"blocks are damaged", damage},
+	{damaging, damage},
 }
 
 // aims are the events in whose wake a fault does the most harm.
@@ -92,6 +94,9 @@ func (w *world) sabotage() {
 	w.strikes, w.kinds = w.rand.IntN(10), []fault{faults[0], pick(w, faults[:4]...)}
 	for range 1 + w.rand.IntN(6) {
 		w.kinds = append(w.kinds, pick(w, faults...))
+	}
+	if w.troupe != nil { // what destroys data is the keepers' matter, and the same for both kinds
+		w.kinds = slices.DeleteFunc(w.kinds, func(f fault) bool { return f.name == wiping || f.name == damaging })
 	}
 	w.aim()
 }

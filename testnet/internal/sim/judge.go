@@ -45,8 +45,14 @@ func (w *world) checkView(p *process, v *core.View) {
 	if p.dead {
 		return
 	}
+	if w.troupe != nil {
+		w.troupe.watch(v)
+	}
 	s := v.State
 	digest := s.Version
+	for _, x := range s.Registry.Executions {
+		digest = modelabi.Mix(digest ^ x.Version ^ (x.Trimmed+uint64(len(x.Journal)))<<32)
+	}
 	for _, run := range s.Runs {
 		if digest = modelabi.Mix(digest ^ run.Epoch); run.Line != nil {
 			digest = modelabi.Mix(digest ^ run.Line.Round.Epoch<<32 ^ run.Line.Round.Number)
@@ -167,6 +173,9 @@ func (w *world) checkResults(j *job, run *pool.Run, records [][]byte) {
 // describe shows a pool that makes no progress.
 func (w *world) describe() string {
 	var b strings.Builder
+	if w.troupe != nil {
+		b.WriteString(w.troupe.describe())
+	}
 	for _, p := range w.live() {
 		v := p.node.View()
 		fmt.Fprintf(&b, "%s (%d): index %d, leader %d, voters %v, serving %v, %d blocks, paused %q, hosts %+v\n",

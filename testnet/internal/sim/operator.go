@@ -12,7 +12,7 @@ import (
 
 // This file is the pool's user, who does only what the commands can.
 
-func (w *world) found() {
+func (w *world) found(classic bool) {
 	w.cuts, w.delays = map[route]time.Duration{}, map[route]time.Duration{}
 	m := w.newMachine()
 	state := pool.Found("pool", nil, m.name, m.name)
@@ -24,6 +24,10 @@ func (w *world) found() {
 	size := pick(w, 1, 2, 3, 3, 3, 4, 4, 5, 5, 5, 5, 7)
 	for range size - 1 {
 		w.join(w.newMachine())
+	}
+	if classic {
+		w.await("the pool to form", w.restored, w.perform)
+		return
 	}
 	hasty := w.chance(10) // faults may also meet a pool that is forming
 	w.await("the pool to form", func() bool { return hasty || w.restored() }, func() {

@@ -32,7 +32,16 @@ var rare = []trace.Kind{
 	trace.Resent, trace.Voided, trace.Audited, trace.HeldBack, trace.LinkRepeat,
 }
 
-func TestSeeds(t *testing.T) {
+var rareForClassic = []trace.Kind{
+	trace.FederateRestored, trace.FrameEarly, trace.FrameStale, trace.ReplayDropped, trace.Voided, trace.BatchRepeat, trace.RolledBack,
+	"an attribute changes hands", "a federate resumes without what it owned", "a federate is started again while its old process lives",
+	"a save ends: saved", "a restore ends: restored", "a recoverable federate is resigned", "a federate joins in the middle",
+}
+
+func TestSeeds(t *testing.T)        { runSeeds(t, Run, rare) }
+func TestClassicSeeds(t *testing.T) { runSeeds(t, RunClassic, rareForClassic) }
+
+func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, rare []trace.Kind) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
 	count, workers := *seeds, runtime.GOMAXPROCS(0)
 	if count == 0 && testing.Short() {
@@ -53,10 +62,10 @@ func TestSeeds(t *testing.T) {
 		running.Go(func() {
 			for n := taken.Add(1); n <= count && failures.Load() < *enough; n = taken.Add(1) {
 				seed := *first + n - 1
-				outcome := Run(seed, log)
+				outcome := run(seed, log)
 				if outcome.Failure != "" {
 					failures.Add(1)
-					t.Errorf("seed %d fails %s\nReplay it with: go test ./testnet/internal/sim -run TestSeeds -seed %d -seeds 1 -story", seed, outcome.Failure, seed)
+					t.Errorf("seed %d fails %s\nReplay it with: go test ./testnet/internal/sim -run %s -seed %d -seeds 1 -story", seed, outcome.Failure, t.Name(), seed)
 				}
 				mu.Lock()
 				for situation, n := range outcome.Reached {
@@ -85,7 +94,11 @@ func TestSeeds(t *testing.T) {
 
 func TestASeedRepeatsExactly(t *testing.T) {
 	for seed := range uint64(shortBatch / 2) {
-		if a, b := Run(seed, nil), Run(seed, nil); a.Fingerprint != b.Fingerprint || !maps.Equal(a.Reached, b.Reached) {
+		run := Run
+		if seed%2 == 1 {
+			run = RunClassic
+		}
+		if a, b := run(seed, nil), run(seed, nil); a.Fingerprint != b.Fingerprint || !maps.Equal(a.Reached, b.Reached) {
 			t.Fatalf("seed %d ran differently the second time; look for a loop over a map, a clock or a global random source", seed)
 		}
 	}

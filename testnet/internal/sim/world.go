@@ -36,6 +36,9 @@ type world struct {
 	machines []*machine
 	network
 	jobs []*job
+	// troupe is set in place of jobs, if the seed is for classic federates.
+	troupe   *troupe
+	programs []*program
 	saboteur
 	judge
 }
@@ -48,14 +51,21 @@ type settings struct {
 	limits            core.Limits
 }
 
-// Run simulates a seed. If log is not nil, it gets the story.
-func Run(seed uint64, log io.Writer) (outcome Outcome) {
+// Run simulates a seed of managed runs. If log is not nil, it gets the story.
+func Run(seed uint64, log io.Writer) Outcome { return run(seed, log, false) }
+
+// RunClassic is Run for a federation of classic federates.
+func RunClassic(seed uint64, log io.Writer) Outcome { return run(seed, log, true) }
+
+func run(seed uint64, log io.Writer, classic bool) (outcome Outcome) {
 	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, Outcome: Outcome{Reached: map[string]int{}}}
 	defer func() {
 		if r := recover(); r != nil {
 			w.fail("panic: %v\n%s", r, debug.Stack())
 		}
 		outcome = w.Outcome
+		w.log, w.Reached = nil, map[string]int{}
+		w.stopPrograms()
 	}()
 	w.settings = settings{
 		latency:      pick(w, 200*time.Microsecond, 2*time.Millisecond, 5*time.Millisecond, 10*time.Millisecond, 40*time.Millisecond),
@@ -69,7 +79,7 @@ func Run(seed uint64, log io.Writer) (outcome Outcome) {
 	}
 	w.say("%+v", w.settings)
 	w.judge = newJudge()
-	w.found()
+	w.found(classic)
 	for !w.ended && w.Failure == "" {
 		e := heap.Pop(&w.agenda).(*event)
 		w.now = e.at
@@ -79,6 +89,7 @@ func Run(seed uint64, log io.Writer) (outcome Outcome) {
 		} else {
 			e.process.run(e)
 		}
+		w.wakePrograms()
 	}
 	return w.Outcome
 }

@@ -1,0 +1,79 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/hla"
+)
+
+// program is a user's code that blocks, in a node's process. It is a coroutine,
+// so the seed decides when it runs.
+type program struct {
+	p      *process
+	rti    *hla.RTI
+	resume func() (struct{}, bool)
+	stop   func()
+	yield  func(struct{}) bool
+	woken  <-chan struct{}
+	ended  bool
+}
+
+var errKilled = errors.New("the process has died")
+
+func (w *world) launch(p *process, main func(*program)) *program {
+	g := &program{p: p}
+	host := p.node.Host()
+	host.Park = g.park
+	g.rti = hla.New(host)
+	g.resume, g.stop = iter.Pull(func(yield func(struct{}) bool) {
+		g.yield = yield
+		main(g)
+		g.ended = true
+	})
+	w.programs = append(w.programs, g)
+	p.after(0, func() { g.resume() })
+	return g
+}
+
+func (g *program) park(_ context.Context, woken <-chan struct{}) error {
+	if g.woken = woken; !g.yield(struct{}{}) {
+		return errKilled
+	}
+	return nil
+}
+
+// sleep reports whether the program lives on.
+func (g *program) sleep(d time.Duration) bool {
+	g.p.after(d, func() { g.resume() })
+	return g.yield(struct{}{})
+}
+
+func (g *program) running() bool { return g != nil && !g.ended && !g.p.dead }
+
+// wakePrograms follows each event, which may have closed what some are parked on.
+func (w *world) wakePrograms() {
+	w.programs = slices.DeleteFunc(w.programs, func(g *program) bool {
+		if !g.running() {
+			g.stop()
+			return true
+		}
+		select {
+		case <-g.woken:
+			g.woken = nil
+			g.p.after(w.about(w.stepTime/4), func() { g.resume() })
+		default:
+		}
+		return false
+	})
+}
+
+func (w *world) stopPrograms() {
+	for _, g := range w.programs {
+		g.p.dead = true
+		g.stop()
+	}
+}
