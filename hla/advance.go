@@ -184,7 +184,7 @@ func (f *Federate) grant(t vtime.Time) Event {
 	c.Strict = r.Strict || c.Strict && t == c.Now
 	c.Now, c.Request = t, request{}
 	if c.Seen = vtime.Max(c.Seen, keyAt(t, r.Strict && r.Kind != regulate)); f.speculating() {
-		f.history[len(f.history)-1].open = false
+		f.history[len(f.history)-1].Open = false
 	}
 	f.buryDoomed()
 	switch r.Kind {

@@ -109,7 +109,7 @@ func (f *Federate) earliest() vtime.Key {
 // settled is the clock as no rollback can change it.
 func (f *Federate) settled() *clock {
 	if len(f.history) > 0 {
-		return &f.history[0].clock
+		return &f.history[0].Clock
 	}
 	return &f.clock
 }

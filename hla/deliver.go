@@ -40,7 +40,8 @@ func (f *Federate) nextUntimed(upTo uint64) (_ Event, found bool) {
 	q := &f.queues
 	switch {
 	case len(f.history) > 0: // a rollback could not deliver them again
-		return nil, false
+		e := f.urgent()
+		return e, e != nil
 	case len(q.Callbacks) > 0 && (!f.mayReceive() || q.Callbacks[0].serial < q.Received[0].Serial):
 		e := q.Callbacks[0].event
 		q.Callbacks[0], q.Callbacks = callback{}, q.Callbacks[1:]

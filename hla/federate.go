@@ -52,8 +52,6 @@ type Federate struct {
 	image
 	agenda   agenda
 	timing   timing
-	history  []*snapshot
-	spoiled  vtime.Time // the earliest stamp that has made history wrong
 	pause    pause
 	restore  restore
 	recovery recovery
@@ -80,7 +78,7 @@ func (v *visitor) Stop() {
 }
 
 func newFederate(r *RTI, cfg Config, federation uint64) *Federate {
-	f := &Federate{rti: r, host: &r.host, cfg: cfg, federation: federation, token: r.host.Token(), spoiled: vtime.Never}
+	f := &Federate{rti: r, host: &r.host, cfg: cfg, federation: federation, token: r.host.Token()}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.mailbox.Wake = f.host.Scheduler.Spawn(f.step)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
 // imageFormat is the version of what a checkpoint or a save holds. The names of
@@ -25,13 +26,17 @@ type image struct {
 	queues   queues
 	peers    map[FederateHandle]*peer
 	// points are the synchronization points that are announced and not achieved.
-	points map[string]bool
+	points  map[string]bool
+	history []*snapshot
+	// spoiled is the earliest stamp that has made the history wrong.
+	spoiled vtime.Time
 }
 
 func newImage(model *fom.Model) image {
 	return image{
 		declared: newDeclarations(model), regions: regions{All: map[RegionHandle]*region{}},
 		objects: objects{All: map[ObjectHandle]*object{}}, peers: map[FederateHandle]*peer{}, points: map[string]bool{},
+		spoiled: vtime.Never,
 	}
 }
 
@@ -45,10 +50,12 @@ type storedImage struct {
 	Queues   *queues
 	Peers    *map[FederateHandle]*peer
 	Points   *map[string]bool
+	History  *[]*snapshot
+	Spoiled  *vtime.Time
 }
 
 func (m *image) stored() storedImage {
-	return storedImage{&m.clock, &m.outbox, &m.declared, &m.regions, &m.objects, &m.queues, &m.peers, &m.points}
+	return storedImage{&m.clock, &m.outbox, &m.declared, &m.regions, &m.objects, &m.queues, &m.peers, &m.points, &m.history, &m.spoiled}
 }
 
 // stored is a federate's whole checkpoint, or its part of a save.
@@ -91,7 +98,7 @@ func (f *Federate) load(s *stored, fork channel.Tag) error {
 	if err := json.Unmarshal(s.Image, new(f.stored())); err != nil {
 		return err
 	}
-	f.linked, f.history = nil, nil
+	f.linked = nil
 	f.timing = timing{bound: f.horizon(), fork: &fork}
 	f.queues.recount()
 	f.objects.reindex()

@@ -175,7 +175,7 @@ func (f *Federate) annul(meant func(*message) bool) (n int) {
 		heap.Init(&q.Timed)
 	}
 	for _, s := range f.history {
-		s.delivered = slices.DeleteFunc(s.delivered, func(m *message) bool {
+		s.Delivered = slices.DeleteFunc(s.Delivered, func(m *message) bool {
 			if !meant(m) {
 				return false
 			}

@@ -39,11 +39,7 @@ func (f *Federate) endPause(kind pauseKind, ending Event) {
 		f.pause.ending = ending
 		return
 	}
-	f.queues.pull(func(e Event) bool {
-		_, save := e.(SaveInitiated)
-		_, restore := e.(RestoreInitiated)
-		return save || restore
-	})
+	f.queues.pull(startsPause)
 	f.queues.callback(ending)
 }
 
@@ -93,7 +89,7 @@ func (f *Federate) saveTime() (vtime.Time, bool) {
 // readyToSave tells the log when the federate has been given all up to a timed save.
 func (f *Federate) readyToSave() {
 	t, scheduled := f.saveTime()
-	if !scheduled || !f.self.Constrained || f.self.Stage != "" || f.timing.readying || len(f.history) > 0 {
+	if !scheduled || !f.self.Constrained || f.self.Stage != "" || f.timing.readying {
 		return
 	}
 	c, at := &f.clock, keyAt(t, false)

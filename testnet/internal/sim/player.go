@@ -92,7 +92,8 @@ func (p *player) span(from, length int64) hla.Range {
 
 // reach covers all that the player must hear of what can be spoken before it moves again.
 func (p *player) reach(now int64) hla.Range {
-	if p.optimistic { // which cannot move a region
+	// An optimistic player cannot move a region, and speaks before the others have moved theirs.
+	if slices.ContainsFunc(p.troupe.parts, func(p *part) bool { return p.optimistic }) {
 		return p.span(0, 1000)
 	}
 	return p.span(now+int64(p.index), earshot+maxDelay+2)
@@ -218,7 +219,7 @@ func (p *player) reachForProp() error {
 // bow shows that a request for ownership is always answered.
 func (p *player) bow() error {
 	p.held = false
-	err := cmp.Or(p.reachForProp(), p.f.Until(background, func() bool { return p.held }), p.f.Synchronize(background, "curtain down"))
+	err := cmp.Or(p.f.DisableRegulation(), p.reachForProp(), p.f.Until(background, func() bool { return p.held }), p.f.Synchronize(background, "curtain down"))
 	if err != nil {
 		return err
 	}

@@ -84,7 +84,7 @@ func (t *troupe) begun() bool {
 
 func (t *troupe) over() bool {
 	x := t.latest.State.Registry.Execution(federation)
-	return t.extras == 0 && len(x.Members) == 0 && !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.done })
+	return t.extras == 0 && len(t.w.programs) == 0 && len(x.Members) == 0 && !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.done })
 }
 
 // report fails the seed for an error that no fault explains.
