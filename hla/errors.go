@@ -59,6 +59,7 @@ const (
 	ErrInvalidLogicalTime                     Exception = "InvalidLogicalTime"
 	ErrInvalidLookahead                       Exception = "InvalidLookahead"
 	ErrInvalidMessageRetractionHandle         Exception = "InvalidMessageRetractionHandle"
+	ErrInvalidOrderName                       Exception = "InvalidOrderName"
 	ErrInvalidOrderType                       Exception = "InvalidOrderType"
 	ErrInvalidRangeBound                      Exception = "InvalidRangeBound"
 	ErrInvalidRegion                          Exception = "InvalidRegion"

@@ -81,6 +81,16 @@ func (f *Federate) UpdateRate(object ObjectHandle, attribute fom.AttributeHandle
 	return rate, err
 }
 
+// OrderNamed is Get Order Type.
+func OrderNamed(name string) (fom.Order, error) {
+	for _, order := range []fom.Order{fom.Receive, fom.TimeStamp} {
+		if order.String() == name {
+			return order, nil
+		}
+	}
+	return 0, ErrInvalidOrderName.because("there is no order %.80q; use %v or %v", name, fom.Receive, fom.TimeStamp)
+}
+
 // Normalize is the Normalize services: it maps a handle or a service group's
 // number to a point of a dimension, the same for every federate.
 func Normalize[H ~uint32 | ~uint64](h H, d *fom.Dimension) uint64 { return uint64(h) % d.UpperBound() }
