@@ -146,11 +146,12 @@ func (f *Federate) guarantee() vtime.Key {
 	return p
 }
 
-func (f *Federate) answer(q channel.Question) vtime.Key {
+func (f *Federate) answer(from FederateHandle, q channel.Question) vtime.Key {
 	switch q {
 	case channel.Guarantee:
 		return f.guarantee()
 	case channel.Horizon: // from one that is about to regulate, and is in no bound yet
+		f.peer(from).Replayed = nil
 		if f.timing.bound = vtime.Min(f.timing.bound, f.horizon()); f.clock.Constrained || f.clock.Constraining {
 			return f.horizon()
 		}

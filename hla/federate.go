@@ -130,13 +130,13 @@ func (f *Federate) take(in input) {
 func (f *Federate) tick() {
 	if f.ticks++; f.mesh != nil {
 		f.mesh.Acknowledge(true)
-		f.dropStaleInterests()
 		f.acknowledgeNotices()
 	}
 }
 
 // settle draws the consequences of whatever has changed.
 func (f *Federate) settle() {
+	f.expireInterests()
 	f.refreshObjects()
 	f.keepTime()
 	f.keepCheckpoints()

@@ -65,9 +65,10 @@ type stored struct {
 	Image  json.RawMessage
 
 	// Only a checkpoint has these.
-	Read    uint64            `json:",omitempty"`
-	Mesh    channel.State     `json:",omitzero"`
-	Inbound []channel.Inbound `json:",omitempty"`
+	Regulating bool              `json:",omitempty"`
+	Read       uint64            `json:",omitempty"`
+	Mesh       channel.State     `json:",omitzero"`
+	Inbound    []channel.Inbound `json:",omitempty"`
 }
 
 func (f *Federate) store(user []byte) *stored {

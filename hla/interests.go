@@ -8,6 +8,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -117,12 +118,12 @@ func (c catalog) wanted(class *fom.ObjectClass, where area, among attributeSet) 
 
 // remoteInterests are a peer's.
 type remoteInterests struct {
-	// Interests is false for those that a peer has not confirmed since its
-	// restart. They hold until its replay has caught up, since it will want
-	// what they bring.
-	Interests  cellSet
-	CatchingUp bool `json:",omitempty"`
+	// Interests has the time until which each holds. One that the peer has ended
+	// still holds for a sender that is behind, as a sender is while it replays.
+	Interests cellSet
 
+	// ending lists those with a time, about in its order.
+	ending  []string
 	catalog catalog
 	byKey   map[string]*interest
 	// kinds groups them by all but their cell.
@@ -140,7 +141,9 @@ func (p *remoteInterests) reindex() error {
 		if err != nil {
 			return err
 		}
-		p.insert(key, i)
+		if p.insert(key, i); p.Interests[key] != vtime.Never {
+			p.ending = append(p.ending, key)
+		}
 	}
 	return nil
 }
@@ -170,27 +173,26 @@ func (p *remoteInterests) erase(key string) (i *interest, alone bool) {
 	return i, true
 }
 
-func (p *remoteInterests) doubtAll() {
-	p.CatchingUp = true
-	for key := range p.Interests {
-		p.Interests[key] = false
+// endInterest keeps an interest of a peer that replays until it has caught up,
+// since it will want what that brings meanwhile.
+func (p *peer) endInterest(key string, at vtime.Time) {
+	if p.Replayed != nil && *p.Replayed != vtime.End {
+		at = max(at, p.Replayed.Time+1)
+	}
+	if p.byKey[key] != nil {
+		p.Interests[key], p.ending = at, append(p.ending, key)
 	}
 }
 
-func (f *Federate) receiveInterest(p *peer, key string, begins bool) error {
-	switch known := p.byKey[key] != nil; {
-	case begins && !known:
+func (f *Federate) receiveInterest(p *peer, key string) error {
+	if p.byKey[key] == nil {
 		i, err := readInterest(key)
 		if err != nil {
 			return err
 		}
-		p.Interests = with(p.Interests, key, true)
 		f.interestChanged(i, p.insert(key, i))
-	case known && (begins || p.CatchingUp):
-		p.Interests[key] = begins
-	case known:
-		f.interestChanged(p.erase(key))
 	}
+	p.Interests = with(p.Interests, key, vtime.Never)
 	return nil
 }
 
@@ -201,28 +203,29 @@ func (f *Federate) interestChanged(i *interest, alone bool) {
 	}
 }
 
-func (f *Federate) dropStaleInterests() {
+func (f *Federate) expireInterests() {
+	now := vtime.Never - 1
+	if c := f.settled(); c.Regulating {
+		now = min(c.Now, f.timing.bound.Time)
+	}
 	for _, p := range f.linked {
-		timed := f.clock.Regulating || f.clock.Constrained
-		if !p.CatchingUp || timed && p.Replayed != nil && !p.Replayed.Less(f.timing.bound) {
-			continue
-		}
-		p.CatchingUp = false
-		for _, key := range slices.Sorted(maps.Keys(p.Interests)) {
-			if !p.Interests[key] {
-				f.interestChanged(p.erase(key))
+		for ; len(p.ending) > 0; p.ending = p.ending[1:] {
+			if until, ok := p.Interests[p.ending[0]]; ok && until <= now {
+				f.interestChanged(p.erase(p.ending[0]))
+			} else if ok && until != vtime.Never {
+				break
 			}
 		}
 	}
 }
 
 // cellSet has binary keys, which JSON could not keep.
-type cellSet map[string]bool
+type cellSet map[string]vtime.Time
 
 func (s cellSet) MarshalText() ([]byte, error) {
 	var b []byte
 	for _, key := range slices.Sorted(maps.Keys(s)) {
-		b = wire.AppendBool(wire.AppendBytes(b, []byte(key)), s[key])
+		b = wire.AppendUint(wire.AppendBytes(b, []byte(key)), s[key])
 	}
 	return base64.StdEncoding.AppendEncode(nil, b), nil
 }
@@ -231,7 +234,7 @@ func (s *cellSet) UnmarshalText(text []byte) error {
 	b, err := base64.StdEncoding.AppendDecode(nil, text)
 	r := wire.NewReader(b)
 	for r.More() {
-		*s = with(*s, string(r.Bytes()), r.Bool())
+		*s = with(*s, string(r.Bytes()), vtime.Time(r.Uint()))
 	}
 	return errors.Join(err, r.Err())
 }

@@ -114,11 +114,13 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 			f.retracted(p, r.Uint(), vtime.Time(r.Word()))
 		case itemShare:
 			f.receiveShare(p, &r)
-		case itemInterest, itemInterestEnded:
-			if err := f.receiveInterest(p, string(body), kind == itemInterest); err != nil {
+		case itemInterest:
+			if err := f.receiveInterest(p, string(body)); err != nil {
 				return err
 			}
 			continue
+		case itemInterestEnded:
+			p.endInterest(string(r.Bytes()), vtime.Time(r.Uint()))
 		case itemRequest:
 			f.receiveRequest(&r)
 		case itemTransport:
@@ -141,15 +143,16 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 func (f *Federate) forked(p *peer, id execution.Identity, after channel.Tag) {
 	f.dropShares(p.Handle)
 	p.Transports = nil
-	floor := vtime.Key{}
+	floor := f.timing.bound
 	if p.Replayed != nil {
-		floor = *p.Replayed
+		floor = vtime.Max(floor, *p.Replayed)
 	}
-	if f.timing.bound != vtime.End && id.Regulating {
-		floor = vtime.Max(floor, f.timing.bound)
+	if id.Regulating {
+		p.Replayed = &floor
 	}
-	p.Replayed = &floor
-	p.doubtAll()
+	for _, key := range slices.Sorted(maps.Keys(p.Interests)) {
+		p.endInterest(key, 0)
+	}
 	f.void(func(m *message) bool {
 		return m.From == p.Handle && m.Batch.After(after) && !m.key().Less(floor) && f.repeatable(m)
 	})

@@ -16,6 +16,8 @@ var errNotRegulating = ErrTimeRegulationIsNotEnabled.because("enable regulation 
 func (f *Federate) policy() execution.Policy {
 	c := &f.clock
 	p := execution.Policy{Regulating: c.Regulating || c.Request.Kind == regulate, Constrained: c.Constrained || c.Constraining}
+	// A restart would regulate again, and the others must wait for what it sends anew.
+	p.Regulating = p.Regulating || f.recovery.regulates()
 	if p.Regulating {
 		p.Lookahead = c.Least
 	}

@@ -66,6 +66,11 @@ type draft struct {
 	marks channel.Marks
 }
 
+// regulates reports whether the federate may restart from a checkpoint in which it does.
+func (r *recovery) regulates() bool {
+	return r.base != nil && r.base.Regulating || r.stable != nil && r.stable.Regulating || r.storing != nil && r.storing.base.Regulating
+}
+
 // needless counts the notices that the journal need not keep for the federate.
 func (f *Federate) needless() uint64 {
 	if f.recovery.base == nil {
@@ -101,7 +106,7 @@ func (f *Federate) capture() error {
 		r.read = f.agenda.read
 	}
 	r.base, r.dueAt = f.store(user), f.ticks+actor.Ticks(f.cfg.CheckpointEvery)
-	r.base.Read, r.base.Mesh = f.agenda.read, f.mesh.Capture()
+	r.base.Regulating, r.base.Read, r.base.Mesh = f.clock.Regulating, f.agenda.read, f.mesh.Capture()
 	f.keepCheckpoints()
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // Subscription holds the options of a subscription. The zero value is an active
@@ -60,7 +61,7 @@ func (f *Federate) place(s *subscription, r RegionHandle, ends bool) (news bool)
 		for _, key := range old.cells() {
 			if d.cells[key]--; d.cells[key] == 0 {
 				delete(d.cells, key)
-				f.tellAll(itemInterestEnded, []byte(key))
+				f.tellAll(itemInterestEnded, wire.AppendUint(wire.AppendBytes(nil, []byte(key)), f.clock.Now))
 			}
 		}
 	}

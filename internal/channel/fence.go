@@ -96,7 +96,7 @@ func (m *Mesh) fenced(c *Channel, number uint64, q Question) {
 		c.owed = &owed{number, c.received}
 		return
 	}
-	answer := m.cfg.Answer(q)
+	answer := m.cfg.Answer(c.Handle, q)
 	c.seal()
 	c.send(frameFenced, wire.AppendKey(wire.AppendUint(nil, number), answer), nil)
 }

@@ -31,7 +31,7 @@ type Config struct {
 	// Receive takes a batch, and may keep it.
 	Receive func(from execution.Identity, b Batch) error
 	// Answer answers a member's fence.
-	Answer func(Question) vtime.Key
+	Answer func(from execution.Handle, q Question) vtime.Key
 	// Crowded reports whether the others should stop sending.
 	Crowded func() bool
 	Trace   func(trace.Kind)
