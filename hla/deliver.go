@@ -64,7 +64,7 @@ func (f *Federate) announce(e Event) Event {
 	var about ObjectHandle
 	switch e := e.(type) {
 	case PointAnnounced:
-		f.points[e.Label] = true
+		f.points.announce(e.Label)
 	case SaveInitiated:
 		f.pause = pause{kind: saving}
 	case RestoreInitiated:

@@ -129,10 +129,8 @@ func (f *Federate) notice(n *execution.Notice) {
 		}
 	case execution.Resigned:
 		f.peerLeft(n)
-	case execution.PointAnnounced:
-		f.queues.callback(PointAnnounced{Label: n.Label, Tag: slices.Clone(n.Tag)})
-	case execution.Synchronized:
-		f.queues.callback(Synchronized{Label: n.Label, Failed: slices.Clone(n.Handles)})
+	case execution.PointAnnounced, execution.Synchronized:
+		f.pointNotice(n)
 	case execution.SaveInitiated, execution.SaveStoring, execution.SaveEnded:
 		f.saveNotice(n)
 	case execution.RestoreInitiated, execution.RestoreEnded:

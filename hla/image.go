@@ -25,9 +25,8 @@ type image struct {
 	objects  objects
 	queues   queues
 	peers    map[FederateHandle]*peer
-	// points are the synchronization points that are announced and not achieved.
-	points  map[string]bool
-	history []*snapshot
+	points   points
+	history  []*snapshot
 	// spoiled is the earliest stamp that has made the history wrong.
 	spoiled vtime.Time
 }
@@ -35,7 +34,7 @@ type image struct {
 func newImage(model *fom.Model) image {
 	return image{
 		declared: newDeclarations(model), regions: regions{All: map[RegionHandle]*region{}},
-		objects: objects{All: map[ObjectHandle]*object{}}, peers: map[FederateHandle]*peer{}, points: map[string]bool{},
+		objects: objects{All: map[ObjectHandle]*object{}}, peers: map[FederateHandle]*peer{}, points: points{},
 		spoiled: vtime.Never,
 	}
 }
@@ -49,7 +48,7 @@ type storedImage struct {
 	Objects  *objects
 	Queues   *queues
 	Peers    *map[FederateHandle]*peer
-	Points   *map[string]bool
+	Points   *points
 	History  *[]*snapshot
 	Spoiled  *vtime.Time
 }

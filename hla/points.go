@@ -9,6 +9,39 @@ import (
 	"github.com/p2pfed/p2pfed/internal/execution"
 )
 
+// points holds, by label, the synchronization points that the federate has yet to
+// achieve. There are several only when it replays.
+type points map[string][]*point
+
+type point struct {
+	Announced bool
+	// Reached is set if the federate achieved it before a restart. The callback
+	// waits until it has done so again.
+	Reached *Synchronized
+}
+
+func (p points) announce(label string) {
+	if i := slices.IndexFunc(p[label], func(p *point) bool { return !p.Announced }); i >= 0 {
+		p[label][i].Announced = true
+	}
+}
+
+func (p points) announced(label string) bool { return len(p[label]) > 0 && p[label][0].Announced }
+
+func (f *Federate) pointNotice(n *execution.Notice) {
+	open := f.points[n.Label]
+	reached := Synchronized{Label: n.Label, Failed: slices.Clone(n.Handles)}
+	switch {
+	case n.Kind == execution.PointAnnounced:
+		f.points[n.Label] = append(open, &point{})
+		f.queues.callback(PointAnnounced{Label: n.Label, Tag: slices.Clone(n.Tag)})
+	case len(open) > 0 && open[len(open)-1].Reached == nil:
+		open[len(open)-1].Reached = &reached
+	default:
+		f.queues.callback(reached)
+	}
+}
+
 // RegisterPoint is Register Federation Synchronization Point. With no set, it is
 // for all federates, also those that join while it is open.
 func (f *Federate) RegisterPoint(ctx context.Context, label string, tag []byte, set ...FederateHandle) error {
@@ -40,10 +73,17 @@ func (f *Federate) AchievePoint(ctx context.Context, label string, success bool)
 }
 
 func (f *Federate) achievePoint(ctx context.Context, label string, success bool) error {
-	if !f.points[label] {
+	if !f.points.announced(label) {
 		return ErrSynchronizationPointLabelNotAnnounced.because("%.80q is not announced to this federate, or is achieved already", label)
 	}
-	delete(f.points, label)
+	p := f.points[label][0]
+	if f.points[label] = f.points[label][1:]; len(f.points[label]) == 0 {
+		delete(f.points, label)
+	}
+	if p.Reached != nil {
+		f.queues.callback(*p.Reached)
+		return nil
+	}
 	return f.ask(ctx, execution.Call{Op: execution.AchievePoint, Label: label, Success: success}).err
 }
 
@@ -54,13 +94,12 @@ func (f *Federate) Synchronize(ctx context.Context, label string) error {
 		if f.evoker.busy {
 			return errEvoking
 		}
-		announced := func(e Event) bool { p, ok := e.(PointAnnounced); return ok && p.Label == label }
-		if !f.points[label] && !f.waits(announced) {
+		if len(f.points[label]) == 0 {
 			if err := f.registerPoint(ctx, label, nil, nil); err != nil && !errors.Is(err, ErrSynchronizationPointLabelNotUnique) {
 				return err
 			}
 		}
-		if err := f.evoke(ctx, func() bool { return f.points[label] && f.pause.kind == none }); err != nil {
+		if err := f.evoke(ctx, func() bool { return f.points.announced(label) && f.pause.kind == none }); err != nil {
 			return err
 		} else if err := f.achievePoint(ctx, label, true); err != nil {
 			return err

@@ -122,7 +122,10 @@ func (t *troupe) watch(v *core.View) {
 	}
 	t.latest = v
 	x := v.State.Registry.Execution(federation)
-	if x != nil && !t.spoiled && slices.ContainsFunc(t.parts, func(p *part) bool { return p.ready && !p.leaving && x.Named(p.name) == nil }) {
+	resigned := func(p *part) bool {
+		return p.ready && !p.leaving && (x.Named(p.name) == nil || int(x.Named(p.name).Handle) > t.players)
+	}
+	if x != nil && !t.spoiled && slices.ContainsFunc(t.parts, resigned) {
 		t.spoiled = true
 		t.w.reach("a recoverable federate is resigned")
 	}
