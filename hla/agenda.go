@@ -66,6 +66,9 @@ func (f *Federate) startCall() {
 		c.Execution, c.Token, c.Number, c.Read = f.federation, f.token, f.agenda.made, f.needless()
 		c.cancel = f.host.Ask(pool.Command{Classic: &execution.Command{Call: &c.Call}}, func(error) {}) // the journal has the reply
 	}
+	if c.Op != "" {
+		f.recallAll()
+	}
 	switch c.Op {
 	case "":
 		propose(vtime.Key{})

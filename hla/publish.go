@@ -108,6 +108,8 @@ func (f *Federate) Publish(class fom.ObjectClassHandle, attributes ...fom.Attrib
 		c, set, err := f.objectClass(class, attributes)
 		if err != nil || len(set) == 0 {
 			return err
+		} else if err := checkPublishable(c); err != nil {
+			return err
 		}
 		d := f.declared.object(class)
 		if len(d.Published) == 0 {

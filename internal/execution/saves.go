@@ -48,10 +48,12 @@ type SaveID struct {
 // Save is a finished save. Its shelf has a checkpoint for each member.
 type Save struct {
 	SaveID
-	Shelf   uint64     `json:"shelf"`
-	Time    vtime.Kind `json:"time"`
-	Modules []cid.CID  `json:"modules"`
-	Members []Identity `json:"members"`
+	Shelf uint64 `json:"shelf"`
+	// At is set for a timed save.
+	At      *vtime.Time `json:"at,omitempty"`
+	Time    vtime.Kind  `json:"time"`
+	Modules []cid.CID   `json:"modules"`
+	Members []Identity  `json:"members"`
 	Shared
 }
 
@@ -161,7 +163,7 @@ func (r *Registry) Stored(ctx Context, shelf uint64, success bool) {
 			c.endSave(RTIUnable)
 			return
 		}
-		s := &Save{SaveID: SaveID{c.Name, c.Saving.Label}, Shelf: shelf, Time: c.Time, Shared: c.Shared}
+		s := &Save{SaveID: SaveID{c.Name, c.Saving.Label}, Shelf: shelf, At: c.Saving.Time, Time: c.Time, Shared: c.Shared}
 		for _, module := range c.Modules {
 			s.Modules = append(s.Modules, cid.Of(module))
 		}

@@ -20,6 +20,9 @@ func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && os.Args[1] == "node" {
 		cli.Main(pacedModel)
 	}
+	if len(os.Args) > 2 && os.Args[1] == "walk" {
+		walkerMain(os.Args[2])
+	}
 	// These tests mostly wait. The command line still has the last word.
 	if err := flag.Set("test.parallel", strconv.Itoa(min(2*runtime.GOMAXPROCS(0), 8))); err != nil {
 		panic(err)

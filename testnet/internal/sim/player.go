@@ -249,6 +249,8 @@ func (p *player) handle(e hla.Event) error {
 		if e.Class == p.props.Class.Handle() {
 			p.state.Prop = e.Object
 		}
+	case hla.MemberResigned:
+		p.troupe.spoiled = p.troupe.spoiled || e.Lost != "" && int(e.Federate) <= p.troupe.players
 	case hla.Removed:
 		p.held = p.held || e.Object == p.state.Prop
 	case hla.ReleaseWanted:
