@@ -4,12 +4,8 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"log/slog"
-	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -43,15 +39,9 @@ type Adverts struct {
 	topic *pubsub.Topic
 }
 
-// ServeAdverts passes each member's adverts to heard, until ctx ends.
-func ServeAdverts(ctx context.Context, h host.Host, roster func() *pool.Roster, heard func(wire.NodeID, Advert)) (*Adverts, error) {
-	gossip, err := pubsub.NewGossipSub(ctx, h, pubsub.WithFloodPublish(true), pubsub.WithSeenMessagesTTL(20*time.Second),
-		pubsub.WithLogger(slog.New(slog.DiscardHandler)),
-		pubsub.WithPeerFilter(func(id peer.ID, _ string) bool { return roster().ByPeer(id.String()) != nil }))
-	if err != nil {
-		return nil, err
-	}
-	topic, err := gossip.Join(advertTopic)
+// ServeAdverts passes each member's adverts to heard, for as long as the router runs.
+func (g *Gossip) ServeAdverts(heard func(wire.NodeID, Advert)) (*Adverts, error) {
+	topic, err := g.router.Join(advertTopic)
 	if err != nil {
 		return nil, err
 	}
@@ -61,13 +51,13 @@ func ServeAdverts(ctx context.Context, h host.Host, roster func() *pool.Roster, 
 	}
 	go func() {
 		for {
-			message, err := subscription.Next(ctx)
+			message, err := subscription.Next(g.ctx)
 			if err != nil {
 				return
 			}
 			var advert Advert
-			if m := roster().ByPeer(message.GetFrom().String()); m != nil && json.Unmarshal(message.GetData(), &advert) == nil {
-				heard(m.ID, advert)
+			if from, ok := g.member(message.GetFrom()); ok && json.Unmarshal(message.GetData(), &advert) == nil {
+				heard(from, advert)
 			}
 		}
 	}()

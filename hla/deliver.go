@@ -143,6 +143,7 @@ func (f *Federate) open(l *letter, order fom.Order) Event {
 		return f.interaction(l, o, order)
 	}
 	if values := f.reflection(o, f.class(o.Known), l); len(values) > 0 {
+		f.noteFlow(subject{ofAttributes, uint64(o.Known)}, &l.envelope)
 		return Reflected{Object: o.Handle, Class: o.Known, Values: values, Delivery: f.delivery(l, order)}
 	}
 	return nil
@@ -178,6 +179,7 @@ func (f *Federate) interaction(l *letter, o *object, order fom.Order) Event {
 	if class == nil {
 		return nil
 	}
+	f.noteFlow(l.subject(class), &l.envelope)
 	values := Parameters{}
 	for r := l.values; r.More(); {
 		h, value := fom.ParameterHandle(r.Word()), r.Bytes()

@@ -48,14 +48,17 @@ type Federate struct {
 	// Space for the call that is sending.
 	sending       sending
 	body, scratch []byte
+	routes        []route
+	addressees    []visit.Addressee
 
 	image
-	agenda   agenda
-	timing   timing
-	pause    pause
-	restore  restore
-	recovery recovery
-	evoker   evoker
+	agenda    agenda
+	timing    timing
+	pause     pause
+	restore   restore
+	recovery  recovery
+	evoker    evoker
+	listening listening
 }
 
 // input is a frame, a later state of the pool, or else something to do.
@@ -131,6 +134,8 @@ func (f *Federate) tick() {
 	if f.ticks++; f.mesh != nil {
 		f.mesh.Acknowledge(true)
 		f.acknowledgeNotices()
+		f.followTopics()
+		f.tickDatagrams()
 	}
 }
 
@@ -148,6 +153,7 @@ func (f *Federate) end(err error) {
 	}
 	f.err = err
 	f.agenda.abandon()
+	f.leaveTopics()
 	f.detach()
 	f.mailbox.Wake()
 	f.broadcast()

@@ -49,6 +49,8 @@ type interest struct {
 	subject
 	terms
 	region ddm.Region
+	// topic is that of a peer's cell, once it has been needed.
+	topic string
 }
 
 func (i *interest) appendTerms(b []byte) []byte {

@@ -68,6 +68,14 @@ type envelope struct {
 	tag       []byte
 }
 
+// subject is what an interaction is subscribed as, at a class.
+func (e *envelope) subject(class *fom.InteractionClass) subject {
+	if e.kind == isDirected {
+		return subject{ofDirected, uint64(class.Handle())}
+	}
+	return subject{ofInteraction, uint64(class.Handle())}
+}
+
 func (e *envelope) append(b []byte) []byte {
 	if b = append(b, byte(e.kind), byte(e.stamping)); e.stamping != unstamped {
 		b = wire.AppendUint(wire.AppendWord(b, uint64(e.stamp)), e.count)

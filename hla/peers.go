@@ -22,6 +22,8 @@ const (
 	itemRequest
 	itemTransport
 	itemFork
+	itemNumbered
+	itemConfirmation
 )
 
 // peer is what an LRC knows of another member.
@@ -34,6 +36,9 @@ type peer struct {
 	Transports map[fom.InteractionClassHandle]fom.TransportationHandle `json:",omitempty"`
 	// Replayed is set once the peer has restarted. All that it sends below that has come already.
 	Replayed *vtime.Key `json:",omitempty"`
+
+	outflow outflow
+	inflow  inflow
 }
 
 func (f *Federate) peer(h FederateHandle) *peer {
@@ -50,6 +55,9 @@ func (f *Federate) item(kind byte, body []byte) []byte {
 }
 
 func (f *Federate) tellAll(kind byte, body []byte) {
+	if kind == itemInterest || kind == itemInterestEnded {
+		f.listening.stale = true
+	}
 	item := f.item(kind, body)
 	for _, p := range f.linked {
 		p.channel.Append(item)
@@ -74,7 +82,7 @@ func (f *Federate) linkPeers() {
 		}
 	}
 	if f.timing.fork != nil {
-		f.timing.fork, f.objects.allDirty, f.declared.changed = nil, true, true
+		f.timing.fork, f.objects.allDirty, f.declared.changed, f.listening.stale = nil, true, true, true
 	}
 }
 
@@ -110,6 +118,12 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 				return err
 			}
 			continue
+		case itemNumbered:
+			number := r.Uint()
+			f.receiveNumbered(p, b.Tag.Since, number, r.Rest())
+			continue
+		case itemConfirmation:
+			f.confirmed(p, r.Uint(), r.Uint())
 		case itemRetraction:
 			f.retracted(p, r.Uint(), vtime.Time(r.Word()))
 		case itemShare:
@@ -160,7 +174,8 @@ func (f *Federate) forked(p *peer, id execution.Identity, after channel.Tag) {
 
 // peerLeft does at this LRC what a resign action calls for.
 func (f *Federate) peerLeft(n *execution.Notice) {
-	if f.peers[n.By] != nil {
+	if p := f.peers[n.By]; p != nil {
+		f.releaseHeld(p)
 		delete(f.peers, n.By)
 		f.linked = slices.DeleteFunc(f.linked, func(p *peer) bool { return p.Handle == n.By })
 		f.objects.allDirty, f.declared.changed = true, true

@@ -96,6 +96,7 @@ func (f *Federate) tellFollowers(o *object, class *fom.ObjectClass) {
 	for _, p := range followers {
 		if !bytes.Equal(shared, o.shared) || !slices.Contains(o.followers, p) {
 			p.channel.Append(f.item(itemShare, shared))
+			p.outflow.anchored = false
 		}
 	}
 	o.followers, o.shared = followers, shared

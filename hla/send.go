@@ -71,8 +71,14 @@ func (f *Federate) blocks(s *sending, p *peer) bool {
 	return p.channel.Congested() && !f.lossy(&s.envelope)
 }
 
+// dispatch sends the message in f.body, which item holds too. Scatter must follow before either changes.
 func (f *Federate) dispatch(s *sending, p *peer, item []byte) {
-	if f.lossy(&s.envelope) && (p.channel.Congested() || p.channel.Host == 0) {
+	switch {
+	case !f.lossy(&s.envelope):
+	case p.channel.Congested() || p.channel.Host == 0:
+		return
+	case f.numbered(p):
+		f.plan(s, p)
 		return
 	}
 	if p.channel.Append(item); s.stamping == ordered {
@@ -155,6 +161,7 @@ func (f *Federate) updateBundle(s *sending, b *bundle, values Attributes) {
 	var encoded attributeSet
 	for _, l := range b.audience {
 		if !slices.Equal(l.attributes, encoded) {
+			f.scatter()
 			f.body, item, encoded = s.append(f.body[:0]), nil, l.attributes
 			empty := len(f.body)
 			for _, a := range encoded {
@@ -170,6 +177,7 @@ func (f *Federate) updateBundle(s *sending, b *bundle, values Attributes) {
 			f.dispatch(s, l.peer, item)
 		}
 	}
+	f.scatter()
 }
 
 // Send is Send Interaction, with or without regions. Otherwise it is like Update.
@@ -239,11 +247,7 @@ func (f *Federate) interact(s *sending, e envelope, class *fom.InteractionClass,
 
 // receivedAs returns the nearest class at which an interaction is subscribed, or nil.
 func receivedAs(subscribed catalog, e *envelope, class *fom.InteractionClass, match func(*interest) bool) *fom.InteractionClass {
-	kind := ofInteraction
-	if e.kind == isDirected {
-		kind = ofDirected
-	}
-	for class != nil && !subscribed.find(subject{kind, uint64(class.Handle())}, e.area, match) {
+	for class != nil && !subscribed.find(e.subject(class), e.area, match) {
 		class = class.Parent()
 	}
 	return class
@@ -264,6 +268,7 @@ func (f *Federate) dispatchAll(s *sending, audience []*peer) *peer {
 	for _, p := range audience {
 		f.dispatch(s, p, item)
 	}
+	f.scatter()
 	return nil
 }
 
@@ -282,6 +287,7 @@ func (f *Federate) Delete(ctx context.Context, object ObjectHandle, tag []byte, 
 			return nil, err
 		}
 		// Nobody knows who has discovered it from its other owners, so all are told.
+		f.recallAll()
 		s.object = object
 		f.body = s.append(f.body[:0])
 		if p := f.dispatchAll(s, f.linked); p != nil {

@@ -24,6 +24,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/host"
 
+	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -44,6 +45,7 @@ type Node struct {
 	apiURL    atomic.Pointer[string]
 	latest    atomic.Pointer[published]
 	board     board
+	topics    *discovery.Topics
 
 	// ctx ends when the node starts to shut down.
 	ctx     context.Context

@@ -10,6 +10,7 @@ import (
 // through it run on this node, and are lost when it stops.
 func (n *Node) RTI() *hla.RTI {
 	host := n.core.Host()
+	host.Topics = n.topics
 	host.Park = func(ctx context.Context, woken <-chan struct{}) error {
 		_, err := receive(ctx, n, woken)
 		return err

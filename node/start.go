@@ -187,7 +187,12 @@ func (n *Node) startCore() error {
 	n.closers = append(n.closers, func() error { n.core.Stop(); return nil })
 	n.transport.Start(n.core)
 	discovery.ServeJoins(n.host, n.admit)
-	adverts, err := discovery.ServeAdverts(n.ctx, n.host, n.roster, n.board.post)
+	gossip, err := discovery.NewGossip(n.ctx, n.host, n.roster)
+	if err != nil {
+		return err
+	}
+	n.topics = gossip.ServeTopics()
+	adverts, err := gossip.ServeAdverts(n.board.post)
 	if err != nil {
 		return err
 	}

@@ -14,7 +14,7 @@ type visitor struct {
 	execution, token uint64
 }
 
-// Host returns the node as classic federates see it, but for Park.
+// Host returns the node as classic federates see it, but for Park and Topics.
 func (n *Node) Host() visit.Host {
 	return visit.Host{
 		Self: n.cfg.Self, FailureTicks: n.cfg.FailureTicks, Ask: n.Ask, Attach: n.attach, Transmit: n.router.transmit,

@@ -42,6 +42,9 @@ type Host struct {
 	// FailureTicks is how long a silent node counts as alive.
 	FailureTicks int
 
+	// Topics is nil if the node has no pubsub. Links then carry everything.
+	Topics Topics
+
 	Keeper    *checkpoint.Keeper
 	Scheduler actor.Scheduler
 	Now       func() time.Time
