@@ -84,6 +84,16 @@ func (f *Federate) followDeed(o *object, tag []byte) {
 	f.objects.touch(o)
 }
 
+// catchUpOnDeed is for an object that a federate learns of in its replay, after
+// it has read the notices about it.
+func (f *Federate) catchUpOnDeed(o *object) {
+	f.followDeed(o, nil)
+	claimed := titles(f.x.Deed(o.Handle), func(t *execution.Title) bool { return t.Owner == f.self.Handle && len(t.Claims) > 0 })
+	if len(claimed) > 0 {
+		f.queues.callback(ReleaseWanted{Object: o.Handle, Attributes: claimed})
+	}
+}
+
 func (f *Federate) ownershipNotice(n *execution.Notice) {
 	o := f.objects.All[n.Object]
 	if o == nil {

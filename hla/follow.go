@@ -60,7 +60,7 @@ func (f *Federate) stillJoined(s *pool.State) bool {
 	case c != nil && c.Op == execution.Resign:
 		f.end(errResigned)
 	default:
-		f.end(ErrNotConnected.because("the pool has given this federate up, or its node; join again"))
+		f.end(errGivenUp)
 	}
 	return false
 }

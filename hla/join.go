@@ -97,7 +97,9 @@ func (f *Federate) enrol(ctx context.Context, state *pool.State) error {
 		if err != nil {
 			return err
 		}
-		if state, err = f.rti.agree(ctx, &execution.Command{Join: join}); err == nil || state == nil {
+		if state, err = f.rti.agree(ctx, &execution.Command{Join: join}); err == nil && state.Registry.ByID(f.federation).Holder(f.token) == nil {
+			return errGivenUp
+		} else if err == nil || state == nil {
 			return err
 		}
 		// A federate may be started again before its node's death is noticed.
@@ -214,7 +216,10 @@ func (f *Federate) Resign(ctx context.Context, action ResignAction) error {
 	})
 }
 
-var errResigned = ErrFederateNotExecutionMember.because("it has resigned")
+var (
+	errResigned = ErrFederateNotExecutionMember.because("it has resigned")
+	errGivenUp  = ErrNotConnected.because("the pool has given this federate up, or its node; join again")
+)
 
 // Close disconnects a federate that has not resigned, as a crash would: it is
 // resigned by its automatic action, or waited for if it is recoverable.

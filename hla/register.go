@@ -113,7 +113,7 @@ func (f *Federate) Register(class fom.ObjectClassHandle, name string, regions ..
 		}
 		f.objects.add(o)
 		f.associate(o, regions, union)
-		f.followDeed(o, nil)
+		f.catchUpOnDeed(o)
 		h = handle
 		return nil
 	})

@@ -133,7 +133,7 @@ func (f *Federate) receiveShare(p *peer, r *wire.Reader) {
 		}
 		f.objects.add(told)
 		f.refresh(told)
-		f.followDeed(told, nil)
+		f.catchUpOnDeed(told)
 	}
 }
 

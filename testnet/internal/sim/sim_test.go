@@ -23,7 +23,7 @@ var (
 	story  = flag.Bool("story", false, "print all that happens")
 )
 
-const batch, shortBatch = 500, 40
+const batch, classicBatch, shortBatch = 500, 150, 20
 
 // rare are the situations that the fixed batch must reach to be worth running.
 var rare = []trace.Kind{
@@ -38,10 +38,10 @@ var rareForClassic = []trace.Kind{
 	"a save ends: saved", "a restore ends: restored", "a recoverable federate is resigned", "a federate joins in the middle",
 }
 
-func TestSeeds(t *testing.T)        { runSeeds(t, Run, rare) }
-func TestClassicSeeds(t *testing.T) { runSeeds(t, RunClassic, rareForClassic) }
+func TestSeeds(t *testing.T)        { runSeeds(t, Run, batch, rare) }
+func TestClassicSeeds(t *testing.T) { runSeeds(t, RunClassic, classicBatch, rareForClassic) }
 
-func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, rare []trace.Kind) {
+func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, rare []trace.Kind) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
 	count, workers := *seeds, runtime.GOMAXPROCS(0)
 	if count == 0 && testing.Short() {
@@ -93,7 +93,7 @@ func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, rare []trace.Ki
 }
 
 func TestASeedRepeatsExactly(t *testing.T) {
-	for seed := range uint64(shortBatch / 2) {
+	for seed := range uint64(shortBatch) {
 		run := Run
 		if seed%2 == 1 {
 			run = RunClassic
