@@ -9,7 +9,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
-// acknowledgeAfter is how many notices the journal may keep for a federate in vain.
+// acknowledgeAfter is how many notices the journal may keep for a federate in
+// vain. A few for each member come on top, since an acknowledgement leaves one too.
 const acknowledgeAfter = 256
 
 // agenda holds the federate's calls to the agreed log. They go one at a time,
@@ -95,7 +96,7 @@ func (a *agenda) abandon() {
 }
 
 func (f *Federate) acknowledgeNotices() {
-	if len(f.agenda.calls) == 0 && f.needless() >= f.self.Read+acknowledgeAfter {
+	if len(f.agenda.calls) == 0 && f.needless() >= f.self.Read+acknowledgeAfter+4*uint64(len(f.x.Members)) {
 		f.submit(execution.Call{}, nil)
 	}
 }

@@ -1,6 +1,7 @@
 package hla
 
 import (
+	"cmp"
 	"encoding/base64"
 	"errors"
 	"maps"
@@ -143,11 +144,15 @@ func (p *remoteInterests) reindex() error {
 		if err != nil {
 			return err
 		}
-		if p.insert(key, i); p.Interests[key] != vtime.Never {
-			p.ending = append(p.ending, key)
-		}
+		p.insert(key, i)
 	}
+	p.sortEnding()
 	return nil
+}
+
+func (p *remoteInterests) sortEnding() {
+	p.ending = slices.DeleteFunc(slices.Collect(maps.Keys(p.Interests)), func(key string) bool { return p.Interests[key] == vtime.Never })
+	slices.SortFunc(p.ending, func(a, b string) int { return cmp.Or(cmp.Compare(p.Interests[a], p.Interests[b]), cmp.Compare(a, b)) })
 }
 
 // insert and erase report whether it is the only one of its kind.
@@ -183,6 +188,9 @@ func (p *peer) endInterest(key string, at vtime.Time) {
 	}
 	if p.byKey[key] != nil {
 		p.Interests[key], p.ending = at, append(p.ending, key)
+	}
+	if len(p.ending) > 2*len(p.Interests) { // a region that swings to and fro repeats its cells
+		p.sortEnding()
 	}
 }
 
