@@ -155,3 +155,24 @@ func TestRecordsThatFitNoTableAreKept(t *testing.T) {
 		t.Errorf("%v, which holds %.20q", err, text)
 	}
 }
+
+func TestFederationTable(t *testing.T) {
+	got := statusText(node.Status{Federations: []node.FederationStatus{
+		{Name: "ro\nads", Reason: "\"b\x1b\" holds time back", Federates: []node.ClassicStatus{
+			{Name: "a\tb", Node: "alpha", Regulating: true, Constrained: true, Time: "0.33333333333", Lookahead: "1", Advancing: true},
+			{Name: "b\x1b", Lost: true, Regulating: true},
+		}},
+		{Name: "empty"},
+	}})
+	want := `There are no runs.
+
+FEDERATION   FEDERATE  NODE   STATE      REGULATING  CONSTRAINED  TIME       LOOKAHEAD
+ro\u000aads  a\u0009b  alpha  advancing  yes         yes          0.3333333  1
+ro\u000aads  b\u001b   -      lost       yes         no           -          -
+empty        -
+In "ro\nads", "b\u001b" holds time back.
+`
+	if !strings.HasSuffix(got, want) {
+		t.Errorf("got\n%s\nwant at the end\n%s", got, want)
+	}
+}

@@ -20,9 +20,10 @@ func statusCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "status",
-		Short: "Show a pool's nodes and runs",
+		Short: "Show a pool's nodes, runs and federations",
 		Long: `Show the pool as one node sees it. A run's GVT is the time before which every
-event is final; STABLE is the time from which it would resume after a fault.`,
+event is final; STABLE is the time from which it would resume after a fault.
+For a federation of classic federates, it names the one that holds time back.`,
 		Example: `  p2pfed status
   p2pfed status --data ./beta --json`,
 		Args: cobra.NoArgs,
@@ -48,9 +49,16 @@ func statusText(s node.Status) string {
 	if s.Paused != "" {
 		parts = append(parts, "The pool is paused: "+oneLine(s.Paused)+"\n")
 	}
-	parts = append(parts, nodeTable(s))
+	parts = append(parts, nodeTable(s), runTables(s))
+	if len(s.Federations) > 0 {
+		parts = append(parts, federationTable(s.Federations))
+	}
+	return strings.Join(parts, "\n")
+}
+
+func runTables(s node.Status) string {
 	if len(s.Runs) == 0 {
-		return strings.Join(append(parts, "There are no runs.\n"), "\n")
+		return "There are no runs.\n"
 	}
 	runs := [][]string{{"RUN", "NAME", "STATE", "GVT", "STABLE", "UNTIL", "EVENTS", "RECOVERIES"}}
 	federates := [][]string{{"RUN", "FEDERATE", "NODE", "TIME", "INCARNATION"}}
@@ -70,11 +78,40 @@ func statusText(s node.Status) string {
 			federates = append(federates, []string{r.Run, f.Name, cmp.Or(f.Node, "-"), shortTime(f.Time), strconv.Itoa(f.Incarnation)})
 		}
 	}
-	parts = append(parts, columns(runs)+reasons)
-	if len(federates) > 1 {
-		parts = append(parts, columns(federates))
+	if len(federates) == 1 {
+		return columns(runs) + reasons
 	}
-	return strings.Join(parts, "\n")
+	return columns(runs) + reasons + "\n" + columns(federates)
+}
+
+func federationTable(federations []node.FederationStatus) string {
+	rows := [][]string{{"FEDERATION", "FEDERATE", "NODE", "STATE", "REGULATING", "CONSTRAINED", "TIME", "LOOKAHEAD"}}
+	yes := map[bool]string{true: "yes", false: "no"}
+	reasons := ""
+	for _, x := range federations {
+		if len(x.Federates) == 0 {
+			rows = append(rows, []string{x.Name, "-"})
+		}
+		for _, f := range x.Federates {
+			state := "granted"
+			switch {
+			case f.Lost:
+				state = "lost"
+			case f.Advancing:
+				state = "advancing"
+			case f.Time == "":
+				state = "-"
+			}
+			rows = append(rows, []string{
+				x.Name, f.Name, cmp.Or(f.Node, "-"), state, yes[f.Regulating], yes[f.Constrained],
+				cmp.Or(shortTime(f.Time), "-"), cmp.Or(shortTime(f.Lookahead), "-"),
+			})
+		}
+		if x.Reason != "" {
+			reasons += oneLine(fmt.Sprintf("In %q, %s.", x.Name, x.Reason)) + "\n"
+		}
+	}
+	return columns(rows) + reasons
 }
 
 func nodeTable(s node.Status) string {

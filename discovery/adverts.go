@@ -8,11 +8,15 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 const advertTopic = "p2pfed/adverts/1"
+
+// MaxVisitors keeps an advert within gossipsub's 1 MiB.
+const MaxVisitors = 2048
 
 // Advert is what a node tells the pool that changes too often for the agreed
 // log. Adverts may be lost, so nothing but what users are shown depends on them.
@@ -21,6 +25,8 @@ type Advert struct {
 	Serial    [2]uint64  `json:"serial"`
 	Cores     int        `json:"cores"`
 	Federates []Progress `json:"federates,omitempty"`
+	// Visitors are the node's classic federates, up to MaxVisitors.
+	Visitors []visit.Progress `json:"visitors,omitempty"`
 	// Silent lists the members that the node sends to in vain.
 	Silent []wire.NodeID `json:"silent,omitempty"`
 }

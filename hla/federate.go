@@ -3,6 +3,7 @@ package hla
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/actor"
@@ -26,6 +27,7 @@ type Federate struct {
 	federation, token uint64
 	detach            func()
 	mailbox           actor.Mailbox[input]
+	shown             atomic.Pointer[visit.Progress]
 
 	mu sync.Mutex
 	// changed is closed when anything happens, if somebody waits.
@@ -34,6 +36,8 @@ type Federate struct {
 	err       error
 	resigning bool
 	ticks     int
+	// movedAt is the last tick at which it was not waiting at one time.
+	movedAt int
 	// early holds what comes before the federate has its state.
 	early []input
 
@@ -136,6 +140,7 @@ func (f *Federate) tick() {
 		f.acknowledgeNotices()
 		f.followTopics()
 		f.tickDatagrams()
+		f.showProgress()
 	}
 }
 

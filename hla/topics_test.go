@@ -160,6 +160,7 @@ func TestTopicsMayLoseRepeatAndReorder(t *testing.T) {
 func TestNothingOnTopicsIsOvertakenByItsEnd(t *testing.T) {
 	for name, end := range map[string]func(*station, hla.ObjectHandle){
 		"delete": func(s *station, car hla.ObjectHandle) { must(s.Delete(s.x.ctx, car, nil, hla.Untimed)) },
+		"resign": func(s *station, _ hla.ObjectHandle) { check(s.x.t, s.Resign(s.x.ctx, hla.DeleteObjects)) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			sender, receiver, car := onTopics(t)

@@ -9,18 +9,26 @@ import (
 
 	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// idleAdverts is the number of ticks between the adverts of a node with no federates.
-const idleAdverts = 100
+const (
+	// idleAdverts is the number of ticks between the adverts of a node with no
+	// federates, and stillAdverts of one whose classic federates stand still.
+	idleAdverts, stillAdverts = 100, 10
+	// overdue is when the node of a classic federate counts as silent.
+	overdue = 3 * stillAdverts * actor.Tick
+)
 
 // board holds the latest advert of each member.
 type board struct {
 	mu      sync.Mutex
 	adverts map[wire.NodeID]discovery.Advert
+	heardAt map[wire.NodeID]time.Time
 	// gvt is the highest heard for each federation. The federates' own falls
 	// back while one of them replays, but what was final stays so.
 	gvt map[uint64]vtime.Time
@@ -30,10 +38,10 @@ func (b *board) post(from wire.NodeID, a discovery.Advert) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.adverts == nil {
-		b.adverts, b.gvt = map[wire.NodeID]discovery.Advert{}, map[uint64]vtime.Time{}
+		b.adverts, b.heardAt, b.gvt = map[wire.NodeID]discovery.Advert{}, map[wire.NodeID]time.Time{}, map[uint64]vtime.Time{}
 	}
 	if old := b.adverts[from]; slices.Compare(a.Serial[:], old.Serial[:]) > 0 {
-		b.adverts[from] = a
+		b.adverts[from], b.heardAt[from] = a, time.Now()
 	}
 	for _, p := range a.Federates {
 		b.gvt[p.Federation] = max(b.gvt[p.Federation], p.GVT)
@@ -63,21 +71,36 @@ func (b *board) progress(run *pool.Run, federate int) discovery.Progress {
 	return discovery.Progress{}
 }
 
+func (b *board) classic(federation uint64, m execution.Member) classic {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	visitors := b.adverts[m.Host].Visitors
+	i := slices.IndexFunc(visitors, func(p visit.Progress) bool {
+		return p.Federation == federation && p.Member == uint32(m.Handle) && p.Since == m.Since
+	})
+	if i < 0 {
+		return classic{Member: m}
+	}
+	return classic{m, &visitors[i], time.Since(b.heardAt[m.Host]) > overdue}
+}
+
 func (b *board) forget(s *pool.State) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	maps.DeleteFunc(b.adverts, func(id wire.NodeID, _ discovery.Advert) bool { return s.Member(id) == nil })
+	maps.DeleteFunc(b.heardAt, func(id wire.NodeID, _ time.Time) bool { return s.Member(id) == nil })
 	maps.DeleteFunc(b.gvt, func(federation uint64, _ vtime.Time) bool {
 		return federation <= s.Index && s.Federation(federation) == nil
 	})
 }
 
-// advertise speaks often while the node has federates, less so in a large pool
+// advertise speaks often while the node has federates that move, less so in a large pool
 // where everybody hears everybody, and soon after the members change.
 func (n *Node) advertise(adverts *discovery.Adverts) {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
 	var version uint64
+	var told []visit.Progress
 	for serial, wait := uint64(1), 1; ; {
 		if _, err := receive(n.ctx, n, ticker.C); err != nil {
 			return
@@ -86,13 +109,17 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 		if roster.Version != version {
 			version, wait = roster.Version, min(wait, 10)
 		}
-		if len(hosted) > 0 {
+		visitors := n.core.Visitors()
+		switch visitors = visitors[:min(len(visitors), discovery.MaxVisitors)]; {
+		case len(hosted) > 0 || !slices.Equal(visitors, told):
 			wait = min(wait, 1+len(roster.Members)/6)
+		case len(visitors) > 0:
+			wait = min(wait, stillAdverts)
 		}
 		if wait--; wait > 0 {
 			continue
 		}
-		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Cores: runtime.GOMAXPROCS(0), Silent: n.transport.Silent()}
+		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Cores: runtime.GOMAXPROCS(0), Silent: n.transport.Silent(), Visitors: visitors}
 		for _, p := range hosted {
 			a.Federates = append(a.Federates, discovery.Progress{Incarnation: p.Incarnation, GVT: p.GVT, Cut: p.Cut, Committed: p.Committed, Waiting: p.Waiting})
 		}
@@ -100,6 +127,6 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 			n.cfg.Logger.Debug("cannot publish an advert", "detail", err)
 		}
 		n.board.forget(n.view().State)
-		serial, wait = serial+1, idleAdverts
+		serial, wait, told = serial+1, idleAdverts, visitors
 	}
 }

@@ -18,12 +18,15 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	s := Status{Node: n.folder.Name, Paused: v.Paused, Nodes: []NodeStatus{}, Runs: []RunStatus{}}
+	s := Status{Node: n.folder.Name, Paused: v.Paused, Nodes: []NodeStatus{}, Runs: []RunStatus{}, Federations: []FederationStatus{}}
 	for _, m := range v.Roster.Members {
 		s.Nodes = append(s.Nodes, n.nodeStatus(v, m))
 	}
 	for _, run := range v.State.Runs {
 		s.Runs = append(s.Runs, n.runStatus(v, run))
+	}
+	for _, x := range v.State.Registry.Executions {
+		s.Federations = append(s.Federations, n.federationStatus(v.State, x))
 	}
 	return s, nil
 }

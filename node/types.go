@@ -80,6 +80,8 @@ type Status struct {
 	Paused string       `json:"paused,omitempty"`
 	Nodes  []NodeStatus `json:"nodes"`
 	Runs   []RunStatus  `json:"runs"` // oldest first
+	// Federations are those of classic federates, oldest first.
+	Federations []FederationStatus `json:"federations"`
 }
 
 // NodeState is the state of a member of the pool.

@@ -24,6 +24,17 @@ func (n *Node) Host() visit.Host {
 	}
 }
 
+// Visitors returns the progress of the node's classic federates.
+func (n *Node) Visitors() (all []visit.Progress) {
+	_, visitors := n.router.hosted()
+	for _, v := range visitors {
+		if p := v.Progress(); p != nil {
+			all = append(all, *p)
+		}
+	}
+	return all
+}
+
 func (n *Node) attach(federation, token uint64, v visit.Visitor) (detach func()) {
 	n.mailbox.Post(func() {
 		n.visitors = append(slices.Clip(n.visitors), visitor{v, federation, token})

@@ -10,6 +10,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -21,6 +22,25 @@ type Visitor interface {
 	Tick()
 	// Stop says that the node is going away.
 	Stop()
+	// Progress is as of the last tick, or nil before the first.
+	Progress() *Progress
+}
+
+// Progress is what users are shown of a visitor's time. It never changes.
+type Progress struct {
+	Federation uint64 `json:"federation"`
+	Member     uint32 `json:"member"`
+	Since      uint64 `json:"since"`
+
+	Time      vtime.Time `json:"time"`
+	Lookahead vtime.Time `json:"lookahead,omitempty"`
+	Advancing bool       `json:"advancing,omitempty"`
+	// Promise is the earliest message that it may send.
+	Promise vtime.Key `json:"promise"`
+	// Waiting is set while it cannot go on until others do. Once that has
+	// lasted a while, Needs is the promise that it wants of them.
+	Waiting bool      `json:"waiting,omitempty"`
+	Needs   vtime.Key `json:"needs,omitzero"`
 }
 
 // Host is a node as an LRC sees it. Only Park may block.
