@@ -36,6 +36,15 @@ func onOffer(deed *execution.Deed) attributeSet {
 	return titles(deed, func(t *execution.Title) bool { return t.Owner == 0 || t.Offered })
 }
 
+// available returns the attributes of an object that are looking for an owner.
+func (f *Federate) available(o *object) attributeSet {
+	deed := f.x.Deed(o.Handle)
+	if deed == nil && f.x.Member(o.Handle.Registrar()) == nil {
+		return o.Initial
+	}
+	return onOffer(deed)
+}
+
 // claims returns the attributes of an object that the federate is acquiring.
 func (f *Federate) claims(o ObjectHandle) attributeSet {
 	return titles(f.x.Deed(o), func(t *execution.Title) bool { return t.Claim(f.self.Handle) >= 0 })

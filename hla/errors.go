@@ -55,6 +55,7 @@ const (
 	ErrInteractionClassNotPublished           Exception = "InteractionClassNotPublished"
 	ErrInteractionParameterNotDefined         Exception = "InteractionParameterNotDefined"
 	ErrInvalidDimensionHandle                 Exception = "InvalidDimensionHandle"
+	ErrInvalidFOM                             Exception = "InvalidFOM"
 	ErrInvalidFederateHandle                  Exception = "InvalidFederateHandle"
 	ErrInvalidLogicalTime                     Exception = "InvalidLogicalTime"
 	ErrInvalidLookahead                       Exception = "InvalidLookahead"

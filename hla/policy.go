@@ -145,6 +145,7 @@ func (f *Federate) DisableConstraint() error {
 		}
 		f.clock.Constrained, f.queues.Ahead = false, nil
 		f.queues.release(vtime.Never)
+		f.timing.fairUpTo = f.queues.Serial // ahead of a pending grant
 		return nil
 	})
 }
@@ -201,7 +202,7 @@ func (f *Federate) Lookahead() (lookahead Time, err error) {
 			return errNotRegulating
 		}
 		switch lookahead = f.time(c.Lookahead); {
-		case c.Request.Kind != idle || c.Floor.Time <= f.x.Time.Add(c.Now, c.Lookahead):
+		case c.Floor.Time <= f.x.Time.Add(c.Now, c.Lookahead):
 		case f.x.Time == vtime.Float:
 			lookahead = Float(f.time(c.Floor.Time).Float() - f.time(c.Now).Float())
 		default:

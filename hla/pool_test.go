@@ -3,9 +3,11 @@ package hla_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -19,6 +21,19 @@ var nodes []*node.Node
 
 var roads = must(fom.ReadFile("testdata/roads.xml"))
 
+var soak = flag.Bool("soak", false, "run the long tests at their full length")
+
+// scale gives the length of a long test.
+func scale(short, usual, full int) int {
+	switch {
+	case *soak:
+		return full
+	case testing.Short():
+		return short
+	}
+	return usual
+}
+
 func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)
@@ -27,6 +42,7 @@ func must[T any](v T, err error) T {
 }
 
 func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "8") // the tests mostly wait for the disk; the command line comes later
 	dir := must(os.MkdirTemp("", "hla"))
 	defer os.RemoveAll(dir)
 	cfg := node.Config{Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", FailureTimeout: time.Minute}
@@ -55,13 +71,21 @@ type federation struct {
 	joined int
 }
 
+var federations atomic.Int64
+
 func newFederation(t testing.TB, timeType hla.TimeType) *federation {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Duration(scale(8, 8, 30))*time.Second)
 	t.Cleanup(cancel)
-	x := &federation{t: t, ctx: ctx, name: fmt.Sprintf("%s %p", t.Name(), t)}
+	x := &federation{t: t, ctx: ctx, name: fmt.Sprint(t.Name(), " ", federations.Add(1))}
 	check(t, nodes[0].RTI().Create(ctx, hla.Federation{Name: x.name, Time: timeType, Modules: []*fom.Module{roads}}))
-	t.Cleanup(func() { _ = nodes[0].RTI().Destroy(context.Background(), x.name) }) // unless a member is left
+	t.Cleanup(func() {
+		rti, ctx := nodes[0].RTI(), context.Background()
+		_ = rti.Destroy(ctx, x.name) // unless a member is left
+		for _, label := range must(rti.Saves(ctx, x.name)) {
+			_ = rti.RemoveSave(ctx, x.name, label) // likewise
+		}
+	})
 	return x
 }
 

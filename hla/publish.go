@@ -116,10 +116,13 @@ func (f *Federate) Publish(class fom.ObjectClassHandle, attributes ...fom.Attrib
 			set = union(set, attributeSet{privilege(c)})
 		}
 		added := minus(set, d.Published)
+		if len(added) == 0 {
+			return nil
+		}
 		d.Published, f.declared.changed = union(d.Published, set), true
-		for _, deed := range f.x.Deeds {
-			if o := f.objects.All[deed.Object]; o != nil && o.Known == class {
-				f.offer(o, common(onOffer(deed), added), nil)
+		for _, o := range f.objects.sorted() {
+			if o.Known == class {
+				f.offer(o, common(f.available(o), added), nil)
 			}
 		}
 		return nil

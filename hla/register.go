@@ -21,8 +21,8 @@ func (f *Federate) ReserveNames(ctx context.Context, names ...string) error {
 			return err
 		}
 		for _, name := range names {
-			// Only a replay may ask again.
-			if _, taken := f.x.Reserved(name); taken && !f.recovery.resumed {
+			// The log lets a holder ask again, which only a replay may.
+			if holder, _ := f.x.Reserved(name); holder == f.self.Handle && !f.recovery.resumed {
 				return ErrNameReservationFailed.because("%q is reserved already; choose another name", name)
 			}
 		}
@@ -132,6 +132,9 @@ func (f *Federate) LocalDelete(object ObjectHandle) error {
 			return ErrFederateOwnsAttributes.because("divest the attributes of %q first", o.Name)
 		case len(f.claims(o.Handle)) > 0:
 			return ErrOwnershipAcquisitionPending.because("cancel the acquisition of %q first", o.Name)
+		}
+		if o.Unannounced {
+			f.queues.pull(func(e Event) bool { d, ok := e.(Discovered); return ok && d.Object == object })
 		}
 		o.Known, o.InScope, o.Unannounced = 0, nil, false
 		return nil

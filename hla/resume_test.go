@@ -73,6 +73,7 @@ func chatters(t *testing.T, optimisticUntil hla.Time, first func(*federation, *c
 }
 
 func TestAFederateThatResumesChangesNoResult(t *testing.T) {
+	t.Parallel()
 	want, _ := chatters(t, hla.Untimed, nil)
 	t.Run("disturbed", func(t *testing.T) {
 		got, restores := chatters(t, hla.Untimed, func(x *federation, c *chatter, signals *hla.Interactions[signal]) (err error) {
@@ -94,6 +95,7 @@ func TestAFederateThatResumesChangesNoResult(t *testing.T) {
 }
 
 func TestManagedRollbackChangesNoResult(t *testing.T) {
+	t.Parallel()
 	want, _ := chatters(t, hla.Untimed, nil)
 	t.Run("optimistic", func(t *testing.T) {
 		if got, rollbacks := chatters(t, hla.Int(chatEnd), nil); got != want || rollbacks == 0 {

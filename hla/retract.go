@@ -40,8 +40,10 @@ type doomed struct {
 }
 
 // mayRetract reports whether the federate, or a rollback, may yet retract a stamp.
+// A pending request does not count, since it may be granted early.
 func (f *Federate) mayRetract(stamp vtime.Time) bool {
-	return len(f.history) > 0 || f.clock.Regulating && stamp > f.earliest().Time
+	c := &f.clock
+	return len(f.history) > 0 || c.Regulating && stamp > c.from(f.x.Time, c.Now, c.Strict).Time
 }
 
 func (f *Federate) sent(s *sending) Retraction {
@@ -67,7 +69,7 @@ func (f *Federate) Retract(r Retraction) error {
 			return errNotRegulating
 		case r.From != f.self.Handle || r.Count == 0 || r.Count > box.Count:
 			return ErrInvalidMessageRetractionHandle.because("this federate has sent no such message")
-		case !found || !f.mayRetract(box.Sent[i].Stamp):
+		case !found || box.Sent[i].Stamp <= f.earliest().Time:
 			return ErrMessageCanNoLongerBeRetracted.because("it is retracted already, or its stamp %v is not after the federate's time plus lookahead", r.Time)
 		}
 		f.retract(box.Sent[i])
@@ -119,14 +121,13 @@ func (f *Federate) retracted(p *peer, count uint64, stamp vtime.Time) {
 	q := &f.queues
 	meant := func(m *message) bool { return m.From == p.Handle && m.Count == count && m.Stamp == stamp }
 	ahead, waiting := len(q.Ahead), len(q.Received)
-	if f.annul(meant) > 0 {
-		return
-	}
-	if q.Ahead = slices.DeleteFunc(q.Ahead, meant); !f.clock.Constrained {
-		q.Received = slices.DeleteFunc(q.Received, meant)
+	withdrawn := f.annul(meant) > 0
+	if q.Ahead, q.Received = slices.DeleteFunc(q.Ahead, meant), slices.DeleteFunc(q.Received, meant); len(q.Received) < waiting {
+		withdrawn = true
 		q.recount()
 	}
-	if len(q.Ahead) < ahead || !f.clock.Constrained && len(q.Received) == waiting {
+	// What is nowhere was delivered in receive order, unless a replay retracts it again.
+	if len(q.Ahead) < ahead || !withdrawn && (!f.clock.Constrained || p.Replayed == nil) {
 		q.callback(RetractionRequested{Retraction{p.Handle, count, f.time(stamp)}})
 	}
 }

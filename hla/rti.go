@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/execution"
@@ -101,6 +102,9 @@ func (r *RTI) Create(ctx context.Context, f Federation) error {
 // merge returns the model of a federation's stored modules and some more, and
 // the stored form of those that add something.
 func merge(stored [][]byte, more []*fom.Module) (model *fom.Model, added [][]byte, err error) {
+	if slices.ContainsFunc(more, func(m *fom.Module) bool { return m == nil || *m == fom.Module{} }) {
+		return nil, nil, ErrInvalidFOM.because("a module is nil or empty; get it from fom.ReadFile or fom.Parse")
+	}
 	modules := make([]*fom.Module, len(stored))
 	for i, data := range stored {
 		if modules[i], err = fom.UnmarshalModule(data); err != nil {

@@ -93,7 +93,12 @@ func OrderNamed(name string) (fom.Order, error) {
 
 // Normalize is the Normalize services: it maps a handle or a service group's
 // number to a point of a dimension, the same for every federate.
-func Normalize[H ~uint32 | ~uint64](h H, d *fom.Dimension) uint64 { return uint64(h) % d.UpperBound() }
+func Normalize[H ~uint32 | ~uint64](h H, d *fom.Dimension) uint64 {
+	if d == nil {
+		return 0
+	}
+	return uint64(h) % d.UpperBound()
+}
 
 // Switch is a switch of the FOM's switches table, by its name there.
 type Switch string
@@ -121,7 +126,10 @@ const (
 	SendServiceReportsToFile    Switch = "sendServiceReportsToFile"
 )
 
-var ownSwitches = []Switch{ClassAdvisories, AttributeAdvisories, ScopeAdvisories, InteractionAdvisories, ConveyRegions, ServiceReporting, ExceptionReporting}
+var (
+	ownSwitches   = []Switch{ClassAdvisories, AttributeAdvisories, ScopeAdvisories, InteractionAdvisories, ConveyRegions, ServiceReporting, ExceptionReporting}
+	fixedSwitches = []Switch{NonRegulatedGrant, DelaySubscriptionEvaluation, AllowRelaxedDDM, AdvisoriesUseKnownClass, SendServiceReportsToFile}
+)
 
 // Switch reports whether a switch is on.
 func (f *Federate) Switch(s Switch) bool {
@@ -139,13 +147,14 @@ func (f *Federate) switched(s Switch) bool {
 func (f *Federate) SetSwitch(ctx context.Context, s Switch, on bool) error {
 	return f.serve("SetSwitch", final, func() error {
 		switch {
-		case f.switched(s) == on:
 		case s == AutoProvide:
 			return f.ask(ctx, execution.Call{Op: execution.SetAutoProvide, Success: on}).err
 		case slices.Contains(ownSwitches, s):
 			f.declared.Switches[s], f.declared.changed, f.objects.allDirty = on, true, true
-		default:
-			return ErrRTIinternalError.because("changing the switch %.80q is not supported", s)
+		case !slices.Contains(fixedSwitches, s):
+			return ErrNameNotFound.because("there is no switch %.80q", s)
+		case f.switched(s) != on:
+			return ErrRTIinternalError.because("changing the switch %s is not supported", s)
 		}
 		return nil
 	})

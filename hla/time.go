@@ -51,12 +51,19 @@ func (t Time) Int() int64 {
 	return int64(t.bits)
 }
 
-// Add returns t+d, which is an integer if both are.
+// Add returns t+d, which is an integer if both are, and Untimed if either is.
+// It stops at the final time.
 func (t Time) Add(d Time) Time {
-	if t.integer && d.integer {
-		return Int(t.Int() + d.Int())
+	switch a, b := t.Int(), d.Int(); {
+	case !t.valid || !d.valid:
+		return Untimed
+	case !t.integer || !d.integer:
+		return Float(min(t.Float()+d.Float(), math.MaxFloat64))
+	case b > 0:
+		return Int(min(a, math.MaxInt64-b) + b)
+	default:
+		return Int(max(a, math.MinInt64-b) + b)
 	}
-	return Float(t.Float() + d.Float())
 }
 
 // Before reports whether t is less than u.
@@ -80,7 +87,9 @@ func (t Time) String() string {
 // MarshalJSON writes null or a number, with a point or an exponent if it is a float.
 func (t Time) MarshalJSON() ([]byte, error) {
 	text := t.String()
-	if !t.valid {
+	if f := t.Float(); math.IsNaN(f) || math.IsInf(f, 0) {
+		return nil, ErrInvalidLogicalTime.because("JSON has no %v", t)
+	} else if !t.valid {
 		text = "null"
 	} else if !t.integer && !strings.ContainsAny(text, ".e") {
 		text += ".0"
@@ -99,8 +108,11 @@ func (t *Time) UnmarshalJSON(data []byte) error {
 		return nil
 	}
 	f, err := strconv.ParseFloat(string(data), 64)
+	if err != nil {
+		return ErrInvalidLogicalTime.because("%.80s is no number", data)
+	}
 	*t = Float(f)
-	return err
+	return nil
 }
 
 // in converts to a federation's type. It fails for what is no time there.

@@ -2,6 +2,7 @@ package hla
 
 import (
 	"context"
+	"errors"
 
 	"github.com/p2pfed/p2pfed/fom"
 )
@@ -48,16 +49,12 @@ func (c *Objects[T]) Update(ctx context.Context, object ObjectHandle, value T, a
 }
 
 // Subscribe subscribes to the struct's attributes, and has their reflections go to
-// handle instead of Config.Handler. Fields that a reflection lacks are zero.
+// handle, unless it is nil, instead of Config.Handler. Fields that a reflection lacks are zero.
 func (c *Objects[T]) Subscribe(ctx context.Context, handle func(T, Reflected) error, regions ...RegionHandle) error {
-	c.f.setRoute(attributesOf(c.Class), func(e Event) error {
-		var value T
-		if err := c.Class.Decode(e.(Reflected).Values, &value); err != nil {
-			return err
-		}
-		return handle(value, e.(Reflected))
+	route := decoding(handle, func(e Reflected, value *T) error { return c.Class.Decode(e.Values, value) })
+	return c.f.reroute(attributesOf(c.Class), route, func() error {
+		return c.f.Subscribe(ctx, c.Class.Handle(), c.Attributes, Subscription{Regions: regions})
 	})
-	return c.f.Subscribe(ctx, c.Class.Handle(), c.Attributes, Subscription{Regions: regions})
 }
 
 // Interactions is an interaction class as a Go struct sees it.
@@ -90,20 +87,41 @@ func (c *Interactions[T]) Send(ctx context.Context, value T, at Time, regions ..
 	return err
 }
 
-// Subscribe subscribes to the class, and has its interactions go to handle instead of Config.Handler.
+// Subscribe subscribes to the class, and has its interactions go to handle, unless
+// it is nil, instead of Config.Handler.
 func (c *Interactions[T]) Subscribe(ctx context.Context, handle func(T, Received) error, regions ...RegionHandle) error {
-	c.f.setRoute(subject{ofInteraction, uint64(c.Class.Handle())}, func(e Event) error {
-		var value T
-		if err := c.Class.Decode(e.(Received).Values, &value); err != nil {
-			return err
-		}
-		return handle(value, e.(Received))
+	route := decoding(handle, func(e Received, value *T) error { return c.Class.Decode(e.Values, value) })
+	return c.f.reroute(subject{ofInteraction, uint64(c.Class.Handle())}, route, func() error {
+		return c.f.SubscribeInteraction(ctx, c.Class.Handle(), Subscription{Regions: regions})
 	})
-	return c.f.SubscribeInteraction(ctx, c.Class.Handle(), Subscription{Regions: regions})
 }
 
-func (f *Federate) setRoute(s subject, handle func(Event) error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.evoker.routes = with(f.evoker.routes, s, handle)
+func decoding[T any, E Event](handle func(T, E) error, decode func(E, *T) error) func(Event) error {
+	if handle == nil {
+		return nil
+	}
+	return func(e Event) error {
+		var value T
+		if err := decode(e.(E), &value); err != nil {
+			return err
+		}
+		return handle(value, e.(E))
+	}
+}
+
+// reroute sets a route ahead of its subscription, since another goroutine may be
+// evoking, and takes it back if that is refused.
+func (f *Federate) reroute(s subject, route func(Event) error, subscribe func() error) error {
+	swap := func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		old := f.evoker.routes[s]
+		f.evoker.routes, route = with(f.evoker.routes, s, route), old
+	}
+	swap()
+	err := subscribe()
+	if _, refused := errors.AsType[Exception](err); refused {
+		swap()
+	}
+	return err
 }
