@@ -274,6 +274,7 @@ func TestSubscribeWithAnUpdateRate(t *testing.T) {
 	b.expect("Reflected Noise")
 	a.update(car, hla.Untimed, noise, colour)
 	a.update(car, hla.Untimed, noise, colour)
+	a.ok(a.ReserveNames(a.ctx, "after all that was sent"))
 	b.expect("Reflected Colour", "Reflected Colour") // what is reliable is never thinned
 	b.subscribe(vehicle, noise)
 	a.update(car, hla.Untimed, noise)

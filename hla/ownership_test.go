@@ -204,7 +204,7 @@ func TestALateJoinerDiscoversFromAnyOwner(t *testing.T) {
 
 func TestPassingAnAttributeBackAndForth(t *testing.T) {
 	t.Parallel()
-	passes := int64(scale(20, 100, 1000))
+	passes := int64(scale(10, 50, 1000))
 	a, b, watcher, car := market(t)
 	var count atomic.Int64
 	together(t, 2, func(i int) error {

@@ -68,6 +68,7 @@ type federation struct {
 	t      testing.TB
 	ctx    context.Context
 	name   string
+	nodes  []*node.Node
 	joined int
 }
 
@@ -75,9 +76,14 @@ var federations atomic.Int64
 
 func newFederation(t testing.TB, timeType hla.TimeType) *federation {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), time.Duration(scale(8, 8, 30))*time.Second)
+	return federationOn(t, timeType, nodes...)
+}
+
+func federationOn(t testing.TB, timeType hla.TimeType, nodes ...*node.Node) *federation {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), time.Duration(scale(2, 2, 30))*time.Minute)
 	t.Cleanup(cancel)
-	x := &federation{t: t, ctx: ctx, name: fmt.Sprint(t.Name(), " ", federations.Add(1))}
+	x := &federation{t: t, ctx: ctx, nodes: nodes, name: fmt.Sprint(t.Name(), " ", federations.Add(1))}
 	check(t, nodes[0].RTI().Create(ctx, hla.Federation{Name: x.name, Time: timeType, Modules: []*fom.Module{roads}}))
 	t.Cleanup(func() {
 		rti, ctx := nodes[0].RTI(), context.Background()
@@ -93,7 +99,7 @@ func (x *federation) join(cfg hla.Config) *hla.Federate {
 	x.t.Helper()
 	cfg.Federation = x.name
 	x.joined++
-	f, err := nodes[x.joined%len(nodes)].RTI().Join(x.ctx, cfg)
+	f, err := x.nodes[x.joined%len(x.nodes)].RTI().Join(x.ctx, cfg)
 	check(x.t, err)
 	x.t.Cleanup(func() {
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)

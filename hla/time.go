@@ -122,9 +122,9 @@ func (t Time) in(kind vtime.Kind) (vtime.Time, bool) {
 		return 0, false
 	}
 	if kind == vtime.Float {
-		return vtime.FromFloat(f), true
+		return vtime.FromFloat(f), !t.integer || uint64(f) == t.bits
 	}
-	return vtime.Time(t.Int()), t.integer || f == math.Trunc(f)
+	return vtime.Time(t.Int()), t.integer || f == math.Trunc(f) && f <= math.MaxInt64
 }
 
 // timeOf turns all that lies beyond the final time into that.

@@ -1,0 +1,104 @@
+package hla_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/p2pfed/p2pfed/hla"
+)
+
+// These tests hold docs/hla.md to what it says of replays and rollbacks.
+
+// stateless is recoverable, and takes only its first checkpoint by itself.
+func stateless(name string) hla.Config {
+	return hla.Config{
+		Name: name, CheckpointEvery: time.Hour,
+		GetState: func() ([]byte, error) { return nil, nil }, SetState: func([]byte) error { return nil },
+	}
+}
+
+// lose closes a member, and waits until another knows.
+func (m *member) lose(witness *member) {
+	m.t.Helper()
+	for m.Close(); !slices.ContainsFunc(witness.Members(), func(m hla.Member) bool { return m.Lost }); {
+		witness.catchUp()
+	}
+}
+
+func TestReceiveOrderOnReplay(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	a, b := x.memberWith(stateless("a")), x.member("b")
+	a.listen(horn)
+	b.listen(horn)
+	b.send(horn, "0", hla.Untimed)
+	a.expect("Received Horn 0")
+	a.ok(a.Checkpoint(x.ctx))
+	b.send(horn, "1", hla.Untimed)
+	a.expect("Received Horn 1")
+	a.send(horn, "twice", hla.Untimed)
+	b.catchUp()
+
+	a.lose(b)
+	refused(t, hla.ErrFederateNameAlreadyInUse, failure(nodes[0].RTI().Join(x.ctx, hla.Config{Federation: x.name, Name: "a"})))
+	b.send(horn, "2", hla.Untimed)
+	again := x.memberWith(stateless("a"))
+	equal(t, list(a.Resumed(), again.Resumed()), list(false, true))
+	equal(t, again.Self(), a.Self())
+	again.expect("Received Horn 1", "Received Horn 2")
+	again.send(horn, "twice", hla.Untimed)
+	b.expect("Received Horn twice", "Received Horn twice")
+}
+
+func TestOwnershipDoesNotGoBackOnReplay(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	a, b := x.memberWith(stateless("a")), x.member("b")
+	car := a.register(vehicle, colour)
+	b.subscribe(vehicle, colour)
+	a.ok(a.Publish(vehicle, position), b.Publish(vehicle, colour), a.Checkpoint(x.ctx))
+	a.ok(a.Divest(x.ctx, lot(car, "", colour)), b.Acquire(x.ctx, lot(car, "", colour)), a.Acquire(x.ctx, lot(car, "", position)), a.ReserveNames(x.ctx, "taxi"))
+
+	a.lose(b)
+	a = x.memberWith(stateless("a"))
+	ownedBy(b, car, colour, a, b)
+	ownedBy(a, car, position, a, b)
+	a.expect("Divested Colour", "Acquired Position")
+	refused(t, hla.ErrAttributeNotOwned, failure(a.Update(x.ctx, car, hla.Attributes{colour: nil}, nil, hla.Untimed)), a.Divest(x.ctx, lot(car, "", colour)))
+	refused(t, hla.ErrFederateOwnsAttributes, a.Acquire(x.ctx, lot(car, "", position)))
+	a.ok(a.ReserveNames(x.ctx, "taxi"))
+}
+
+func TestAFederateThatDoesNotReturnIsResigned(t *testing.T) {
+	t.Parallel()
+	x, cfg := newFederation(t, hla.IntegerTime), stateless("a")
+	cfg.ReturnWithin = time.Millisecond
+	a, b := x.memberWith(cfg), x.member("b")
+	timed(1, a, b)
+	a.ok(a.Checkpoint(x.ctx))
+	b.request(hla.TimeAdvance, 10)
+	a.Close()
+	b.await("MemberResigned a", "Granted 10")
+}
+
+func TestManagedRollbackStepByStep(t *testing.T) {
+	t.Parallel()
+	x, cfg := newFederation(t, hla.IntegerTime), stateless("a")
+	cfg.OptimisticUntil = hla.Int(100)
+	a, b := x.memberWith(cfg), x.member("b")
+	timed(1, a, b)
+	a.ok(a.PublishInteraction(signalClass), a.PublishInteraction(horn), a.Checkpoint(x.ctx))
+	equal(t, list(must(a.Advance(x.ctx, hla.Int(10))), must(a.Advance(x.ctx, hla.Int(20)))), list(hla.Int(10), hla.Int(20)))
+	a.ok(failure(a.Send(x.ctx, signalClass, nil, nil, hla.Int(21))))
+	refused(t, hla.ErrSpeculating, failure(a.Send(x.ctx, horn, nil, nil, hla.Untimed)), a.Publish(vehicle, colour), a.Resign(x.ctx, hla.NoAction))
+
+	b.sendAt(15)
+	a.catchUp()
+	a.events = nil
+	equal(t, must(a.Advance(x.ctx, hla.Int(30))), hla.Int(20))
+	a.await("Received Signal at 15", "Granted 20")
+	together(t, 2, func(i int) error { return failure(list(a, b)[i].Advance(x.ctx, hla.Int(100))) })
+	b.expect("Granted 100")
+	a.ok(a.Publish(vehicle, colour))
+}
