@@ -56,6 +56,8 @@ type timing struct {
 	regulators bool // other than itself
 	asking     bool // the others, for a request
 	readying   bool // for a timed save
+	// caution narrows the window of speculation, after rollbacks.
+	caution int
 	// fork is set until the others have been told of a restart.
 	fork *channel.Tag
 }

@@ -51,7 +51,7 @@ func (f *Federate) maySpeculate(t vtime.Time, l *letter) bool {
 	if o := f.objects.All[l.object]; l.kind == isRemoval || o != nil && o.Known == 0 {
 		return false
 	}
-	return f.speculating() || len(f.history) < maxHistory
+	return f.speculating() || len(f.history) < maxHistory-f.timing.caution
 }
 
 // snapshot is followed by the step that needed it, with no gap in which a
@@ -95,7 +95,7 @@ func (f *Federate) spoil(stamp vtime.Time) {
 // commit frees the history that the bound has passed.
 func (f *Federate) commit() {
 	for len(f.history) > 0 && f.history[0].UpTo < f.spoiled && !f.timing.bound.Less(keyAt(f.history[0].UpTo, true)) {
-		f.history[0], f.history = nil, f.history[1:]
+		f.history[0], f.history, f.timing.caution = nil, f.history[1:], max(0, f.timing.caution-1)
 	}
 }
 
@@ -111,6 +111,7 @@ func (f *Federate) rollBack() error {
 		f.retract(box.Sent[n-1])
 		box.Sent = box.Sent[:n-1]
 	}
+	f.timing.caution = maxHistory - max(i+1, len(f.history)/2)
 	clear(f.history[i:])
 	f.history, f.clock, box.Count, f.spoiled = f.history[:i], s.Clock, s.Count, vtime.Never
 	f.trace(trace.RolledBack)
