@@ -138,12 +138,14 @@ func (f *Federate) open(l *letter, order fom.Order) Event {
 	case l.kind != isInteraction && (o == nil || o.Known == 0):
 		return nil
 	case l.kind == isRemoval:
+		f.objects.Ledger.Removed++
 		return Removed{Object: o.Handle, Class: o.Known, Delivery: f.delivery(l, order)}
 	case l.kind != isUpdate:
 		return f.interaction(l, o, order)
 	}
 	if values := f.reflection(o, f.class(o.Known), l); len(values) > 0 {
 		f.noteFlow(subject{ofAttributes, uint64(o.Known)}, &l.envelope)
+		f.countReflection(o, l.transport)
 		return Reflected{Object: o.Handle, Class: o.Known, Values: values, Delivery: f.delivery(l, order)}
 	}
 	return nil
@@ -180,6 +182,7 @@ func (f *Federate) interaction(l *letter, o *object, order fom.Order) Event {
 		return nil
 	}
 	f.noteFlow(l.subject(class), &l.envelope)
+	f.countOn(&tallyOf(&f.objects.Ledger.Interactions, class.Handle()).Received, l.transport)
 	values := Parameters{}
 	for r := l.values; r.More(); {
 		h, value := fom.ParameterHandle(r.Word()), r.Bytes()

@@ -63,6 +63,7 @@ type Federate struct {
 	recovery  recovery
 	evoker    evoker
 	listening listening
+	mom       management
 }
 
 // input is a frame, a later state of the pool, or else something to do.
@@ -132,6 +133,7 @@ func (f *Federate) take(in input) {
 			f.end(ErrNotConnected.because("it cannot take what another federate sent: %v", err))
 		}
 	}
+	f.obey()
 }
 
 func (f *Federate) tick() {
@@ -141,6 +143,7 @@ func (f *Federate) tick() {
 		f.followTopics()
 		f.tickDatagrams()
 		f.showProgress()
+		f.tickManagement()
 	}
 }
 
@@ -150,6 +153,9 @@ func (f *Federate) settle() {
 	f.refreshObjects()
 	f.keepTime()
 	f.keepCheckpoints()
+	if f.mom.watched {
+		f.updateConditions()
+	}
 }
 
 func (f *Federate) end(err error) {
@@ -180,6 +186,8 @@ func (f *Federate) await(ctx context.Context, condition func() bool) error {
 		}
 		if condition() {
 			return nil
+		} else if c, ok := ctx.(impatient); ok {
+			return c.err
 		}
 		if f.changed == nil {
 			f.changed = make(chan struct{})
@@ -254,9 +262,6 @@ func (f *Federate) admit(when precondition) error {
 	}
 	return nil
 }
-
-// served is told of each use of a service.
-func (f *Federate) served(string, error) {}
 
 func (f *Federate) trace(kind trace.Kind) {
 	f.host.Trace(trace.Event{Kind: kind, Run: f.cfg.Federation, Federate: f.self.Name})

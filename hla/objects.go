@@ -20,6 +20,7 @@ type objects struct {
 	// Registered counts the federate's own.
 	Registered uint64
 	Tombstones []ObjectHandle // oldest first
+	Ledger     ledger
 
 	byName  map[string]*object
 	buried  map[ObjectHandle]bool
@@ -46,6 +47,8 @@ type object struct {
 	// InScope and Relevant are what the federate was last advised.
 	InScope  attributeSet `json:",omitempty"`
 	Relevant []relevance  `json:",omitempty"`
+	// WasUpdated and WasReflected keep the ledger from counting it twice.
+	WasUpdated, WasReflected bool `json:",omitempty"`
 
 	bundles   []bundle
 	followers []*peer
@@ -166,6 +169,7 @@ func (t *objects) touchAround(r ddm.Region, terms bool) {
 func (f *Federate) refreshObjects() {
 	t := &f.objects
 	if t.allDirty {
+		f.mirror()
 		t.allDirty, t.dirty = false, t.sorted()
 	}
 	for _, o := range t.dirty {

@@ -24,6 +24,8 @@ const (
 	itemFork
 	itemNumbered
 	itemConfirmation
+	itemManagement
+	itemOrder
 )
 
 // peer is what an LRC knows of another member.
@@ -84,6 +86,7 @@ func (f *Federate) linkPeers() {
 	if f.timing.fork != nil {
 		f.timing.fork, f.objects.allDirty, f.declared.changed, f.listening.stale = nil, true, true, true
 	}
+	f.mirror()
 }
 
 func (f *Federate) greet(p *peer) {
@@ -122,6 +125,11 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 			number := r.Uint()
 			f.receiveNumbered(p, b.Tag.Since, number, r.Rest())
 			continue
+		case itemManagement:
+			f.queues.pushReceived(&message{Body: body})
+			continue
+		case itemOrder:
+			f.receiveOrder(&r)
 		case itemConfirmation:
 			f.confirmed(p, r.Uint(), r.Uint())
 		case itemRetraction:
@@ -192,6 +200,7 @@ func (f *Federate) peerLeft(n *execution.Notice) {
 		}
 	}
 	f.dropShares(n.By)
+	f.memberLeft(n)
 }
 
 // with returns a map, which may have been nil, with one more entry.

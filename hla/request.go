@@ -48,11 +48,17 @@ func (f *Federate) RequestClassUpdate(class fom.ObjectClassHandle, attributes []
 	})
 }
 
-func (f *Federate) request(q updateRequest) { f.tellAll(itemRequest, q.encode()) }
+func (f *Federate) request(q updateRequest) {
+	f.tellAll(itemRequest, q.encode())
+	f.provideManaged(q)
+}
 
 func (f *Federate) requestFromOwners(o *object, attributes attributeSet) {
+	if managed(o.Handle) {
+		f.provideManaged(updateRequest{object: o.Handle, attributes: attributes})
+	}
 	for _, p := range f.linked {
-		if slices.ContainsFunc(o.Shares, func(s share) bool { return s.Owner == p.Handle }) {
+		if o.Handle == objectOf(p.Handle) || slices.ContainsFunc(o.Shares, func(s share) bool { return s.Owner == p.Handle }) {
 			p.channel.Append(f.item(itemRequest, updateRequest{object: o.Handle, attributes: attributes}.encode()))
 		}
 	}
@@ -61,6 +67,7 @@ func (f *Federate) requestFromOwners(o *object, attributes attributeSet) {
 func (f *Federate) receiveRequest(r *wire.Reader) {
 	q := updateRequest{ObjectHandle(r.Uint()), fom.ObjectClassHandle(r.Word()), readSet(r), readArea(r), r.Bytes()}
 	f.refreshObjects()
+	f.provideSelf(q)
 	if o := f.objects.All[q.object]; o != nil {
 		f.provide(o, q)
 	} else if class := f.class(q.class); class != nil {

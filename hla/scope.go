@@ -186,6 +186,7 @@ func (f *Federate) rescope(o *object) {
 
 func (f *Federate) discover(o *object, class *fom.ObjectClass) {
 	o.Known, o.Unannounced = class.Handle(), true
+	f.objects.Ledger.Discovered++
 	f.queues.callback(Discovered{Object: o.Handle, Class: o.Known, Name: o.Name, Producer: o.Handle.Registrar()})
 	if deed := f.x.Deed(o.Handle); deed != nil {
 		f.offer(o, onOffer(deed), nil)

@@ -100,6 +100,7 @@ func (f *Federate) send(ctx context.Context, service string, attempt func(*sendi
 				if err == nil && s.ordered {
 					r = f.sent(s)
 				}
+				f.obey() // an order to its own LRC has been carried out when Send returns
 				return err
 			}
 			if err := f.await(ctx, func() bool { return !p.channel.Congested() || f.peers[p.Handle] != p }); err != nil {
@@ -148,6 +149,7 @@ func (f *Federate) Update(ctx context.Context, object ObjectHandle, values Attri
 			if b := &o.bundles[i]; slices.ContainsFunc(b.Attributes, given) {
 				_ = f.order(s, carriage{b.order, b.Transport}) // checked above
 				f.updateBundle(s, b, values)
+				f.countUpdate(o, b.Transport)
 			}
 		}
 		return nil, nil
@@ -191,7 +193,11 @@ func (f *Federate) Send(ctx context.Context, class fom.InteractionClassHandle, v
 		} else if err := f.checkRegions(regions, c.Dimensions); err != nil {
 			return nil, err
 		}
-		return f.interact(s, envelope{kind: isInteraction, tag: tag, area: f.areaOf(regions, c.Dimensions)}, c, values, at)
+		e := envelope{kind: isInteraction, tag: tag, area: f.areaOf(regions, c.Dimensions)}
+		if standardName(c) != "" {
+			return f.command(s, e, order{c, values}, at)
+		}
+		return f.interact(s, e, c, values, at)
 	})
 }
 
@@ -242,7 +248,11 @@ func (f *Federate) interact(s *sending, e envelope, class *fom.InteractionClass,
 			f.body = appendValue(f.body, p.Handle(), value)
 		}
 	}
-	return f.dispatchAll(s, audience), nil
+	behind := f.dispatchAll(s, audience)
+	if behind == nil {
+		f.countOn(&tallyOf(&f.objects.Ledger.Interactions, s.class).Sent, s.transport)
+	}
+	return behind, nil
 }
 
 // receivedAs returns the nearest class at which an interaction is subscribed, or nil.
@@ -294,6 +304,7 @@ func (f *Federate) Delete(ctx context.Context, object ObjectHandle, tag []byte, 
 			return p, nil
 		}
 		f.drop(o)
+		f.objects.Ledger.Deleted++
 		if f.objects.bury(object); s.ordered && f.mayRetract(s.stamp) {
 			f.outbox.Doomed = append(f.outbox.Doomed, doomed{s.count, s.stamp, o})
 		} else {

@@ -34,10 +34,12 @@ func TestStatusNamesAFrozenFederate(t *testing.T) {
 	x := newFederation(t, hla.IntegerTime)
 	first, second := x.join(hla.Config{Name: "first"}), x.join(hla.Config{Name: "second"})
 	frozen := x.join(hla.Config{Name: "frozen", GetState: func() ([]byte, error) { return nil, nil }, SetState: func([]byte) error { return nil }})
-	x.join(hla.Config{Name: "untimed"})
+	defer x.join(hla.Config{Name: "untimed"}).Close()
 	ahead := x.join(hla.Config{Name: "ahead"})
 	members := []*hla.Federate{first, second, frozen}
+	defer ahead.Close() // with a member lost, nobody can resign
 	for _, f := range members {
+		defer f.Close()
 		check(t, f.EnableTime(x.ctx, hla.Int(2)))
 	}
 	check(t, ahead.EnableTime(x.ctx, hla.Int(100))) // it is idle at an earlier time, and keeps nobody waiting
