@@ -58,6 +58,7 @@ type Federate struct {
 	restore  restore
 	recovery recovery
 	evoker   evoker
+	face     *face // nil unless it stands for a managed federate
 }
 
 // input is a frame, a later state of the pool, or else something to do.
@@ -156,6 +157,9 @@ func (f *Federate) end(err error) {
 }
 
 func (f *Federate) broadcast() {
+	if f.face != nil {
+		f.face.Wake()
+	}
 	if f.changed != nil {
 		close(f.changed)
 		f.changed = nil

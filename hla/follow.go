@@ -38,6 +38,11 @@ func (f *Federate) start(checkpoint []byte) {
 			f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
 		}
 	}
+	if f.face != nil {
+		if err := f.face.start(); err != nil {
+			f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
+		}
+	}
 	f.x = nil // so that the first state is news
 	for _, in := range f.early {
 		f.take(in)
@@ -120,6 +125,10 @@ func (f *Federate) update(s *pool.State) {
 }
 
 func (f *Federate) notice(n *execution.Notice) {
+	if f.face != nil {
+		f.face.notice(n)
+		return
+	}
 	switch n.Kind {
 	case execution.Reply, execution.SaveScheduled:
 	case execution.PointRegistered, execution.NamesReserved, execution.RestoreAnswered:

@@ -61,7 +61,7 @@ func (f *Federate) linkPeers() {
 	f.linked = f.linked[:0]
 	for _, m := range f.x.Members {
 		c := f.mesh.Channel(m.Handle)
-		if c == nil {
+		if c == nil || f.sibling(&m) {
 			continue
 		}
 		p := f.peer(m.Handle)

@@ -144,7 +144,7 @@ func (f *Federate) repeatable(m *message) bool {
 	var e envelope
 	values := e.read(m.Body)
 	deed := f.x.Deed(e.object)
-	if e.kind != isUpdate || deed == nil {
+	if from := f.x.Member(m.From); e.kind != isUpdate || deed == nil || from != nil && from.Run != 0 {
 		return true
 	}
 	return ownerIn(deed, fom.AttributeHandle(values.Word())) == m.From

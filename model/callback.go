@@ -87,6 +87,7 @@ func indexClasses[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*classes[P, S, E
 			return nil, fmt.Errorf("it has the same kind of callback twice for %s; remove one", c.class.Name)
 		}
 		x.callbacks[i][c.op] = run
+		x.described[i].Heard = x.described[i].Heard || c.op == modelabi.Update || c.op == modelabi.Interact
 	}
 	return x, nil
 }

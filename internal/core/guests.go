@@ -56,6 +56,7 @@ func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {
 	cfg := federate.Config{
 		Incarnation: in, Run: run, Models: n.cfg.Models, Scheduler: n.cfg.Scheduler, Quantum: n.cfg.NewQuantum(),
 		Unstable: n.cfg.Limits.Unstable, Transmit: n.router.transmit, Save: n.keeper.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
+		Host: n.Host(),
 	}
 	g := &guest{Federate: federate.New(cfg), in: in, run: run}
 	n.keeper.Host(in, g.Federate)

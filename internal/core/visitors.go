@@ -45,7 +45,7 @@ func (n *Node) watchMembers() {
 		for _, m := range x.Members {
 			expire := execution.Expire{Execution: x.ID, Member: m.Handle, Since: m.Since}
 			switch {
-			case m.Host == 0 && n.leader == n.cfg.Self:
+			case m.Host == 0 && m.Run == 0 && n.leader == n.cfg.Self:
 				if lost[expire] = n.lost[expire] + 1; lost[expire] < actor.Ticks(m.Patience) {
 					continue
 				}

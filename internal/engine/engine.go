@@ -56,7 +56,8 @@ type Engine struct {
 	timers     timers
 	dead       int // annihilated events still in the queue
 	records    records
-	stuck      bool // the earliest event failed in speculation, and nothing has changed since
+	outputs    records // for classic federates
+	stuck      bool    // the earliest event failed in speculation, and nothing has changed since
 	failure    *Failure
 
 	committed, rolledBack uint64

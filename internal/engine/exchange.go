@@ -39,6 +39,24 @@ func (e *Engine) openExchange(self int) error {
 	return nil
 }
 
+// Exchange returns nil unless the federate's entities have classes.
+func (e *Engine) Exchange() *exchange.Exchange { return e.exchange }
+
+// Input takes a final message of a classic federate. It must not be due before the bound.
+func (e *Engine) Input(in exchange.Input) {
+	key, data := e.exchange.Schema.Event(in)
+	e.step, e.stuck = none, false
+	(*exchangeHost)(e).Post(e.exchange.Federate, key, data)
+}
+
+// TakeOutputs returns what Settle has released for classic federates since the
+// last call. It is valid until the next Settle.
+func (e *Engine) TakeOutputs() []exchange.Output {
+	data := e.outputs.released
+	e.outputs.released = data[:0]
+	return e.exchange.Schema.ReadOutputs(data)
+}
+
 func (h *host) Request(r *modelabi.Request) (object uint64) {
 	object = h.encode(r)
 	h.post()
@@ -87,6 +105,14 @@ func (h *exchangeHost) Stamp(delay vtime.Time) vtime.Key {
 	key.Sender, key.Seq = plan.MaxEntities+uint32(h.exchange.Federate), self.sent
 	self.sent++
 	return key
+}
+
+func (h *exchangeHost) Show(output []byte) {
+	if h.step == none {
+		h.outputs.addRaw(h.cursor.Key, output)
+	} else {
+		(*Engine)(h).noteEffect(effect{kind: shown}, output)
+	}
 }
 
 func (h *exchangeHost) Journal(undo func()) {

@@ -9,6 +9,7 @@ func (e *Engine) Settle() vtime.Key {
 		e.cut = cut
 		e.collect(cut)
 		e.records.release(cut)
+		e.outputs.release(cut)
 	}
 	if garbage := e.dead + e.timers.fresh; garbage > sweepAfter && garbage > e.n/2 {
 		e.sweep()
@@ -41,6 +42,8 @@ func (e *Engine) commit(s *step) {
 			e.rti.Commit(int(fx.federate), s.message(fx))
 		case emitted:
 			e.records.add(s.key, e.own.First+e.events[id].entity, s.data[fx.from:fx.to])
+		case shown:
+			e.outputs.addRaw(s.key, s.data[fx.from:fx.to])
 		case cancelled:
 			e.timers.confirm(fx.key)
 		case journaled:

@@ -36,6 +36,7 @@ type effectKind uint8
 const (
 	sentRemote effectKind = iota
 	emitted
+	shown
 	cancelled
 	journaled
 )

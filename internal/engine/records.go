@@ -26,6 +26,12 @@ func (r *records) add(key vtime.Key, entity uint32, data []byte) {
 	r.fresh = append(r.fresh, freshRecord{key, from, len(r.encoded)})
 }
 
+// addRaw adds bytes that need no framing.
+func (r *records) addRaw(key vtime.Key, data []byte) {
+	r.fresh = append(r.fresh, freshRecord{key, len(r.encoded), len(r.encoded) + len(data)})
+	r.encoded = append(r.encoded, data...)
+}
+
 // release moves the fresh records to the output. Only an event that failed has
 // records that are not before the cut, and those are dropped.
 func (r *records) release(cut vtime.Key) {

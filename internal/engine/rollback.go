@@ -42,7 +42,7 @@ func (e *Engine) undo(s *step, entity uint32) {
 			e.rti.Retract(int(fx.federate), fx.key)
 		case cancelled:
 			e.timers.take(fx.key)
-		case journaled, emitted:
+		case journaled, emitted, shown:
 		}
 	}
 	if s.skipped {

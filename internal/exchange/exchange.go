@@ -19,6 +19,8 @@ type Host interface {
 	Deliver(entity uint32, key vtime.Key, data []byte)
 	// Stamp returns the position of a new event of the exchange's own.
 	Stamp(delay vtime.Time) vtime.Key
+	// Show passes something on to classic federates, once the event is final.
+	Show(output []byte)
 	// Journal registers undo, in case the event is rolled back.
 	Journal(undo func())
 }
@@ -99,25 +101,28 @@ func (x *Exchange) request(key vtime.Key, r *wire.Reader) {
 	case modelabi.Register:
 		x.registered++
 		x.Host.Journal(func() { x.registered-- })
-		x.hold(object, holding{key.Sender, c, regions[0], x.registered})
-		x.publish(key, due, modelabi.Update, c, object, regions[0], values)
+		h := holding{key.Sender, c, regions[0], x.registered}
+		x.hold(object, h)
+		x.publish(key, due, modelabi.Update, object, h, values)
 	case modelabi.Update:
 		h := x.owned(object, key.Sender, c, "updated")
 		h.region = regions[0]
 		x.hold(object, h)
-		x.publish(key, due, op, c, object, h.region, values)
+		x.publish(key, due, op, object, h, values)
 	case modelabi.Delete:
 		h := x.owned(object, key.Sender, c, "deleted")
 		x.hold(object, holding{})
-		x.publish(key, due, op, c, object, h.region, nil)
+		x.publish(key, due, op, object, h, nil)
 	case modelabi.HandOver:
 		h := x.owned(object, key.Sender, c, "handed over")
 		x.hold(object, holding{})
-		h.owner = to
+		if h.owner = to; x.Plan.FederateOf(to) != x.Federate {
+			x.show(op, due.Time, object, h, nil)
+		}
 		x.out = append(h.append(appendObject(append(x.out[:0], handedOver), object)), values...)
 		x.Host.Post(x.Plan.FederateOf(to), due, x.out)
 	default:
-		x.publish(key, due, op, c, 0, regions[0], values)
+		x.publish(key, due, op, 0, holding{class: c, region: regions[0]}, values)
 	}
 }
 
@@ -150,6 +155,7 @@ func (x *Exchange) takeOver(key vtime.Key, r *wire.Reader) {
 	object, h := readObject(r), x.readHolding(r)
 	mustRead(r)
 	x.hold(object, h)
+	x.show(modelabi.Register, key.Time, object, h, nil)
 	x.out = appendNotice(x.out[:0], modelabi.HandOver, h.class, object, r.Rest())
 	x.Host.Deliver(h.owner, heard(key, h.owner), x.out)
 }
@@ -161,23 +167,24 @@ func heard(key vtime.Key, entity uint32) vtime.Key {
 }
 
 // publish sends to each federate that may have a region there.
-func (x *Exchange) publish(now, due vtime.Key, op modelabi.Op, c *Class, object uint64, region ddm.Region, values []byte) {
+func (x *Exchange) publish(now, due vtime.Key, op modelabi.Op, object uint64, h holding, values []byte) {
+	x.show(op, due.Time, object, h, values)
 	x.federates = append(x.federates[:0], x.Federate)
 	if now.Time < x.Plan.Latency {
 		x.federates = append(x.federates, x.Peers...)
 	}
-	for above := c; above != nil; above = above.parent {
-		x.federates = slices.AppendSeq(x.federates, x.topics[above.number].interested.Overlapping(region))
+	for above := h.class; above != nil; above = above.parent {
+		x.federates = slices.AppendSeq(x.federates, x.topics[above.number].interested.Overlapping(h.region))
 	}
 	slices.Sort(x.federates)
-	x.out = appendPublished(x.out[:0], op, c, object, region, values)
+	x.out = appendPublished(x.out[:0], op, h.class, object, []ddm.Region{h.region}, values)
 	for _, federate := range slices.Compact(x.federates) {
 		x.Host.Post(federate, due, x.out)
 	}
 }
 
-func appendPublished(b []byte, op modelabi.Op, c *Class, object uint64, region ddm.Region, values []byte) []byte {
-	return appendNotice(region.Append(append(b, published)), op, c, object, values)
+func appendPublished(b []byte, op modelabi.Op, c *Class, object uint64, regions []ddm.Region, values []byte) []byte {
+	return appendNotice(appendRegions(append(b, published), regions), op, c, object, values)
 }
 
 // hearer is an entity with the class that it hears something as.
@@ -189,13 +196,15 @@ type hearer struct {
 // match delivers once to each other entity with a region there, as the most
 // specific class for which it has one.
 func (x *Exchange) match(key vtime.Key, r *wire.Reader) {
-	region, op, c, object := ddm.Read(r), modelabi.Op(r.Below(int(modelabi.Ops))), x.Schema.readClass(r), readObject(r)
+	regions, op, c, object := readRegions(r), modelabi.Op(r.Below(int(modelabi.Ops))), x.Schema.readClass(r), readObject(r)
 	mustRead(r)
 	x.hearers = x.hearers[:0]
 	for ; c != nil; c = c.parent {
-		for entity := range x.topics[c.number].exact.Overlapping(region) {
-			if entity != key.Sender {
-				x.hearers = append(x.hearers, hearer{entity, c})
+		for _, region := range regions {
+			for entity := range x.topics[c.number].exact.Overlapping(region) {
+				if entity != key.Sender {
+					x.hearers = append(x.hearers, hearer{entity, c})
+				}
 			}
 		}
 	}

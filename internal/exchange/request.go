@@ -17,7 +17,7 @@ const maxRegions = 1 << 14
 // An event for an exchange starts with its kind.
 const (
 	requested  = iota // by an entity here: op, class, object, entity, regions, values
-	published         // region, op, class, object, values
+	published         // regions, op, class, object, values
 	handedOver        // object, holding, values
 	switched          // class, regions
 	announced         // federate, class, whether added, cells
@@ -33,8 +33,8 @@ const (
 
 func pack(key vtime.Key) uint64 { return (uint64(key.Sender)+1)<<seqBits | key.Seq }
 
-// Registrar returns the entity that registered an object.
-func Registrar(object uint64) uint32 { return uint32(object>>seqBits) - 1 }
+// registrar returns the entity that registered an object.
+func registrar(object uint64) uint32 { return uint32(object>>seqBits) - 1 }
 
 // An object is written in two parts, which are shorter than one.
 func appendObject(b []byte, object uint64) []byte {

@@ -28,6 +28,8 @@ type Class struct {
 	Interaction *fom.InteractionClass
 	// Members holds the handles of its attributes or parameters.
 	Members []uint64
+	// Heard is set if some model can subscribe to it.
+	Heard bool
 
 	name   string
 	number int
@@ -105,6 +107,7 @@ func (s *Schema) bind(def *modelabi.Definition) (*Binding, error) {
 		if err != nil {
 			return nil, err
 		}
+		c.Heard = c.Heard || declared.Heard
 		b.local[c], b.classes = i, append(b.classes, boundClass{c, axes})
 	}
 	return b, nil

@@ -47,6 +47,7 @@ type Join struct {
 	Known      int           `json:"known"`
 	AutoResign ResignAction  `json:"auto_resign"`
 	Patience   time.Duration `json:"patience,omitempty"`
+	Face       *Face         `json:"face,omitempty"`
 }
 
 // Expire resigns an incarnation that cannot go on, or a lost member that has not returned.

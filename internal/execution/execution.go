@@ -105,6 +105,8 @@ type Member struct {
 	Patience time.Duration `json:"patience,omitempty"`
 	Shelf    uint64        `json:"shelf,omitempty"`
 	Stage    Stage         `json:"stage,omitempty"`
+	// Run is set if it is the face of a managed federate of that run.
+	Run uint64 `json:"run,omitempty"`
 	// As is its place among the saved members, during a restore.
 	As int `json:"as,omitempty"`
 }

@@ -64,11 +64,11 @@ func (r *Registry) join(ctx Context, j *Join) *Fault {
 	switch {
 	case x.find(func(m Member) bool { return m.Token == j.Token }) != nil:
 		return nil
-	case x.Saving.underWay():
+	case x.Saving.underWay(), x.Saving != nil && j.Face != nil:
 		return fault("SaveInProgress", "%q is being saved; join when that is over", x.Name)
 	case x.Restoring != nil:
 		return fault("RestoreInProgress", "%q is being restored; join when that is over", x.Name)
-	case lost != nil && (lost.Host != 0 || j.Patience == 0):
+	case lost != nil && !j.replaces(lost):
 		return fault("FederateNameAlreadyInUse", "%q has a federate %q; choose another name", x.Name, j.Name)
 	case len(j.Modules) > 0 && j.Known != len(x.Modules):
 		return fault(Outdated, "another federate has added modules")
@@ -102,6 +102,9 @@ func (c *change) admit(j *Join) *Member {
 	if m.Read = c.Trimmed + uint64(len(c.Journal)); m.Patience > 0 {
 		m.Shelf = c.registry.newShelf()
 	}
+	if j.Face != nil {
+		m.Run, m.Policy = j.Face.Run, j.Face.Policy
+	}
 	c.Members = append(c.Members, m)
 	c.enterPoints(m.Handle)
 	return &c.Members[len(c.Members)-1]
@@ -122,7 +125,7 @@ func (c *change) lose(h Handle, recoverable bool, reason string) {
 	m := c.Member(h)
 	switch {
 	case m == nil:
-	case recoverable && m.Shelf != 0 && c.Stocked(m.Shelf):
+	case recoverable && (m.Run != 0 || m.Shelf != 0 && c.Stocked(m.Shelf)):
 		m.Host, m.Since, c.Epoch = 0, c.Index, c.Index
 		c.interrupt(RTIDetectedFailure)
 	default:

@@ -80,7 +80,7 @@ func (c *change) busy() *Fault {
 	} else if c.Restoring != nil {
 		return fault("RestoreInProgress", "the federation is being restored to %q", c.Restoring.Save.Label)
 	}
-	return nil
+	return c.refuseWithFaces()
 }
 
 func (c *change) stage(s Stage) {

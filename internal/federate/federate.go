@@ -14,6 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 	"github.com/p2pfed/p2pfed/lrc"
@@ -35,6 +36,8 @@ type Config struct {
 	Transmit func(to wire.NodeID, frame []byte)
 	Save     func(checkpoint.Capture)
 	Trace    trace.Sink
+	// Host serves the face, if the run shares a federation with classic federates.
+	Host visit.Host
 	// Settled, if set, is told of each round of the time bound.
 	Settled func(Settlement)
 }
@@ -83,11 +86,13 @@ type Federate struct {
 	gvt, cut vtime.Key
 	rounds
 	saves
+	outside
 }
 
 // New makes a federate that waits for Load.
 func New(cfg Config) *Federate {
 	f := &Federate{cfg: cfg}
+	f.allows = visit.FaceStatus{Joined: true, Bound: vtime.End}
 	f.progress.Store(&Progress{})
 	f.mailbox.Wake = cfg.Scheduler.Spawn(f.step)
 	f.Update(cfg.Run)
@@ -129,7 +134,7 @@ func (f *Federate) Stop() {
 // Progress is at most a tick old.
 func (f *Federate) Progress() Progress {
 	p := *f.progress.Load()
-	if reason := f.waiting.Load(); reason != nil {
+	if reason := f.waiting.Load(); reason != nil && *reason != "" {
 		p.Waiting = *reason
 	}
 	return p
@@ -146,6 +151,14 @@ func (f *Federate) Broken() string {
 }
 
 func (f *Federate) step() actor.State {
+	state := f.act()
+	if state == actor.Done && f.face != nil {
+		f.face.Close()
+	}
+	return state
+}
+
+func (f *Federate) act() actor.State {
 	f.poked.Store(false)
 	if f.stopped.Load() {
 		return actor.Done
@@ -195,7 +208,7 @@ func (f *Federate) work() (more bool, err error) {
 			return false, err
 		}
 		committed, _ := f.engine.Counts()
-		f.progress.Store(&Progress{GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed})
+		f.progress.Store(&Progress{GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed, Waiting: f.allows.Waiting})
 	}
 	return f.advance()
 }
@@ -216,12 +229,17 @@ func (f *Federate) start(state []byte) (err error) {
 	f.engine.Attach(f.rti)
 	f.saveAt = f.ticks.Load() + f.interval()
 	if state == nil {
-		f.engine.Start()
+		if f.engine.Start(); f.hasFace() {
+			f.openFace(nil)
+		}
 		f.trace(trace.FederateStarted)
 		return nil
 	}
 	r := wire.NewReader(state)
-	if err := errors.Join(f.engine.Restore(&r), f.rti.Restore(&r), r.Close()); err != nil {
+	if err = errors.Join(f.engine.Restore(&r), f.rti.Restore(&r)); f.hasFace() {
+		f.openFace(r.Bytes())
+	}
+	if err := errors.Join(err, r.Close()); err != nil {
 		return fmt.Errorf("its checkpoint cannot be read: %w", err)
 	}
 	f.trace(trace.FederateRestored)
@@ -237,7 +255,7 @@ func (f *Federate) update(run *pool.Run) error {
 		for i, p := range run.Federates {
 			members[i] = lrc.Member{Host: p.Host, Since: p.Since}
 		}
-		f.epoch, f.gvt = run.Epoch, vtime.Key{}
+		f.epoch, f.gvt, f.granted = run.Epoch, vtime.Key{}, vtime.Key{}
 		f.rti.Adopt(run.Epoch, members)
 	}
 	f.followLine(run)
@@ -247,6 +265,9 @@ func (f *Federate) update(run *pool.Run) error {
 func (f *Federate) settle() error {
 	f.cut = f.engine.Settle()
 	f.records = f.engine.TakeRecords(f.records)
+	if f.face != nil && f.allows.Joined {
+		f.face.Show(f.engine.TakeOutputs(), f.cut)
+	}
 	return f.rti.Advance(f.cut)
 }
 

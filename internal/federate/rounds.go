@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
 // rounds is what decides when the federate reports to the time bound.
@@ -17,7 +18,8 @@ type rounds struct {
 // report in the next. It returns whether there is more to do right away.
 func (f *Federate) advance() (more bool, err error) {
 	if number, result, ok := f.rti.Bound(); ok {
-		f.engine.SetBound(result.Bound)
+		f.granted = result.Bound
+		f.engine.SetBound(vtime.Min(f.granted, f.allows.Bound))
 		if err := f.settle(); err != nil {
 			return false, err
 		}
@@ -30,12 +32,17 @@ func (f *Federate) advance() (more bool, err error) {
 			f.capture(pool.Round{Epoch: f.epoch, Number: number})
 		}
 	}
+	if f.face != nil {
+		if err := f.listen(); err != nil {
+			return false, err
+		}
+	}
 	if f.paused.Load() {
 		f.rti.Flush()
 		return false, nil
 	}
 
-	blocked := f.heldBack() || f.rti.Congested()
+	blocked := f.heldBack() || f.rti.Congested() || f.allows.Congested
 	if !blocked {
 		quantum := f.cfg.Quantum(f.handled)
 		f.handled = f.engine.Run(quantum, true)
@@ -44,13 +51,18 @@ func (f *Federate) advance() (more bool, err error) {
 		if !f.engine.Safe() {
 			f.ahead += f.handled
 		}
+		if f.face != nil && f.handled > 0 { // classic federates wait for the cut
+			if err := f.settle(); err != nil {
+				return false, err
+			}
+		}
 	}
 	// A round costs about as much as hundreds of events, so it waits for some
 	// work, but not so long that the window fills while its result travels.
 	ripe := blocked || f.ahead >= f.engine.Window()/2 || f.now > f.reportedAt && f.flags() == wantsCheckpoint || f.now > f.reportedAt+1
-	if ripe && f.rti.MayReport() && !f.waitsForLine() {
+	if ripe && f.rti.MayReport() && !f.waitsForLine() && !f.waitsForFace() {
 		f.reportedAt = f.now
-		f.rti.Report(f.engine.Next(), f.flags())
+		f.rti.Report(vtime.Min(f.engine.Next(), f.allows.Bound), f.flags())
 		return true, nil // this may have been the round's last report
 	}
 	f.rti.Flush()

@@ -6,6 +6,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // Flags in the time bound. Every federate captures at the first result in which
@@ -47,7 +48,7 @@ func (f *Federate) flags() uint32 {
 	switch {
 	case f.pending != nil:
 		return busyWithCheckpoint
-	case f.now >= f.saveAt || f.produced()-f.stable >= f.cfg.Unstable || f.ended():
+	case f.now >= f.saveAt || f.produced()-f.stable >= f.cfg.Unstable || f.ended() || f.allows.Unsaved:
 		return wantsCheckpoint
 	}
 	return 0
@@ -69,6 +70,9 @@ func (f *Federate) waitsForLine() bool { return f.pending != nil && (f.ended() |
 func (f *Federate) capture(round pool.Round) {
 	f.engine.Rewind()
 	state := f.rti.AppendState(f.engine.AppendState(make([]byte, 0, f.lastSize+f.lastSize/8)), f.gvt)
+	if f.face != nil {
+		state = wire.AppendBytes(state, f.face.Capture())
+	}
 	tally := pool.Tally{Cut: f.cut, Balance: f.rti.Balance()}
 	tally.Committed, tally.RolledBack = f.engine.Counts()
 	if f.ended() && f.gvt != vtime.End {
@@ -84,6 +88,9 @@ func (f *Federate) followLine(run *pool.Run) {
 	if run.Line != nil && run.Line.Round != f.line {
 		f.line, f.stable = run.Line.Round, f.captured
 		f.rti.Trim(run.Line.Floor)
+		if f.face != nil && f.pending != nil && *f.pending == f.line {
+			f.face.Stable()
+		}
 	}
 	if f.pending != nil && !run.Awaits(*f.pending) {
 		f.pending = nil

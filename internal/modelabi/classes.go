@@ -4,6 +4,8 @@ package modelabi
 type Class struct {
 	Name        string
 	Interaction bool
+	// Heard is set if the model has the callback that a subscription needs.
+	Heard bool
 	// Dimensions names the ranges of the class's regions, in order.
 	Dimensions []string
 	// Sample returns a pointer to a zero struct, whose pointer fields point to zeros.

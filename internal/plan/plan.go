@@ -44,6 +44,15 @@ type Plan struct {
 	Checkpoint Checkpoint `json:"checkpoint"`
 	Groups     []Group    `json:"groups"`
 	Federates  []Federate `json:"federates"`
+	// Federation is nil unless the run shares one with classic federates.
+	Federation *Federation `json:"federation,omitempty"`
+}
+
+// Federation is the classic federation that a run's federates join.
+type Federation struct {
+	Name string `json:"name"`
+	// WaitFor names the members that must be time-constrained before the run begins.
+	WaitFor []string `json:"wait_for,omitempty"`
 }
 
 // Checkpoint says how often a run is saved and when a federate counts as hung.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/execution"
@@ -24,6 +25,9 @@ func (s *State) submit(c *Submit, at time.Time) error {
 		for name, value := range g.Params {
 			size += len(name) + len(value)
 		}
+	}
+	if f := c.Plan.Federation; f != nil {
+		size += len(f.Name) + len(strings.Join(f.WaitFor, `","`))
 	}
 	total := size
 	for _, run := range s.Runs {
@@ -132,6 +136,9 @@ func (s *State) stable(c *Stable, at time.Time) {
 
 func (s *State) end(run *Run, at time.Time, failure string) {
 	s.edit(run).End = &End{At: at, Failure: failure}
+	if run.Plan.Federation != nil {
+		s.classic(func(ctx execution.Context) { s.Registry.EndRun(ctx, run.Federation) })
+	}
 }
 
 func (s *State) copied(c *Copied) {

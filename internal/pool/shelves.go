@@ -56,6 +56,9 @@ func (s *State) applyClassic(c *execution.Command) (err error) {
 		if m := s.Member(j.Host); m == nil || m.Presence != Up || m.Since != j.HostSince {
 			return &execution.Fault{Name: execution.Outdated, Detail: "the node has changed meanwhile"}
 		}
+		if f := j.Face; f != nil && s.Live(Incarnation{Target: Target{Federation: f.Run}, Federate: f.Federate, Since: f.Since}) == nil {
+			return &execution.Fault{Name: execution.Outdated, Detail: "the federate has been replaced meanwhile"}
+		}
 	}
 	s.classic(func(ctx execution.Context) { err = s.Registry.Apply(ctx, c) })
 	return err

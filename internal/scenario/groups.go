@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"unicode/utf8"
 
-	"github.com/p2pfed/p2pfed/internal/exchange"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -141,25 +140,6 @@ func (p *parser) timeKind(groups []*group) vtime.Kind {
 		return vtime.Float
 	}
 	return first.Time
-}
-
-// classes checks the models against their FOMs, and returns the run's latency.
-func (p *parser) classes(groups []*group) (latency vtime.Time) {
-	var models []*modelabi.Definition
-	for _, g := range groups {
-		if g.model == nil || len(g.model.Classes) == 0 {
-			continue
-		}
-		if latency = max(latency, g.lookahead); slices.Contains(models, g.model) {
-			continue
-		}
-		models = append(models, g.model)
-		if _, err := exchange.NewSchema(models); err != nil {
-			p.add(g.at, "%v", err)
-			break
-		}
-	}
-	return latency
 }
 
 func (g *group) federateName(i int) string {

@@ -49,7 +49,7 @@ func Parse(file string, text []byte, o Overrides, models modelabi.Catalog) (*pla
 }
 
 func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
-	top, ok := p.section(root, "a scenario", "name", "until", "sync", "checkpoint", "federates")
+	top, ok := p.section(root, "a scenario", "name", "until", "sync", "checkpoint", "federates", "federation")
 	if !ok {
 		return nil
 	}
@@ -78,6 +78,7 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	}
 	p.configure(groups)
 	result.Latency = p.classes(groups)
+	result.Federation = p.federation(top.get("federation"), groups)
 	if p.failed() {
 		return nil
 	}

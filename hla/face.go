@@ -1,0 +1,211 @@
+package hla
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/exchange"
+	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// A face is an LRC whose user is a managed federate. It regulates and is
+// constrained. Its time is that federate's cut, and its lookahead the run's
+// latency. It has no shelf: its state is part of the federate's checkpoints, and
+// after a restart it forks and replays like any recoverable member.
+
+const (
+	// firstStride is how many lookaheads a run that nobody regulates goes ahead
+	// of its GVT. A federate that starts to regulate is taken that far.
+	firstStride = 16
+	// maxUnsaved is the bytes of inputs that ask for a checkpoint before its time.
+	maxUnsaved = 32 << 20
+)
+
+type face struct {
+	visit.FaceConfig
+	*Federate // nil until the federation exists
+	plan      *plan.Plan
+	joining
+
+	faceState
+	// asked is set once the others have been asked for their horizon.
+	asked, draining bool
+	stride          vtime.Time
+	unsaved         int
+	marks           channel.Marks // of the last capture
+}
+
+// faceState is what a checkpoint keeps besides the LRC.
+type faceState struct {
+	// Begun is set once the federates to wait for have come.
+	Begun  bool
+	Inputs uint64
+}
+
+// NewFace is for the package that runs managed federates.
+func NewFace(cfg visit.FaceConfig) visit.Face { return &face{FaceConfig: cfg, plan: cfg.Run.Plan} }
+
+// AwaitRun evokes callbacks until a run of models has joined the federation. From
+// then on no time is granted until that run has begun.
+func (f *Federate) AwaitRun(ctx context.Context) error {
+	joined := func() bool {
+		return slices.ContainsFunc(f.x.Members, func(m execution.Member) bool { return m.Run != 0 })
+	}
+	return f.serve("", anyTime, func() error { return f.evoke(ctx, joined) })
+}
+
+func (c *face) nameOf(federate int) string { return c.plan.Federates[federate].Name + "@" + c.Run.ID }
+
+// sibling reports whether a member is another face of the same run. Those
+// exchange nothing here but time.
+func (f *Federate) sibling(m *execution.Member) bool { return m.Run != 0 && m.Run == f.self.Run }
+
+func (c *face) Poll(gvt vtime.Key, tick int64) (s visit.FaceStatus, inputs []exchange.Input, err error) {
+	if err := c.join(tick); err != nil || c.Federate == nil {
+		return visit.FaceStatus{Waiting: c.delay}, nil, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err != nil || c.mesh == nil {
+		return visit.FaceStatus{Waiting: c.delay}, nil, c.err
+	}
+	s.Waiting = c.begin()
+	c.raiseSeen(gvt)
+	inputs = c.takeInputs()
+	c.achievePoints()
+	c.flush()
+	s.Joined, s.Bound, s.Unsaved = true, c.clock.Seen, c.mesh.Owes() || c.unsaved > maxUnsaved
+	s.Congested = slices.ContainsFunc(c.linked, func(p *peer) bool { return p.channel.Congested() })
+	return s, inputs, c.err
+}
+
+func (c *face) flush() {
+	before := c.timing.bound
+	c.settle()
+	if c.mesh.Flush(); c.timing.bound != before { // its report was the round's last
+		c.Wake()
+	}
+}
+
+// begin keeps the face's promise at zero, and so everybody's time, until the
+// federation is complete and each member has what this incarnation subscribes to.
+func (c *face) begin() (waiting string) {
+	if c.asked {
+		return ""
+	}
+	for i := 0; i < len(c.Federates) && !c.Begun; i++ {
+		if c.x.Named(c.nameOf(c.Federates[i])) == nil {
+			return ""
+		}
+	}
+	for _, name := range c.plan.Federation.WaitFor {
+		if m := c.x.Named(name); !c.Begun && (m == nil || !m.Constrained) {
+			return fmt.Sprintf("it waits for federate %q to join the federation %q and become time-constrained", name, c.x.Name)
+		}
+	}
+	c.Begun, c.asked = true, true
+	c.mesh.Fence(channel.Horizon, func(horizon vtime.Key) {
+		if !c.returning && keyAt(c.plan.Latency, false).Less(horizon) {
+			c.end(fmt.Errorf("the federation %q is at time %v, and a run starts at 0; have its federates wait for the run with AwaitRun, or name another",
+				c.x.Name, c.time(horizon.Time)))
+		}
+		c.clock.Request, c.timing.asking = request{}, false
+	})
+	return ""
+}
+
+// raiseSeen moves the bound that the federate is given. That is also the face's
+// horizon, so a federate that starts to regulate sends nothing before it.
+func (c *face) raiseSeen(gvt vtime.Key) {
+	seen, end := &c.clock.Seen, vtime.Key{Time: c.plan.Until}
+	regulated := slices.ContainsFunc(c.x.Members, func(m execution.Member) bool { return m.Regulating && !c.sibling(&m) })
+	to := c.timing.bound
+	if c.clock.busy() || to == (vtime.Key{}) { // some face has not begun
+		return
+	}
+	if !regulated {
+		if c.stride == 0 {
+			for range firstStride {
+				c.stride = c.x.Time.Add(c.stride, c.plan.Latency)
+			}
+		} else if !gvt.Less(*seen) { // so that an idle stretch takes few rounds
+			c.stride = c.x.Time.Add(c.stride, c.stride)
+		}
+		to = vtime.Key{Time: c.x.Time.Add(gvt.Time, c.stride)}
+	}
+	*seen = vtime.Max(*seen, vtime.Min(to, end))
+	// The end of the run resigns the face, so it waits until nobody needs its log.
+	if c.clock.Now == vtime.Never && !c.draining {
+		c.draining = true
+		c.mesh.Fence(channel.Durable, func(vtime.Key) { *seen = vtime.End })
+	}
+}
+
+func (c *face) Show(outputs []exchange.Output, cut vtime.Key) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err != nil {
+		return
+	}
+	for _, o := range outputs {
+		c.show(o)
+		c.stride = 0
+	}
+	if cut.Time >= c.plan.Until && c.clock.Now != vtime.Never {
+		cut.Time = vtime.Never
+		c.Wake()
+	}
+	c.clock.Now = max(c.clock.Now, cut.Time)
+	c.flush()
+}
+
+// achievePoints keeps a run out of the way of synchronization points.
+func (c *face) achievePoints() {
+	for _, p := range c.x.Points {
+		if len(c.agenda.calls) == 0 && slices.Contains(p.Waiting, c.self.Handle) {
+			c.submit(execution.Call{Op: execution.AchievePoint, Label: p.Label, Success: true}, nil)
+		}
+	}
+}
+
+// notice takes the place of Federate.notice. The entities own a model's objects,
+// whatever a deed says.
+func (c *face) notice(n *execution.Notice) {
+	switch n.Kind {
+	case execution.Resigned:
+		c.peerLeft(n)
+	case execution.ReleaseWanted:
+		c.submit(execution.Call{Op: execution.DenyRelease, Lots: []execution.Lot{{Object: n.Object, Attributes: n.Attributes}}}, nil)
+	default:
+	}
+}
+
+func (c *face) Capture() []byte {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	own, _ := json.Marshal(c.faceState) // it always encodes
+	s := c.store(own)
+	s.Mesh, c.marks, c.unsaved = c.mesh.Capture(), c.mesh.Marks(), 0
+	return mustMarshal(s)
+}
+
+func (c *face) Stable() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.mesh.Stable(c.marks)
+}
+
+func (c *face) Close() {
+	if c.cancel != nil {
+		c.cancel()
+	}
+	if c.Federate != nil {
+		c.Federate.Close()
+	}
+}

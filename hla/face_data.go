@@ -1,0 +1,152 @@
+package hla
+
+import (
+	"strconv"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/exchange"
+	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
+)
+
+// show passes one output on. Unlike the services it never waits: the federate
+// stops handling events while a channel is congested.
+func (c *face) show(out exchange.Output) {
+	s := &sending{envelope: envelope{stamping: ordered, stamp: out.Stamp, count: c.outbox.Count + 1, transport: fom.Reliable}}
+	c.outbox.Count++
+	if out.Op == modelabi.Interact {
+		c.showInteraction(s, out)
+		return
+	}
+	o := c.own(out)
+	switch s.object = o.Handle; out.Op {
+	case modelabi.Update:
+		s.kind = isUpdate
+		c.refresh(o)
+		c.updateBundle(s, &o.bundles[0], exchange.ReadValues[fom.AttributeHandle](out.Class, out.Values))
+	case modelabi.Delete:
+		s.kind = isRemoval
+		c.body = s.append(c.body[:0])
+		for _, p := range c.linked {
+			c.dispatch(s, p, c.item(itemMessage, c.body))
+		}
+		c.disown(o)
+	case modelabi.HandOver:
+		o.Owned = nil
+		c.refresh(o)
+		c.disown(o)
+	default:
+		c.refresh(o)
+	}
+}
+
+func (c *face) showInteraction(s *sending, out exchange.Output) {
+	class, _ := c.model.InteractionClassOf(out.Class.Interaction.Handle())
+	if s.kind, s.class = isInteraction, class.Handle(); out.Region != nil {
+		s.area = area{realize(out.Region, class.Dimensions())}
+	}
+	c.body = s.append(c.body[:0])
+	values := exchange.ReadValues[uint64](out.Class, out.Values)
+	for _, h := range out.Class.Members {
+		if value, ok := values[h]; ok {
+			c.body = appendValue(c.body, h, value)
+		}
+	}
+	for _, p := range c.linked {
+		if receivedAs(p.catalog, &s.envelope, class, anyInterest) != nil {
+			c.dispatch(s, p, c.item(itemMessage, c.body))
+		}
+	}
+}
+
+// own returns an output's object, in the output's region. Its handle is the same
+// at every face, so a classic federate sees one object through all hand-overs.
+// The face's region for it has that number too.
+func (c *face) own(out exchange.Output) *object {
+	handle := execution.NewObject(c.x.Named(c.nameOf(out.Origin)).Handle, out.Serial)
+	o := c.objects.All[handle]
+	if o == nil {
+		class := c.class(out.Class.Object.Handle())
+		o = &object{Handle: handle, Name: "HLAobject" + strconv.FormatUint(uint64(handle), 16), Class: class.Handle(), Known: class.Handle()}
+		for _, a := range class.Attributes() {
+			o.Initial = append(o.Initial, a.Handle())
+		}
+		o.Initial = setOf(o.Initial)
+		for _, a := range o.Initial {
+			o.Owned = append(o.Owned, holding{Attribute: a, carriage: carriage{fom.TimeStamp, fom.Reliable}})
+		}
+		c.regions.All[RegionHandle(handle)] = &region{}
+		c.objects.add(o)
+	}
+	var regions []RegionHandle
+	if c.regions.All[RegionHandle(handle)].Committed = out.Region; out.Region != nil {
+		regions = []RegionHandle{RegionHandle(handle)}
+	}
+	for i := range o.Owned {
+		o.Owned[i].Regions = regions
+	}
+	return o
+}
+
+func (c *face) disown(o *object) {
+	c.drop(o)
+	delete(c.regions.All, RegionHandle(o.Handle))
+}
+
+// takeInputs empties the queues, as far as time allows. Only what was sent in
+// time stamp order reaches the entities, since the rest has no place in their history.
+func (c *face) takeInputs() (inputs []exchange.Input) {
+	q := &c.queues
+	for len(q.Received) > 0 {
+		l := unpack(q.Received[0])
+		q.popReceived()
+		// A removal must not overtake the updates that wait.
+		if o := c.objects.All[l.object]; l.kind == isRemoval && o != nil && len(o.Owned) == 0 {
+			if last := q.lastFrom(l.From); last != nil {
+				c.removeFor(l.From, o, last)
+			} else {
+				c.open(&l, fom.Receive)
+			}
+		}
+	}
+	for len(q.Timed) > 0 && q.Timed[0].key().Less(c.clock.Seen) {
+		l := unpack(q.popTimed())
+		c.unsaved += l.size()
+		c.introduce(&l)
+		if in, ok := c.input(c.open(&l, fom.TimeStamp)); ok && l.stamping == ordered {
+			c.Inputs++
+			in.Stamp, in.Count, in.Regions = l.Stamp, c.Inputs, l.area
+			inputs = append(inputs, in)
+		}
+	}
+	for _, callback := range q.Callbacks {
+		c.announce(callback.event)
+	}
+	q.Callbacks = nil
+	return inputs
+}
+
+// input finds the class of a callback, which is one that the face subscribes to.
+func (c *face) input(e Event) (in exchange.Input, ok bool) {
+	for _, class := range c.Schema.Classes {
+		isObject := func(h fom.ObjectClassHandle) bool { return class.Object != nil && class.Object.Handle() == h }
+		switch in.Class = class; e := e.(type) {
+		case Reflected:
+			if isObject(e.Class) {
+				in.Op, in.Object, in.Values = modelabi.Update, uint64(e.Object), exchange.AppendValues(nil, class, e.Values)
+				return in, true
+			}
+		case Removed:
+			if isObject(e.Class) {
+				in.Op, in.Object = modelabi.Delete, uint64(e.Object)
+				return in, true
+			}
+		case Received:
+			if class.Interaction != nil && class.Interaction.Handle() == e.Class {
+				in.Op, in.Values = modelabi.Interact, exchange.AppendValues(nil, class, e.Values)
+				return in, true
+			}
+		}
+	}
+	return in, false
+}

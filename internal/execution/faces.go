@@ -1,0 +1,42 @@
+package execution
+
+import "slices"
+
+// Face marks a Join as that of a managed federate. Its run restarts it, so the
+// federation waits for it for as long as that run lives.
+type Face struct {
+	// Run, Federate and Since name its incarnation.
+	Run      uint64 `json:"run"`
+	Federate int    `json:"federate"`
+	Since    uint64 `json:"since"`
+	// Policy holds from the entry that admits it, so time cannot pass it by.
+	Policy Policy `json:"policy"`
+}
+
+// replaces reports whether the Join may take the place of a member of its name.
+func (j *Join) replaces(m *Member) bool {
+	if j.Face != nil || m.Run != 0 {
+		return j.Face != nil && j.Face.Run == m.Run
+	}
+	return m.Host == 0 && j.Patience > 0
+}
+
+// EndRun resigns the faces of a run. Their objects stay, since a removal could
+// overtake the last update from another face.
+func (r *Registry) EndRun(ctx Context, run uint64) {
+	for _, x := range r.Executions {
+		for _, m := range x.Members {
+			if m.Run == run {
+				r.edit(ctx, r.ByID(x.ID), func(c *change) { c.resign(m.Handle, DivestAttributes, "") })
+			}
+		}
+	}
+}
+
+// refuseWithFaces keeps a save or a restore from leaving a run's state out.
+func (c *change) refuseWithFaces() *Fault {
+	if i := slices.IndexFunc(c.Members, func(m Member) bool { return m.Run != 0 }); i >= 0 {
+		return fault("RTIinternalError", "%q belongs to a run of models, which cannot be saved or restored with a federation; wait until the run has ended", c.Members[i].Name)
+	}
+	return nil
+}
