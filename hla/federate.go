@@ -64,6 +64,7 @@ type Federate struct {
 	evoker    evoker
 	listening listening
 	mom       management
+	face      *face // nil unless it stands for a managed federate
 }
 
 // input is a frame, a later state of the pool, or else something to do.
@@ -171,6 +172,9 @@ func (f *Federate) end(err error) {
 }
 
 func (f *Federate) broadcast() {
+	if f.face != nil {
+		f.face.Wake()
+	}
 	if f.changed != nil {
 		close(f.changed)
 		f.changed = nil
