@@ -69,6 +69,14 @@ func (k *Keeper) stable(federation uint64, federate int) (*pool.Checkpoint, pool
 	return &run.Line.Checkpoints[federate], run.Line.Round
 }
 
+// unlisted reports whether a checkpoint is stable without this node among its
+// holders. A pin for it stays even if others should take the copy now, since
+// this node's offer may be on its way to the log.
+func (k *Keeper) unlisted(s slot) bool {
+	c, round := k.stable(s.Federation, s.Federate)
+	return c != nil && round == s.Round && !slices.Contains(c.Holders, k.cfg.Self)
+}
+
 // toCopy reports whether a checkpoint is stable, short of copies, and this node's to take.
 func (k *Keeper) toCopy(s slot) bool {
 	c, round := k.stable(s.Federation, s.Federate)
@@ -120,7 +128,7 @@ func (k *Keeper) reconcile() {
 		}
 	}
 	k.pins = slices.DeleteFunc(k.pins, func(p *pin) bool {
-		if !k.pending(p.slot) && !k.toCopy(p.slot) {
+		if !k.pending(p.slot) && !k.unlisted(p.slot) {
 			k.cfg.Disk.Delete(p.key())
 			return true
 		}

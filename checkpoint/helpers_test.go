@@ -24,6 +24,9 @@ type testPool struct {
 	events  map[trace.Kind]int
 	loaded  []byte
 	rounds  uint64
+
+	delaying bool
+	delayed  []pool.Command
 }
 
 const testRun = 50
@@ -58,12 +61,20 @@ func (p *testPool) start(id wire.NodeID) {
 				p.keepers[to-1].Receive(id, message)
 			}
 		},
-		Propose: p.apply, Full: func(reason string) { p.t.Fatal(reason) }, Trace: func(e trace.Event) { p.events[e.Kind]++ },
+		Propose: p.propose, Full: func(reason string) { p.t.Fatal(reason) }, Trace: func(e trace.Event) { p.events[e.Kind]++ },
 	}, p.state)
 	if err != nil {
 		p.t.Fatal(err)
 	}
 	p.keepers[id-1] = k
+}
+
+func (p *testPool) propose(c pool.Command) {
+	if p.delaying {
+		p.delayed = append(p.delayed, c)
+	} else {
+		p.apply(c)
+	}
 }
 
 func (p *testPool) apply(c pool.Command) {

@@ -143,3 +143,18 @@ func TestAPromiseThatReadsAsAnotherIsDropped(t *testing.T) {
 		t.Errorf("the disk keeps %q", keys)
 	}
 }
+
+func TestACopyThatIsOnOfferIsKept(t *testing.T) {
+	p := newTestPool(t, memoryDisks(4)...)
+	p.save([]byte("state"), "")
+	lost := p.stable().Holders[1]
+	p.delaying = true
+	p.kill(lost)
+	p.pass(1)
+	offer := p.delayed[0]
+	p.apply(pool.Command{Arrive: &pool.Arrive{Node: lost, Since: p.state.Member(lost).Since}})
+	p.pass(1)
+	if block, _ := p.disks[offer.Copied.Node-1].Get(blockKey(p.stable().Manifest)); block == nil {
+		t.Error("the log may yet list a holder that has freed its copy")
+	}
+}

@@ -68,10 +68,10 @@ func TestSeeds(t *testing.T) {
 		})
 	}
 	running.Wait()
-	if t.Failed() {
+	if failures.Load() >= *enough {
 		return
 	}
-	table := fmt.Sprintf("%d seeds from %d are clean\n%9s %11s\n", count, *first, "seeds", "times")
+	table := fmt.Sprintf("%d of %d seeds from %d are clean\n%9s %11s\n", count-failures.Load(), count, *first, "seeds", "times")
 	for _, situation := range slices.Sorted(maps.Keys(times)) {
 		table += fmt.Sprintf("%9d %11d  %s\n", seedsWith[situation], times[situation], situation)
 	}
