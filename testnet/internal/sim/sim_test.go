@@ -77,10 +77,10 @@ func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, r
 		})
 	}
 	running.Wait()
-	if t.Failed() {
+	if failures.Load() >= *enough {
 		return
 	}
-	table := fmt.Sprintf("%d seeds from %d are clean\n%9s %11s\n", count, *first, "seeds", "times")
+	table := fmt.Sprintf("%d of %d seeds from %d are clean\n%9s %11s\n", count-failures.Load(), count, *first, "seeds", "times")
 	for _, situation := range slices.Sorted(maps.Keys(times)) {
 		table += fmt.Sprintf("%9d %11d  %s\n", seedsWith[situation], times[situation], situation)
 	}
