@@ -5,7 +5,6 @@ import (
 	"context"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
 )
 
 // These services take effect at once, so no callback confirms them.
@@ -114,7 +113,7 @@ func (f *Federate) SetInteractionTransport(class fom.InteractionClassHandle, t f
 // the federate's scope it gives the FOM's.
 func (f *Federate) Transport(ctx context.Context, object ObjectHandle, attribute fom.AttributeHandle) (t fom.TransportationHandle, err error) {
 	err = f.serve("QueryAttributeTransportationType", unpaused, func() error {
-		if _, err := f.fence(ctx, channel.Plain); err != nil {
+		if err := f.fence(ctx); err != nil {
 			return err
 		}
 		o, _, err := f.known(object, attributeSet{attribute})
@@ -139,7 +138,7 @@ func (f *Federate) Transport(ctx context.Context, object ObjectHandle, attribute
 // InteractionTransport is Query Interaction Transportation Type.
 func (f *Federate) InteractionTransport(ctx context.Context, federate FederateHandle, class fom.InteractionClassHandle) (t fom.TransportationHandle, err error) {
 	err = f.serve("QueryInteractionTransportationType", unpaused, func() error {
-		if _, err := f.fence(ctx, channel.Plain); err != nil {
+		if err := f.fence(ctx); err != nil {
 			return err
 		}
 		c, err := f.interactionClass(class)

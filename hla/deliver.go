@@ -66,9 +66,9 @@ func (f *Federate) announce(e Event) Event {
 	case PointAnnounced:
 		f.points.announce(e.Label)
 	case SaveInitiated:
-		f.pause = pause{kind: saving}
+		f.pause = pause{kind: saving, attempt: f.x.Saving.Attempt}
 	case RestoreInitiated:
-		f.pause = pause{kind: restoring}
+		f.pause = pause{kind: restoring, attempt: f.x.Restoring.Attempt}
 	case Discovered:
 		if o := f.objects.All[e.Object]; o != nil {
 			o.Unannounced = false

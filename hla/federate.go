@@ -210,13 +210,11 @@ func (f *Federate) unlocked(do func() error) error {
 	return do()
 }
 
-func (f *Federate) fence(ctx context.Context, q channel.Question) (answer vtime.Key, err error) {
+// fence returns once the others have acted on all that was sent.
+func (f *Federate) fence(ctx context.Context) error {
 	mesh, done := f.mesh, false
-	mesh.Fence(q, func(a vtime.Key) { answer, done = a, true })
-	if err := f.await(ctx, func() bool { return done || f.mesh != mesh }); err != nil {
-		return vtime.Key{}, err
-	}
-	return answer, nil
+	mesh.Fence(channel.Plain, func(vtime.Key) { done = true })
+	return f.await(ctx, func() bool { return done || f.mesh != mesh })
 }
 
 // precondition says when a service may be used.

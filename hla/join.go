@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
@@ -148,8 +147,7 @@ func (f *Federate) arrive(ctx context.Context) error {
 			return err
 		}
 	}
-	_, err := f.fence(ctx, channel.Plain)
-	return err
+	return f.fence(ctx)
 }
 
 // ResignAction says what is done for a federate that resigns or is lost.

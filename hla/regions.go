@@ -8,7 +8,6 @@ import (
 
 	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
 )
 
 // RegionHandle stands for a region, for the federate that created it. It is never 0.
@@ -185,8 +184,7 @@ func (f *Federate) CommitRegions(ctx context.Context, regions ...RegionHandle) e
 		if !news {
 			return nil
 		}
-		_, err := f.fence(ctx, channel.Plain)
-		return err
+		return f.fence(ctx)
 	})
 }
 

@@ -50,7 +50,7 @@ func (f *Federate) fetchSave(n *execution.Notice) {
 			}
 			if err != nil {
 				f.host.Trace(trace.Event{Kind: trace.BlockDamaged, Run: f.cfg.Federation, Federate: f.self.Name, Detail: err.Error()})
-				f.submit(execution.Call{Op: execution.CompleteRestore}, nil)
+				f.submit(execution.Call{Op: execution.CompleteRestore, Attempt: f.x.Restoring.Attempt}, nil)
 				return
 			}
 			f.queues.callback(RestoreInitiated{Label: n.Label, Name: n.Names[0], Federate: n.Handles[0], State: f.restore.loaded.User})
@@ -114,7 +114,7 @@ func (f *Federate) completeRestore(ctx context.Context, success bool) error {
 	if f.pause.answered = true; f.pause.ending != nil {
 		return nil
 	}
-	return f.ask(ctx, execution.Call{Op: execution.CompleteRestore, Success: success}).err
+	return f.ask(ctx, execution.Call{Op: execution.CompleteRestore, Attempt: f.pause.attempt, Success: success}).err
 }
 
 // AbortRestore is Abort Federation Restore.

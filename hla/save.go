@@ -20,6 +20,7 @@ const (
 // pause lasts from the callback that starts a save or a restore to the one that ends it.
 type pause struct {
 	kind            pauseKind
+	attempt         uint64
 	begun, answered bool
 	user            []byte
 	ending          Event
@@ -55,7 +56,7 @@ func (f *Federate) answerPause(ctx context.Context, e Event) error {
 	}
 	if !f.pause.begun {
 		f.pause.begun = true
-		f.submit(execution.Call{Op: execution.BeginSave}, nil)
+		f.submit(execution.Call{Op: execution.BeginSave, Attempt: f.pause.attempt}, nil)
 	}
 	return errors.Join(err, f.completeSave(ctx, user, err == nil))
 }
@@ -159,7 +160,7 @@ func (f *Federate) BeginSave() error {
 			return ErrSaveNotInitiated.because("wait for SaveInitiated")
 		}
 		f.pause.begun = true
-		f.submit(execution.Call{Op: execution.BeginSave}, nil)
+		f.submit(execution.Call{Op: execution.BeginSave, Attempt: f.pause.attempt}, nil)
 		return nil
 	})
 }
@@ -184,7 +185,7 @@ func (f *Federate) completeSave(ctx context.Context, state []byte, success bool)
 	if f.pause.answered, f.pause.user = true, state; f.pause.ending != nil {
 		return nil
 	}
-	return f.ask(ctx, execution.Call{Op: execution.CompleteSave, Success: success}).err
+	return f.ask(ctx, execution.Call{Op: execution.CompleteSave, Attempt: f.pause.attempt, Success: success}).err
 }
 
 // AbortSave is Abort Federation Save.

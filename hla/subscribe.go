@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -124,8 +123,7 @@ func (f *Federate) resubscribe(ctx context.Context, of subject, regions []Region
 			delete(f.declared.Subscriptions, r)
 		}
 	}
-	_, err := f.fence(ctx, channel.Plain)
-	return err
+	return f.fence(ctx)
 }
 
 func keepNothing(t terms) (terms, bool) { return t, false }

@@ -72,6 +72,7 @@ type Call struct {
 	Tag     []byte       `json:"tag,omitempty"`
 	Handles []Handle     `json:"handles,omitempty"`
 	Names   []string     `json:"names,omitempty"`
+	Attempt uint64       `json:"attempt,omitempty"` // of the save or the restore that a step belongs to
 	Success bool         `json:"success,omitempty"`
 	Policy  Policy       `json:"policy,omitzero"`
 	Action  ResignAction `json:"action,omitempty"`

@@ -33,6 +33,8 @@ type Saving struct {
 	Label     string      `json:"label"`
 	Time      *vtime.Time `json:"time,omitempty"`
 	Initiated bool        `json:"initiated,omitempty"`
+	// Attempt keeps a late step of an earlier save from counting for this one.
+	Attempt uint64 `json:"attempt,omitempty"`
 	// Shelf is set once all members are complete, and store their states.
 	Shelf uint64 `json:"shelf,omitempty"`
 }
@@ -59,7 +61,8 @@ type Save struct {
 
 // Restoring is a restore under way.
 type Restoring struct {
-	Save *Save `json:"save"`
+	Save    *Save  `json:"save"`
+	Attempt uint64 `json:"attempt"`
 }
 
 func (r *Registry) save(id SaveID) int {
@@ -110,7 +113,7 @@ func (c *change) save(m *Member, call *Call) *Fault {
 		return fault("SaveNotInProgress", "no save has been requested")
 	case call.Op == AbortSave:
 		c.endSave(Aborted)
-	case c.Saving == nil:
+	case c.Saving == nil || call.Op != ReadyToSave && call.Attempt != c.Saving.Attempt:
 	case call.Op == ReadyToSave && m.Stage == "" && c.Saving.Time != nil && call.Time != nil && *call.Time == *c.Saving.Time:
 		m.Stage = Ready
 	case call.Op == BeginSave && m.Stage == Instructed:
@@ -136,7 +139,7 @@ func (c *change) advanceSave() {
 	case !s.Initiated && len(c.registry.Saves) >= maxSaves && c.registry.save(SaveID{c.Name, s.Label}) < 0:
 		c.endSave(RTIUnable)
 	case !s.Initiated:
-		s.Initiated, c.Saving = true, &s
+		s.Initiated, s.Attempt, c.Saving = true, c.Index, &s
 		c.stage(Instructed)
 		c.announce(Notice{Kind: SaveInitiated, Label: s.Label, Time: s.Time})
 	case s.Shelf == 0 && c.all(Complete):
@@ -198,7 +201,7 @@ func (c *change) restore(m *Member, call *Call) *Fault {
 		return fault("RestoreNotInProgress", "no restore has been requested")
 	case call.Op == AbortRestore:
 		c.endRestore(Aborted)
-	case c.Restoring == nil:
+	case c.Restoring == nil || call.Attempt != c.Restoring.Attempt:
 	case !call.Success:
 		c.endRestore(FederateFailed)
 	default:
@@ -222,7 +225,7 @@ func (c *change) beginRestore(by Handle, label string) {
 		c.endSave(Aborted)
 	}
 	s := c.registry.Saves[i]
-	c.Restoring = &Restoring{s}
+	c.Restoring = &Restoring{s, c.Index}
 	c.stage(Instructed)
 	for _, m := range c.Members {
 		saved := s.Members[m.As]
