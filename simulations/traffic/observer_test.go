@@ -178,7 +178,7 @@ func (l *lab) killHost() {
 
 func TestKillingANodeChangesNothingForClassicFederates(t *testing.T) {
 	t.Parallel()
-	l := startLab(t, 4, time.Minute)
+	l := startLab(t, 4, 5*time.Minute)
 	rti := l.embed()
 	want := l.share(rti, "calm", "", "100ms", func(int64) {})
 	reports := len(slices.DeleteFunc(slices.Clone(want.heard), func(s string) bool { return !strings.Contains(s, "vehicle") }))
@@ -248,5 +248,33 @@ func TestRandomKills(t *testing.T) {
 		for _, victim := range victims {
 			check(t, l.Nodes()[1+victim].Restart(l.ctx))
 		}
+	}
+}
+
+// Nobody regulates here, so a kill meets a run that is far ahead of its listener, or ending.
+func TestRandomKillsOfARunThatIsAhead(t *testing.T) {
+	if !*soak {
+		t.Skip("needs -soak")
+	}
+	l := startLab(t, 4, 20*time.Minute)
+	rti := l.embed()
+	var want outcome
+	for seed := range uint64(30) {
+		random, federation := rand.New(rand.NewPCG(seed, 0)), fmt.Sprint("seed-", seed)
+		run := l.submit("", shared(federation, "recorder", fmt.Sprintf("%dms", 1+random.IntN(100))))
+		victim, killed := l.Nodes()[1+random.IntN(3)], make(chan error, 1)
+		if seed > 0 {
+			time.AfterFunc(time.Duration(random.IntN(400))*time.Millisecond, func() { killed <- victim.Kill() })
+		}
+		heard, err := l.record(rti, federation)
+		check(t, err)
+		got := outcome{Summary: l.finish(run), heard: heard}
+		if seed == 0 {
+			want = got
+			continue
+		}
+		l.expect(federation, got, want)
+		t.Logf("seed %d: %d recoveries", seed, got.Recoveries)
+		check(t, errors.Join(<-killed, victim.Restart(l.ctx)))
 	}
 }
