@@ -21,6 +21,9 @@
 //   - Nobody gets a message in its past, and an attribute never has two owners.
 //   - Every request for ownership is answered, and the federation ends.
 //
+// A third kind has a model share a federation with a classic observer, which
+// must see each update once.
+//
 // It leaves out what only real processes show: libp2p, Badger, the HTTP port,
 // adverts, and data races. Package testnet/faults covers those.
 package sim

@@ -95,11 +95,13 @@ func (w *world) sabotage() {
 	for range 1 + w.rand.IntN(6) {
 		w.kinds = append(w.kinds, pick(w, faults...))
 	}
-	if w.troupe != nil { // what destroys data is the keepers' matter, and the same for both kinds
+	if w.classic != nil { // what destroys data is the keepers' matter, and the same for both kinds
 		w.kinds = slices.DeleteFunc(w.kinds, func(f fault) bool { return f.name == wiping || f.name == damaging })
 	}
 	w.aim()
 }
+
+func (w *world) calm() bool { return w.strikes == 0 && w.now > w.calmAt }
 
 func (w *world) aim() {
 	if w.strikes == 0 {

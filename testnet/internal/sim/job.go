@@ -35,10 +35,9 @@ type job struct {
 	failure string
 }
 
-func (w *world) newJob() *job {
+func (w *world) newJob(text string) *job {
 	j := &job{id: fmt.Sprintf("run%d", len(w.jobs))}
 	w.jobs = append(w.jobs, j)
-	text := w.scenario()
 	w.say("%s", text)
 	var err error
 	if j.plan, err = scenario.Parse(j.id, []byte(text), scenario.Overrides{}, models); err != nil {
@@ -81,6 +80,7 @@ func (w *world) scenario() string {
 // runSequentially uses one engine and nothing else of the product.
 func (j *job) runSequentially() {
 	whole, group := *j.plan, j.plan.Groups[0]
+	whole.Federation = nil
 	whole.Federates = []plan.Federate{{Range: group.Range, Sync: plan.Sequential}}
 	j.events = make([][]vtime.Key, len(j.plan.Federates))
 	watched := *models[group.Model]
@@ -88,6 +88,9 @@ func (j *job) runSequentially() {
 		config, err := models[group.Model].Configure(values)
 		populate := config.Populate
 		config.Populate = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
+			if j.plan.Federation != nil { // whose callbacks are events too
+				return populate(host, at, first, count)
+			}
 			return witness{populate(host, at, first, count), at, j}
 		}
 		return config, err

@@ -95,7 +95,7 @@ func (w *world) checkSettlement(p *process, s federate.Settlement) {
 	}
 	want, _ := slices.BinarySearchFunc(w.job(run).events[s.Federate], s.Cut, vtime.Key.Compare)
 	// Past a failure there is no sequential run to compare with.
-	if j := w.job(run); s.Committed != uint64(want) && (j.failure == "" || want < len(j.events[s.Federate])) {
+	if j := w.job(run); s.Committed != uint64(want) && j.plan.Federation == nil && (j.failure == "" || want < len(j.events[s.Federate])) {
 		w.fail("federate %d has committed %d events before its cut %v, and the sequential run %d", s.Federate, s.Committed, s.Cut, want)
 	}
 	w.actors[r], l.last = s.Since, s

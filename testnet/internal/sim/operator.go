@@ -12,7 +12,7 @@ import (
 
 // This file is the pool's user, who does only what the commands can.
 
-func (w *world) found(classic bool) {
+func (w *world) found() {
 	w.cuts, w.delays = map[route]time.Duration{}, map[route]time.Duration{}
 	m := w.newMachine()
 	state := pool.Found("pool", nil, m.name, m.name)
@@ -25,18 +25,18 @@ func (w *world) found(classic bool) {
 	for range size - 1 {
 		w.join(w.newMachine())
 	}
-	if classic {
-		w.await("the pool to form", w.restored, w.perform)
+	if w.classic != nil {
+		w.await("the pool to form", w.restored, func() { w.classic(w) })
 		return
 	}
 	hasty := w.chance(10) // faults may also meet a pool that is forming
 	w.await("the pool to form", func() bool { return hasty || w.restored() }, func() {
 		for range pick(w, 1, 1, 1, 1, 1, 2) {
-			w.submit(w.newJob())
+			w.submit(w.newJob(w.scenario()))
 		}
 		w.sabotage()
 		w.peek()
-		w.await("the faults to stop", func() bool { return w.strikes == 0 && w.now > w.calmAt }, w.finish)
+		w.await("the faults to stop", w.calm, w.finish)
 	})
 }
 

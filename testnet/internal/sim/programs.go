@@ -77,3 +77,12 @@ func (w *world) stopPrograms() {
 		g.stop()
 	}
 }
+
+// report fails the seed for an error that no fault explains.
+func (w *world) report(g *program, who string, err error) {
+	w.say("%s on %s ends: %v", who, g.p.m.name, err)
+	err = except(err, hla.ErrNotConnected, hla.ErrSaveInProgress, hla.ErrRestoreInProgress, hla.ErrFederateNameAlreadyInUse)
+	if err != nil && !g.p.dead {
+		w.fail("%s on %s: %v", who, g.p.m.name, err)
+	}
+}

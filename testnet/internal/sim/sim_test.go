@@ -23,7 +23,7 @@ var (
 	story  = flag.Bool("story", false, "print all that happens")
 )
 
-const batch, classicBatch, shortBatch = 500, 150, 20
+const batch, classicBatch, sharedBatch, shortBatch = 500, 150, 50, 20
 
 // rare are the situations that the fixed batch must reach to be worth running.
 var rare = []trace.Kind{
@@ -40,6 +40,10 @@ var rareForClassic = []trace.Kind{
 
 func TestSeeds(t *testing.T)        { runSeeds(t, Run, batch, rare) }
 func TestClassicSeeds(t *testing.T) { runSeeds(t, RunClassic, classicBatch, rareForClassic) }
+
+func TestSharedSeeds(t *testing.T) {
+	runSeeds(t, RunShared, sharedBatch, []trace.Kind{trace.FederateRestored, trace.ReplayDropped, trace.Voided, trace.BatchRepeat})
+}
 
 func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, rare []trace.Kind) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
@@ -94,10 +98,7 @@ func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, r
 
 func TestASeedRepeatsExactly(t *testing.T) {
 	for seed := range uint64(shortBatch) {
-		run := Run
-		if seed%2 == 1 {
-			run = RunClassic
-		}
+		run := []func(uint64, io.Writer) Outcome{Run, RunClassic, RunShared}[seed%3]
 		if a, b := run(seed, nil), run(seed, nil); a.Fingerprint != b.Fingerprint || !maps.Equal(a.Reached, b.Reached) {
 			t.Fatalf("seed %d ran differently the second time; look for a loop over a map, a clock or a global random source", seed)
 		}

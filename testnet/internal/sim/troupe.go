@@ -63,7 +63,7 @@ func (w *world) perform() {
 		w.say("%+v", *t.parts[i])
 	}
 	w.launch(pick(w, w.live()...), func(g *program) {
-		t.report(g, "the founder", g.rti.Create(background, hla.Federation{Name: federation, Time: hla.IntegerTime, Modules: []*fom.Module{stage}}))
+		w.report(g, "the founder", g.rti.Create(background, hla.Federation{Name: federation, Time: hla.IntegerTime, Modules: []*fom.Module{stage}}))
 		w.after(0, t.supervise)
 	})
 	w.await("the players to be ready", t.begun, func() {
@@ -73,7 +73,7 @@ func (w *world) perform() {
 			w.after(w.upTo(4*time.Second), t.sendExtra)
 		}
 		w.await("the play and the faults to end", func() bool {
-			return w.strikes == 0 && w.now > w.calmAt && t.over() && w.restored()
+			return w.calm() && t.over() && w.restored()
 		}, t.strike)
 	})
 }
@@ -85,15 +85,6 @@ func (t *troupe) begun() bool {
 func (t *troupe) over() bool {
 	x := t.latest.State.Registry.Execution(federation)
 	return t.extras == 0 && len(t.w.programs) == 0 && len(x.Members) == 0 && !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.done })
-}
-
-// report fails the seed for an error that no fault explains.
-func (t *troupe) report(g *program, who string, err error) {
-	t.w.say("%s on %s ends: %v", who, g.p.m.name, err)
-	err = except(err, hla.ErrNotConnected, hla.ErrSaveInProgress, hla.ErrRestoreInProgress, hla.ErrFederateNameAlreadyInUse)
-	if err != nil && !g.p.dead {
-		t.w.fail("%s on %s: %v", who, g.p.m.name, err)
-	}
 }
 
 // supervise starts a player again when it has ended, or when the pool has lost
@@ -110,7 +101,7 @@ func (t *troupe) supervise() {
 		}
 		p.startedAt, p.understudy = w.now, w.launch(pick(w, w.live()...), func(g *program) {
 			w.say("%s starts on %s", p.name, g.p.m.name)
-			t.report(g, p.name, (&player{part: p, program: g}).main())
+			w.report(g, p.name, (&player{part: p, program: g}).main())
 		})
 	}
 	w.after(w.upTo(time.Second), t.supervise)
@@ -154,7 +145,7 @@ func (t *troupe) sendExtra() {
 		t.extras--
 		return
 	}
-	g := w.launch(pick(w, w.live()...), func(g *program) { t.report(g, "an extra", extra(g)) })
+	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "an extra", extra(g)) })
 	w.await("an extra to end", func() bool { return !g.running() }, func() { t.extras-- })
 }
 
@@ -204,7 +195,7 @@ func (t *troupe) strike() {
 		w.fail("a message was dropped as a replay, though nobody restarted")
 	}
 	g := w.launch(pick(w, w.live()...), func(g *program) {
-		t.report(g, "the founder", errors.Join(g.rti.Destroy(background, federation), g.rti.RemoveSave(background, federation, "interval")))
+		w.report(g, "the founder", errors.Join(g.rti.Destroy(background, federation), g.rti.RemoveSave(background, federation, "interval")))
 	})
 	w.await("the disks to be emptied", func() bool { return g.ended && w.emptied() }, func() { w.ended = true })
 }

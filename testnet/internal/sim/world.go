@@ -36,7 +36,8 @@ type world struct {
 	machines []*machine
 	network
 	jobs []*job
-	// troupe is set in place of jobs, if the seed is for classic federates.
+	// classic starts a seed that has classic federates.
+	classic  func(*world)
 	troupe   *troupe
 	programs []*program
 	saboteur
@@ -52,13 +53,16 @@ type settings struct {
 }
 
 // Run simulates a seed of managed runs. If log is not nil, it gets the story.
-func Run(seed uint64, log io.Writer) Outcome { return run(seed, log, false) }
+func Run(seed uint64, log io.Writer) Outcome { return run(seed, log, nil) }
 
 // RunClassic is Run for a federation of classic federates.
-func RunClassic(seed uint64, log io.Writer) Outcome { return run(seed, log, true) }
+func RunClassic(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).perform) }
 
-func run(seed uint64, log io.Writer, classic bool) (outcome Outcome) {
-	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, Outcome: Outcome{Reached: map[string]int{}}}
+// RunShared is Run for a run that shares a federation with a classic federate.
+func RunShared(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).share) }
+
+func run(seed uint64, log io.Writer, classic func(*world)) (outcome Outcome) {
+	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, classic: classic, Outcome: Outcome{Reached: map[string]int{}}}
 	defer func() {
 		if r := recover(); r != nil {
 			w.fail("panic: %v\n%s", r, debug.Stack())
@@ -79,7 +83,7 @@ func run(seed uint64, log io.Writer, classic bool) (outcome Outcome) {
 	}
 	w.say("%+v", w.settings)
 	w.judge = newJudge()
-	w.found(classic)
+	w.found()
 	for !w.ended && w.Failure == "" {
 		e := heap.Pop(&w.agenda).(*event)
 		w.now = e.at

@@ -1,0 +1,105 @@
+package sim
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/simulations/traffic"
+)
+
+var trafficFOM = func() *fom.Module {
+	module, err := fom.Parse("traffic.xml", []byte(traffic.FOM))
+	if err != nil {
+		panic(err)
+	}
+	return module
+}()
+
+// observer is a recoverable classic federate that watches a run of the traffic
+// model. Every vehicle reports once a second, so it knows what it must see.
+type observer struct {
+	vehicles  int
+	seconds   int64
+	regulates bool
+	every     time.Duration
+
+	constrained, ready, done bool
+}
+
+// share runs a model in a federation with a classic federate. The faults begin
+// when that has a checkpoint.
+func (w *world) share() {
+	o := &observer{vehicles: 4 + w.rand.IntN(12), seconds: 6, regulates: w.chance(2), every: pick[time.Duration](w, 1, 10, 600) * time.Second / 10}
+	w.say("%+v", *o)
+	w.submit(w.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
+		"sync: %s, params: {vehicles: %d, districts: 2, blocks: 2, report_every: 1, seed: %d}}]}",
+		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9))))
+	var watching *program
+	var supervise func()
+	supervise = func() {
+		if live := w.live(); !o.done && !watching.running() && len(live) > 0 {
+			watching = w.launch(pick(w, live...), func(g *program) { w.report(g, "the observer", o.watch(g)) })
+		}
+		w.after(w.upTo(time.Second), supervise)
+	}
+	supervise()
+	w.await("the observer to be ready", func() bool { return o.ready }, func() {
+		w.sabotage()
+		w.await("the observer and the faults to end", func() bool { return o.done && w.calm() }, w.finish)
+	})
+}
+
+func (o *observer) watch(g *program) error {
+	w := g.p.w
+	var seen []hla.ObjectHandle
+	f, err := g.rti.Join(background, hla.Config{
+		Federation: "city", Create: true, Modules: []*fom.Module{trafficFOM}, Name: "observer", CheckpointEvery: o.every, ReturnWithin: time.Hour,
+		Handler: func(e hla.Event) error {
+			_, enabled := e.(hla.ConstraintEnabled)
+			o.constrained = o.constrained || enabled
+			return nil
+		},
+		GetState: func() ([]byte, error) { return json.Marshal(seen) }, SetState: func(data []byte) error { return json.Unmarshal(data, &seen) },
+	})
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	if o.done = o.ready && !f.Resumed(); o.done { // it had resigned
+		return f.Resign(background, hla.NoAction)
+	}
+	type vehicle struct{ Speed int }
+	vehicles, _ := hla.ObjectsOf[vehicle](f, "Vehicle")
+	err = vehicles.Subscribe(background, func(_ vehicle, r hla.Reflected) error {
+		seen = append(seen, r.Object)
+		return inOrder(f, r.Delivery)
+	})
+	if !o.ready {
+		err = cmp.Or(err, f.AwaitRun(background), o.enterTime(f), f.Checkpoint(background))
+		o.ready = true
+	}
+	for now := f.Time().Int(); err == nil && now < 1000*o.seconds && g.sleep(w.about(200*time.Millisecond)); now = f.Time().Int() {
+		if distinct := slices.Compact(slices.Sorted(slices.Values(seen))); now > 0 && (len(seen) != o.vehicles || len(distinct) != o.vehicles) {
+			return fmt.Errorf("in the second before %d it sees %d updates of %d vehicles, and there are %d", now, len(seen), len(distinct), o.vehicles)
+		}
+		seen = nil
+		_, err = f.Advance(background, hla.Int(now+1000))
+	}
+	if err == nil {
+		err = f.Resign(background, hla.NoAction)
+	}
+	o.done = err == nil
+	return err
+}
+
+func (o *observer) enterTime(f *hla.Federate) error {
+	if o.regulates {
+		return f.EnableTime(background, hla.Int(100))
+	}
+	return cmp.Or(f.RequestConstraint(), f.Until(background, func() bool { return o.constrained }))
+}
