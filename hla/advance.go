@@ -206,7 +206,10 @@ func (f *Federate) pollBound(done func(vtime.Key)) {
 		if f.x.Epoch == epoch {
 			f.raiseBound(bound)
 		}
-		done(f.timing.bound)
+		if f.clock.Constrained { // otherwise a new regulator may start below the old bound
+			bound = f.timing.bound
+		}
+		done(bound)
 	})
 }
 
@@ -230,12 +233,15 @@ func (f *Federate) LITS(ctx context.Context) (Time, error) {
 
 func (f *Federate) queryBound(ctx context.Context, service string, limit func() vtime.Time) (t Time, err error) {
 	err = f.serve(service, unpaused, func() error {
+		var bound vtime.Key
 		mesh, done := f.mesh, false
-		f.pollBound(func(vtime.Key) { done = true })
+		f.pollBound(func(b vtime.Key) { bound, done = b, true })
 		if err := f.await(ctx, func() bool { return done || f.mesh != mesh }); err != nil {
 			return err
+		} else if !done {
+			return ErrRestoreInProgress.because("the federation was restored meanwhile; ask again")
 		}
-		if least := min(f.timing.bound.Time, limit()); least != vtime.Never || f.timing.regulators {
+		if least := min(bound.Time, limit()); least != vtime.Never || f.timing.regulators {
 			t = f.time(least)
 		}
 		return nil

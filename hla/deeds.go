@@ -86,6 +86,7 @@ func (f *Federate) followDeed(o *object, tag []byte) {
 		}
 		for _, a := range gained {
 			f.hold(o, a)
+			o.holding(a).Regions = f.regions.takePrepared(o.Handle, a)
 		}
 		o.InScope = minus(o.InScope, gained)
 		f.queues.callback(Acquired{o.Handle, gained, cloneTag(tag)})
@@ -136,6 +137,49 @@ func (f *Federate) ownershipNotice(n *execution.Notice) {
 		f.queues.callback(AcquisitionCanceled(lot))
 	default:
 	}
+}
+
+// revise cuts a callback down to what the federate can still act on, or to nil.
+// Of two requests to release one attribute, for instance, it may have granted the first.
+func (f *Federate) revise(event Event) Event {
+	held := func(o *object, a fom.AttributeHandle) bool { return o.holding(a) != nil }
+	always := func(*object, fom.AttributeHandle) bool { return true }
+	switch e := event.(type) {
+	case UpdateRequested:
+		return cut(f, e, held)
+	case ReleaseWanted:
+		return cut(f, e, held)
+	case DivestitureWanted:
+		offered := onOffer(f.x.Deed(e.Object))
+		return cut(f, e, func(o *object, a fom.AttributeHandle) bool { return held(o, a) && has(offered, a) })
+	case Offered:
+		claimed := f.claims(e.Object)
+		return cut(f, e, func(o *object, a fom.AttributeHandle) bool {
+			return !held(o, a) && !has(claimed, a) && has(f.declared.object(o.Known).Published, a)
+		})
+	case Acquired:
+		return cut(f, e, always)
+	case Unavailable:
+		return cut(f, e, always)
+	case AcquisitionCanceled:
+		return cut(f, e, always)
+	}
+	return event
+}
+
+func cut[E interface {
+	Event
+	UpdateRequested | ReleaseWanted | DivestitureWanted | Offered | Acquired | Unavailable | AcquisitionCanceled
+}](f *Federate, e E, keep func(*object, fom.AttributeHandle) bool) Event {
+	lot := Lot(e)
+	o := f.objects.All[lot.Object]
+	if o == nil || o.Known == 0 {
+		return nil
+	}
+	if lot.Attributes = filter(lot.Attributes, func(a fom.AttributeHandle) bool { return keep(o, a) }); len(lot.Attributes) == 0 {
+		return nil
+	}
+	return E(lot)
 }
 
 // divest makes a call that may give attributes away. They count as gone until

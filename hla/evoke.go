@@ -34,7 +34,7 @@ func (f *Federate) evokeWhile(ctx context.Context, done func() bool, wait bool) 
 			if done() {
 				return true
 			}
-			e = f.next()
+			e = f.nextCurrent()
 			return e != nil || !wait
 		}); err != nil || e == nil {
 			return err
@@ -43,6 +43,16 @@ func (f *Federate) evokeWhile(ctx context.Context, done func() bool, wait bool) 
 			return err
 		} else if !done() && ctx.Err() != nil {
 			return context.Cause(ctx)
+		}
+	}
+	return nil
+}
+
+// nextCurrent passes over the callbacks that have lost their point while they waited.
+func (f *Federate) nextCurrent() Event {
+	for e := f.next(); e != nil; e = f.next() {
+		if e = f.revise(e); e != nil {
+			return e
 		}
 	}
 	return nil
@@ -70,8 +80,12 @@ func (f *Federate) handle(ctx context.Context, e Event) (err error) {
 	if handler != nil && err == nil {
 		err = f.unlocked(func() error { return handler(e) })
 	}
-	if f.cfg.GetState != nil && f.pause.kind != none && !f.pause.answered {
+	switch {
+	case f.pause.kind == none || f.pause.answered:
+	case f.cfg.GetState != nil:
 		err = errors.Join(err, f.answerPause(ctx, e))
+	case f.cfg.Handler == nil:
+		err = errors.Join(err, f.declinePause(ctx))
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/node"
 )
 
 func TestCreateListAndDestroyFederationExecution(t *testing.T) {
@@ -60,10 +61,10 @@ func TestFederatesThatCreateAtOnceShareOneFederation(t *testing.T) {
 	})
 }
 
-func moduleWith(class, attribute, order string) *fom.Module {
+func moduleWith(class, order string) *fom.Module {
 	return must(fom.Parse(class+".xml", fmt.Appendf(nil, `<objectModel xmlns="http://standards.ieee.org/IEEE1516-2010"><objects>
-		<objectClass><name>HLAobjectRoot</name><objectClass><name>%s</name><attribute><name>%s</name><dataType>HLAunicodeString</dataType>
-		<transportation>HLAreliable</transportation><order>%s</order></attribute></objectClass></objectClass></objects></objectModel>`, class, attribute, order)))
+		<objectClass><name>HLAobjectRoot</name><objectClass><name>%s</name><attribute><name>Name</name><dataType>HLAunicodeString</dataType>
+		<transportation>HLAreliable</transportation><order>%s</order></attribute></objectClass></objectClass></objects></objectModel>`, class, order)))
 }
 
 func TestJoinWithModulesInEveryOrder(t *testing.T) {
@@ -74,7 +75,7 @@ func TestJoinWithModulesInEveryOrder(t *testing.T) {
 		x := newFederation(t, hla.IntegerTime)
 		var members []*member
 		for n, i := range starts {
-			members = append(members, x.memberWith(hla.Config{Modules: list(moduleWith(classes[i], "Name", "Receive"))}))
+			members = append(members, x.memberWith(hla.Config{Modules: list(moduleWith(classes[i], "Receive"))}))
 			for _, m := range members {
 				m.catchUp()
 				for _, j := range starts[:n+1] {
@@ -94,7 +95,7 @@ func TestJoinWithModulesAtOnce(t *testing.T) {
 	t.Parallel()
 	x := newFederation(t, hla.IntegerTime)
 	together(t, len(nodes), func(i int) error {
-		f, err := nodes[i].RTI().Join(x.ctx, hla.Config{Federation: x.name, Modules: list(moduleWith(fmt.Sprint("Boat", i), "Name", "Receive"))})
+		f, err := nodes[i].RTI().Join(x.ctx, hla.Config{Federation: x.name, Modules: list(moduleWith(fmt.Sprint("Boat", i), "Receive"))})
 		if err != nil {
 			return err
 		}
@@ -106,9 +107,9 @@ func TestJoinWithModulesAtOnce(t *testing.T) {
 func TestJoinWithAConflictingModuleChangesNothing(t *testing.T) {
 	t.Parallel()
 	x := newFederation(t, hla.IntegerTime)
-	a := x.memberWith(hla.Config{Modules: list(moduleWith("Boat", "Name", "Receive"))})
+	a := x.memberWith(hla.Config{Modules: list(moduleWith("Boat", "Receive"))})
 	before := a.Model().XML()
-	conflicting := list(moduleWith("Plane", "Name", "Receive"), moduleWith("Boat", "Name", "TimeStamp"))
+	conflicting := list(moduleWith("Plane", "Receive"), moduleWith("Boat", "TimeStamp"))
 	refused(t, hla.ErrInconsistentFOM,
 		failure(nodes[0].RTI().Join(x.ctx, hla.Config{Federation: x.name, Modules: conflicting})),
 		nodes[0].RTI().Create(x.ctx, hla.Federation{Name: "other", Modules: append(conflicting, a.Model().Modules()...)}))
@@ -195,6 +196,18 @@ func TestAutomaticResignDirective(t *testing.T) {
 	c.expect("Removed")
 	b.Close()
 	c.expect("MemberResigned b", "Offered Colour Privilege")
+}
+
+func TestConnectionLost(t *testing.T) {
+	t.Parallel()
+	n := must(node.Start(t.Context(), node.Config{Dir: t.TempDir(), Listen: list("/ip4/127.0.0.1/tcp/0"), API: "127.0.0.1:0"}))
+	rti := n.RTI()
+	f := must(rti.Join(t.Context(), hla.Config{Federation: "roads", Create: true}))
+	waiting := make(chan error)
+	go func() { waiting <- f.Evoke(t.Context()) }()
+	check(t, n.Close())
+	refused(t, hla.ErrNotConnected, <-waiting, f.Resign(t.Context(), hla.NoAction), failure(rti.Federations(t.Context())),
+		failure(rti.Join(t.Context(), hla.Config{Federation: "roads"})))
 }
 
 func TestRegisterAndAchieveASynchronizationPoint(t *testing.T) {

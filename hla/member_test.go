@@ -115,7 +115,9 @@ func (m *member) catchUp() {
 // drain returns all the callbacks that are due, and forgets them.
 func (m *member) drain() (events []hla.Event) {
 	m.t.Helper()
-	for m.catchUp(); must(m.Poll(m.ctx)); {
+	m.catchUp()
+	for more := true; more; {
+		more = must(m.Poll(m.ctx))
 	}
 	events, m.events = m.events, nil
 	return events

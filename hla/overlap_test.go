@@ -20,9 +20,9 @@ type box struct {
 	ranges []hla.Range
 }
 
-func (a *box) meets(b *box) (shared bool) {
-	for _, r := range a.ranges {
-		for _, s := range b.ranges {
+func (b *box) meets(other *box) (shared bool) {
+	for _, r := range b.ranges {
+		for _, s := range other.ranges {
 			if r.Dimension != s.Dimension {
 				continue
 			} else if shared = true; r.Upper <= s.Lower || s.Upper <= r.Lower {

@@ -108,8 +108,10 @@ func TestCancelNegotiatedDivestiture(t *testing.T) {
 	t.Parallel()
 	a, b, c, car := market(t)
 	b.ok(b.Acquire(b.ctx, lot(car, "bid", colour)))
-	a.ok(a.Offer(a.ctx, lot(car, "", colour)), c.AcquireIfAvailable(c.ctx, lot(car, "", colour)), a.CancelOffer(a.ctx, lot(car, "", colour)))
-	a.expect("ReleaseWanted Colour bid", "DivestitureWanted Colour bid", "ReleaseWanted Colour bid")
+	a.ok(a.Offer(a.ctx, lot(car, "", colour)), c.AcquireIfAvailable(c.ctx, lot(car, "", colour)))
+	a.expect("ReleaseWanted Colour bid", "DivestitureWanted Colour bid")
+	a.ok(a.CancelOffer(a.ctx, lot(car, "", colour)))
+	a.expect("ReleaseWanted Colour bid")
 	c.expect("Unavailable Colour")
 	b.expect()
 	ownedBy(a, car, colour, a, b)
@@ -149,6 +151,26 @@ func TestCancelAttributeOwnershipAcquisition(t *testing.T) {
 	equal(t, must(a.DivestIfWanted(a.ctx, lot(car, "", colour, position))), list(position))
 	refused(t, hla.ErrAttributeAlreadyOwned, b.CancelAcquisition(b.ctx, lot(car, "", position)))
 	b.expect("AcquisitionCanceled Colour", "Acquired Position")
+}
+
+func TestNoCallbackAsksForWhatTheFederateCanNoLongerDo(t *testing.T) {
+	t.Parallel()
+	a, b, c, car := market(t)
+	both := lot(car, "", colour, position)
+	a.ok(b.Acquire(b.ctx, lot(car, "", colour)), c.Acquire(c.ctx, both), c.RequestUpdate(car, both.Attributes, nil))
+	a.await("ReleaseWanted Colour")
+	a.catchUp()
+	a.ok(a.Offer(a.ctx, both), a.ConfirmDivestiture(a.ctx, lot(car, "", colour)), a.CancelOffer(a.ctx, lot(car, "", position)), a.DenyRelease(a.ctx, lot(car, "", position)))
+	a.expect("ReleaseWanted Position", "UpdateRequested Position", "ReleaseWanted Position")
+
+	a.ok(a.Divest(a.ctx, lot(car, "", position)), c.Acquire(c.ctx, lot(car, "", position)))
+	c.expect("Unavailable Position", "Acquired Position")
+	b.ok(b.AcquireIfAvailable(b.ctx, lot(car, "", privilege)))
+	b.drain()
+	a.ok(failure(a.Delete(a.ctx, car, nil, hla.Untimed)))
+	b.catchUp()
+	b.ok(b.AcquireIfAvailable(b.ctx, lot(car, "", position)))
+	b.expect("Removed")
 }
 
 func TestThePrivilegeToDeleteChangesHands(t *testing.T) {

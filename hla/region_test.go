@@ -103,6 +103,38 @@ func TestRegisterAssociateAndSubscribeWithRegions(t *testing.T) {
 	sees("Reflected Colour")
 }
 
+func TestAssociateRegionsAheadOfAnAcquisition(t *testing.T) {
+	t.Parallel()
+	a, b, far := trio(t)
+	far.watch(far.region(along(500, 600)), colour)
+	here, undone := b.region(along(0, 10)), b.region(along(550, 560))
+	b.watch(here, colour)
+	a.ok(a.Publish(vehicle, colour), b.Publish(vehicle, colour))
+	car := must(a.Register(vehicle, "", within(a.region(along(5, 6)), colour)))
+	b.expect("Discovered Vehicle")
+	b.ok(b.Associate(car, within(here, colour), within(undone, colour)), b.Unassociate(car, within(undone, colour)))
+	a.ok(a.Divest(a.ctx, lot(car, "", colour)), b.Acquire(b.ctx, lot(car, "", colour)))
+	b.update(car, hla.Untimed, colour)
+	far.expect()
+
+	b.ok(b.Divest(b.ctx, lot(car, "", colour)), b.Acquire(b.ctx, lot(car, "", colour))) // which ends the association
+	far.expect("Discovered Vehicle")
+}
+
+func TestARegionHasTheDefaultRangeOfADimensionThatItLeavesOut(t *testing.T) {
+	t.Parallel()
+	a, b := pair(t)
+	band, broadcast := must(roadsModel.Dimension("Band")).Handle(), must(roadsModel.InteractionClass("Broadcast")).Handle()
+	low, high := hla.Range{Dimension: band, Upper: 3}, hla.Range{Dimension: band, Lower: 3, Upper: 10}
+	b.listen(broadcast, b.region(along(0, 10)))
+	a.ok(a.PublishInteraction(broadcast))
+	for tag, r := range map[string]hla.Range{"low": low, "high": high} {
+		a.ok(failure(a.Send(a.ctx, broadcast, nil, []byte(tag), hla.Untimed, a.region(along(0, 10), r))))
+	}
+	equal(t, string(next[hla.Received](b).Tag), "low")
+	b.expect()
+}
+
 func TestSendInteractionWithRegionsAndConveyThem(t *testing.T) {
 	t.Parallel()
 	a, b, everywhere := trio(t)

@@ -16,6 +16,17 @@ type RegionHandle uint64
 type regions struct {
 	All  map[RegionHandle]*region
 	Last RegionHandle
+	// Prepared has the associations of attributes that the federate does not own yet.
+	Prepared map[ObjectHandle]map[fom.AttributeHandle][]RegionHandle `json:",omitempty"`
+}
+
+func (t *regions) existing(handles []RegionHandle) []RegionHandle {
+	return filter(handles, func(h RegionHandle) bool { return t.All[h] != nil })
+}
+
+func (t *regions) takePrepared(o ObjectHandle, a fom.AttributeHandle) []RegionHandle {
+	defer delete(t.Prepared[o], a)
+	return t.existing(t.Prepared[o][a])
 }
 
 type region struct {
@@ -60,11 +71,12 @@ func (f *Federate) region(h RegionHandle) (*region, error) {
 func (f *Federate) checkRegions(handles []RegionHandle, available func() []*fom.Dimension) error {
 	for _, h := range handles {
 		r, err := f.region(h)
-		if err != nil {
+		switch {
+		case err != nil:
 			return err
-		} else if available == nil {
+		case available == nil:
 			continue
-		} else if r.Committed == nil {
+		case r.Committed == nil:
 			return ErrInvalidRegion.because("region %d is a template; set its ranges and commit it", h)
 		}
 		for _, bounds := range r.Committed {
@@ -229,18 +241,25 @@ func (f *Federate) checkAssociations(class fom.ObjectClassHandle, pairs []Associ
 }
 
 func (f *Federate) associate(o *object, pairs []Association, change func(old, named []RegionHandle) []RegionHandle) {
+	t := &f.regions
 	for _, pair := range pairs {
+		named := setOf(pair.Regions)
 		for _, a := range pair.Attributes {
 			if h := o.holding(a); h != nil {
-				h.Regions = change(h.Regions, setOf(pair.Regions))
+				h.Regions = change(h.Regions, named)
+			} else {
+				t.Prepared = with(t.Prepared, o.Handle, with(t.Prepared[o.Handle], a, change(t.Prepared[o.Handle][a], named)))
 			}
 		}
+	}
+	if len(t.Prepared) > 2*len(f.objects.All) {
+		maps.DeleteFunc(t.Prepared, func(h ObjectHandle, _ map[fom.AttributeHandle][]RegionHandle) bool { return f.objects.All[h] == nil })
 	}
 	f.objects.touch(o)
 }
 
-// Associate is Associate Regions For Updates. It passes over the attributes that
-// the federate does not own, and an association ends with the ownership.
+// Associate is Associate Regions For Updates. An association may be made ahead of
+// an acquisition, and ends with the ownership.
 func (f *Federate) Associate(object ObjectHandle, pairs ...Association) error {
 	return f.serve("AssociateRegionsForUpdates", final, func() error { return f.reassociate(object, pairs, union) })
 }

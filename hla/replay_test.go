@@ -11,9 +11,9 @@ import (
 // These tests hold docs/hla.md to what it says of replays and rollbacks.
 
 // stateless is recoverable, and takes only its first checkpoint by itself.
-func stateless(name string) hla.Config {
+func stateless() hla.Config {
 	return hla.Config{
-		Name: name, CheckpointEvery: time.Hour,
+		Name: "a", CheckpointEvery: time.Hour,
 		GetState: func() ([]byte, error) { return nil, nil }, SetState: func([]byte) error { return nil },
 	}
 }
@@ -29,7 +29,7 @@ func (m *member) lose(witness *member) {
 func TestReceiveOrderOnReplay(t *testing.T) {
 	t.Parallel()
 	x := newFederation(t, hla.IntegerTime)
-	a, b := x.memberWith(stateless("a")), x.member("b")
+	a, b := x.memberWith(stateless()), x.member("b")
 	a.listen(horn)
 	b.listen(horn)
 	b.send(horn, "0", hla.Untimed)
@@ -43,7 +43,7 @@ func TestReceiveOrderOnReplay(t *testing.T) {
 	a.lose(b)
 	refused(t, hla.ErrFederateNameAlreadyInUse, failure(nodes[0].RTI().Join(x.ctx, hla.Config{Federation: x.name, Name: "a"})))
 	b.send(horn, "2", hla.Untimed)
-	again := x.memberWith(stateless("a"))
+	again := x.memberWith(stateless())
 	equal(t, list(a.Resumed(), again.Resumed()), list(false, true))
 	equal(t, again.Self(), a.Self())
 	again.expect("Received Horn 1", "Received Horn 2")
@@ -54,14 +54,14 @@ func TestReceiveOrderOnReplay(t *testing.T) {
 func TestOwnershipDoesNotGoBackOnReplay(t *testing.T) {
 	t.Parallel()
 	x := newFederation(t, hla.IntegerTime)
-	a, b := x.memberWith(stateless("a")), x.member("b")
+	a, b := x.memberWith(stateless()), x.member("b")
 	car := a.register(vehicle, colour)
 	b.subscribe(vehicle, colour)
 	a.ok(a.Publish(vehicle, position), b.Publish(vehicle, colour), a.Checkpoint(x.ctx))
 	a.ok(a.Divest(x.ctx, lot(car, "", colour)), b.Acquire(x.ctx, lot(car, "", colour)), a.Acquire(x.ctx, lot(car, "", position)), a.ReserveNames(x.ctx, "taxi"))
 
 	a.lose(b)
-	a = x.memberWith(stateless("a"))
+	a = x.memberWith(stateless())
 	ownedBy(b, car, colour, a, b)
 	ownedBy(a, car, position, a, b)
 	a.expect("Divested Colour", "Acquired Position")
@@ -72,7 +72,7 @@ func TestOwnershipDoesNotGoBackOnReplay(t *testing.T) {
 
 func TestAFederateThatDoesNotReturnIsResigned(t *testing.T) {
 	t.Parallel()
-	x, cfg := newFederation(t, hla.IntegerTime), stateless("a")
+	x, cfg := newFederation(t, hla.IntegerTime), stateless()
 	cfg.ReturnWithin = time.Millisecond
 	a, b := x.memberWith(cfg), x.member("b")
 	timed(1, a, b)
@@ -84,7 +84,7 @@ func TestAFederateThatDoesNotReturnIsResigned(t *testing.T) {
 
 func TestManagedRollbackStepByStep(t *testing.T) {
 	t.Parallel()
-	x, cfg := newFederation(t, hla.IntegerTime), stateless("a")
+	x, cfg := newFederation(t, hla.IntegerTime), stateless()
 	cfg.OptimisticUntil = hla.Int(100)
 	a, b := x.memberWith(cfg), x.member("b")
 	timed(1, a, b)

@@ -96,10 +96,11 @@ func (f *Federate) revive(o *object) {
 	delete(f.objects.buried, o.Handle)
 	f.objects.Tombstones = slices.DeleteFunc(f.objects.Tombstones, func(h ObjectHandle) bool { return h == o.Handle })
 	for i := range o.Owned {
-		o.Owned[i].Regions = filter(o.Owned[i].Regions, func(h RegionHandle) bool { return f.regions.All[h] != nil })
+		o.Owned[i].Regions = f.regions.existing(o.Owned[i].Regions)
 	}
 	o.followers, o.dirty = nil, false
 	f.objects.add(o)
+	f.catchUpOnDeed(o)
 }
 
 // buryDoomed finishes the deletions that time has passed.

@@ -54,11 +54,17 @@ func (f *Federate) answerPause(ctx context.Context, e Event) error {
 		}
 		return errors.Join(err, f.completeRestore(ctx, err == nil))
 	}
-	if !f.pause.begun {
-		f.pause.begun = true
-		f.submit(execution.Call{Op: execution.BeginSave, Attempt: f.pause.attempt}, nil)
-	}
+	f.beginSave()
 	return errors.Join(err, f.completeSave(ctx, user, err == nil))
+}
+
+// declinePause answers for a federate that cannot hear the question, or all would wait for ever.
+func (f *Federate) declinePause(ctx context.Context) error {
+	if f.pause.kind == restoring {
+		return f.completeRestore(ctx, false)
+	}
+	f.beginSave()
+	return f.completeSave(ctx, nil, false)
 }
 
 func (f *Federate) saveNotice(n *execution.Notice) {
@@ -159,10 +165,16 @@ func (f *Federate) BeginSave() error {
 		} else if f.pause.kind != saving || f.pause.begun {
 			return ErrSaveNotInitiated.because("wait for SaveInitiated")
 		}
-		f.pause.begun = true
-		f.submit(execution.Call{Op: execution.BeginSave, Attempt: f.pause.attempt}, nil)
+		f.beginSave()
 		return nil
 	})
+}
+
+func (f *Federate) beginSave() {
+	if !f.pause.begun {
+		f.submit(execution.Call{Op: execution.BeginSave, Attempt: f.pause.attempt}, nil)
+	}
+	f.pause.begun = true
 }
 
 // CompleteSave is Federate Save Complete. The state, which may be nil, is

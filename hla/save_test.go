@@ -123,6 +123,64 @@ func TestFederationNotSaved(t *testing.T) {
 	}
 }
 
+func TestAFederateThatCannotHearOfASaveOrARestoreFailsIt(t *testing.T) {
+	t.Parallel()
+	a, b := pair(t)
+	save("noon", a, b)
+	b.ok(b.Resign(b.ctx, hla.NoAction))
+	deaf := a.join(hla.Config{})
+	refused(t, hla.ErrFederationNotSaved, deaf.Save(a.ctx, "dusk"))
+	refused(t, hla.ErrFederationNotRestored, deaf.Restore(a.ctx, "noon"))
+}
+
+func TestASaveKeepsTheCallbacksThatWait(t *testing.T) {
+	t.Parallel()
+	a, b, c, car := market(t)
+	b.turnOn(hla.ScopeAdvisories)
+	b.drain()
+	a.ok(a.RequestSave(a.ctx, "noon", hla.Untimed))
+	b.await("SaveInitiated noon")
+	van := a.register(vehicle, colour, position) // a has not heard yet
+	a.update(van, hla.Int(3), colour)
+	a.ok(a.Offer(a.ctx, lot(van, "cheap", colour)), a.RegisterPoint(a.ctx, "go", []byte("tag")), failure(a.Delete(a.ctx, car, nil, hla.Untimed)))
+	b.ok(b.BeginSave(), b.CompleteSave(b.ctx, nil))
+	through[hla.SaveEnded](a, b, c)
+	waiting := b.drain()
+	equal(t, len(waiting), 6)
+	restore("noon", a, b, c)
+	equal(t, b.drain(), waiting)
+}
+
+func TestASaveWithTimeHoldsBackEveryKindOfRequest(t *testing.T) {
+	t.Parallel()
+	for how, c := range map[hla.Request]struct {
+		last          int64 // that is granted before a save at 12
+		before, after []string
+	}{
+		hla.TimeAdvance:          {11, list("Granted 11"), list("Granted 12")},
+		hla.NextMessage:          {11, list("Granted 11"), list("Granted 12")},
+		hla.TimeAdvanceAvailable: {12, list("Granted 12"), list("Received Signal at 13", "Granted 13")},
+		hla.NextMessageAvailable: {12, list("Granted 12"), list("Received Signal at 13", "Granted 13")},
+		hla.FlushQueue:           {12, list("Received Signal at 13", "Granted 12"), list("Granted 13")},
+	} {
+		t.Run(string(how), func(t *testing.T) {
+			t.Parallel()
+			a, b := audience(t, 1)
+			a.ok(a.RequestSave(a.ctx, "noon", hla.Int(12)))
+			a.sendAt(13)
+			a.advance(30)
+			b.catchUp()
+			b.request(how, c.last)
+			b.await(c.before...)
+			b.request(how, c.last+1)
+			a.comply()
+			b.comply()
+			a.await("SaveInitiated noon")
+			b.await(append(list("SaveInitiated noon", "SaveEnded"), c.after...)...)
+		})
+	}
+}
+
 func TestRequestFederationSaveWithTime(t *testing.T) {
 	t.Parallel()
 	a, b := pair(t)

@@ -276,10 +276,21 @@ func TestQueryGALTAndLITS(t *testing.T) {
 	a.sendAt(5)
 	a.advance(10)
 	equal(t, bounds(b), list(hla.Int(13), hla.Int(5)))
-	equal(t, bounds(a.member("unconstrained")), list(hla.Int(13), hla.Int(13)))
 	a.ok(a.DisableRegulation())
 	b.catchUp()
 	equal(t, must(b.LITS(b.ctx)), hla.Int(5))
+}
+
+func TestAnUnconstrainedFederatesGALTCanFall(t *testing.T) {
+	t.Parallel()
+	a, b, c := trio(t)
+	a.regulate(3)
+	a.advance(10)
+	c.advance(50)
+	c.catchUp()
+	equal(t, must(c.GALT(c.ctx)), hla.Int(13))
+	b.regulate(1)
+	equal(t, must(c.GALT(c.ctx)), hla.Int(1))
 }
 
 func TestModifyAndQueryLookahead(t *testing.T) {
@@ -366,11 +377,18 @@ func TestRetractADeletion(t *testing.T) {
 	a, b := audience(t, 1)
 	b.subscribe(vehicle, position)
 	car := a.register(vehicle, position)
-	a.ok(a.Retract(must(a.Delete(a.ctx, car, nil, hla.Int(5)))))
+	deletion := must(a.Delete(a.ctx, car, nil, hla.Int(5)))
+	b.expect("Discovered Vehicle")
+	b.ok(b.Publish(vehicle, position), b.Acquire(b.ctx, lot(car, "", position)))
+	a.expect()
+	a.ok(a.Retract(deletion))
+	a.expect("ReleaseWanted Position")
 	a.update(car, hla.Int(6), position)
+	deletion = must(a.Delete(a.ctx, car, nil, hla.Int(8)))
 	a.advance(10)
+	refused(t, hla.ErrMessageCanNoLongerBeRetracted, a.Retract(deletion))
 	b.request(hla.TimeAdvance, 10)
-	b.await("Discovered Vehicle", "Reflected Position at 6", "Granted 10")
+	b.await("Reflected Position at 6", "Removed at 8", "Granted 10")
 }
 
 func TestChangeOrderType(t *testing.T) {

@@ -33,6 +33,11 @@
         </interactionClass>
       </interactionClass>
       <interactionClass>
+        <name>Broadcast</name>
+        <dimensions><dimension>X</dimension><dimension>Band</dimension></dimensions>
+        <transportation>HLAreliable</transportation><order>Receive</order>
+      </interactionClass>
+      <interactionClass>
         <name>Order</name>
         <transportation>HLAreliable</transportation><order>TimeStamp</order>
         <parameter><name>Value</name><dataType>Count</dataType></parameter>
@@ -43,6 +48,7 @@
     <dimension><name>X</name><upperBound>1000000</upperBound></dimension>
     <dimension><name>Y</name><upperBound>1000000</upperBound></dimension>
     <dimension><name>Z</name><upperBound>1000</upperBound></dimension>
+    <dimension><name>Band</name><upperBound>10</upperBound><value>[0 .. 3)</value></dimension>
     <dimension><name>Unused</name><upperBound>10</upperBound></dimension>
   </dimensions>
   <updateRates>
