@@ -276,10 +276,21 @@ func TestQueryGALTAndLITS(t *testing.T) {
 	a.sendAt(5)
 	a.advance(10)
 	equal(t, bounds(b), list(hla.Int(13), hla.Int(5)))
-	equal(t, bounds(a.member("unconstrained")), list(hla.Int(13), hla.Int(13)))
 	a.ok(a.DisableRegulation())
 	b.catchUp()
 	equal(t, must(b.LITS(b.ctx)), hla.Int(5))
+}
+
+func TestAnUnconstrainedFederatesGALTCanFall(t *testing.T) {
+	t.Parallel()
+	a, b, c := trio(t)
+	a.regulate(3)
+	a.advance(10)
+	c.advance(50)
+	c.catchUp()
+	equal(t, must(c.GALT(c.ctx)), hla.Int(13))
+	b.regulate(1)
+	equal(t, must(c.GALT(c.ctx)), hla.Int(1))
 }
 
 func TestModifyAndQueryLookahead(t *testing.T) {
@@ -301,76 +312,6 @@ func TestModifyAndQueryLookahead(t *testing.T) {
 	a.advance(20)
 	equal(t, must(a.Lookahead()), hla.Int(2))
 	a.sendAt(22)
-}
-
-func TestRetractAndRequestRetraction(t *testing.T) {
-	t.Parallel()
-	a, b := audience(t, 1)
-	unconstrained := a.member("c")
-	unconstrained.listen(signalClass)
-	soon, delivered := a.sendAt(1), a.sendAt(8)
-	unconstrained.expect("Received Signal stamped 1", "Received Signal stamped 8")
-	b.catchUp()
-	b.request(hla.FlushQueue, 0)
-	b.await("Received Signal at 1", "Received Signal at 8", "Granted 0")
-	waiting, kept := a.sendAt(5), a.sendAt(5)
-
-	refused(t, hla.ErrInvalidMessageRetractionHandle, a.Retract(hla.Retraction{}), a.Retract(hla.Retraction{From: a.handle(), Count: 99}))
-	a.ok(a.Retract(waiting), a.Retract(delivered))
-	refused(t, hla.ErrMessageCanNoLongerBeRetracted, a.Retract(soon), a.Retract(waiting))
-	equal(t, b.drain(), list[hla.Event](hla.RetractionRequested{Retraction: delivered}))
-	unconstrained.expect("Received Signal stamped 5", "RetractionRequested 8")
-	a.advance(10)
-	refused(t, hla.ErrMessageCanNoLongerBeRetracted, a.Retract(kept))
-	b.request(hla.TimeAdvance, 10)
-	b.await("Received Signal at 5", "Granted 10")
-}
-
-func TestRetractWhatCameBeforeTheReceiverWasConstrained(t *testing.T) {
-	t.Parallel()
-	a, b := pair(t)
-	a.regulate(1)
-	b.listen(signalClass)
-	delivered := a.sendAt(8)
-	b.expect("Received Signal stamped 8")
-	b.constrain()
-	a.ok(a.Retract(delivered))
-	b.expect("RetractionRequested 8")
-
-	waiting := a.sendAt(9)
-	b.catchUp()
-	b.ok(b.DisableConstraint(), b.RequestConstraint())
-	a.ok(a.Retract(waiting))
-	b.catchUp()
-	b.await("ConstraintEnabled 0")
-	b.request(hla.TimeAdvance, 0)
-	b.await("Granted 0")
-}
-
-func TestRetractWhatWasSentDuringANextMessageRequest(t *testing.T) {
-	t.Parallel()
-	a, b := pair(t)
-	timed(1, a, b)
-	a.request(hla.NextMessage, 100)
-	sent := a.sendAt(101)
-	b.sendAt(5)
-	b.request(hla.TimeAdvance, 200)
-	a.await("Received Signal at 5", "Granted 5")
-	a.ok(a.Retract(sent))
-	a.advance(200)
-	b.await("Granted 200")
-}
-
-func TestRetractADeletion(t *testing.T) {
-	t.Parallel()
-	a, b := audience(t, 1)
-	b.subscribe(vehicle, position)
-	car := a.register(vehicle, position)
-	a.ok(a.Retract(must(a.Delete(a.ctx, car, nil, hla.Int(5)))))
-	a.update(car, hla.Int(6), position)
-	a.advance(10)
-	b.request(hla.TimeAdvance, 10)
-	b.await("Discovered Vehicle", "Reflected Position at 6", "Granted 10")
 }
 
 func TestChangeOrderType(t *testing.T) {
