@@ -1,0 +1,108 @@
+package discovery
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// topicPair returns the topics of nodes 1 and 2, which are connected.
+func topicPair(t *testing.T) (pair [2]*Topics) {
+	roster := &pool.Roster{}
+	var hosts [2]host.Host
+	for i := range hosts {
+		h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.DisableRelay())
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { h.Close() })
+		hosts[i], roster.Members = h, append(roster.Members, &pool.Member{ID: wire.NodeID(i + 1), Peer: h.ID().String()})
+	}
+	for i, h := range hosts {
+		g, err := NewGossip(t.Context(), h, func() *pool.Roster { return roster })
+		if err != nil {
+			t.Fatal(err)
+		}
+		pair[i] = g.ServeTopics()
+	}
+	if err := hosts[0].Connect(t.Context(), peer.AddrInfo{ID: hosts[1].ID(), Addrs: hosts[1].Addrs()}); err != nil {
+		t.Fatal(err)
+	}
+	return pair
+}
+
+func eventually(t *testing.T, what string, condition func() bool) {
+	t.Helper()
+	for poll, deadline := time.Tick(10*time.Millisecond), time.After(20*time.Second); !condition(); {
+		select {
+		case <-poll:
+		case <-deadline:
+			t.Fatal("never true: " + what)
+		}
+	}
+}
+
+func TestTopicsCarryABurstToItsAddressee(t *testing.T) {
+	pair, heard := topicPair(t), make(chan visit.Datagram, 1000)
+	pair[1].Listen(7, []string{"a"}, func(from wire.NodeID, batch []visit.Datagram) {
+		for _, d := range batch {
+			if from == 1 {
+				heard <- d
+			}
+		}
+	})
+	eventually(t, "node 2 is on the topic", func() bool { return pair[0].Reaches("a", 2) })
+	if pair[0].Publish("a", nil, make([]byte, visit.MaxDatagram+1)) || pair[0].Publish("unasked", nil, nil) {
+		t.Error("it takes what it cannot carry")
+	}
+	for n := range uint64(cap(heard)) {
+		if !pair[0].Publish("a", []visit.Addressee{{Token: 8, Number: 1 << 40}, {Token: 7, Number: n}}, fmt.Append(nil, n)) {
+			t.Fatal("no room for", n)
+		}
+	}
+	eventually(t, "all have come", func() bool { return len(heard) == cap(heard) })
+	for range cap(heard) {
+		if d := <-heard; string(d.Data) != fmt.Sprint(d.Number) {
+			t.Fatalf("number %d has the data %q", d.Number, d.Data)
+		}
+	}
+}
+
+func TestANodeJoinsOnlySoManyTopics(t *testing.T) {
+	pair := topicPair(t)
+	var names []string
+	for i := range 2 * maxTopics {
+		names = append(names, fmt.Sprint(i))
+	}
+	pair[1].Listen(7, names, func(wire.NodeID, []visit.Datagram) {})
+	joined := func() int { return relayed(pair[0], names) }
+	eventually(t, "it has joined its share", func() bool { return joined() >= maxTopics })
+	if n := joined(); n != maxTopics {
+		t.Errorf("it is on %d topics", n)
+	}
+}
+
+// relayed counts the topics that another node is seen on.
+func relayed(t *Topics, names []string) (n int) {
+	for _, name := range names {
+		n += len(t.gossip.router.ListPeers(name))
+	}
+	return n
+}
+
+func TestABadBatchIsRefused(t *testing.T) {
+	whole := wire.AppendBytes([]byte{1, 7, 1}, []byte("data"))
+	for cut := 1; cut <= len(whole); cut++ {
+		if _, err := unbatch(whole[:cut]); (err == nil) != (cut == len(whole)) {
+			t.Errorf("with %d of %d bytes: %v", cut, len(whole), err)
+		}
+	}
+}
