@@ -72,12 +72,16 @@ type membership struct {
 
 // ServeTopics serves topics for as long as the router runs.
 func (g *Gossip) ServeTopics() *Topics {
-	t := &Topics{
+	t := g.newTopics()
+	go t.run()
+	return t
+}
+
+func (g *Gossip) newTopics() *Topics {
+	return &Topics{
 		gossip: g, wake: make(chan struct{}, 1), listeners: map[uint64]listener{}, outlets: map[string]*outlet{},
 		handles: map[string]*pubsub.Topic{}, joined: map[string]*membership{},
 	}
-	go t.run()
-	return t
 }
 
 // Listen is that of [visit.Topics].
@@ -175,7 +179,7 @@ func (t *Topics) rouse() {
 	}
 }
 
-// run makes all calls to the router, since they block. It has no ticks while there are no topics.
+// run makes all calls to the router, since they block. It has no ticks while nothing is published or about to be left.
 func (t *Topics) run() {
 	var tick <-chan time.Time
 	for {
@@ -211,7 +215,7 @@ func (t *Topics) flush() {
 	}
 }
 
-// tick reports whether there are any topics.
+// tick reports whether another must follow.
 func (t *Topics) tick() bool {
 	t.ticks++
 	t.flush()
@@ -223,7 +227,12 @@ func (t *Topics) tick() bool {
 			delete(t.handles, name)
 		}
 	}
-	return len(t.handles)+len(outlets) > 0
+	for _, m := range t.joined {
+		if m.until != 0 {
+			return true
+		}
+	}
+	return len(outlets) > 0
 }
 
 func (t *Topics) handle(name string) (*pubsub.Topic, error) {

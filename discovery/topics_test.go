@@ -90,6 +90,27 @@ func TestANodeJoinsOnlySoManyTopics(t *testing.T) {
 	}
 }
 
+func TestATopicIsLeftOnlyAfterAWhile(t *testing.T) {
+	pair, names := topicPair(t), []string{"a"}
+	ticked := pair[1].gossip.newTopics() // by this test
+	for range 2 {                        // it can be joined again
+		ticked.Listen(7, names, func(wire.NodeID, []visit.Datagram) {})
+		if ticked.tick() {
+			t.Error("a topic that is only listened on keeps the ticks going")
+		}
+		eventually(t, "it has joined", func() bool { return relayed(pair[0], names) == 1 })
+		ticked.Listen(7, nil, nil)
+		ticks := 0
+		for ticked.tick() {
+			ticks++
+		}
+		if ticks != lingerTicks || len(ticked.handles) > 0 {
+			t.Fatalf("after %d ticks it has %d topics", ticks, len(ticked.handles))
+		}
+		eventually(t, "it has left", func() bool { return relayed(pair[0], names) == 0 })
+	}
+}
+
 // relayed counts the topics that another node is seen on.
 func relayed(t *Topics, names []string) (n int) {
 	for _, name := range names {

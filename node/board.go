@@ -19,9 +19,9 @@ import (
 const (
 	// idleAdverts is the number of ticks between the adverts of a node with no
 	// federates, and stillAdverts of one whose classic federates stand still.
-	idleAdverts, stillAdverts = 100, 10
+	idleAdverts, stillAdverts = 100, 20
 	// overdue is when the node of a classic federate counts as silent.
-	overdue = 3 * stillAdverts * actor.Tick
+	overdue = 5 * time.Second
 )
 
 // board holds the latest advert of each member.
