@@ -73,21 +73,27 @@ func TestALongRunTakesNoMoreThanAShortOne(t *testing.T) {
 	l := startLab(t, 3, testnet.Config{})
 	r := l.submitMixer(l.Nodes()[0], 3, optimistic, "100ms", "entities: 4096, emit_every: 1_000_000")
 	const tenth = 15 * time.Second
-	var peak, short usage
-	for part := range 10 {
+	var medians, disks []float64
+	for range 10 {
+		var memory []float64
+		var disk float64
 		for end := time.Now().Add(tenth); time.Now().Before(end); time.Sleep(100 * time.Millisecond) {
+			var largest float64
 			for _, n := range l.Nodes() {
 				u := usageOf(t, n)
-				peak.memory, peak.disk = max(peak.memory, u.memory), max(peak.disk, u.disk)
+				largest, disk = max(largest, u.memory), max(disk, u.disk)
 			}
+			memory = append(memory, largest)
 		}
-		t.Logf("after %d events: at most %.0f MB of memory and %.0f MB of disk", r.advance(l.Nodes()[0]).EventsCommitted, peak.memory/mb, peak.disk/mb)
-		if part == 0 {
-			short = peak
-		}
+		// The median, since the peak depends on where a collection happens to fall.
+		slices.Sort(memory)
+		median := memory[len(memory)/2]
+		medians, disks = append(medians, median), append(disks, disk)
+		t.Logf("after %d events: %.0f MB of memory, %.0f MB at the peak, and %.0f MB of disk",
+			r.advance(l.Nodes()[0]).EventsCommitted, median/mb, slices.Max(memory)/mb, disk/mb)
 	}
 	const slack = 16 * mb // a few tables of Badger
-	if peak.memory > short.memory*1.2+slack || peak.disk > short.disk+slack {
+	if slices.Max(medians) > medians[0]+slack || slices.Max(disks) > disks[0]+slack {
 		t.Error("the run grew")
 	}
 }
