@@ -61,6 +61,26 @@ func TestFederatesThatCreateAtOnceShareOneFederation(t *testing.T) {
 	})
 }
 
+func TestCreatingJoinsOutlastThoseWhoDestroy(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	together(t, len(nodes), func(i int) error {
+		for rti, n := nodes[i].RTI(), 0; n < 10; n++ {
+			f, err := rti.Join(x.ctx, hla.Config{Federation: x.name, Create: true})
+			if err != nil {
+				return err
+			}
+			if err := f.Resign(x.ctx, hla.NoAction); err != nil {
+				return err
+			}
+			if err := rti.Destroy(x.ctx, x.name); err != nil && !errors.Is(err, hla.ErrFederatesCurrentlyJoined) && !errors.Is(err, hla.ErrFederationExecutionDoesNotExist) {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
 func moduleWith(class, order string) *fom.Module {
 	return must(fom.Parse(class+".xml", fmt.Appendf(nil, `<objectModel xmlns="http://standards.ieee.org/IEEE1516-2010"><objects>
 		<objectClass><name>HLAobjectRoot</name><objectClass><name>%s</name><attribute><name>Name</name><dataType>HLAunicodeString</dataType>

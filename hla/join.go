@@ -67,6 +67,15 @@ func (r *RTI) Join(ctx context.Context, cfg Config) (*Federate, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
+	for {
+		// The last to leave may destroy the federation between the two steps.
+		if f, err := r.createAndJoin(ctx, cfg); !cfg.Create || !errors.Is(err, ErrFederationExecutionDoesNotExist) {
+			return f, err
+		}
+	}
+}
+
+func (r *RTI) createAndJoin(ctx context.Context, cfg Config) (*Federate, error) {
 	if cfg.Create {
 		err := r.Create(ctx, Federation{Name: cfg.Federation, Time: cfg.Time, Modules: cfg.Modules})
 		if err != nil && !errors.Is(err, ErrFederationExecutionAlreadyExists) {

@@ -117,7 +117,7 @@ func (f *Federate) measures() fields {
 	l, tick := &f.objects.Ledger, uint64(actor.Tick.Milliseconds())
 	objects, interactions := sum(l.Objects), sum(l.Interactions)
 	return fields{
-		"HLAlogicalTime": timeBytes(f.time(f.clock.Now)), "HLAlookahead": timeBytes(lookahead), "HLAGALT": timeBytes(galt), "HLALITS": timeBytes(lits),
+		"HLAlogicalTime": timeBytes(f.time(f.shownTime())), "HLAlookahead": timeBytes(lookahead), "HLAGALT": timeBytes(galt), "HLALITS": timeBytes(lits),
 		"HLAROlength": len(f.queues.Received), "HLATSOlength": len(f.queues.Timed),
 		"HLAupdatesSent": count(objects.Sent.all()), "HLAreflectionsReceived": count(objects.Received.all()),
 		"HLAinteractionsSent": count(interactions.Sent.all()), "HLAinteractionsReceived": count(interactions.Received.all()),

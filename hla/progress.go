@@ -24,12 +24,20 @@ func (f *Federate) needs() (vtime.Key, bool) {
 	return need, f.timing.bound.Less(need)
 }
 
+// shownTime is finite also for a face whose run has no events left.
+func (f *Federate) shownTime() vtime.Time {
+	if f.face != nil {
+		return min(f.clock.Now, f.face.plan.Until)
+	}
+	return f.clock.Now
+}
+
 // showProgress runs once a tick.
 func (f *Federate) showProgress() {
 	c := &f.clock
 	p := visit.Progress{
 		Federation: f.federation, Member: uint32(f.self.Handle), Since: f.self.Since,
-		Time: c.Now, Lookahead: c.Lookahead, Advancing: c.Request.Kind != idle, Promise: f.promise(),
+		Time: f.shownTime(), Lookahead: c.Lookahead, Advancing: c.Request.Kind != idle, Promise: f.promise(),
 	}
 	need, waiting := f.needs()
 	old := f.shown.Load()

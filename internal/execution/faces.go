@@ -22,12 +22,14 @@ func (j *Join) replaces(m *Member) bool {
 }
 
 // EndRun resigns the faces of a run. Their objects stay, since a removal could
-// overtake the last update from another face.
+// overtake the last update from another face. The last to leave destroys the
+// federation, or its object model would bind the next run of that name.
 func (r *Registry) EndRun(ctx Context, run uint64) {
 	for _, x := range r.Executions {
 		for _, m := range x.Members {
 			if m.Run == run {
 				r.edit(ctx, r.ByID(x.ID), func(c *change) { c.resign(m.Handle, DivestAttributes, "") })
+				_ = r.destroy(x.ID) // refused while anybody is joined
 			}
 		}
 	}

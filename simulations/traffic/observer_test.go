@@ -152,7 +152,10 @@ func (l *lab) share(rti *hla.RTI, federation, sync, every string, pause func(sec
 		l.t.Fatalf("%s: %v; %+v", federation, err, s.Runs)
 	}
 	o.Summary, o.watched = l.finish(run), watched.String()
-	check(l.t, rti.Destroy(l.ctx, federation)) // so the run has resigned
+	// Whoever left last may have destroyed it already.
+	if err := rti.Destroy(l.ctx, federation); !errors.Is(err, hla.ErrFederationExecutionDoesNotExist) {
+		check(l.t, err) // so the run has resigned
+	}
 	return o
 }
 

@@ -52,7 +52,7 @@ func startSingle(t *testing.T) *single {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	n := must(node.Start(ctx, node.Config{
-		Dir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: []*model.Model{traffic.Model, echo},
+		Dir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: []*model.Model{traffic.Model, echo, idle},
 	}))
 	t.Cleanup(func() { _ = n.Close() })
 	return &single{n, lab{t: t, ctx: ctx}}
@@ -164,5 +164,26 @@ func TestARunNeedsItsKindOfTime(t *testing.T) {
 	check(t, s.RTI().Create(s.ctx, hla.Federation{Name: "f", Time: hla.FloatTime}))
 	if _, summary := s.end(s.start("{federation: {name: f}, " + endlessTraffic)); !strings.Contains(summary.Reason, "it has HLAfloat64Time and the models have") {
 		t.Errorf("the run gave %+v", summary)
+	}
+}
+
+// idle has float time, and no events.
+var idle = model.New(model.Spec[struct{}, struct{}, struct{}, float64]{
+	Name: "idle", FOM: traffic.FOM, Classes: []model.Class{hazards},
+	Entities:  func(struct{}) int { return 1 },
+	Lookahead: func(struct{}) float64 { return 1 },
+	Init:      func(*model.Entity[struct{}, struct{}, struct{}, float64]) {},
+	Handle:    func(*model.Entity[struct{}, struct{}, struct{}, float64], struct{}) {},
+})
+
+func TestARunThatLeavesLastDestroysItsFederation(t *testing.T) {
+	s := startSingle(t)
+	for _, name := range []string{"echo", "idle"} { // which differ in their kind of time
+		if _, summary := s.end(s.start("{until: 50, federation: {name: f}, federates: [{model: " + name + "}]}")); summary.State != node.Done {
+			t.Errorf("%s gave %+v", name, summary)
+		}
+	}
+	if left := must(s.Status(s.ctx)).Federations; len(left) > 0 {
+		t.Errorf("%+v is left", left)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 )
 
@@ -45,6 +46,7 @@ func (w *world) share() {
 		if live := w.live(); !o.done && !watching.running() && len(live) > 0 {
 			watching = w.launch(pick(w, live...), func(g *program) { w.report(g, "the observer", o.watch(g)) })
 		}
+		w.checkShownTimes()
 		w.after(w.upTo(time.Second), supervise)
 	}
 	supervise()
@@ -52,6 +54,17 @@ func (w *world) share() {
 		w.sabotage()
 		w.await("the observer and the faults to end", func() bool { return o.done && w.calm() }, w.finish)
 	})
+}
+
+// checkShownTimes keeps status valid: JSON has no number for a time that is not finite.
+func (w *world) checkShownTimes() {
+	for _, p := range w.live() {
+		for _, shown := range p.node.Visitors() {
+			if shown.Time == vtime.Never {
+				w.fail("%s shows a federate at no finite time: %+v", p.m.name, shown)
+			}
+		}
+	}
 }
 
 func (o *observer) watch(g *program) error {

@@ -52,7 +52,15 @@ func Run(ctx context.Context, rti *hla.RTI, cfg Config, out io.Writer) error {
 		}
 		seen = tally{}
 	}
-	return fed.Resign(ctx, hla.NoAction)
+	if err := fed.Resign(ctx, hla.NoAction); err != nil {
+		return err
+	}
+	// The last to leave destroys the federation, and that may be the run.
+	err = rti.Destroy(ctx, cfg.Federation)
+	if errors.Is(err, hla.ErrFederatesCurrentlyJoined) || errors.Is(err, hla.ErrFederationExecutionDoesNotExist) {
+		return nil
+	}
+	return err
 }
 
 func subscribe(ctx context.Context, fed *hla.Federate, cfg Config, seen *tally) error {
