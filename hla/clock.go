@@ -116,7 +116,13 @@ func (f *Federate) settled() *clock {
 	return &f.clock
 }
 
-func (f *Federate) horizon() vtime.Key { return f.settled().Seen }
+// horizon is the earliest message that the federate can still take in order.
+func (f *Federate) horizon() vtime.Key {
+	if f.face != nil { // which takes no notice of what is due after its run
+		return vtime.Min(f.clock.Seen, vtime.Key{Time: f.face.plan.Until})
+	}
+	return f.settled().Seen
+}
 
 // promise is the earliest message that the federate may ever send, unless one
 // that it has not yet received makes it. It is zero while that is not known.
@@ -153,7 +159,10 @@ func (f *Federate) answer(from FederateHandle, q channel.Question) vtime.Key {
 	case channel.Guarantee:
 		return f.guarantee()
 	case channel.Horizon: // from one that is about to regulate, and is in no bound yet
-		f.peer(from).Replayed = nil
+		// A face asks after each restart too, but then repeats what it has sent.
+		if p, m := f.peer(from), f.x.Member(from); m == nil || m.Run == 0 || !p.Heard {
+			p.Replayed = nil
+		}
 		if f.timing.bound = vtime.Min(f.timing.bound, f.horizon()); f.clock.Constrained || f.clock.Constraining {
 			return f.horizon()
 		}

@@ -38,6 +38,8 @@ type peer struct {
 	Transports map[fom.InteractionClassHandle]fom.TransportationHandle `json:",omitempty"`
 	// Replayed is set once the peer has restarted. All that it sends below that has come already.
 	Replayed *vtime.Key `json:",omitempty"`
+	// Heard is set once a message in time stamp order has come from it.
+	Heard bool `json:",omitempty"`
 
 	outflow outflow
 	inflow  inflow

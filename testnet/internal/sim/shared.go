@@ -40,11 +40,14 @@ func (w *world) share() {
 	w.submit(w.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
 		"sync: %s, params: {vehicles: %d, districts: 2, blocks: 2, report_every: 1, seed: %d}}]}",
 		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9))))
-	var watching *program
+	var watching, late *program
 	var supervise func()
 	supervise = func() {
 		if live := w.live(); !o.done && !watching.running() && len(live) > 0 {
 			watching = w.launch(pick(w, live...), func(g *program) { w.report(g, "the observer", o.watch(g)) })
+		}
+		if live := w.live(); o.ready && !o.done && !late.running() && len(live) > 0 && w.chance(2) {
+			late = w.launch(pick(w, live...), func(g *program) { w.report(g, "a latecomer", o.dropIn(g)) })
 		}
 		w.checkShownTimes()
 		w.after(w.upTo(time.Second), supervise)
@@ -108,6 +111,22 @@ func (o *observer) watch(g *program) error {
 	}
 	o.done = err == nil
 	return err
+}
+
+// dropIn regulates for a moment, which may be while the run is ending.
+func (o *observer) dropIn(g *program) error {
+	f, err := g.rti.Join(background, hla.Config{Federation: "city"})
+	if err != nil {
+		return except(err, hla.ErrFederationExecutionDoesNotExist)
+	}
+	defer f.Close()
+	if err := f.EnableTime(background, hla.Int(100)); err != nil {
+		return err
+	}
+	if now := f.Time().Int(); now < 0 || now > 1000*o.seconds {
+		return fmt.Errorf("it is taken to time %d, past the end of the run", now)
+	}
+	return f.Resign(background, hla.NoAction)
 }
 
 func (o *observer) enterTime(f *hla.Federate) error {
