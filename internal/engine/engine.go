@@ -199,6 +199,7 @@ func (e *Engine) Safe() bool { return e.failure == nil && e.Next().Less(e.bound)
 func (e *Engine) SetBound(bound vtime.Key) {
 	e.bound = vtime.Max(e.bound, bound)
 	e.adapt()
+	e.noteFutility()
 }
 
 // Counts returns the events committed and those rolled back.

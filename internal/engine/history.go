@@ -66,6 +66,10 @@ type history struct {
 	// Since the window was last adapted.
 	tried, undone int
 	limited       bool
+
+	// The engine's counts when it was last seen to commit an event.
+	committedThen, rolledBackThen uint64
+	futile                        bool
 }
 
 func newHistory(f plan.Federate) history {
@@ -83,7 +87,7 @@ func (h *history) hasRoom() bool {
 		h.limited = true
 		return false
 	}
-	return h.size < h.memory
+	return h.size < h.memory && !h.futile
 }
 
 // adapt narrows the window while much work is undone, and widens it while the
@@ -98,6 +102,17 @@ func (h *history) adapt() {
 		h.window += h.window/8 + 1
 	}
 	h.tried, h.undone, h.limited = 0, 0, false
+}
+
+// noteFutility suspends speculation that is only ever undone, until an event is
+// committed. A wrong message can start an endless chain of zero delays, and its
+// anti-message catches up only if somebody in the chain waits.
+func (e *Engine) noteFutility() {
+	const windows = 4
+	if e.committed != e.committedThen {
+		e.committedThen, e.rolledBackThen = e.committed, e.rolledBack
+	}
+	e.futile = e.rolledBack-e.rolledBackThen > windows*uint64(e.window)
 }
 
 // Window returns the number of events that the engine handles ahead of its cut.

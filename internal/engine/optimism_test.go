@@ -36,6 +36,46 @@ func TestAFastFederateIsHeldBackByItsMemory(t *testing.T) {
 	expect(t, text, got, sequentially(t, text, m))
 }
 
+// A token that should never have been sent circles with no delay, and its
+// anti-message follows just as fast.
+func TestAnAntiMessageCatchesUpWithAnEndlessChain(t *testing.T) {
+	const disarm, fire, token = 1, 2, 3
+	m := small(3, 0, model.Spec[noParams, bool, int64, int64]{
+		Init: func(e *actor[bool]) {
+			if e.ID() == 0 {
+				e.Send(0, 10, fire)
+			} else if e.ID() == 2 {
+				e.Send(0, 5, disarm)
+			}
+		},
+		Handle: func(e *actor[bool], kind int64) {
+			if kind == disarm {
+				*e.State = true
+			} else if kind == token || !*e.State {
+				e.Send(1-e.ID(), 0, token)
+			}
+		},
+	})
+	text := oneGroup("small", "optimistic", 3, 20, "")
+	f := newFederation(t, text, m)
+	turn := func(i int) {
+		for from := range f.members {
+			f.deliver(from, i, 1)
+		}
+		f.takeBound(i)
+		f.members[i].work(10)
+		f.members[i].report()
+	}
+	for range 5 { // a head start
+		turn(0)
+		turn(1)
+	}
+	got := f.drive(func() { turn(2); turn(0); turn(1) })
+	if expect(t, text, got, sequentially(t, text, m)); f.rolledBack() == 0 {
+		t.Error("the token was never sent")
+	}
+}
+
 // ROSS #158. The conservative handler has a side effect, as if it wrote a file.
 func TestAConservativeFederateSeesOnlyFinalEvents(t *testing.T) {
 	var file []int64
