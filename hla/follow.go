@@ -59,10 +59,10 @@ func (f *Federate) newMesh() *channel.Mesh {
 
 // stillJoined ends the federate if it is no member in a state.
 func (f *Federate) stillJoined(s *pool.State) bool {
-	switch c := f.agenda.proposed(); {
-	case s.Registry.ByID(f.federation).Holder(f.token) != nil:
+	switch c, x := f.agenda.proposed(), s.Registry.ByID(f.federation); {
+	case x.Holder(f.token) != nil:
 		return true
-	case c != nil && c.Op == execution.Resign:
+	case c != nil && c.Op == execution.Resign && (x == nil || x.Member(f.self.Handle) == nil): // else it was lost first, and is waited for
 		f.end(errResigned)
 	default:
 		f.end(errGivenUp)
