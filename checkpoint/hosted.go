@@ -34,12 +34,20 @@ type hosted struct {
 
 // Host finds the state that a new incarnation starts from. Call Update first.
 func (k *Keeper) Host(in pool.Incarnation, guest Guest) {
-	k.mailbox.Post(func() {
-		h := &hosted{Incarnation: in, guest: guest}
-		k.hosted, k.changed = append(k.hosted, h), true
-		k.holdHosted()
-		k.load(h)
-	})
+	k.mailbox.Post(func() { k.load(k.host(in, guest)) })
+}
+
+// Lodge is Host for a guest that has its state already and saves no records.
+// Loading would race with its next checkpoint, which frees the last.
+func (k *Keeper) Lodge(in pool.Incarnation, guest Guest) {
+	k.mailbox.Post(func() { k.host(in, guest) })
+}
+
+func (k *Keeper) host(in pool.Incarnation, guest Guest) *hosted {
+	h := &hosted{Incarnation: in, guest: guest}
+	k.hosted, k.changed = append(k.hosted, h), true
+	k.holdHosted()
+	return h
 }
 
 func (k *Keeper) load(h *hosted) {

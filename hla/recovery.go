@@ -27,14 +27,14 @@ func (guest) Waiting(string)      {}
 // open tells the keeper of the place, unless it knows. Loaded may be nil.
 func (s *shelf) open(f *Federate, run *pool.Run, place int, loaded func([]byte)) {
 	in := pool.Incarnation{Target: pool.Target{Federation: run.Federation}, Federate: place, Since: run.Federates[place].Since}
-	if in != s.place {
-		s.place, s.round = in, pool.Round{Epoch: run.Epoch}
-		f.host.Keeper.Host(in, guest(func(state []byte) {
-			if loaded != nil {
-				f.post(func() { loaded(state) })
-			}
-		}))
+	if in == s.place {
+		return
 	}
+	if s.place, s.round = in, (pool.Round{Epoch: run.Epoch}); loaded == nil {
+		f.host.Keeper.Lodge(in, guest(nil))
+		return
+	}
+	f.host.Keeper.Host(in, guest(func(state []byte) { f.post(func() { loaded(state) }) }))
 }
 
 func (s *shelf) put(f *Federate, run *pool.Run, place int, state *stored) {
