@@ -76,10 +76,11 @@ func (f *Federate) followDeed(o *object, tag []byte) {
 	}
 	o.Privileged = ownerIn(deed, fom.AttributeHandle(deed.Privilege))
 	mine := titles(deed, func(t *execution.Title) bool { return t.Owner == f.self.Handle })
-	if lost := minus(o.owned(), mine); len(lost) > 0 {
-		f.queues.callback(Divested{Object: o.Handle, Attributes: lost})
+	var held attributeSet
+	for _, h := range o.Owned {
+		held = append(held, h.Attribute)
 	}
-	o.Owned = slices.DeleteFunc(o.Owned, func(h holding) bool { return !has(mine, h.Attribute) })
+	f.lose(o, minus(held, mine))
 	if gained := filter(mine, func(a fom.AttributeHandle) bool { return o.holding(a) == nil }); len(gained) > 0 {
 		if o.Known == 0 {
 			f.discover(o, f.class(o.Class))
@@ -91,6 +92,15 @@ func (f *Federate) followDeed(o *object, tag []byte) {
 		o.InScope = minus(o.InScope, gained)
 		f.queues.callback(Acquired{o.Handle, gained, cloneTag(tag)})
 	}
+	f.objects.touch(o)
+}
+
+// lose takes attributes away, and tells the federate unless it is divesting them.
+func (f *Federate) lose(o *object, set attributeSet) {
+	if lost := common(o.owned(), set); len(lost) > 0 {
+		f.queues.callback(Divested{Object: o.Handle, Attributes: lost})
+	}
+	o.Owned = slices.DeleteFunc(o.Owned, func(h holding) bool { return has(set, h.Attribute) })
 	f.objects.touch(o)
 }
 
@@ -119,6 +129,9 @@ func (f *Federate) ownershipNotice(n *execution.Notice) {
 	case execution.Owned:
 		if has(lot.Attributes, privilege(f.class(o.Class))) {
 			o.Privileged = n.By // the deed may be gone, with the federate that this names
+		}
+		if f.x.Deed(o.Handle) == nil && n.By != f.self.Handle { // it has been deleted since
+			f.lose(o, lot.Attributes)
 		}
 		f.followDeed(o, n.Tag)
 	case execution.Offered:

@@ -188,6 +188,26 @@ func TestThePrivilegeToDeleteChangesHands(t *testing.T) {
 	a.ok(a.Resign(a.ctx, hla.NoAction), c.Resign(c.ctx, hla.NoAction)) // neither owns or acquires anything now
 }
 
+func TestADeletedObjectGetsNoSecondOwner(t *testing.T) {
+	t.Parallel()
+	for name, remove := range map[string]func(*member, hla.ObjectHandle) error{
+		"resigned": func(a *member, _ hla.ObjectHandle) error { return a.Resign(a.ctx, hla.CancelThenDeleteThenDivest) },
+		"deleted": func(a *member, car hla.ObjectHandle) error {
+			return errors.Join(failure(a.Delete(a.ctx, car, nil, hla.Untimed)), a.Resign(a.ctx, hla.NoAction))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a, b, c, car := market(t)
+			a.ok(b.Acquire(b.ctx, lot(car, "", colour)), failure(a.DivestIfWanted(a.ctx, lot(car, "", colour))))
+			b.expect("Acquired Colour")
+			// Neither b nor c evokes, so both still know the object.
+			a.ok(remove(a, car), c.Acquire(c.ctx, lot(car, "", colour)))
+			equal(t, list(must(b.Owns(car, colour)), must(c.Owns(car, colour))), list(true, false))
+			refused(t, hla.ErrAttributeNotOwned, b.Divest(b.ctx, lot(car, "", colour)))
+		})
+	}
+}
+
 func TestAssumptionIsRequestedOfThoseWhoComeLater(t *testing.T) {
 	t.Parallel()
 	for name, giveUp := range map[string]func(*member, hla.ObjectHandle) error{

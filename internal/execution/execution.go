@@ -30,6 +30,7 @@ const (
 	maxPoints     = 1024
 	maxNames      = 200_000
 	maxDeeds      = 100_000
+	maxDeleted    = 16_384
 	maxSaves      = 256
 	maxJournal    = 1 << 16
 )
@@ -86,6 +87,8 @@ type Shared struct {
 	Points      []Point       `json:"points,omitempty"`
 	Names       []Reservation `json:"names,omitempty"` // by name
 	Deeds       []*Deed       `json:"deeds,omitempty"` // by object
+	// Deleted lists the latest objects that were deleted while others owned a part.
+	Deleted []Object `json:"deleted,omitempty"`
 }
 
 // Member is a joined federate.

@@ -122,13 +122,18 @@ func (c *change) close(transfers ...*transfer) {
 // returns those that changed hands.
 func (c *change) own(by Handle, call *Call) (moved []uint64, f *Fault) {
 	if call.Op == Forget {
-		c.forget(call.Lots)
+		c.forget(by, call.Lots)
 		return nil, nil
 	}
 	var transfers []*transfer
 	added := 0
 	for _, lot := range call.Lots {
-		if c.Deed(lot.Object) == nil {
+		if c.Deed(lot.Object) == nil && slices.Contains(c.Deleted, lot.Object) {
+			if f := c.tooLate(by, call.Op, lot); f != nil {
+				return nil, f
+			}
+			continue
+		} else if c.Deed(lot.Object) == nil {
 			added++
 		}
 		t := c.open(lot)
@@ -255,15 +260,6 @@ func (t *transfer) refuse(title *Title, tag []byte, which func(Claim) bool) {
 	}
 }
 
-func (c *change) forget(lots []Lot) {
-	objects, names := map[Object]bool{}, map[string]bool{}
-	for _, lot := range lots {
-		objects[lot.Object], names[lot.Name] = true, true
-	}
-	c.Deeds = slices.DeleteFunc(slices.Clone(c.Deeds), func(d *Deed) bool { return objects[d.Object] })
-	c.dropNames(func(r Reservation) bool { return r.Holder == 0 && names[r.Name] })
-}
-
 // leaveDeeds takes a federate out of every deed.
 func (c *change) leaveDeeds(h Handle, action ResignAction) {
 	var deleted []Lot
@@ -285,5 +281,5 @@ func (c *change) leaveDeeds(h Handle, action ResignAction) {
 		transfers = append(transfers, t)
 	}
 	c.close(transfers...)
-	c.forget(deleted)
+	c.forget(h, deleted)
 }

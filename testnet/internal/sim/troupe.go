@@ -102,6 +102,10 @@ func (t *troupe) supervise() {
 		p.startedAt, p.understudy = w.now, w.launch(pick(w, w.live()...), func(g *program) {
 			w.say("%s starts on %s", p.name, g.p.m.name)
 			w.report(g, p.name, (&player{part: p, program: g}).main())
+			if !p.ready { // it cannot resume, and the others may have raised the curtain without it
+				w.reach("a false failure before the first checkpoint ends the seed")
+				w.ended = true
+			}
 		})
 	}
 	w.after(w.upTo(time.Second), t.supervise)
@@ -176,6 +180,9 @@ func extra(g *program) (err error) {
 	lookahead := hla.Int(pick[int64](w, 0, 1, 3))
 	err = cmp.Or(coughs.Publish(), f.SubscribeInteraction(background, cues.Handle(), hla.Subscription{}), f.EnableTime(background, lookahead))
 	for range w.rand.IntN(12) {
+		if restored, e := f.Lookahead(); e == nil { // a restore may have given it another's place
+			lookahead = restored
+		}
 		if next := f.Time().Add(hla.Int(1)); err == nil && g.sleep(w.about(20*time.Millisecond)) {
 			if err = coughs.Send(background, struct{}{}, next.Add(lookahead)); err == nil {
 				_, err = f.AdvanceBy(background, how, next)
