@@ -103,7 +103,7 @@ func (f *Federate) nextTimed() (_ Event, found bool) {
 		return rollbackDue{}, true
 	case !c.Constrained:
 		return f.grant(r.Target), true
-	case len(f.history) > 0 && (len(q.Callbacks) > 0 || len(q.Received) > 0):
+	case len(f.history) > 0 && q.untimed():
 		return nil, false // they go first, once the history is final
 	case r.Kind == flushQueue:
 		return f.nextFlushed()

@@ -99,6 +99,9 @@ func (q *queues) earliest() vtime.Time {
 	return q.Timed[0].Stamp
 }
 
+// untimed reports whether anything waits that a rollback could not deliver again.
+func (q *queues) untimed() bool { return len(q.Callbacks) > 0 || len(q.Received) > 0 }
+
 // release moves the messages before a time into receive order.
 func (q *queues) release(before vtime.Time) {
 	for q.earliest() < before {

@@ -1,6 +1,7 @@
 package hla_test
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -101,4 +102,27 @@ func TestManagedRollbackStepByStep(t *testing.T) {
 	together(t, 2, func(i int) error { return failure(list(a, b)[i].Advance(x.ctx, hla.Int(100))) })
 	b.expect("Granted 100")
 	a.ok(a.Publish(vehicle, colour))
+}
+
+func TestAMessageThatComesDuringASnapshotGoesFirst(t *testing.T) {
+	t.Parallel()
+	x, cfg, duringSnapshot := newFederation(t, hla.IntegerTime), stateless(), func() error { return nil }
+	cfg.OptimisticUntil, cfg.CheckpointEvery = hla.Int(100), time.Hour
+	cfg.GetState = func() ([]byte, error) { return nil, duringSnapshot() }
+	a, b := x.memberWith(cfg), x.member("b")
+	timed(1, a, b)
+	a.listen(horn)
+	a.ok(a.Checkpoint(x.ctx))
+	snapshots := 0
+	duringSnapshot = func() error {
+		if snapshots++; snapshots > 2 {
+			return errors.New("it takes one snapshot after another")
+		} else if snapshots == 1 {
+			b.send(horn, "now", hla.Untimed)
+		}
+		return a.flush()
+	}
+	a.events = nil
+	a.ok(failure(a.Advance(x.ctx, hla.Int(10))))
+	a.await("Received Horn now", "Granted 10")
 }

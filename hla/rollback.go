@@ -45,7 +45,7 @@ func (f *Federate) speculating() bool { return len(f.history) > 0 && f.history[l
 
 // maySpeculate allows no step that changes which objects the federate knows.
 func (f *Federate) maySpeculate(t vtime.Time, l *letter) bool {
-	if !f.clock.Request.Speculative || !f.time(t).Before(f.cfg.OptimisticUntil) || f.x.Saving != nil {
+	if !f.clock.Request.Speculative || !f.time(t).Before(f.cfg.OptimisticUntil) || f.x.Saving != nil || f.queues.untimed() {
 		return false
 	}
 	if o := f.objects.All[l.object]; l.kind == isRemoval || o != nil && o.Known == 0 {

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/p2pfed/p2pfed/internal/trace"
 )
@@ -66,7 +67,10 @@ func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, r
 		running.Go(func() {
 			for n := taken.Add(1); n <= count && failures.Load() < *enough; n = taken.Add(1) {
 				seed := *first + n - 1
+				// Simulated time cannot show a loop that never yields.
+				stuck := time.AfterFunc(5*time.Minute, func() { panic(fmt.Sprintf("seed %d of %s does not end", seed, t.Name())) })
 				outcome := run(seed, log)
+				stuck.Stop()
 				if outcome.Failure != "" {
 					failures.Add(1)
 					t.Errorf("seed %d fails %s\nReplay it with: go test ./testnet/internal/sim -run %s -seed %d -seeds 1 -story", seed, outcome.Failure, t.Name(), seed)
