@@ -43,8 +43,6 @@ type face struct {
 
 // faceState is what a checkpoint keeps besides the LRC.
 type faceState struct {
-	// Begun is set once the federates to wait for have come.
-	Begun  bool
 	Inputs uint64
 }
 
@@ -99,17 +97,15 @@ func (c *face) begin() (waiting string) {
 	if c.asked {
 		return ""
 	}
-	for i := 0; i < len(c.Federates) && !c.Begun; i++ {
-		if c.x.Named(c.nameOf(c.Federates[i])) == nil {
+	for _, federate := range c.Federates {
+		if c.x.Named(c.nameOf(federate)) == nil {
 			return ""
 		}
 	}
-	for _, name := range c.plan.Federation.WaitFor {
-		if m := c.x.Named(name); !c.Begun && (m == nil || !m.Constrained) {
-			return fmt.Sprintf("it waits for federate %q to join the federation %q and become time-constrained", name, c.x.Name)
-		}
+	if awaits := c.self.Awaits; len(awaits) > 0 {
+		return fmt.Sprintf("it waits for federate %q to join the federation %q and become time-constrained", awaits[0], c.x.Name)
 	}
-	c.Begun, c.asked = true, true
+	c.asked = true
 	c.mesh.Fence(channel.Horizon, func(horizon vtime.Key) {
 		if !c.returning && keyAt(c.plan.Latency, false).Less(horizon) {
 			c.end(fmt.Errorf("the federation %q is at time %v, and a run starts at 0; have its federates wait for the run with AwaitRun, or name another",

@@ -98,7 +98,7 @@ func (c *face) nextCommand() (*execution.Command, error) {
 		return nil, err
 	}
 	join.Face = &execution.Face{
-		Run: c.Run.Federation, Federate: c.Incarnation.Federate, Since: c.Since,
+		Run: c.Run.Federation, Federate: c.Incarnation.Federate, Since: c.Since, Awaits: c.plan.Federation.WaitFor,
 		Policy: execution.Policy{Regulating: true, Constrained: true, Lookahead: c.plan.Latency},
 	}
 	return &execution.Command{Join: join}, nil

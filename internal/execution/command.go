@@ -138,6 +138,7 @@ func (r *Registry) edit(ctx Context, x *Execution, f func(*change)) {
 	r.Executions[slices.Index(r.Executions, x)] = &fresh
 	c := &change{&fresh, ctx, r}
 	f(c)
+	c.greet()
 	c.trim()
 }
 

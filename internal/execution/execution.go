@@ -110,6 +110,8 @@ type Member struct {
 	Stage    Stage         `json:"stage,omitempty"`
 	// Run is set if it is the face of a managed federate of that run.
 	Run uint64 `json:"run,omitempty"`
+	// Awaits names the federates that a face is still waiting for.
+	Awaits []string `json:"awaits,omitempty"`
 	// As is its place among the saved members, during a restore.
 	As int `json:"as,omitempty"`
 }

@@ -11,6 +11,19 @@ type Face struct {
 	Since    uint64 `json:"since"`
 	// Policy holds from the entry that admits it, so time cannot pass it by.
 	Policy Policy `json:"policy"`
+	// Awaits names the federates that must be time-constrained before it begins.
+	Awaits []string `json:"awaits,omitempty"`
+}
+
+// greet strikes the federates that have come from those that faces wait for. A
+// face that restarts from the beginning must not wait for one that has left since.
+func (c *change) greet() {
+	hasCome := func(name string) bool { m := c.Named(name); return m != nil && m.Constrained }
+	for i := range c.Members {
+		if m := &c.Members[i]; slices.ContainsFunc(m.Awaits, hasCome) {
+			m.Awaits = slices.DeleteFunc(slices.Clone(m.Awaits), hasCome)
+		}
+	}
 }
 
 // replaces reports whether the Join may take the place of a member of its name.

@@ -103,7 +103,7 @@ func (c *change) admit(j *Join) *Member {
 		m.Shelf = c.registry.newShelf()
 	}
 	if j.Face != nil {
-		m.Run, m.Policy = j.Face.Run, j.Face.Policy
+		m.Run, m.Policy, m.Awaits = j.Face.Run, j.Face.Policy, j.Face.Awaits
 	}
 	c.Members = append(c.Members, m)
 	c.enterPoints(m.Handle)

@@ -253,6 +253,8 @@ func (p *player) handle(e hla.Event) error {
 		p.troupe.spoiled = p.troupe.spoiled || e.Lost != "" && int(e.Federate) <= p.troupe.players
 	case hla.Removed:
 		p.held = p.held || e.Object == p.state.Prop
+	case hla.Unavailable: // nobody denies it, but it goes with a player that is resigned
+		p.held = p.held || p.troupe.spoiled
 	case hla.ReleaseWanted:
 		_, err := p.f.DivestIfWanted(background, hla.Lot(e))
 		return except(err, hla.ErrAttributeNotOwned)
