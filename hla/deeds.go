@@ -76,11 +76,7 @@ func (f *Federate) followDeed(o *object, tag []byte) {
 	}
 	o.Privileged = ownerIn(deed, fom.AttributeHandle(deed.Privilege))
 	mine := titles(deed, func(t *execution.Title) bool { return t.Owner == f.self.Handle })
-	var held attributeSet
-	for _, h := range o.Owned {
-		held = append(held, h.Attribute)
-	}
-	f.lose(o, minus(held, mine))
+	f.lose(o, func(a fom.AttributeHandle) bool { return !has(mine, a) })
 	if gained := filter(mine, func(a fom.AttributeHandle) bool { return o.holding(a) == nil }); len(gained) > 0 {
 		if o.Known == 0 {
 			f.discover(o, f.class(o.Class))
@@ -96,11 +92,11 @@ func (f *Federate) followDeed(o *object, tag []byte) {
 }
 
 // lose takes attributes away, and tells the federate unless it is divesting them.
-func (f *Federate) lose(o *object, set attributeSet) {
-	if lost := common(o.owned(), set); len(lost) > 0 {
+func (f *Federate) lose(o *object, gone func(fom.AttributeHandle) bool) {
+	if lost := filter(o.owned(), gone); len(lost) > 0 {
 		f.queues.callback(Divested{Object: o.Handle, Attributes: lost})
 	}
-	o.Owned = slices.DeleteFunc(o.Owned, func(h holding) bool { return has(set, h.Attribute) })
+	o.Owned = slices.DeleteFunc(o.Owned, func(h holding) bool { return gone(h.Attribute) })
 	f.objects.touch(o)
 }
 
@@ -131,7 +127,7 @@ func (f *Federate) ownershipNotice(n *execution.Notice) {
 			o.Privileged = n.By // the deed may be gone, with the federate that this names
 		}
 		if f.x.Deed(o.Handle) == nil && n.By != f.self.Handle { // it has been deleted since
-			f.lose(o, lot.Attributes)
+			f.lose(o, func(a fom.AttributeHandle) bool { return has(lot.Attributes, a) })
 		}
 		f.followDeed(o, n.Tag)
 	case execution.Offered:

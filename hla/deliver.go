@@ -59,7 +59,7 @@ func (f *Federate) nextUntimed(upTo uint64) (_ Event, found bool) {
 }
 
 // announce does what goes with the delivery of a callback. It returns nil for
-// one about an object that has gone meanwhile.
+// one that has lost its point while it waited.
 func (f *Federate) announce(e Event) Event {
 	var about ObjectHandle
 	switch e := e.(type) {
@@ -78,12 +78,8 @@ func (f *Federate) announce(e Event) Event {
 		about = e.Object
 	case AttributeRelevance:
 		about = e.Object
-	case UpdateRequested:
-		about = e.Object
-	case Offered:
-		about = e.Object
-	case ReleaseWanted:
-		about = e.Object
+	default:
+		return f.revise(e)
 	}
 	if o := f.objects.All[about]; about != 0 && (o == nil || o.Known == 0) {
 		return nil

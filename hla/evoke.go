@@ -34,7 +34,7 @@ func (f *Federate) evokeWhile(ctx context.Context, done func() bool, wait bool) 
 			if done() {
 				return true
 			}
-			e = f.nextCurrent()
+			e = f.next()
 			return e != nil || !wait
 		}); err != nil || e == nil {
 			return err
@@ -43,16 +43,6 @@ func (f *Federate) evokeWhile(ctx context.Context, done func() bool, wait bool) 
 			return err
 		} else if !done() && ctx.Err() != nil {
 			return context.Cause(ctx)
-		}
-	}
-	return nil
-}
-
-// nextCurrent passes over the callbacks that have lost their point while they waited.
-func (f *Federate) nextCurrent() Event {
-	for e := f.next(); e != nil; e = f.next() {
-		if e = f.revise(e); e != nil {
-			return e
 		}
 	}
 	return nil

@@ -128,12 +128,14 @@ func (c *change) own(by Handle, call *Call) (moved []uint64, f *Fault) {
 	var transfers []*transfer
 	added := 0
 	for _, lot := range call.Lots {
-		if c.Deed(lot.Object) == nil && slices.Contains(c.Deleted, lot.Object) {
+		switch {
+		case c.Deed(lot.Object) != nil:
+		case slices.Contains(c.Deleted, lot.Object):
 			if f := c.tooLate(by, call.Op, lot); f != nil {
 				return nil, f
 			}
 			continue
-		} else if c.Deed(lot.Object) == nil {
+		default:
 			added++
 		}
 		t := c.open(lot)
