@@ -73,7 +73,7 @@ func TestALongRunTakesNoMoreThanAShortOne(t *testing.T) {
 	l := startLab(t, 3, testnet.Config{})
 	r := l.submitMixer(l.Nodes()[0], 3, optimistic, "100ms", "entities: 4096, emit_every: 1_000_000")
 	const tenth = 15 * time.Second
-	var medians, disks []float64
+	var medians, peaks, disks []float64
 	for range 10 {
 		var memory []float64
 		var disk float64
@@ -85,15 +85,15 @@ func TestALongRunTakesNoMoreThanAShortOne(t *testing.T) {
 			}
 			memory = append(memory, largest)
 		}
-		// The median, since the peak depends on where a collection happens to fall.
 		slices.Sort(memory)
-		median := memory[len(memory)/2]
-		medians, disks = append(medians, median), append(disks, disk)
+		median, peak := memory[len(memory)/2], memory[len(memory)-1]
+		medians, peaks, disks = append(medians, median), append(peaks, peak), append(disks, disk)
 		t.Logf("after %d events: %.0f MB of memory, %.0f MB at the peak, and %.0f MB of disk",
-			r.advance(l.Nodes()[0]).EventsCommitted, median/mb, slices.Max(memory)/mb, disk/mb)
+			r.advance(l.Nodes()[0]).EventsCommitted, median/mb, peak/mb, disk/mb)
 	}
 	const slack = 16 * mb // a few tables of Badger
-	if slices.Max(medians) > medians[0]+slack || slices.Max(disks) > disks[0]+slack {
+	// The peak gets more room, since it depends on where a collection happens to fall.
+	if slices.Max(medians) > medians[0]+slack || slices.Max(peaks) > peaks[0]*1.2+slack || slices.Max(disks) > disks[0]+slack {
 		t.Error("the run grew")
 	}
 }
