@@ -23,6 +23,8 @@ type hosted struct {
 	pool.Incarnation
 	guest   Guest
 	records Records
+	// segments lists the blocks that the next capture may build on.
+	segments [][]cid.CID
 	// loadAt is when to try again to restore it, if that has to wait.
 	loadAt    int
 	draft     *draft

@@ -3,6 +3,7 @@ package checkpoint
 import (
 	"slices"
 
+	"github.com/p2pfed/p2pfed/internal/cid"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -15,9 +16,15 @@ type Capture struct {
 	Round pool.Round
 	Floor vtime.Key
 	Tally pool.Tally
-	State []byte
+	// The state is the last Follows segments of the incarnation's captures so
+	// far, then the pieces of this Segment, then State.
+	Follows int
+	Segment [][]byte
+	State   []byte
 	// Records continues those of the capture before, stable or not.
 	Records []byte
+	// Stored, if set, is called when the capture has been cut into blocks.
+	Stored func()
 }
 
 // draft is a hosted federate's latest checkpoint.
@@ -45,11 +52,20 @@ func (k *Keeper) Save(c Capture) {
 		if len(tail) > 0 {
 			records = append(slices.Clip(records), k.add(tail))
 		}
-		root := k.add(manifest{state: k.addPages(k.addState(c.State)), records: k.addPages(records)}.encode())
+		var segment []cid.CID
+		for _, piece := range c.Segment {
+			segment = append(segment, k.addState(piece)...)
+		}
+		h.segments = append(h.segments[len(h.segments)-c.Follows:], segment)
+		state := append(slices.Concat(h.segments...), k.addState(c.State)...)
+		root := k.add(manifest{state: k.addPages(state), records: k.addPages(records)}.encode())
 		h.draft = &draft{report: report{slot: slot{c.Federation, c.Round, c.Federate, root}, Floor: c.Floor, Tally: c.Tally}}
 		k.changed = true
 		if k.pin(h.draft.slot); k.full != nil {
 			h.restart()
+		}
+		if c.Stored != nil {
+			c.Stored()
 		}
 	})
 }

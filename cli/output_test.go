@@ -21,7 +21,7 @@ import (
 func TestEveryCommandHasAnExample(t *testing.T) {
 	var visit func(*cobra.Command)
 	visit = func(cmd *cobra.Command) {
-		if !strings.Contains(cmd.Example, cmd.Name()) && cmd.HasParent() {
+		if !strings.Contains(cmd.Example, cmd.Name()) && cmd.HasParent() && !cmd.Hidden {
 			t.Errorf("%s has no example", cmd.CommandPath())
 		}
 		for _, sub := range cmd.Commands() {

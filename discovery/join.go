@@ -74,7 +74,7 @@ func Join(ctx context.Context, inv Invitation, self pool.Join, loopback bool) (*
 	isContact := func(id peer.ID) bool {
 		return slices.ContainsFunc(inv.contacts, func(c peer.AddrInfo) bool { return c.ID == id })
 	}
-	h, err := transport.NewHost(key, transport.Gate{Admit: isContact, Loopback: loopback})
+	h, err := transport.NewHost(key, transport.Gate{Admit: isContact, Loopback: loopback}, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -19,7 +19,7 @@ import (
 func newHost(t testing.TB, n byte, admit func(peer.ID) bool) host.Host {
 	key, err := guestKey(secret(n))
 	check(t, err)
-	h, err := transport.NewHost(key, transport.Gate{Admit: admit, Loopback: true})
+	h, err := transport.NewHost(key, transport.Gate{Admit: admit, Loopback: true}, nil)
 	check(t, err)
 	t.Cleanup(func() { h.Close() })
 	return h

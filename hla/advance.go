@@ -117,7 +117,7 @@ func (f *Federate) nextTimed() (_ Event, found bool) {
 	}
 	var l letter
 	if isMessage && (r.Speculative || !f.timing.bound.Less(need)) {
-		l = unpack(q.Timed[0])
+		l.unpack(q.Timed[0])
 	}
 	if len(f.history) > 0 || f.timing.bound.Less(need) {
 		if !f.maySpeculate(t, &l) {
@@ -154,7 +154,8 @@ func (f *Federate) takeTimed(l *letter) Event {
 func (f *Federate) nextFlushed() (_ Event, found bool) {
 	c, r := &f.clock, &f.clock.Request
 	if len(f.queues.Timed) > 0 {
-		l := unpack(f.queues.Timed[0])
+		var l letter
+		l.unpack(f.queues.Timed[0])
 		if e := f.introduce(&l); e != nil {
 			return e, true
 		}

@@ -1,12 +1,10 @@
 package hla
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // next returns the next callback, or nil if there is none yet.
@@ -49,8 +47,8 @@ func (f *Federate) nextUntimed(upTo uint64) (_ Event, found bool) {
 	case !f.mayReceive() || len(q.Callbacks) == 0 && q.Received[0].Serial > upTo:
 		return nil, false
 	}
-	m := q.Received[0]
-	l := unpack(m)
+	var l letter
+	l.unpack(q.Received[0])
 	if e := f.introduce(&l); e != nil {
 		return e, true
 	}
@@ -91,13 +89,14 @@ func (f *Federate) announce(e Event) Event {
 type letter struct {
 	*message
 	envelope
-	values wire.Reader
+	values []byte
 }
 
-func unpack(m *message) (l letter) {
-	l.message = m
-	l.values = l.read(bytes.Clone(m.Body))
-	return l
+func (l *letter) unpack(m *message) {
+	body := make([]byte, len(m.Body))
+	copy(body, m.Body)
+	r := l.read(body)
+	l.message, l.values = m, r.Rest()
 }
 
 // introduce returns the discovery that must come before a message, if there is one.
@@ -107,7 +106,7 @@ func (f *Federate) introduce(l *letter) Event {
 		return nil
 	}
 	if o.Known == 0 && l.kind == isUpdate {
-		if class := f.candidate(o); class != nil && len(f.reflection(o, class, l)) > 0 {
+		if class := f.candidate(o); class != nil && len(f.reflection(o, class, l).encoded) > 0 {
 			f.discover(o, class)
 			f.objects.touch(o)
 			o.reflected = nil
@@ -139,7 +138,7 @@ func (f *Federate) open(l *letter, order fom.Order) Event {
 	case l.kind != isUpdate:
 		return f.interaction(l, o, order)
 	}
-	if values := f.reflection(o, f.class(o.Known), l); len(values) > 0 {
+	if values := f.reflection(o, f.class(o.Known), l); len(values.encoded) > 0 {
 		f.noteFlow(subject{ofAttributes, uint64(o.Known)}, &l.envelope)
 		f.countReflection(o, l.transport)
 		return Reflected{Object: o.Handle, Class: o.Known, Values: values, Delivery: f.delivery(l, order)}
@@ -147,16 +146,12 @@ func (f *Federate) open(l *letter, order fom.Order) Event {
 	return nil
 }
 
-func (f *Federate) reflection(o *object, class *fom.ObjectClass, l *letter) (values Attributes) {
-	for r := l.values; r.More(); {
-		a, value := fom.AttributeHandle(r.Word()), r.Bytes()
+func (f *Federate) reflection(o *object, class *fom.ObjectClass, l *letter) Values[fom.AttributeHandle] {
+	return pick(l.values, func(a fom.AttributeHandle) bool {
 		var best fastest
 		f.declared.catalog.find(attributesOf(class), l.area, func(i *interest) bool { return best.consider(f.model, i, a) })
-		if r.Err() == nil && best.found && (best.rate == 0 || !f.lossy(&l.envelope) || f.due(o, a, best.rate)) {
-			values = with(values, a, value)
-		}
-	}
-	return values
+		return best.found && (best.rate == 0 || !f.lossy(&l.envelope) || f.due(o, a, best.rate))
+	})
 }
 
 // due reports whether an update rate allows a reflection now, and counts it if so.
@@ -179,13 +174,7 @@ func (f *Federate) interaction(l *letter, o *object, order fom.Order) Event {
 	}
 	f.noteFlow(l.subject(class), &l.envelope)
 	f.countOn(&tallyOf(&f.objects.Ledger.Interactions, class.Handle()).Received, l.transport)
-	values := Parameters{}
-	for r := l.values; r.More(); {
-		h, value := fom.ParameterHandle(r.Word()), r.Bytes()
-		if _, ok := class.ParameterOf(h); ok && r.Err() == nil {
-			values[h] = value
-		}
-	}
+	values := pick(l.values, func(h fom.ParameterHandle) bool { _, ok := class.ParameterOf(h); return ok })
 	return Received{Class: class.Handle(), Object: l.object, Values: values, Delivery: f.delivery(l, order)}
 }
 

@@ -117,14 +117,14 @@ type (
 	Reflected struct {
 		Object ObjectHandle
 		Class  fom.ObjectClassHandle
-		Values Attributes
+		Values Values[fom.AttributeHandle]
 		Delivery
 	}
 	// Received is Receive Interaction, or Receive Directed Interaction if it has an Object.
 	Received struct {
 		Class  fom.InteractionClassHandle
 		Object ObjectHandle
-		Values Parameters
+		Values Values[fom.ParameterHandle]
 		Delivery
 	}
 	// Removed is Remove Object Instance.

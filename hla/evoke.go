@@ -28,6 +28,9 @@ func (f *Federate) evokeWhile(ctx context.Context, done func() bool, wait bool) 
 	}
 	f.evoker.busy, f.evoker.last = true, nil
 	defer func() { f.evoker.busy = false }()
+	if f.clock.busy() { // the others need not wait for its callbacks
+		f.catchUp()
+	}
 	for !done() {
 		var e Event
 		if err := f.await(ctx, func() bool {
@@ -101,6 +104,9 @@ func (f *Federate) Poll(ctx context.Context) (bool, error) { return f.evokeOne(c
 
 func (f *Federate) evokeOne(ctx context.Context, wait bool) (evoked bool, err error) {
 	err = f.serve("", anyTime, func() error {
+		if !wait && f.host.Poll != nil && !f.queues.untimed() {
+			f.poll()
+		}
 		if err := f.evokeWhile(ctx, func() bool { return f.evoker.last != nil }, wait); err != nil {
 			return err
 		}

@@ -98,7 +98,8 @@ func (c *face) disown(o *object) {
 func (c *face) takeInputs() (inputs []exchange.Input) {
 	q := &c.queues
 	for len(q.Received) > 0 {
-		l := unpack(q.Received[0])
+		var l letter
+		l.unpack(q.Received[0])
 		q.popReceived()
 		// A removal must not overtake the updates that wait.
 		if o := c.objects.All[l.object]; l.kind == isRemoval && o != nil && len(o.Owned) == 0 {
@@ -110,7 +111,8 @@ func (c *face) takeInputs() (inputs []exchange.Input) {
 		}
 	}
 	for len(q.Timed) > 0 && q.Timed[0].key().Less(c.clock.Seen) {
-		l := unpack(q.popTimed())
+		var l letter
+		l.unpack(q.popTimed())
 		c.unsaved += l.size()
 		c.introduce(&l)
 		if in, ok := c.input(c.open(&l, fom.TimeStamp)); ok && l.stamping == ordered {
@@ -133,7 +135,7 @@ func (c *face) input(e Event) (in exchange.Input, ok bool) {
 		switch in.Class = class; e := e.(type) {
 		case Reflected:
 			if isObject(e.Class) {
-				in.Op, in.Object, in.Values = modelabi.Update, uint64(e.Object), exchange.AppendValues(nil, class, e.Values)
+				in.Op, in.Object, in.Values = modelabi.Update, uint64(e.Object), exchange.AppendValues(nil, class, e.Values.Map())
 				return in, true
 			}
 		case Removed:
@@ -143,7 +145,7 @@ func (c *face) input(e Event) (in exchange.Input, ok bool) {
 			}
 		case Received:
 			if class.Interaction != nil && class.Interaction.Handle() == e.Class {
-				in.Op, in.Values = modelabi.Interact, exchange.AppendValues(nil, class, e.Values)
+				in.Op, in.Values = modelabi.Interact, exchange.AppendValues(nil, class, e.Values.Map())
 				return in, true
 			}
 		}

@@ -21,17 +21,20 @@ import (
 // It works in the background, so the others do not wait for a federate that is
 // busy with something else, except for its time.
 type Federate struct {
-	rti               *RTI
-	host              *visit.Host
-	cfg               Config
-	federation, token uint64
-	detach            func()
-	mailbox           actor.Mailbox[input]
-	shown             atomic.Pointer[visit.Progress]
+	rti                 *RTI
+	host                *visit.Host
+	cfg                 Config
+	federation, token   uint64
+	detach              func()
+	mailbox             actor.Mailbox[input]
+	wakeActor, wakeSoon func()
+	shown               atomic.Pointer[visit.Progress]
+	// changed is closed when anything happens, if somebody waits.
+	changed atomic.Pointer[chan struct{}]
+	// parked counts the callers that wait, and will then empty the mailbox.
+	parked atomic.Int32
 
 	mu sync.Mutex
-	// changed is closed when anything happens, if somebody waits.
-	changed chan struct{}
 	// err is why the federate has ended.
 	err       error
 	resigning bool
@@ -56,6 +59,7 @@ type Federate struct {
 	addressees    []visit.Addressee
 
 	image
+	pacing    pacing
 	agenda    agenda
 	timing    timing
 	pause     pause
@@ -90,7 +94,8 @@ func newFederate(r *RTI, cfg Config, federation uint64) *Federate {
 	f := &Federate{rti: r, host: &r.host, cfg: cfg, federation: federation, token: r.host.Token()}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.mailbox.Wake = f.host.Scheduler.Spawn(f.step)
+	f.wakeActor, f.mailbox.Wake = f.host.Scheduler.Spawn(f.step), f.wake
+	f.wakeSoon = f.host.Scheduler.Soon(f.wake)
 	f.detach = f.host.Attach(federation, f.token, (*visitor)(f))
 	return f
 }
@@ -98,25 +103,55 @@ func newFederate(r *RTI, cfg Config, federation uint64) *Federate {
 // post has the actor do something, under the lock.
 func (f *Federate) post(do func()) { f.mailbox.Post(input{do: do}) }
 
+// wake has the mailbox emptied. A caller that waits does that in the actor's
+// place, which saves a hand-off on the way to its callback.
+func (f *Federate) wake() {
+	if f.parked.Load() == 0 {
+		f.wakeActor()
+	}
+	f.wakeCallers()
+}
+
+func (f *Federate) wakeCallers() {
+	if f.changed.Load() == nil {
+		return
+	} else if changed := f.changed.Swap(nil); changed != nil {
+		f.unpark(*changed)
+	}
+}
+
+func (f *Federate) unpark(changed chan struct{}) {
+	if close(changed); f.host.Unpark != nil {
+		f.host.Unpark()
+	}
+}
+
 func (f *Federate) step() actor.State {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if f.work(); f.err != nil {
+		return actor.Done
+	}
+	return actor.Idle
+}
+
+func (f *Federate) work() {
 	inputs := f.mailbox.Take()
 	for _, in := range inputs {
 		f.take(in)
 	}
-	if f.err != nil {
-		return actor.Done
+	f.catchUp()
+	if f.host.Push(); len(inputs) > 0 {
+		f.broadcast()
 	}
-	if f.mesh != nil {
+}
+
+func (f *Federate) catchUp() {
+	if f.err == nil && f.mesh != nil {
 		f.settle()
 		f.mesh.Flush()
 		f.mesh.Acknowledge(false)
 	}
-	if len(inputs) > 0 {
-		f.broadcast()
-	}
-	return actor.Idle
 }
 
 func (f *Federate) take(in input) {
@@ -167,7 +202,7 @@ func (f *Federate) end(err error) {
 	f.agenda.abandon()
 	f.leaveTopics()
 	f.detach()
-	f.mailbox.Wake()
+	f.wakeActor()
 	f.broadcast()
 }
 
@@ -175,36 +210,50 @@ func (f *Federate) broadcast() {
 	if f.face != nil {
 		f.face.Wake()
 	}
-	if f.changed != nil {
-		close(f.changed)
-		f.changed = nil
-	}
+	f.wakeCallers()
 }
 
 // await gives up the lock until a condition holds, or the federate or ctx ends.
 func (f *Federate) await(ctx context.Context, condition func() bool) error {
-	for f.err == nil {
-		if f.mesh != nil {
-			f.settle()
-			f.mesh.Flush()
-		}
+	if f.err == nil && condition() {
+		return nil
+	}
+	for f.catchUp(); f.err == nil; {
 		if condition() {
 			return nil
 		} else if c, ok := ctx.(impatient); ok {
 			return c.err
-		}
-		if f.changed == nil {
-			f.changed = make(chan struct{})
-		}
-		changed := f.changed
-		if err := f.unlocked(func() error { return f.rti.park(ctx, changed) }); err != nil {
+		} else if err := f.park(ctx); err != nil {
 			return err
 		}
 	}
 	return f.err
 }
 
+func (f *Federate) park(ctx context.Context) error {
+	changed := f.changed.Load()
+	if changed == nil {
+		changed = new(make(chan struct{}))
+		f.changed.Store(changed)
+	}
+	f.pacing.bursting = false
+	f.parked.Add(1)
+	err := f.unlocked(func() error { return f.rti.park(ctx, *changed) })
+	f.parked.Add(-1)
+	f.work()
+	return err
+}
+
+// poll is park without the wait.
+func (f *Federate) poll() {
+	f.parked.Add(1)
+	f.host.Poll()
+	f.parked.Add(-1)
+	f.work()
+}
+
 func (f *Federate) unlocked(do func() error) error {
+	f.host.Push()
 	f.mu.Unlock()
 	defer f.mu.Lock()
 	return do()
@@ -240,9 +289,9 @@ func (f *Federate) serve(service string, when precondition, do func() error) err
 	}
 	if f.err == nil {
 		f.served(service, err)
-		if f.settle(); f.mesh.Unsent() {
-			f.mailbox.Wake() // what is sent before the actor runs shares a batch
-		}
+		f.settle()
+		f.pace()
+		f.host.Push()
 		f.broadcast()
 	}
 	return err

@@ -26,7 +26,7 @@ func TestLargeMessagesArriveWhole(t *testing.T) {
 		a.ok(a.SetInteractionTransport(horn, transport))
 		for _, size := range list(0, 64<<10, mebibyte-20, mebibyte, largest) {
 			a.ok(failure(a.Send(a.ctx, horn, hla.Parameters{value: data[:size]}, nil, hla.Untimed)))
-			if got := next[hla.Received](b).Values[value]; !bytes.Equal(got, data[:size]) {
+			if got := next[hla.Received](b).Values.Get(value); !bytes.Equal(got, data[:size]) {
 				t.Fatalf("%d bytes came as %d others", size, len(got))
 			}
 			a.ok(b.flush(), a.flush()) // with the acknowledgement, or best effort could be dropped

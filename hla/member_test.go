@@ -173,13 +173,13 @@ func brief(event hla.Event) string {
 	case hla.Discovered:
 		say(lastName(must(found(roadsModel.ObjectClassOf(e.Class))).Name()))
 	case hla.Reflected:
-		for _, a := range slices.SortedFunc(maps.Keys(e.Values), byName) {
-			say(string(e.Values[a]))
+		for _, a := range slices.SortedFunc(maps.Keys(e.Values.Map()), byName) {
+			say(string(e.Values.Get(a)))
 		}
 		say(stamp(e.Delivery))
 	case hla.Received:
 		say(lastName(must(found(roadsModel.InteractionClassOf(e.Class))).Name()))
-		for _, v := range slices.SortedFunc(maps.Values(e.Values), slices.Compare) {
+		for _, v := range slices.SortedFunc(maps.Values(e.Values.Map()), slices.Compare) {
 			say(string(v))
 		}
 		say(stamp(e.Delivery))

@@ -2,6 +2,7 @@ package hla
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/channel"
@@ -19,6 +20,9 @@ type message struct {
 	Stamp  vtime.Time
 	Count  uint64
 	Body   []byte
+	// Following is the items after it in its batch, as far as they are messages
+	// in receive order too. They take its place in turn.
+	Following []byte `json:",omitempty"`
 }
 
 func (m *message) key() vtime.Key { return vtime.Key{Time: m.Stamp} }
@@ -28,12 +32,42 @@ func (m *message) key() vtime.Key { return vtime.Key{Time: m.Stamp} }
 func (m *message) compare(o *message) int {
 	if m.Stamp != o.Stamp {
 		return cmp.Compare(m.Stamp, o.Stamp)
+	} else if m.Sender != o.Sender {
+		return strings.Compare(m.Sender, o.Sender)
 	}
-	return cmp.Or(cmp.Compare(m.Sender, o.Sender), cmp.Compare(m.Count, o.Count), cmp.Compare(m.Serial, o.Serial))
+	return cmp.Or(cmp.Compare(m.Count, o.Count), cmp.Compare(m.Serial, o.Serial))
 }
 
 // size is about what it takes in a queue.
-func (m *message) size() int { return 128 + len(m.Body) }
+func (m *message) size() int { return 128 + len(m.Body) + len(m.Following) }
+
+// advance turns m into the message that follows it, and reports whether there is one.
+func (m *message) advance() bool {
+	r := wire.NewReader(m.Following)
+	if !r.More() {
+		return false
+	}
+	r.Uint()
+	m.Body, m.Following = r.Bytes(), r.Rest()
+	return true
+}
+
+// takeUnordered reads the items that can be a message's Following.
+func takeUnordered(batch *wire.Reader) []byte {
+	all := batch.Rest()
+	for r := *batch; r.More() && r.Uint() == itemMessage && unordered(r.Bytes()); {
+		*batch = r
+	}
+	return all[:len(all)-len(batch.Rest())]
+}
+
+// unordered reports whether a body is sound as far as its stamp, and in receive order.
+func unordered(body []byte) bool {
+	var e envelope
+	r := wire.NewReader(body)
+	e.readStamp(&r)
+	return r.Err() == nil && e.stamping != ordered
+}
 
 type messageKind byte
 

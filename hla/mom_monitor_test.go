@@ -47,7 +47,7 @@ func (m *monitor) handle(e hla.Event) error {
 	case hla.Reflected:
 		class, _ := m.Model().ObjectClassOf(e.Class)
 		values = m.objects[m.names[e.Object]]
-		return class.Decode(e.Values, &values)
+		return class.Decode(e.Values.Map(), &values)
 	case hla.Received:
 		class, _ := m.Model().InteractionClassOf(e.Class)
 		name := class.Name()[strings.LastIndex(class.Name(), ".")+1:]
@@ -55,7 +55,7 @@ func (m *monitor) handle(e hla.Event) error {
 			m.x.t.Errorf("%s came from federate %d, and not from the RTI", name, e.Producer)
 		}
 		m.reports[name] = append(m.reports[name], values)
-		return class.Decode(e.Values, &values)
+		return class.Decode(e.Values.Map(), &values)
 	}
 	return nil
 }

@@ -118,7 +118,7 @@ func (f *Federate) measures() fields {
 	objects, interactions := sum(l.Objects), sum(l.Interactions)
 	return fields{
 		"HLAlogicalTime": timeBytes(f.time(f.shownTime())), "HLAlookahead": timeBytes(lookahead), "HLAGALT": timeBytes(galt), "HLALITS": timeBytes(lits),
-		"HLAROlength": len(f.queues.Received), "HLATSOlength": len(f.queues.Timed),
+		"HLAROlength": f.queues.countReceived(), "HLATSOlength": len(f.queues.Timed),
 		"HLAupdatesSent": count(objects.Sent.all()), "HLAreflectionsReceived": count(objects.Received.all()),
 		"HLAinteractionsSent": count(interactions.Sent.all()), "HLAinteractionsReceived": count(interactions.Received.all()),
 		"HLAobjectInstancesThatCanBeDeleted": count(sum(f.deletable()).Instances),

@@ -120,7 +120,9 @@ func TestUpdateAndReflectAttributeValues(t *testing.T) {
 	values, tag := hla.Attributes{colour: []byte("red")}, []byte("tag")
 	equal(t, must(a.Update(a.ctx, car, values, tag, hla.Untimed)), hla.Retraction{})
 	values[colour][0], tag[0] = '!', '!' // the caller keeps its bytes
-	equal(t, next[hla.Reflected](b), hla.Reflected{Object: car, Class: vehicle, Values: hla.Attributes{colour: []byte("red")}, Delivery: hla.Delivery{
+	reflected := next[hla.Reflected](b)
+	equal(t, reflected.Values.Map(), hla.Attributes{colour: []byte("red")})
+	equal(t, reflected, hla.Reflected{Object: car, Class: vehicle, Values: reflected.Values, Delivery: hla.Delivery{
 		Producer: a.handle(), Tag: []byte("tag"), SentOrder: fom.Receive, Order: fom.Receive, Transport: fom.Reliable,
 	}})
 
@@ -145,7 +147,9 @@ func TestSendAndReceiveInteraction(t *testing.T) {
 	refused(t, hla.ErrInteractionClassNotDefined, failure(a.Send(a.ctx, 0, nil, nil, hla.Untimed)))
 	refused(t, hla.ErrInteractionParameterNotDefined, failure(a.Send(a.ctx, signalClass, hla.Parameters{volume: nil}, nil, hla.Untimed)))
 	a.ok(failure(a.Send(a.ctx, horn, hla.Parameters{volume: []byte("loud")}, []byte("tag"), hla.Int(3))), failure(a.Send(a.ctx, horn, nil, nil, hla.Untimed)))
-	equal(t, next[hla.Received](b), hla.Received{Class: horn, Values: hla.Parameters{volume: []byte("loud")}, Delivery: hla.Delivery{
+	received := next[hla.Received](b)
+	equal(t, received.Values.Map(), hla.Parameters{volume: []byte("loud")})
+	equal(t, received, hla.Received{Class: horn, Values: received.Values, Delivery: hla.Delivery{
 		Producer: a.handle(), Tag: []byte("tag"), Time: hla.Int(3), SentOrder: fom.Receive, Order: fom.Receive, Transport: fom.Reliable,
 	}})
 	b.expect("Received Horn")

@@ -119,7 +119,11 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 		r := wire.NewReader(body)
 		switch kind {
 		case itemMessage:
-			if err := f.receiveMessage(p, &message{From: from.Handle, Sender: from.Name, Batch: b.Tag, Body: body}); err != nil {
+			m := &message{From: from.Handle, Sender: from.Name, Batch: b.Tag, Body: body}
+			if unordered(body) {
+				m.Following = takeUnordered(&batch)
+			}
+			if err := f.receiveMessage(p, m); err != nil {
 				return err
 			}
 			continue

@@ -74,8 +74,21 @@ func (q *queues) pushReceived(m *message) {
 }
 
 func (q *queues) popReceived() {
-	q.receivedBytes -= q.Received[0].size()
-	q.Received[0], q.Received = nil, q.Received[1:]
+	m := q.Received[0]
+	if q.receivedBytes -= m.size(); m.advance() {
+		q.receivedBytes += m.size()
+	} else {
+		q.Received[0], q.Received = nil, q.Received[1:]
+	}
+}
+
+func (q *queues) countReceived() (n int) {
+	for _, first := range q.Received {
+		for m, more := *first, true; more; more = m.advance() {
+			n++
+		}
+	}
+	return n
 }
 
 func (q *queues) pushTimed(m *message) {

@@ -104,7 +104,7 @@ func (f *Federate) readyToSave() {
 	drained := at.Less(f.timing.bound) && f.queues.earliest() > t
 	if !c.Constrained || at.Less(keyAt(c.Now, c.Strict)) || passing && drained {
 		f.timing.readying = true
-		f.submit(execution.Call{Op: execution.ReadyToSave, Time: &t}, func(outcome) { f.timing.readying = false })
+		f.submit(execution.Call{Op: execution.ReadyToSave, Time: new(t)}, func(outcome) { f.timing.readying = false })
 	}
 }
 

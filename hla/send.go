@@ -20,6 +20,8 @@ type sending struct {
 	// ordered is set if any of them is in time stamp order, and to has their receivers.
 	ordered bool
 	to      []FederateHandle
+	// awaited is set if a receiver could take one of them at once.
+	awaited bool
 }
 
 func (f *Federate) begin(s *sending, kind messageKind, tag []byte, at Time, size int) error {
@@ -81,6 +83,7 @@ func (f *Federate) dispatch(s *sending, p *peer, item []byte) {
 		f.plan(s, p)
 		return
 	}
+	s.awaited = s.awaited || s.stamping != ordered || !p.channel.Constrained
 	if p.channel.Append(item); s.stamping == ordered {
 		p.channel.Cover(s.stamp)
 		if f.mayRetract(s.stamp) && !slices.Contains(s.to, p.Handle) {
@@ -100,6 +103,7 @@ func (f *Federate) send(ctx context.Context, service string, attempt func(*sendi
 				if err == nil && s.ordered {
 					r = f.sent(s)
 				}
+				f.pacing.sent, f.pacing.awaited = true, !s.ordered || s.awaited
 				f.obey() // an order to its own LRC has been carried out when Send returns
 				return err
 			}

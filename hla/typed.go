@@ -51,7 +51,7 @@ func (c *Objects[T]) Update(ctx context.Context, object ObjectHandle, value T, a
 // Subscribe subscribes to the struct's attributes, and has their reflections go to
 // handle, unless it is nil, instead of Config.Handler. Fields that a reflection lacks are zero.
 func (c *Objects[T]) Subscribe(ctx context.Context, handle func(T, Reflected) error, regions ...RegionHandle) error {
-	route := decoding(handle, func(e Reflected, value *T) error { return c.Class.Decode(e.Values, value) })
+	route := decoding(handle, func(e Reflected, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
 	return c.f.reroute(attributesOf(c.Class), route, func() error {
 		return c.f.Subscribe(ctx, c.Class.Handle(), c.Attributes, Subscription{Regions: regions})
 	})
@@ -90,7 +90,7 @@ func (c *Interactions[T]) Send(ctx context.Context, value T, at Time, regions ..
 // Subscribe subscribes to the class, and has its interactions go to handle, unless
 // it is nil, instead of Config.Handler.
 func (c *Interactions[T]) Subscribe(ctx context.Context, handle func(T, Received) error, regions ...RegionHandle) error {
-	route := decoding(handle, func(e Received, value *T) error { return c.Class.Decode(e.Values, value) })
+	route := decoding(handle, func(e Received, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
 	return c.f.reroute(subject{ofInteraction, uint64(c.Class.Handle())}, route, func() error {
 		return c.f.SubscribeInteraction(ctx, c.Class.Handle(), Subscription{Regions: regions})
 	})

@@ -2,6 +2,7 @@ package lbts
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -22,9 +23,10 @@ type Rounds struct {
 	unreported tally // batches sent since the last report
 	subtree    tally // of round decided+1
 	heard      int   // reports in subtree, this member's included
-	other      tally // the twin's half of that round
-	heardTwin  bool
-	spoke      []uint64 // by child, the last round that it reported in
+	// The other roots' parts, by the parity of their round: one may be a round ahead.
+	others     [2]tally
+	heardPeers [2]int
+	spoke      []uint64 // by child or root, the last round that it reported in
 
 	result   Report
 	expected uint64
@@ -38,7 +40,7 @@ func New(self int, hosts []wire.NodeID, send func(to int, message []byte)) *Roun
 	n := len(hosts)
 	return &Rounds{
 		place: locate(self, hosts), self: self, send: send,
-		unreported: newTally(n), subtree: newTally(n), other: newTally(n), spoke: make([]uint64, n),
+		unreported: newTally(n), subtree: newTally(n), others: [2]tally{newTally(n), newTally(n)}, spoke: make([]uint64, n),
 	}
 }
 
@@ -69,24 +71,23 @@ func (r *Rounds) Receive(from int, message []byte) error {
 		return fmt.Errorf("there is no member %d", from)
 	}
 	in := wire.NewReader(message)
-	if round := in.Uint(); round != r.decided+1 {
+	round, isPeer := in.Uint(), slices.Contains(r.peers, from)
+	if round != r.decided+1 && (!isPeer || round != r.decided+2) {
 		return fmt.Errorf("member %d is in round %d, not %d", from, round, r.decided+1)
 	}
-	complete := r.heard > len(r.children)
 	switch {
-	case from == r.parent && complete:
+	case from == r.parent && r.heard > len(r.children):
 		r.subtree.reset()
 		if err := r.subtree.read(&in); err != nil {
 			return err
 		}
 		r.decide()
-	case from == r.twin && !r.heardTwin:
-		if err := r.other.read(&in); err != nil {
-			return err
+	case isPeer && r.spoke[from] == round-1:
+		if r.spoke[from] = round; r.others[round%2].read(&in) != nil {
+			return wire.ErrMalformed
 		}
-		if r.heardTwin = true; complete {
-			r.decide()
-		}
+		r.heardPeers[round%2]++
+		r.decideAtRoot()
 	case r.via[from] == from && r.spoke[from] <= r.decided:
 		r.spoke[from] = r.decided + 1
 		if err := r.subtree.read(&in); err != nil {
@@ -115,24 +116,32 @@ func (r *Rounds) gather() {
 	if r.heard++; r.heard <= len(r.children) {
 		return
 	}
-	if up := max(r.parent, r.twin); up != nobody {
-		r.post(up, func(int) bool { return true })
+	if r.parent != nobody {
+		r.post(r.parent, func(int) bool { return true })
 	}
-	if r.parent == nobody && (r.twin == nobody || r.heardTwin) {
+	for _, peer := range r.peers {
+		r.post(peer, func(member int) bool { return r.root[member] == peer })
+	}
+	r.decideAtRoot()
+}
+
+func (r *Rounds) decideAtRoot() {
+	if parity := (r.decided + 1) % 2; r.parent == nobody && r.heard > len(r.children) && r.heardPeers[parity] == len(r.peers) {
+		r.heardPeers[parity] = 0
+		r.subtree.drain(&r.others[parity])
 		r.decide()
 	}
 }
 
 // decide hands the result down and makes room for the next round.
 func (r *Rounds) decide() {
-	r.subtree.drain(&r.other)
 	for _, child := range r.children {
 		r.post(child, func(member int) bool { return r.via[member] == child })
 	}
 	r.decided++
 	r.result, r.expected = r.subtree.Report, r.subtree.batches[r.self]
 	r.subtree.reset()
-	r.heard, r.heardTwin = 0, false
+	r.heard = 0
 }
 
 func (r *Rounds) post(to int, keep func(member int) bool) {

@@ -136,7 +136,7 @@ func TestARoundCostsTwoMessagesAHostAndWaitsInSilence(t *testing.T) {
 		n, late := newNetwork(hosts), rapid.IntRange(0, len(hosts)-1).Draw(t, "late")
 		settle := func() (results int) {
 			for len(n.underWay) > 0 {
-				if err := n.deliver(0); err != nil || n.posted > 2*len(hosts) {
+				if err := n.deliver(0); err != nil || n.posted > 2*len(hosts)+fewHosts*fewHosts {
 					t.Fatalf("%v after %d messages", err, n.posted)
 				}
 			}
@@ -160,7 +160,11 @@ func TestARoundCostsTwoMessagesAHostAndWaitsInSilence(t *testing.T) {
 		}
 		n.report(late)
 		distinct := len(slices.Compact(slices.Sorted(slices.Values(hosts))))
-		if results := settle(); results != len(hosts) || settle() != 0 || n.posted != 2*(len(hosts)-1) || n.crossed != 2*(distinct-1) {
+		crossing := 2 * (distinct - 1)
+		if distinct <= fewHosts {
+			crossing = distinct * (distinct - 1)
+		}
+		if results := settle(); results != len(hosts) || settle() != 0 || n.posted != crossing+2*(len(hosts)-distinct) || n.crossed != crossing {
 			t.Fatalf("%d results for %d messages, %d of them between the %d hosts", results, n.posted, n.crossed, distinct)
 		}
 	})

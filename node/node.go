@@ -26,6 +26,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/express"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/transport"
@@ -40,6 +41,7 @@ type Node struct {
 	models    modelabi.Catalog
 	folder    *folder
 	host      host.Host
+	poller    *express.Poller
 	transport *transport.Transport
 	core      *core.Node
 	apiURL    atomic.Pointer[string]

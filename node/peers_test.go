@@ -20,7 +20,7 @@ import (
 
 // bareHost is a peer that is no node.
 func bareHost(t *testing.T, key crypto.PrivKey) host.Host {
-	h, err := transport.NewHost(key, transport.Gate{Admit: func(peer.ID) bool { return true }, Loopback: true})
+	h, err := transport.NewHost(key, transport.Gate{Admit: func(peer.ID) bool { return true }, Loopback: true}, nil)
 	noError(t, err)
 	t.Cleanup(func() { h.Close() })
 	return h

@@ -17,6 +17,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/express"
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -26,7 +27,7 @@ import (
 
 const (
 	// quantum is about how long a federate works between two looks at its mailbox.
-	quantum = 100 * time.Microsecond
+	quantum = 25 * time.Microsecond
 	// settleTimeout bounds the wait for a node to be up and have its vote.
 	settleTimeout = 30 * time.Second
 	// stopTimeout bounds the wait for federates, one of which may hang.
@@ -84,7 +85,11 @@ func (n *Node) startHost() (loopback bool, err error) {
 	if f.Listen, loopback, err = planListen(n.cfg.Listen, f.Listen); err != nil {
 		return false, invalid{err}
 	}
-	if n.host, err = transport.NewHost(key, transport.Gate{Admit: n.admits, Loopback: loopback}); err != nil {
+	if n.poller, err = express.NewPoller(); err != nil {
+		return false, err
+	}
+	n.closers = append(n.closers, n.poller.Close)
+	if n.host, err = transport.NewHost(key, transport.Gate{Admit: n.admits, Loopback: loopback}, n.poller); err != nil {
 		return false, err
 	}
 	n.closers = append(n.closers, n.host.Close)
@@ -176,7 +181,7 @@ func (n *Node) startCore() error {
 	n.core, err = core.New(core.Config{
 		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models,
 		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: core.DefaultLimits,
-		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors,
+		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors, Engines: actors.Reading(n.poller),
 		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now,
 		NewQuantum: func() func(int) int { return federate.TimedQuantum(quantum) },
 		Changed:    n.publish, Halt: func(err error) { n.cancel(n.explain(err)) }, Trace: n.trace,

@@ -29,6 +29,9 @@ const (
 type Scheduler interface {
 	// Spawn adds an idle actor. Wake may be called from anywhere and does not block.
 	Spawn(step func() State) (wake func())
+	// Soon returns a function that has wake called a moment later, once for all
+	// the calls in that moment.
+	Soon(wake func()) func()
 }
 
 // Mailbox is an actor's queue of inputs. It is safe for concurrent use.

@@ -4,44 +4,108 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 )
+
+// moment is long enough for a timer to cost next to nothing.
+const moment = 5 * time.Millisecond
+
+// Network is what an actor can read for itself, instead of being woken by
+// another goroutine; see express.Poller.
+type Network interface {
+	Poll()
+	Await(woken <-chan struct{}) bool
+	Kick()
+}
 
 // Goroutines is the Scheduler of a real node.
 type Goroutines struct {
+	*group
+	network Network // nil unless its actors read for themselves
+}
+
+// group is the actors that stop together.
+type group struct {
 	quit    chan struct{}
 	stopped atomic.Bool
 	running sync.WaitGroup
 }
 
 // NewGoroutines makes a scheduler without actors.
-func NewGoroutines() *Goroutines { return &Goroutines{quit: make(chan struct{})} }
+func NewGoroutines() Goroutines { return Goroutines{group: &group{quit: make(chan struct{})}} }
+
+// Reading returns a scheduler for the actors to whom each microsecond of a
+// message's way matters. It stops with g.
+func (g Goroutines) Reading(network Network) Goroutines { return Goroutines{g.group, network} }
 
 // Spawn gives the actor a goroutine.
-func (g *Goroutines) Spawn(step func() State) (wake func()) {
+func (g Goroutines) Spawn(step func() State) (wake func()) {
 	woken := make(chan struct{}, 1)
 	g.running.Go(func() {
-		for state := Idle; state != Done && !g.stopped.Load(); state = step() {
-			if state == Busy {
-				runtime.Gosched() // lets the writers that this step woke send at once
-				continue
-			}
-			select {
-			case <-woken:
-			case <-g.quit:
-				return
-			}
+		for state := Idle; state != Done && g.await(woken); {
+			state = g.run(step)
 		}
 	})
 	return func() {
 		select {
 		case woken <- struct{}{}:
+			if g.network != nil {
+				g.network.Kick()
+			}
 		default:
 		}
 	}
 }
 
+func (g Goroutines) await(woken <-chan struct{}) bool {
+	if g.network == nil || !g.network.Await(woken) {
+		select {
+		case <-woken:
+		case <-g.quit:
+		}
+	}
+	return !g.stopped.Load()
+}
+
+// busy counts the actors that are being stepped, of all nodes in the process.
+var (
+	busy       atomic.Int32
+	processors = int32(runtime.GOMAXPROCS(0))
+)
+
+// run steps an actor for as long as it is busy.
+func (g Goroutines) run(step func() State) State {
+	busy.Add(1)
+	defer busy.Add(-1)
+	for {
+		if state := step(); state != Busy || g.stopped.Load() {
+			return state
+		}
+		if busy.Load() >= processors { // otherwise yielding only wakes an idle thread
+			runtime.Gosched()
+		}
+		if g.network != nil {
+			g.network.Poll()
+		}
+	}
+}
+
+// Soon implements Scheduler.
+func (Goroutines) Soon(wake func()) func() {
+	var armed atomic.Bool
+	ring := func() {
+		armed.Store(false)
+		wake()
+	}
+	return func() {
+		if !armed.Load() && !armed.Swap(true) {
+			time.AfterFunc(moment, ring)
+		}
+	}
+}
+
 // Stop ends the actors after their present steps, and closes the channel then.
-func (g *Goroutines) Stop() <-chan struct{} {
+func (g Goroutines) Stop() <-chan struct{} {
 	g.stopped.Store(true)
 	close(g.quit)
 	ended := make(chan struct{})

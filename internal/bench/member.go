@@ -172,7 +172,7 @@ func (c *interactions) send(number int, last bool, at hla.Time) error {
 func (c *interactions) receive(take func(note, *hla.Received) error) {
 	c.m.handle = func(e hla.Event) error {
 		if r, ok := e.(hla.Received); ok && r.Class == c.class {
-			return take(readNote(r.Values[c.data]), &r)
+			return take(readNote(r.Values.Get(c.data)), &r)
 		}
 		return nil
 	}

@@ -46,7 +46,7 @@ func (m *member) pingpong() (samples []sample, err error) {
 	got := m.newSequence()
 	plain.receive(func(n note, r *hla.Received) error {
 		if m.Rank == 1 {
-			if size := len(r.Values[plain.data]); size != len(plain.payload) {
+			if size := len(r.Values.Get(plain.data)); size != len(plain.payload) {
 				plain.resize(size)
 			}
 			return errors.Join(got.take(n), plain.send(n.number, n.last, hla.Untimed))
@@ -131,7 +131,7 @@ func (m *member) receiveUpdates(class fom.ObjectClassHandle, data fom.AttributeH
 	got := m.newSequence()
 	m.handle = func(e hla.Event) error {
 		if r, ok := e.(hla.Reflected); ok {
-			return got.take(readNote(r.Values[data]))
+			return got.take(readNote(r.Values.Get(data)))
 		}
 		return nil
 	}

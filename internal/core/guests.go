@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/actor"
@@ -54,8 +55,8 @@ func (n *Node) host() {
 
 func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {
 	cfg := federate.Config{
-		Incarnation: in, Run: run, Models: n.cfg.Models, Scheduler: n.cfg.Scheduler, Quantum: n.cfg.NewQuantum(),
-		Unstable: n.cfg.Limits.Unstable, Transmit: n.router.transmit, Save: n.keeper.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
+		Incarnation: in, Run: run, Models: n.cfg.Models, Scheduler: cmp.Or(n.cfg.Engines, n.cfg.Scheduler), Quantum: n.cfg.NewQuantum(),
+		Unstable: n.cfg.Limits.Unstable, Save: n.keeper.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
 		Host: n.Host(),
 	}
 	g := &guest{Federate: federate.New(cfg), in: in, run: run}

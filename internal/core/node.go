@@ -49,8 +49,10 @@ type Config struct {
 	Log, Blocks store.Disk
 	Network     Network
 	Scheduler   actor.Scheduler
-	Rand        *rand.Rand
-	Now         func() time.Time
+	// Engines, if set, runs the managed federates in its place.
+	Engines actor.Scheduler
+	Rand    *rand.Rand
+	Now     func() time.Time
 	// NewQuantum makes a federate.Config.Quantum.
 	NewQuantum func() func(handled int) int
 

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/internal/link"
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -17,6 +18,10 @@ type router struct {
 
 	linksMu sync.RWMutex
 	links   map[wire.NodeID]*link.Link
+
+	unpushedMu sync.Mutex
+	unpushed   []*link.Link
+	pushDue    atomic.Bool
 
 	mu       sync.Mutex
 	applied  uint64
@@ -68,8 +73,27 @@ func (r *router) tick(roster *pool.Roster) {
 func (r *router) transmit(to wire.NodeID, frame []byte) {
 	if to == r.node.cfg.Self {
 		r.deliver(frame)
-	} else {
-		r.link(to).Send(frame)
+	} else if l := r.link(to); l.Queue(frame) {
+		r.unpushedMu.Lock()
+		r.unpushed = append(r.unpushed, l)
+		r.pushDue.Store(true)
+		r.unpushedMu.Unlock()
+	}
+}
+
+// push sends what transmit has queued, in that order.
+func (r *router) push() {
+	if !r.pushDue.Load() {
+		return
+	}
+	var space [8]*link.Link
+	r.unpushedMu.Lock()
+	links := append(space[:0], r.unpushed...)
+	r.unpushed = r.unpushed[:0]
+	r.pushDue.Store(false)
+	r.unpushedMu.Unlock()
+	for _, l := range links {
+		l.Push()
 	}
 }
 

@@ -14,10 +14,11 @@ type visitor struct {
 	execution, token uint64
 }
 
-// Host returns the node as classic federates see it, but for Park and Topics.
+// Host returns the node as classic federates see it, but for Park and what only a real network has.
 func (n *Node) Host() visit.Host {
 	return visit.Host{
-		Self: n.cfg.Self, FailureTicks: n.cfg.FailureTicks, Ask: n.Ask, Attach: n.attach, Transmit: n.router.transmit,
+		Self: n.cfg.Self, FailureTicks: n.cfg.FailureTicks, Ask: n.Ask, Attach: n.attach,
+		Transmit: n.router.transmit, Push: n.router.push,
 		State:  func() (*pool.State, string) { v := n.View(); return v.State, v.Paused },
 		Token:  func() uint64 { return n.tickets.Add(1) },
 		Keeper: n.keeper, Scheduler: n.cfg.Scheduler, Now: n.cfg.Now, Trace: n.cfg.Trace,

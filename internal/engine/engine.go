@@ -34,6 +34,7 @@ type Config struct {
 type Engine struct {
 	queue
 	history
+	log       log
 	plan      *plan.Plan
 	own       plan.Range
 	rti       RTI
@@ -96,7 +97,9 @@ func New(cfg Config) (*Engine, error) {
 			return nil, fmt.Errorf("model %q: %w", g.Model, err)
 		}
 	}
-	return e, e.openExchange(cfg.Federate)
+	err := e.openExchange(cfg.Federate)
+	e.log = newLog(len(e.entities))
+	return e, err
 }
 
 func (e *Engine) populate(g *group, def *modelabi.Definition) error {
@@ -219,6 +222,7 @@ func (e *Engine) handleFinal(id ref) {
 // enter points the cursor at an event.
 func (e *Engine) enter(id ref) {
 	ev := &e.events[id]
+	e.log.changed.add(ev.entity)
 	e.running, e.self, e.actions = id, e.own.First+ev.entity, 0
 	e.cursor.Key, e.cursor.Rand = ev.key, &e.entities[ev.entity].rand
 	if !e.group.Contains(e.self) {

@@ -28,7 +28,7 @@ const (
 	isTimer                            // may be cancelled
 	isRemote                           // came from another federate
 	isAnnulable                        // and is indexed for its anti-message
-	isDead                             // annihilated, and freed when next seen
+	isDead                             // free, or annihilated and freed when next seen
 	isLarge                            // its data is not inline
 	isPost                             // is for the exchange
 	isNotice                           // came from the exchange
@@ -80,7 +80,7 @@ func (s *slab) release(id ref) {
 	if ev.flags&isLarge != 0 && cap(s.large[id]) > keptBuffer {
 		s.large[id] = nil
 	}
-	ev.flags, ev.next, s.free = 0, s.free, id
+	ev.flags, ev.next, s.free = isDead, s.free, id
 }
 
 // keptBuffer is the largest buffer that a free slot holds on to.

@@ -44,6 +44,7 @@ type member struct {
 	inbox   [][][]byte // by sender
 	floor   vtime.Key
 	records []byte
+	log     [][]byte // its segments
 }
 
 // result is the outcome of a run, as far as it must not depend on mode or placement.
@@ -272,7 +273,13 @@ func (f *federation) save(i int, floor vtime.Key) checkpoint {
 	m := f.members[i]
 	f.settle(i)
 	m.Rewind()
-	return checkpoint{m.lrc.AppendState(m.AppendState(nil), floor), slices.Clone(m.records)}
+	return checkpoint{m.state(floor), slices.Clone(m.records)}
+}
+
+func (m *member) state(floor vtime.Key) []byte {
+	s := m.Segment()
+	m.log = append(m.log[len(m.log)-s.Follows:], slices.Concat(s.Pieces...))
+	return m.lrc.AppendState(m.AppendState(slices.Concat(m.log...)), floor)
 }
 
 func (m *member) restore(state []byte) error {

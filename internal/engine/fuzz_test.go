@@ -32,7 +32,7 @@ func (m *member) exercise() {
 func expectSound(t *testing.T, f *federation, m *member) {
 	_ = m.lrc.Advance(m.Settle())
 	m.Rewind()
-	if err := f.incarnate(0).restore(m.lrc.AppendState(m.AppendState(nil), vtime.Key{})); err != nil || m.HistorySize() != 0 {
+	if err := f.incarnate(0).restore(m.state(vtime.Key{})); err != nil || m.HistorySize() != 0 {
 		t.Fatalf("%d bytes of history remain, and restoring gives %v", m.HistorySize(), err)
 	}
 }

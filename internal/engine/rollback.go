@@ -9,7 +9,8 @@ import (
 
 // admit queues an event, first undoing what its entity did too early.
 func (e *Engine) admit(id ref) {
-	if ev := &e.events[id]; e.live > 0 && e.entities[ev.entity].steps > 0 {
+	ev := &e.events[id]
+	if e.log.changed.add(ev.entity); e.live > 0 && e.entities[ev.entity].steps > 0 {
 		e.rollBack(ev.entity, ev.key)
 	}
 	e.push(id)

@@ -2,35 +2,20 @@ package engine
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 const savedFlags = isInit | isTimer | isPost | isNotice
 
-// AppendState appends the engine's part of a checkpoint: its entities at the
-// cut, and the events that they have sent each other. Events from other
-// federates are left out, since their senders resend them. Call Settle and
-// Rewind first. It panics if a model's MarshalBinary fails.
+// AppendState appends what follows the segments in a checkpoint, and is saved
+// whole each round.
 func (e *Engine) AppendState(b []byte) []byte {
-	var state []byte
-	for i, ent := range e.entities[:e.own.Entities] {
-		id := e.own.First + uint32(i)
-		g := e.groupOf(id)
-		state = g.population.Append(state[:0], int(id-g.first))
-		b = wire.AppendBytes(wire.AppendUint(wire.AppendWord(b, ent.rand), ent.sent), state)
+	if b = wire.AppendBool(b, false); e.exchange != nil {
+		b = e.exchange.AppendState(b)
 	}
-	if e.exchange != nil {
-		b = e.exchange.AppendState(wire.AppendUint(b, e.entities[e.own.Entities].sent))
-	}
-	e.each(func(id ref) {
-		ev := &e.events[id]
-		if ev.flags&(isRemote|isDead) == 0 && (ev.flags&isTimer == 0 || !e.timers.isCancelled(ev.key)) {
-			b = wire.AppendUint(wire.AppendKey(wire.AppendBool(b, true), ev.key), ev.entity)
-			b = wire.AppendBytes(wire.AppendUint(b, int(ev.flags&savedFlags)), e.data(id))
-		}
-	})
-	b = wire.AppendUint(wire.AppendUint(wire.AppendKey(wire.AppendBool(b, false), e.cut), e.committed), e.rolledBack)
+	b = wire.AppendUint(wire.AppendUint(wire.AppendKey(b, e.cut), e.committed), e.rolledBack)
 	// The failed event has left its entity half changed, so it must not run again.
 	if b = wire.AppendBool(b, e.failure != nil); e.failure != nil {
 		b = wire.AppendBytes(wire.AppendKey(b, e.failure.Key), []byte(e.failure.Reason))
@@ -38,28 +23,13 @@ func (e *Engine) AppendState(b []byte) []byte {
 	return b
 }
 
-// Restore reads what AppendState wrote into a new engine.
+// Restore reads the segments, and what AppendState wrote, into a new engine.
 func (e *Engine) Restore(r *wire.Reader) error {
-	for i := range e.entities[:e.own.Entities] {
-		id := e.own.First + uint32(i)
-		g := e.groupOf(id)
-		e.entities[i] = entity{rand: r.Word(), sent: r.Uint()}
-		if err := g.population.Load(int(id-g.first), r.Bytes()); err != nil {
-			return fmt.Errorf("entity %d of %q: %w", id-g.First, g.Name, err)
-		}
+	if err := e.restoreEntities(r); err != nil {
+		return err
 	}
 	if e.exchange != nil {
-		e.entities[e.own.Entities].sent = r.Uint()
 		e.exchange.Restore(r)
-	}
-	for r.Bool() {
-		key, entity, flags, data := r.Key(), r.Below(len(e.entities)), eventFlags(r.Below(int(savedFlags))), r.Bytes()
-		if !e.possible(key) || flags&^savedFlags != 0 || (flags&isPost != 0) != (entity == int(e.own.Entities)) {
-			r.Fail()
-		}
-		if r.Err() == nil {
-			e.push(e.alloc(key, uint32(entity), flags, data))
-		}
 	}
 	e.cut, e.committed, e.rolledBack = r.Key(), r.Uint(), r.Uint()
 	e.bound = e.cut
@@ -67,4 +37,56 @@ func (e *Engine) Restore(r *wire.Reader) error {
 		e.failure = &Failure{Key: r.Key(), Reason: string(r.Bytes())}
 	}
 	return r.Err()
+}
+
+// restored is an entity while the log is read.
+type restored struct {
+	segment, length int // of its last record; segments count from 1
+	state           []byte
+}
+
+// restoreEntities reads the log twice: first for each entity's last record.
+func (e *Engine) restoreEntities(r *wire.Reader) error {
+	all, first := make([]restored, len(e.entities)), *r
+	if e.readLog(&first, all, false); first.Err() != nil {
+		return first.Err()
+	}
+	room := make([]byte, len(r.Rest())) // every byte of a state is in the log
+	for i := range all {
+		if all[i].segment == 0 || all[i].length > len(room) {
+			return wire.ErrMalformed
+		}
+		all[i].state, room = room[:all[i].length], room[all[i].length:]
+	}
+	e.readLog(r, all, true)
+	for i := range e.own.Entities {
+		id := e.own.First + i
+		g := e.groupOf(id)
+		if err := g.population.Load(int(id-g.first), all[i].state); err != nil {
+			return fmt.Errorf("entity %d of %q: %w", id-g.First, g.Name, err)
+		}
+	}
+	return r.Err()
+}
+
+func (e *Engine) readLog(r *wire.Reader, all []restored, apply bool) {
+	next := func() int { return r.Below(len(all)+1) - 1 }
+	for segment := 1; r.Bool(); segment++ {
+		for i := next(); i >= 0; i = next() {
+			e.entities[i] = entity{rand: r.Word(), sent: r.Uint()}
+			if length := r.Below(math.MaxInt); !apply {
+				all[i].segment, all[i].length = segment, length
+			}
+			applyPatch(r, all[i].state)
+		}
+		for i := next(); i >= 0; i = next() {
+			key, flags, data := r.Key(), eventFlags(r.Below(int(savedFlags))), r.Bytes()
+			if !e.possible(key) || flags&^savedFlags != 0 || (flags&isPost != 0) != (i == int(e.own.Entities)) {
+				r.Fail()
+			}
+			if apply && all[i].segment == segment {
+				e.push(e.alloc(key, uint32(i), flags, data))
+			}
+		}
+	}
 }

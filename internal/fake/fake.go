@@ -39,6 +39,9 @@ func (Disk) Reclaim() error { return nil }
 // Scheduler is an actor.Scheduler that steps its actors only within Run.
 type Scheduler struct{ ready []func() }
 
+// Soon implements actor.Scheduler.
+func (*Scheduler) Soon(wake func()) func() { return wake }
+
 // Spawn implements actor.Scheduler.
 func (s *Scheduler) Spawn(step func() actor.State) (wake func()) {
 	var queued, done bool

@@ -49,5 +49,5 @@ func (f *Federate) listen() error {
 // help. One a tick still serves the checkpoints.
 func (f *Federate) waitsForFace() bool {
 	stalled := f.allows.Congested || f.gvt != vtime.End && !f.gvt.Less(f.allows.Bound)
-	return !f.allows.Joined || stalled && f.now == f.reportedAt && f.flags() != wantsCheckpoint
+	return !f.allows.Joined || stalled && f.now == f.reportedAt && !callsForCheckpoint(f.flags())
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
@@ -33,10 +34,9 @@ type Config struct {
 	// Unstable is the number of bytes of records and logged messages that ask
 	// for a checkpoint before its time. Eight times that holds the federate back.
 	Unstable int64
-	Transmit func(to wire.NodeID, frame []byte)
 	Save     func(checkpoint.Capture)
 	Trace    trace.Sink
-	// Host serves the face, if the run shares a federation with classic federates.
+	// Host has the links. It also serves the face, if the run shares a federation with classic federates.
 	Host visit.Host
 	// Settled, if set, is told of each round of the time bound.
 	Settled func(Settlement)
@@ -56,6 +56,9 @@ type Progress struct {
 	GVT       vtime.Time `json:"gvt"`
 	Cut       vtime.Time `json:"cut"`
 	Committed uint64     `json:"committed"`
+	// Every is its interval between checkpoints, and Stall how long the last one stopped it.
+	Every time.Duration `json:"every"`
+	Stall time.Duration `json:"stall"`
 	// Waiting says what keeps it from going on.
 	Waiting string `json:"waiting,omitempty"`
 }
@@ -75,10 +78,12 @@ type Federate struct {
 	waiting, broken atomic.Pointer[string]
 	progress        atomic.Pointer[Progress]
 	ticks           atomic.Int64
-	poked           atomic.Bool // by a tick, since the last step began
+	cost            atomic.Int64 // of the last capture, until the actor takes it
+	poked           atomic.Bool  // by a tick, since the last step began
 	paused, stopped atomic.Bool
 
 	// The rest belongs to the actor.
+	run      *pool.Run
 	engine   *engine.Engine
 	rti      *lrc.LRC
 	epoch    uint64
@@ -152,6 +157,7 @@ func (f *Federate) Broken() string {
 
 func (f *Federate) step() actor.State {
 	state := f.act()
+	f.cfg.Host.Push()
 	if state == actor.Done && f.face != nil {
 		f.face.Close()
 	}
@@ -208,7 +214,7 @@ func (f *Federate) work() (more bool, err error) {
 			return false, err
 		}
 		committed, _ := f.engine.Counts()
-		f.progress.Store(&Progress{GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed, Waiting: f.allows.Waiting})
+		f.progress.Store(&Progress{GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed, Every: f.every, Stall: f.stall, Waiting: f.allows.Waiting})
 	}
 	return f.advance()
 }
@@ -224,10 +230,10 @@ func (f *Federate) start(state []byte) (err error) {
 	}
 	f.rti = lrc.New(lrc.Config{
 		Federation: f.cfg.Federation, Time: p.Time, Self: f.cfg.Federate, Lookaheads: lookaheads,
-		Transmit: f.cfg.Transmit, Trace: f.trace,
+		Transmit: f.cfg.Host.Transmit, Trace: f.trace,
 	}, f.engine)
 	f.engine.Attach(f.rti)
-	f.saveAt = f.ticks.Load() + f.interval()
+	f.savedAt = f.ticks.Load()
 	if state == nil {
 		if f.engine.Start(); f.hasFace() {
 			f.openFace(nil)
@@ -258,6 +264,7 @@ func (f *Federate) update(run *pool.Run) error {
 		f.epoch, f.gvt, f.granted = run.Epoch, vtime.Key{}, vtime.Key{}
 		f.rti.Adopt(run.Epoch, members)
 	}
+	f.run = run
 	f.followLine(run)
 	return nil
 }

@@ -2,6 +2,7 @@ package federate
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -13,6 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/simulations/mixer"
 )
@@ -49,6 +51,7 @@ func newSolo(t *testing.T) *solo {
 	s.Federate = New(Config{
 		Run: new(s.run), Models: models, Scheduler: &s.actors, Quantum: quantum, Unstable: unstable,
 		Save: func(c checkpoint.Capture) { s.captures = append(s.captures, c) }, Trace: func(trace.Event) {},
+		Host: visit.Host{Push: func() {}, Now: time.Now},
 	})
 	return s
 }
@@ -67,11 +70,14 @@ func (s *solo) finish(t *testing.T) (records []byte) {
 	return records
 }
 
+// firstState is the state in a capture that follows no other.
+func firstState(c checkpoint.Capture) []byte { return append(slices.Concat(c.Segment...), c.State...) }
+
 func TestRestoredFederateGivesTheSameRecords(t *testing.T) {
 	whole, restored := newSolo(t), newSolo(t)
 	whole.Load(nil)
 	want, first := whole.finish(t), whole.captures[0]
-	restored.Load(first.State)
+	restored.Load(firstState(first))
 	if got := append(first.Records, restored.finish(t)...); first.Floor == vtime.End || !bytes.Equal(got, want) { //nolint:gocritic // first is a copy
 		t.Errorf("restored at %v it gives %d bytes of records, want %d", first.Floor, len(got), len(want))
 	}
@@ -102,7 +108,7 @@ func TestCheckpointCutShortBreaksTheFederate(t *testing.T) {
 	s := newSolo(t)
 	s.Load(nil)
 	s.finish(t)
-	state := s.captures[0].State
+	state := firstState(s.captures[0])
 	for n := 0; n < len(state); n += 7 {
 		s := newSolo(t)
 		s.Load(state[:n])

@@ -10,9 +10,12 @@ import (
 // rounds is what decides when the federate reports to the time bound.
 type rounds struct {
 	handled    int   // events in the last quantum
-	ahead      int   // speculative events since the round opened
+	worked     int   // events since the last report
 	reportedAt int64 // in ticks
 }
+
+// roundQuanta is the speculation after which a report is due, however wide the window.
+const roundQuanta = 4
 
 // advance handles one quantum of events, between the result of a round and the
 // report in the next. It returns whether there is more to do right away.
@@ -27,8 +30,8 @@ func (f *Federate) advance() (more bool, err error) {
 			committed, _ := f.engine.Counts()
 			f.cfg.Settled(Settlement{f.cfg.Incarnation, f.epoch, result.Floor, result.Bound, f.cut, committed})
 		}
-		f.gvt, f.ahead = result.Floor, 0
-		if result.Flags == wantsCheckpoint {
+		f.gvt = result.Floor
+		if callsForCheckpoint(result.Flags) {
 			f.capture(pool.Round{Epoch: f.epoch, Number: number})
 		}
 	}
@@ -42,15 +45,16 @@ func (f *Federate) advance() (more bool, err error) {
 		return false, nil
 	}
 
+	enough := false
 	blocked := f.heldBack() || f.rti.Congested() || f.allows.Congested
 	if !blocked {
+		f.cfg.Host.Push()
 		quantum := f.cfg.Quantum(f.handled)
 		f.handled = f.engine.Run(quantum, true)
 		// A tick or a panic in speculation also ends a quantum early.
 		blocked = f.handled < quantum && !f.engine.Safe() && !f.poked.Load()
-		if !f.engine.Safe() {
-			f.ahead += f.handled
-		}
+		f.worked += f.handled
+		enough = !f.engine.Safe() && f.worked >= min(f.engine.Window()/2, roundQuanta*quantum)
 		if f.face != nil && f.handled > 0 { // classic federates wait for the cut
 			if err := f.settle(); err != nil {
 				return false, err
@@ -59,9 +63,9 @@ func (f *Federate) advance() (more bool, err error) {
 	}
 	// A round costs about as much as hundreds of events, so it waits for some
 	// work, but not so long that the window fills while its result travels.
-	ripe := blocked || f.ahead >= f.engine.Window()/2 || f.now > f.reportedAt && f.flags() == wantsCheckpoint || f.now > f.reportedAt+1
+	ripe := blocked || enough || f.now > f.reportedAt && callsForCheckpoint(f.flags()) || f.now > f.reportedAt+1
 	if ripe && f.rti.MayReport() && !f.waitsForLine() && !f.waitsForFace() {
-		f.reportedAt = f.now
+		f.reportedAt, f.worked = f.now, 0
 		f.rti.Report(vtime.Min(f.engine.Next(), f.allows.Bound), f.flags())
 		return true, nil // this may have been the round's last report
 	}

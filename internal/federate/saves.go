@@ -1,39 +1,48 @@
 package federate
 
 import (
+	"time"
+
 	"github.com/p2pfed/p2pfed/checkpoint"
-	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// Flags in the time bound. Every federate captures at the first result in which
-// one wants to and none is busy, so a round of checkpoints needs no messages of
-// its own to start, and its floor is that result's.
+// Flags in the time bound. Every federate captures at the first result that
+// callsForCheckpoint, so a round of checkpoints needs no messages of its own to
+// start, and its floor is that result's.
 const (
-	wantsCheckpoint = 1 << iota
+	needsCheckpoint = 1 << iota
 	busyWithCheckpoint
+	checkpointDue
+	// checkpointDear lets the federate whose checkpoints cost most set the pace.
+	checkpointDear
 )
+
+func callsForCheckpoint(flags uint32) bool {
+	return flags == checkpointDue || flags&(needsCheckpoint|busyWithCheckpoint) == needsCheckpoint
+}
 
 // holdBackFactor is how far past Config.Unstable a federate may run.
 const holdBackFactor = 8
 
 // saves is a federate's side of the checkpoint rounds.
 type saves struct {
-	saveAt  int64 // in ticks
-	records []byte
+	savedAt, saveAt int64 // in ticks
+	every           time.Duration
+	costs           [2]time.Duration // of the last two captures
+	records         []byte
 	// pending is the round that was captured, until it is stable or abandoned.
 	pending  *pool.Round
 	line     pool.Round
 	lastSize int
+	stall    time.Duration // of the last capture
 	held     bool
 	// Bytes of records and logged messages: handed over, and at two captures.
 	saved, captured, stable int64
 }
-
-func (f *Federate) interval() int64 { return int64(actor.Ticks(f.cfg.Run.Plan.Checkpoint.Every)) }
 
 func (f *Federate) produced() int64 { return f.saved + int64(len(f.records)) + f.rti.Logged() }
 
@@ -48,8 +57,12 @@ func (f *Federate) flags() uint32 {
 	switch {
 	case f.pending != nil:
 		return busyWithCheckpoint
-	case f.now >= f.saveAt || f.produced()-f.stable >= f.cfg.Unstable || f.ended() || f.allows.Unsaved:
-		return wantsCheckpoint
+	case f.produced()-f.stable >= f.cfg.Unstable || f.ended() || f.allows.Unsaved:
+		return needsCheckpoint
+	case f.now >= f.saveAt:
+		return checkpointDue
+	case f.every > max(usualInterval, f.run.Plan.Checkpoint.Every):
+		return checkpointDear
 	}
 	return 0
 }
@@ -68,7 +81,9 @@ func (f *Federate) heldBack() bool {
 func (f *Federate) waitsForLine() bool { return f.pending != nil && (f.ended() || f.held) }
 
 func (f *Federate) capture(round pool.Round) {
+	began := f.cfg.Host.Now()
 	f.engine.Rewind()
+	segment := f.engine.Segment()
 	state := f.rti.AppendState(f.engine.AppendState(make([]byte, 0, f.lastSize+f.lastSize/8)), f.gvt)
 	if f.face != nil {
 		state = wire.AppendBytes(state, f.face.Capture())
@@ -78,9 +93,16 @@ func (f *Federate) capture(round pool.Round) {
 	if f.ended() && f.gvt != vtime.End {
 		tally.Failure = f.engine.Failure().Reason
 	}
-	f.cfg.Save(checkpoint.Capture{Incarnation: f.cfg.Incarnation, Round: round, Floor: f.gvt, Tally: tally, State: state, Records: f.records})
+	captured := f.cfg.Host.Now()
+	f.cfg.Save(checkpoint.Capture{
+		Incarnation: f.cfg.Incarnation, Round: round, Floor: f.gvt, Tally: tally,
+		Follows: segment.Follows, Segment: segment.Pieces, State: state, Records: f.records,
+		// Each copy takes its holder about as long as the first.
+		Stored: func() { f.cost.Store(int64(captured.Sub(began) + pool.Copies*f.cfg.Host.Now().Sub(captured))) },
+	})
 	f.captured, f.saved, f.records = f.produced(), f.saved+int64(len(f.records)), nil
-	f.pending, f.lastSize, f.saveAt = &round, len(state), f.ticks.Load()+f.interval()
+	f.pending, f.lastSize, f.savedAt = &round, len(state), f.ticks.Load()
+	f.stall = captured.Sub(began)
 	f.trace(trace.Captured)
 }
 
@@ -95,4 +117,5 @@ func (f *Federate) followLine(run *pool.Run) {
 	if f.pending != nil && !run.Awaits(*f.pending) {
 		f.pending = nil
 	}
+	f.schedule()
 }

@@ -36,10 +36,11 @@ type Link struct {
 	cfg       Config
 	receiving sync.Mutex // keeps frames in order when an old stream overlaps a new one
 
-	mu      sync.Mutex
-	queue   [][]byte
-	before  uint64 // the number of the frame before queue[0]
-	written int    // frames of the queue that the present stream has
+	mu       sync.Mutex
+	queue    [][]byte
+	before   uint64 // the number of the frame before queue[0]
+	written  int    // frames of the queue that the present stream has
+	unpushed bool
 
 	peerBoot, received uint64
 	unacked            int // bytes
@@ -49,10 +50,19 @@ type Link struct {
 // New makes a link.
 func New(cfg Config) *Link { return &Link{cfg: cfg} }
 
-// Send queues a frame and keeps it.
-func (l *Link) Send(frame []byte) {
+// Queue keeps a frame for the next Push, so that several can share a packet.
+// It reports whether the frame is the first since the last.
+func (l *Link) Queue(frame []byte) (first bool) {
 	l.mu.Lock()
-	l.queue = append(l.queue, frame)
+	defer l.mu.Unlock()
+	first, l.queue, l.unpushed = !l.unpushed, append(l.queue, frame), true
+	return first
+}
+
+// Push has the queued frames sent.
+func (l *Link) Push() {
+	l.mu.Lock()
+	l.unpushed = false
 	l.mu.Unlock()
 	l.cfg.Wake()
 }

@@ -29,7 +29,8 @@ func newEnd(boot uint64) *end {
 }
 
 func (e *end) send(padding int) {
-	e.Send(append(wire.AppendWord(nil, e.sent), make([]byte, padding)...))
+	e.Queue(append(wire.AppendWord(nil, e.sent), make([]byte, padding)...))
+	e.Push()
 	e.sent++
 }
 
@@ -158,11 +159,11 @@ func FuzzReceive(f *testing.F) {
 				t.Fatalf("the packet has no frame %x", frame)
 			}
 		}})
-		l.Send([]byte("before"))
+		l.Queue([]byte("before"))
 		if err := l.Receive(packet); err != nil && !errors.Is(err, wire.ErrMalformed) {
 			t.Fatal(err)
 		}
-		l.Send([]byte("after"))
+		l.Queue([]byte("after"))
 		if next, _ := l.Next(nil); !bytes.HasSuffix(next, []byte("after")) {
 			t.Fatalf("the link then sends %q", next)
 		}

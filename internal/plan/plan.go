@@ -15,7 +15,6 @@ const (
 	MaxFederates = 1024
 	MaxEntities  = 100_000_000
 
-	DefaultEvery    = time.Second
 	DefaultMaxAge   = 10 * time.Minute
 	DefaultRestarts = 3
 	DefaultMemory   = 64 << 20
@@ -57,6 +56,7 @@ type Federation struct {
 
 // Checkpoint says how often a run is saved and when a federate counts as hung.
 type Checkpoint struct {
+	// Every is 0 if the federates choose it.
 	Every time.Duration `json:"every"`
 	// MaxAge is how long one event may hold a due checkpoint back.
 	MaxAge time.Duration `json:"max_age"`

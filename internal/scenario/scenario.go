@@ -129,7 +129,7 @@ func (p *parser) until(v *value, kind vtime.Kind) vtime.Time {
 }
 
 func (p *parser) checkpoint(v *value) plan.Checkpoint {
-	c := plan.Checkpoint{Every: plan.DefaultEvery, MaxAge: plan.DefaultMaxAge, Restarts: plan.DefaultRestarts}
+	c := plan.Checkpoint{MaxAge: plan.DefaultMaxAge, Restarts: plan.DefaultRestarts}
 	if v == nil || v.kind == null {
 		return c
 	}

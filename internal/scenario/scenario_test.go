@@ -112,7 +112,7 @@ func TestPlan(t *testing.T) {
 }
 
 func TestDefaults(t *testing.T) {
-	want := plan.Checkpoint{Every: plan.DefaultEvery, MaxAge: plan.DefaultMaxAge, Restarts: plan.DefaultRestarts}
+	want := plan.Checkpoint{MaxAge: plan.DefaultMaxAge, Restarts: plan.DefaultRestarts}
 	for _, extra := range []string{"", "checkpoint:", "checkpoint: {every: auto}"} {
 		p := mustParse(t, entry("model: mixer, params: ")+extra, Overrides{})
 		if p.Name != "s" || p.Checkpoint != want || p.Check || layout(p) != "mixer 0+256 opt L1" {

@@ -18,6 +18,8 @@ import (
 	"github.com/libp2p/go-libp2p/x/rate"
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/p2pfed/p2pfed/internal/express"
 )
 
 const (
@@ -37,8 +39,13 @@ type Gate struct {
 	Loopback bool
 }
 
-// NewHost makes a libp2p host that does not listen yet.
-func NewHost(key crypto.PrivKey, gate Gate) (host.Host, error) {
+// NewHost makes a libp2p host that does not listen yet. With a poller, its
+// connections have express lanes.
+func NewHost(key crypto.PrivKey, gate Gate, poller *express.Poller) (host.Host, error) {
+	security := libp2p.Security(tls.ID, tls.New)
+	if poller != nil {
+		security = poller.Option()
+	}
 	// The defaults suit the open Internet, and would throttle a pool.
 	limits := rcmgr.PartialLimitConfig{Transient: rcmgr.ResourceLimits{ConnsInbound: maxHandshakes}}.Build(rcmgr.InfiniteLimits)
 	resources, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits), rcmgr.WithMetricsDisabled(),
@@ -52,7 +59,7 @@ func NewHost(key crypto.PrivKey, gate Gate) (host.Host, error) {
 		libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.UserAgent("p2pfed"),
 		// With port reuse, two nodes that dial each other at once break the handshake.
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()), libp2p.Transport(quic.NewTransport),
-		libp2p.Security(tls.ID, tls.New), libp2p.ConnectionGater(gater(gate)),
+		security, libp2p.ConnectionGater(gater(gate)),
 		libp2p.ResourceManager(resources), libp2p.ConnectionManager(connmgr.NullConnMgr{}),
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
 		libp2p.WithDialTimeout(dialTimeout), libp2p.DisableRelay(), libp2p.Ping(false),

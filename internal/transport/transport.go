@@ -3,7 +3,8 @@
 // Each plane has one stream in each direction, opened when there is something
 // to send. A stream starts with the wire version and the plane; then come
 // messages, each after its length. An empty message is a probe, which the
-// receiver answers with a byte in the other direction.
+// receiver answers with a byte in the other direction. A link's messages take
+// the connection's express lane instead, if it has one, once a probe has been answered.
 package transport
 
 import (
@@ -20,6 +21,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/p2pfed/p2pfed/internal/express"
 	"github.com/p2pfed/p2pfed/internal/link"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
@@ -56,6 +58,7 @@ type Transport struct {
 	started chan struct{}
 	ctx     context.Context
 	cancel  context.CancelFunc
+	meters  [wire.Planes]meter
 
 	mu      sync.RWMutex
 	remotes map[wire.NodeID]*remote
@@ -94,7 +97,7 @@ func (t *Transport) Send(to wire.NodeID, plane wire.Plane, message []byte) {
 
 // WakeLink implements core.Network.
 func (t *Transport) WakeLink(to wire.NodeID) {
-	if r := t.remote(to); r != nil {
+	if r := t.remote(to); r != nil && !r.writers[wire.Link].push() {
 		signal(r.writers[wire.Link].wake)
 	}
 }
@@ -194,6 +197,12 @@ func (t *Transport) read(s network.Stream) {
 	r.refusal.Store(new(""))
 	for _, w := range r.writers {
 		signal(w.retry)
+	}
+	if lane := express.Of(s.Conn()); lane != nil && plane == wire.Link {
+		lane.Listen(func(packet []byte) {
+			r.unanswered.Store(0)
+			t.node.Receive(m.ID, plane, packet)
+		})
 	}
 	for {
 		size, err := binary.ReadUvarint(in)

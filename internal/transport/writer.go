@@ -2,13 +2,14 @@ package transport
 
 import (
 	"context"
-	"io"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 
+	"github.com/p2pfed/p2pfed/internal/express"
+	"github.com/p2pfed/p2pfed/internal/link"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -33,12 +34,18 @@ type writer struct {
 	queued []byte
 
 	packet, spare []byte
+
+	// The link plane's. While there is a lane, packet belongs to whoever is pushing.
+	link    *link.Link
+	pushing sync.Mutex
+	lane    *express.Lane
 }
 
 func (w *writer) queue(message []byte) {
 	w.mu.Lock()
 	if len(w.queued) < maxQueued {
 		w.queued = wire.AppendBytes(w.queued, message)
+		w.t.count(w.plane, len(message))
 	}
 	w.mu.Unlock()
 	signal(w.wake)
@@ -51,9 +58,10 @@ func (w *writer) take() []byte {
 	}
 	if w.plane == wire.Link {
 		var ok bool
-		if w.packet, ok = w.t.node.Link(w.id).Next(w.packet[:0]); !ok {
+		if w.packet, ok = w.link.Next(w.packet[:0]); !ok {
 			return nil
 		}
+		w.t.count(w.plane, len(w.packet))
 		w.spare = wire.AppendBytes(w.spare[:0], w.packet)
 		return w.spare
 	}
@@ -67,10 +75,14 @@ func (w *writer) run() {
 	select {
 	case <-w.t.started:
 	case <-w.ctx.Done():
+		return
+	}
+	if w.plane == wire.Link {
+		w.link = w.t.node.Link(w.id)
 	}
 	backoff, eager := minBackoff, 0
 	for w.ctx.Err() == nil {
-		if unsent := w.plane == wire.Link && w.t.node.Link(w.id).Rewind(); !unsent && eager == 0 {
+		if unsent := w.link != nil && w.link.Rewind(); !unsent && eager == 0 {
 			select {
 			case <-w.wake:
 			case <-w.ctx.Done():
@@ -100,16 +112,32 @@ func (w *writer) run() {
 
 // serve writes until the stream breaks.
 func (w *writer) serve(s network.Stream) {
-	broken := make(chan struct{})
+	answered, broken := make(chan struct{}, 1), make(chan struct{})
 	reset := func() { _ = s.Reset() } // also ends a read or write that blocks
 	defer context.AfterFunc(w.ctx, reset)()
 	go func() {
 		defer close(broken)
-		_, _ = io.CopyBuffer(struct{ io.Writer }{io.Discard}, hearing{s, w.remote}, make([]byte, 16)) // answers to probes
+		for answers := make([]byte, 16); ; signal(answered) {
+			if _, err := (hearing{s, w.remote}).Read(answers); err != nil {
+				return
+			}
+		}
 	}()
 	defer func() { reset(); <-broken }()
 
-	for data := []byte{wire.Version, byte(w.plane)}; ; data = w.take() {
+	head := []byte{wire.Version, byte(w.plane)}
+	if lane := express.Of(s.Conn()); lane != nil && w.link != nil {
+		if _, err := s.Write(wire.AppendBytes(head, nil)); err != nil {
+			return
+		}
+		select {
+		case <-answered:
+			w.serveLane(lane, broken)
+		case <-broken:
+		}
+		return
+	}
+	for data := head; ; data = w.take() {
 		if len(data) == 0 {
 			select {
 			case <-w.wake:

@@ -52,12 +52,18 @@ type Host struct {
 	Ask func(c pool.Command, done func(error)) (cancel func())
 	// Attach serves a visitor that is to join a federation with a token.
 	Attach func(federation, token uint64, v Visitor) (detach func())
-	// Transmit sends a frame, which it keeps, over the link to a node.
+	// Transmit queues a frame, which it keeps, on the link to a node. Push sends
+	// the queued frames; it is due before the caller waits or lets others run.
 	Transmit func(to wire.NodeID, frame []byte)
+	Push     func()
 	// Token returns a number that nobody else in the pool has.
 	Token func() uint64
 	// Park waits until woken is closed, ctx ends or the node stops.
 	Park func(ctx context.Context, woken <-chan struct{}) error
+	// Unpark, if set, is due after each such close.
+	Unpark func()
+	// Poll, if set, delivers the frames that have arrived.
+	Poll func()
 
 	// FailureTicks is how long a silent node counts as alive.
 	FailureTicks int

@@ -43,15 +43,16 @@ func AppendKey(b []byte, k vtime.Key) []byte {
 // Reader reads what the Append functions wrote. After a fault it returns
 // zeros, so a caller checks Err once, before it acts on what it read.
 type Reader struct {
-	rest []byte
+	data []byte
+	at   int // moving an index is cheaper than moving a pointer
 	bad  bool
 }
 
 // NewReader reads b. The slices that it returns point into b.
-func NewReader(b []byte) Reader { return Reader{rest: b} }
+func NewReader(b []byte) Reader { return Reader{data: b} }
 
 // Fail marks the input as malformed.
-func (r *Reader) Fail() { r.rest, r.bad = nil, true }
+func (r *Reader) Fail() { r.at, r.bad = len(r.data), true }
 
 // Err reports whether a read has failed.
 func (r *Reader) Err() error {
@@ -63,31 +64,30 @@ func (r *Reader) Err() error {
 
 // Close is Err for a format that must be used up.
 func (r *Reader) Close() error {
-	if len(r.rest) > 0 {
+	if r.More() {
 		r.Fail()
 	}
 	return r.Err()
 }
 
 // Rest returns the unread bytes.
-func (r *Reader) Rest() []byte { return r.rest }
+func (r *Reader) Rest() []byte { return r.data[r.at:] }
 
 // More reports whether there are unread bytes.
-func (r *Reader) More() bool { return len(r.rest) > 0 }
+func (r *Reader) More() bool { return r.at < len(r.data) }
 
 // Uint reads a varint.
 func (r *Reader) Uint() uint64 {
-	if len(r.rest) > 0 && r.rest[0] < 0x80 {
-		v := r.rest[0]
-		r.rest = r.rest[1:]
-		return uint64(v)
+	if at := r.at; uint(at) < uint(len(r.data)) && r.data[at] < 0x80 {
+		r.at++
+		return uint64(r.data[at])
 	}
-	v, n := binary.Uvarint(r.rest)
+	v, n := binary.Uvarint(r.Rest())
 	if n <= 0 {
 		r.Fail()
 		return 0
 	}
-	r.rest = r.rest[n:]
+	r.at += n
 	return v
 }
 
@@ -105,32 +105,32 @@ func (r *Reader) Below(limit int) int {
 func (r *Reader) Uint32() uint32 { return uint32(r.Below(math.MaxUint32 + 1)) }
 
 // Count reads the length of a list, each of whose items takes at least a byte.
-func (r *Reader) Count() int { return r.Below(len(r.rest)) }
+func (r *Reader) Count() int { return r.Below(len(r.Rest())) }
 
 // Bool reads one byte.
 func (r *Reader) Bool() bool { return r.Below(2) == 1 }
 
 // Word reads eight bytes.
 func (r *Reader) Word() uint64 {
-	if len(r.rest) < 8 {
+	rest := r.Rest()
+	if len(rest) < 8 {
 		r.Fail()
 		return 0
 	}
-	v := binary.LittleEndian.Uint64(r.rest)
-	r.rest = r.rest[8:]
-	return v
+	r.at += 8
+	return binary.LittleEndian.Uint64(rest)
 }
 
 // Bytes reads data after its length.
 func (r *Reader) Bytes() []byte {
 	n := r.Uint()
-	if n > uint64(len(r.rest)) {
+	rest := r.Rest()
+	if n > uint64(len(rest)) || r.bad {
 		r.Fail()
 		return nil
 	}
-	b := r.rest[:n:n]
-	r.rest = r.rest[n:]
-	return b
+	r.at += int(n)
+	return rest[:n:n]
 }
 
 // Key reads a position in the order of events.

@@ -136,6 +136,11 @@ func (p *process) resume() {
 	}
 }
 
+// Soon implements actor.Scheduler.
+func (p *process) Soon(wake func()) func() {
+	return func() { p.after(p.w.about(p.w.stepTime), wake) }
+}
+
 // Spawn implements actor.Scheduler.
 func (p *process) Spawn(step func() actor.State) (wake func()) {
 	w, stall := p.w, new(time.Duration)

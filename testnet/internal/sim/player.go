@@ -239,12 +239,12 @@ func (p *player) handle(e hla.Event) error {
 	var heard words
 	switch e := e.(type) {
 	case hla.Reflected:
-		return cmp.Or(p.actors.Class.Decode(e.Values, &heard), p.listen(&heard, e.Delivery))
+		return cmp.Or(p.actors.Class.Decode(e.Values.Map(), &heard), p.listen(&heard, e.Delivery))
 	case hla.Received:
 		if e.Class != p.cues.Class.Handle() {
 			return inOrder(p.f, e.Delivery)
 		}
-		return cmp.Or(p.cues.Class.Decode(e.Values, &heard), p.listen(&heard, e.Delivery))
+		return cmp.Or(p.cues.Class.Decode(e.Values.Map(), &heard), p.listen(&heard, e.Delivery))
 	case hla.Discovered:
 		if e.Class == p.props.Class.Handle() {
 			p.state.Prop = e.Object
