@@ -51,6 +51,7 @@ Ctrl-C or SIGTERM has the node leave politely. A second one ends it at once.`,
 	flags := cmd.Flags()
 	flags.StringVar(&f.config.Name, "name", "", "the node's `NAME` in the pool (default: the one it had, or else one made from the host's)")
 	flags.StringArrayVar(&f.config.Listen, "listen", nil, "a `MULTIADDR` for peers to reach; repeatable (default: as last time, or else a free TCP port)")
+	flags.StringArrayVar(&f.config.Advertise, "advertise", nil, "a `MULTIADDR` to give peers in place of those, as for a forwarded port; repeatable")
 	flags.StringVar(&f.config.Join, "join", "", "an `INVITATION` to a pool (default $P2PFED_JOIN, which other users cannot see)")
 	flags.StringVar(&f.config.API, "api", "", "the loopback `HOST:PORT` for commands (default 127.0.0.1:15160, or a free port)")
 	flags.DurationVar(&f.config.FailureTimeout, "failure-timeout", 0, "how long a silent node counts as alive (default 3s)")

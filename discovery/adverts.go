@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 
@@ -38,6 +39,9 @@ type Progress struct {
 	Cut       vtime.Time `json:"cut"`
 	Committed uint64     `json:"committed"`
 	Waiting   string     `json:"waiting,omitempty"`
+	// Every and Stall are those of its checkpoints.
+	Every time.Duration `json:"every"`
+	Stall time.Duration `json:"stall"`
 }
 
 // Adverts exchanges adverts on gossipsub, signed by their nodes.

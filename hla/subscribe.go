@@ -28,6 +28,8 @@ type subscriptions struct {
 	catalog       catalog
 	// cells counts the subscriptions in each cell that the others have been told of.
 	cells map[string]int
+	// kinds counts them by subject and terms.
+	kinds map[string]int
 }
 
 // subscription is what one region subscribes to of one subject, on one set of terms.
@@ -64,12 +66,27 @@ func (f *Federate) place(s *subscription, r RegionHandle, ends bool) (news bool)
 			}
 		}
 	}
+	alone := false
+	if old == nil && !ends {
+		alone = d.countKind(s.placed, 1) == 1
+	} else if old != nil && ends {
+		alone = d.countKind(old, -1) == 0
+	}
 	for _, i := range []*interest{old, s.placed} {
 		if i != nil && i.Kind == ofAttributes {
-			f.objects.touchAround(i.region, old == nil || ends)
+			f.objects.touchAround(i.region, alone)
 		}
 	}
 	return news
+}
+
+func (d *subscriptions) countKind(i *interest, change int) int {
+	kind := string(i.appendTerms(nil))
+	n := d.kinds[kind] + change
+	if d.kinds = with(d.kinds, kind, n); n == 0 {
+		delete(d.kinds, kind)
+	}
+	return n
 }
 
 func (f *Federate) dimensionsOf(s subject) []*fom.Dimension {

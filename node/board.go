@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// idleAdverts is the number of ticks between the adverts of a node with no
-	// federates, and stillAdverts of one whose classic federates stand still.
+	// idleAdverts is the least number of ticks between the adverts of a node with
+	// no federates, and stillAdverts the most of one whose classic federates stand still.
 	idleAdverts, stillAdverts = 100, 20
 	// overdue is when the node of a classic federate counts as silent.
 	overdue = 5 * time.Second
@@ -121,12 +121,14 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 		}
 		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Cores: runtime.GOMAXPROCS(0), Silent: n.transport.Silent(), Visitors: visitors}
 		for _, p := range hosted {
-			a.Federates = append(a.Federates, discovery.Progress{Incarnation: p.Incarnation, GVT: p.GVT, Cut: p.Cut, Committed: p.Committed, Waiting: p.Waiting})
+			a.Federates = append(a.Federates, discovery.Progress{
+				Incarnation: p.Incarnation, GVT: p.GVT, Cut: p.Cut, Committed: p.Committed, Waiting: p.Waiting, Every: p.Every, Stall: p.Stall,
+			})
 		}
 		if err := adverts.Publish(n.ctx, a); err != nil && n.ctx.Err() == nil {
 			n.cfg.Logger.Debug("cannot publish an advert", "detail", err)
 		}
 		n.board.forget(n.view().State)
-		serial, wait, told = serial+1, idleAdverts, visitors
+		serial, wait, told = serial+1, max(idleAdverts, 10*len(roster.Members)), visitors
 	}
 }

@@ -32,6 +32,10 @@ type Config struct {
 	// last used, or else a free TCP port on every IPv4 interface. Port 0 means
 	// the port of the last start, if that is free.
 	Listen []string
+	// Advertise holds the multiaddrs at which others reach the node, if these are
+	// not the ones that it listens on, as behind a forwarded port. The folder
+	// keeps them until Listen or Advertise is set again.
+	Advertise []string
 	// Join is an invitation.
 	Join string
 	// API is the loopback HOST:PORT of the HTTP port. The default is a fixed

@@ -35,6 +35,8 @@ type identity struct {
 	ID     wire.NodeID `json:"id"`
 	Boot   uint64      `json:"boot"`
 	Listen []listening `json:"listen"`
+	// Advertise replaces Listen in what peers are told.
+	Advertise []string `json:"advertise,omitempty"`
 	// Roster is the one that the node started with; the log has the later ones.
 	Roster pool.Roster `json:"roster"`
 }

@@ -51,12 +51,12 @@ func planListen(asked []string, last []listening) (plan []listening, loopback bo
 }
 
 func listenable(addr ma.Multiaddr) bool {
-	var codes []int
-	for _, p := range addr.Protocols() {
-		codes = append(codes, p.Code)
-	}
-	return len(codes) > 1 && (codes[0] == ma.P_IP4 || codes[0] == ma.P_IP6) &&
-		(slices.Equal(codes[1:], []int{ma.P_TCP}) || slices.Equal(codes[1:], []int{ma.P_UDP, ma.P_QUIC_V1}))
+	return len(addr) > 1 && (addr[0].Code() == ma.P_IP4 || addr[0].Code() == ma.P_IP6) && spoken(addr[1:])
+}
+
+// spoken reports whether what follows an address's host is TCP or QUIC.
+func spoken(rest ma.Multiaddr) bool {
+	return len(rest) == 1 && rest[0].Code() == ma.P_TCP || len(rest) == 2 && rest[0].Code() == ma.P_UDP && rest[1].Code() == ma.P_QUIC_V1
 }
 
 // listen binds the addresses and notes where.
@@ -77,11 +77,33 @@ func listen(h host.Host, plan []listening) error {
 	return nil
 }
 
-// addrsOf returns where a host can be reached, with loopback last.
-func addrsOf(h host.Host) []string {
-	addrs, err := h.Network().InterfaceListenAddresses()
+func parseAdvertised(texts []string) (addrs []ma.Multiaddr, err error) {
+	if len(texts) > maxListen {
+		return nil, fmt.Errorf("there are %d addresses to advertise; the limit is %d", len(texts), maxListen)
+	}
+	for _, text := range texts {
+		addr, err := ma.NewMultiaddr(text)
+		if err != nil || !reachable(addr) {
+			return nil, fmt.Errorf("cannot advertise %.200q; give a multiaddr with a host and a port, such as /ip4/203.0.113.7/tcp/4100 or /dns/lab.example.org/tcp/4100", text)
+		}
+		addrs = append(addrs, addr)
+	}
+	return addrs, nil
+}
+
+func reachable(addr ma.Multiaddr) bool {
+	return len(addr) > 1 && slices.Contains([]int{ma.P_IP4, ma.P_IP6, ma.P_DNS, ma.P_DNS4, ma.P_DNS6}, addr[0].Code()) &&
+		!manet.IsIPUnspecified(addr) && spoken(addr[1:]) && addr[1].Value() != "0"
+}
+
+// addrs returns where the node can be reached, with loopback last.
+func (n *Node) addrs() []string {
+	if len(n.folder.Advertise) > 0 {
+		return n.folder.Advertise
+	}
+	addrs, err := n.host.Network().InterfaceListenAddresses()
 	if err != nil {
-		addrs = h.Network().ListenAddresses()
+		addrs = n.host.Network().ListenAddresses()
 	}
 	var outer, inner []string
 	for _, addr := range addrs {

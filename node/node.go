@@ -116,7 +116,7 @@ func (n *Node) Done() <-chan struct{} { return n.done }
 
 // Info identifies the node.
 func (n *Node) Info() Info {
-	info := Info{Name: n.folder.Name, ID: n.host.ID().String(), Addrs: addrsOf(n.host)}
+	info := Info{Name: n.folder.Name, ID: n.host.ID().String(), Addrs: n.addrs()}
 	if url := n.apiURL.Load(); url != nil {
 		info.API = *url
 	}

@@ -23,7 +23,7 @@ func (n *Node) Invite(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return discovery.Invite(v.Roster, peer.AddrInfo{ID: n.host.ID(), Addrs: transport.Multiaddrs(addrsOf(n.host))}).String(), nil
+	return discovery.Invite(v.Roster, peer.AddrInfo{ID: n.host.ID(), Addrs: transport.Multiaddrs(n.addrs())}).String(), nil
 }
 
 // admit has the pool accept a node that has shown an invitation.

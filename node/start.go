@@ -85,11 +85,18 @@ func (n *Node) startHost() (loopback bool, err error) {
 	if f.Listen, loopback, err = planListen(n.cfg.Listen, f.Listen); err != nil {
 		return false, invalid{err}
 	}
+	if len(n.cfg.Listen)+len(n.cfg.Advertise) > 0 {
+		f.Advertise = n.cfg.Advertise
+	}
+	gate := transport.Gate{Admit: n.admits, Loopback: loopback}
+	if gate.Advertise, err = parseAdvertised(f.Advertise); err != nil {
+		return false, invalid{err}
+	}
 	if n.poller, err = express.NewPoller(); err != nil {
 		return false, err
 	}
 	n.closers = append(n.closers, n.poller.Close)
-	if n.host, err = transport.NewHost(key, transport.Gate{Admit: n.admits, Loopback: loopback}, n.poller); err != nil {
+	if n.host, err = transport.NewHost(key, gate, n.poller); err != nil {
 		return false, err
 	}
 	n.closers = append(n.closers, n.host.Close)
@@ -126,7 +133,7 @@ func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation, loop
 			ctx, cancel = context.WithTimeout(ctx, n.cfg.FailureTimeout)
 			defer cancel()
 		}
-		roster, err := discovery.Join(ctx, *invitation, pool.Join{Peer: self, Name: f.Name, Addrs: addrsOf(n.host)}, loopback)
+		roster, err := discovery.Join(ctx, *invitation, pool.Join{Peer: self, Name: f.Name, Addrs: n.addrs()}, loopback)
 		switch {
 		case err == nil:
 			f.Roster = *roster
@@ -192,7 +199,7 @@ func (n *Node) startCore() error {
 	n.closers = append(n.closers, func() error { n.core.Stop(); return nil })
 	n.transport.Start(n.core)
 	discovery.ServeJoins(n.host, n.admit)
-	gossip, err := discovery.NewGossip(n.ctx, n.host, n.roster)
+	gossip, err := discovery.NewGossip(n.ctx, n.transport.MeteredHost(), n.roster)
 	if err != nil {
 		return err
 	}
@@ -219,7 +226,7 @@ func (n *Node) keepTime() {
 	defer ticker.Stop()
 	for ticks := 0; ; ticks++ {
 		if ticks%100 == 0 {
-			n.core.SetAddrs(addrsOf(n.host))
+			n.core.SetAddrs(n.addrs())
 		}
 		n.core.Tick()
 		if _, err := receive(n.ctx, n, ticker.C); err != nil {
@@ -249,7 +256,7 @@ func (n *Node) settle(ctx context.Context, fresh bool) error {
 		return ctx.Err()
 	case fresh && !n.view().Serving:
 		return fmt.Errorf("the pool has admitted this node, but they have not reached each other in %v; check that its nodes can connect to %v",
-			wait, addrsOf(n.host))
+			wait, n.addrs())
 	}
 	return nil
 }

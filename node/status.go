@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/transport"
 	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // Status returns the pool as this node sees it. It asks no other node.
@@ -28,6 +31,11 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	for _, x := range v.State.Registry.Executions {
 		s.Federations = append(s.Federations, n.federationStatus(v.State, x))
 	}
+	sent := func(plane wire.Plane) (c Count) {
+		c.Messages, c.Bytes = n.transport.Sent(plane)
+		return c
+	}
+	s.Sent = Traffic{Links: sent(wire.Link), Log: sent(wire.Control), Blocks: sent(wire.Bulk), Gossip: sent(transport.Gossip)}
 	return s, nil
 }
 
@@ -63,14 +71,14 @@ func (n *Node) runStatus(v *core.View, run *pool.Run) RunStatus {
 			saved = run.Line.Checkpoints[i]
 			s.Copies = min(s.Copies, v.Copies(saved))
 		}
-		cut, committed := saved.Cut.Time, saved.Committed
+		var live discovery.Progress
 		if run.End == nil {
-			live := n.board.progress(run, i)
-			cut, committed = max(cut, live.Cut), max(committed, live.Committed)
+			live = n.board.progress(run, i)
 		}
-		s.EventsCommitted += committed
+		s.EventsCommitted += max(saved.Committed, live.Committed)
 		s.Federates = append(s.Federates, FederateStatus{
-			Name: p.Federates[i].Name, Node: v.State.Name(placed.Host), Time: number(cut), Incarnation: placed.Incarnation,
+			Name: p.Federates[i].Name, Node: v.State.Name(placed.Host), Time: number(max(saved.Cut.Time, live.Cut)), Incarnation: placed.Incarnation,
+			CheckpointEvery: live.Every.Seconds(), CheckpointStall: live.Stall.Seconds(),
 		})
 	}
 	s.StableTime, s.GVT = number(floor), number(max(floor, n.board.highestGVT(run.Federation)))

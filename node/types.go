@@ -82,6 +82,26 @@ type Status struct {
 	Runs   []RunStatus  `json:"runs"` // oldest first
 	// Federations are those of classic federates, oldest first.
 	Federations []FederationStatus `json:"federations"`
+	// Sent is what the node that answered has sent since it started.
+	Sent Traffic `json:"sent"`
+}
+
+// Traffic is counted by its purpose, before encryption.
+type Traffic struct {
+	// Links carry events and time, in batches.
+	Links Count `json:"links"`
+	// Log is the agreed log, with its heartbeats.
+	Log Count `json:"log"`
+	// Blocks are checkpoints.
+	Blocks Count `json:"blocks"`
+	// Gossip is adverts and best-effort data.
+	Gossip Count `json:"gossip"`
+}
+
+// Count is an amount of traffic.
+type Count struct {
+	Messages uint64 `json:"messages"`
+	Bytes    uint64 `json:"bytes"`
 }
 
 // NodeState is the state of a member of the pool.
@@ -138,4 +158,8 @@ type FederateStatus struct {
 	Time json.Number `json:"time"`
 	// Incarnation counts its starts, from 1.
 	Incarnation int `json:"incarnation"`
+	// While it runs, CheckpointEvery is the interval that it asks for, and
+	// CheckpointStall is how long its last capture held it up. Both are in seconds.
+	CheckpointEvery float64 `json:"checkpoint_every,omitempty"`
+	CheckpointStall float64 `json:"checkpoint_stall,omitempty"`
 }

@@ -78,7 +78,7 @@ func (n *Node) launch(log *os.File, invitation string) (*child, error) {
 	args := slices.Concat(n.record.Prefix, []string{
 		cfg.Program, "node", "--data", n.Dir(), "--name", n.name,
 		"--listen", cmp.Or(n.record.Listen, "/ip4/127.0.0.1/tcp/0"), "--api", "127.0.0.1:0", "--json",
-	}, cfg.Flags)
+	}, cfg.Flags, n.record.Flags)
 	cmd := exec.Command(args[0], args[1:]...)
 	// Other users can read a command line, but not an environment.
 	cmd.Env = append(os.Environ(), childMark+"=1", "P2PFED_JOIN="+invitation)

@@ -47,6 +47,8 @@ type Placement struct {
 	Prefix []string `json:"prefix,omitempty"`
 	// Listen is a multiaddr. The default is a free TCP port on 127.0.0.1.
 	Listen string `json:"listen,omitempty"`
+	// Flags are added to this node's command line.
+	Flags []string `json:"flags,omitempty"`
 }
 
 // Pool is a set of node processes that form one pool. It is safe for concurrent use.

@@ -37,6 +37,8 @@ type Gate struct {
 	Admit func(peer.ID) bool
 	// Loopback keeps the host from dialling any other address.
 	Loopback bool
+	// Advertise, if not empty, is where peers are told to find the host.
+	Advertise []ma.Multiaddr
 }
 
 // NewHost makes a libp2p host that does not listen yet. With a poller, its
@@ -63,13 +65,20 @@ func NewHost(key crypto.PrivKey, gate Gate, poller *express.Poller) (host.Host, 
 		libp2p.ResourceManager(resources), libp2p.ConnectionManager(connmgr.NullConnMgr{}),
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
 		libp2p.WithDialTimeout(dialTimeout), libp2p.DisableRelay(), libp2p.Ping(false),
-		libp2p.DisableMetrics(), libp2p.DisableIdentifyAddressDiscovery(),
+		libp2p.AddrsFactory(gate.advertised), libp2p.DisableMetrics(), libp2p.DisableIdentifyAddressDiscovery(),
 	)
 	if err != nil {
 		resources.Close()
 		return nil, fmt.Errorf("cannot start libp2p: %w", err)
 	}
 	return h, nil
+}
+
+func (g Gate) advertised(listening []ma.Multiaddr) []ma.Multiaddr {
+	if len(g.Advertise) > 0 {
+		return g.Advertise
+	}
+	return listening
 }
 
 type gater Gate

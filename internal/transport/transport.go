@@ -58,7 +58,7 @@ type Transport struct {
 	started chan struct{}
 	ctx     context.Context
 	cancel  context.CancelFunc
-	meters  [wire.Planes]meter
+	meters  [Gossip + 1]meter
 
 	mu      sync.RWMutex
 	remotes map[wire.NodeID]*remote
