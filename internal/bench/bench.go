@@ -37,8 +37,19 @@ func New(cfg Config) *Bench { return &Bench{Config: cfg, references: map[string]
 
 // Figure is one quantity over several runs.
 type Figure struct {
-	Name, Unit        string
-	Median, Low, High float64
+	Name, Unit string
+	Spread
+}
+
+// Spread sums up the values of several runs.
+type Spread struct {
+	Median float64 `json:"median"`
+	Low    float64 `json:"lowest"`
+	High   float64 `json:"highest"`
+}
+
+func spreadOf(values []float64) Spread {
+	return Spread{median(values), slices.Min(values), slices.Max(values)}
 }
 
 // sample is one run's value of a figure.
@@ -93,8 +104,7 @@ func (b *Bench) Measure(ctx context.Context, w Workload) (figures []Figure, err 
 		}
 	}
 	for i := range figures {
-		f := &figures[i]
-		f.Median, f.Low, f.High = median(values[f.Name]), slices.Min(values[f.Name]), slices.Max(values[f.Name])
+		figures[i].Spread = spreadOf(values[figures[i].Name])
 	}
 	return figures, nil
 }

@@ -25,6 +25,7 @@ type order struct {
 	Task       task          `json:"task"`
 	Rank       int           `json:"rank"`
 	Members    int           `json:"members"`
+	Size       int           `json:"size"`
 	Duration   time.Duration `json:"duration"`
 	Dir        string        `json:"dir"`
 	Invitation string        `json:"invitation"`
@@ -37,22 +38,26 @@ type answer struct {
 }
 
 func classic(t task, members int) func(context.Context, *Bench, int) ([]sample, error) {
-	return func(ctx context.Context, b *Bench, _ int) ([]sample, error) { return b.federation(ctx, t, members) }
+	return func(ctx context.Context, b *Bench, _ int) ([]sample, error) {
+		answers, err := b.federation(ctx, order{Task: t, Members: members})
+		return answers[0], err
+	}
 }
 
-// federation runs a task in a process for each member, and returns what the first has measured.
-func (b *Bench) federation(ctx context.Context, t task, members int) (samples []sample, err error) {
+// federation runs a task in a process for each member, and returns what each has measured.
+func (b *Bench) federation(ctx context.Context, job order) (answers [][]sample, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, patience+4*b.Duration, errors.New("the federation has stalled"))
 	defer cancel()
 	ctx, fail := context.WithCancelCause(ctx)
-	answers := make([]answer, members)
+	answers = make([][]sample, job.Members)
 	err = b.inFolder(func(dir string) error {
 		var running, working sync.WaitGroup
 		defer running.Wait()
 		defer fail(nil)
 		invitation := ""
-		for rank := 0; rank < members && ctx.Err() == nil; rank++ {
-			o := order{t, rank, members, b.Duration, filepath.Join(dir, strconv.Itoa(rank)), invitation}
+		for rank := 0; rank < job.Members && ctx.Err() == nil; rank++ {
+			o := job
+			o.Rank, o.Duration, o.Dir, o.Invitation = rank, b.Duration, filepath.Join(dir, strconv.Itoa(rank)), invitation
 			said := make(chan answer, 2)
 			running.Go(func() {
 				fail(fmt.Errorf("federate %d: %w", rank, o.carryOut(ctx, said)))
@@ -61,12 +66,12 @@ func (b *Bench) federation(ctx context.Context, t task, members int) (samples []
 			if rank == 0 {
 				invitation = (<-said).Invitation
 			}
-			working.Go(func() { answers[rank] = <-said })
+			working.Go(func() { answers[rank] = (<-said).Samples })
 		}
 		working.Wait()
 		return context.Cause(ctx)
 	})
-	return answers[0].Samples, err
+	return answers, err
 }
 
 // carryOut runs a member's process until ctx ends, or it fails.

@@ -3,7 +3,6 @@ package bench
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -35,31 +34,6 @@ func (j job) scenario() node.Scenario {
 type outcome struct {
 	events uint64
 	digest string
-}
-
-// lab is a testnet with a client for each node.
-type lab struct {
-	*testnet.Pool
-	clients []*node.Client
-}
-
-func (b *Bench) inLab(ctx context.Context, nodes int, cfg testnet.Config, use func(*lab) error) error {
-	return b.inFolder(func(dir string) (err error) {
-		l := &lab{}
-		cfg.Dir = dir
-		if l.Pool, err = testnet.Start(ctx, nodes, cfg); err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, l.Close()) }()
-		for _, n := range l.Nodes() {
-			client, err := n.Client(ctx)
-			if err != nil {
-				return err
-			}
-			l.clients = append(l.clients, client)
-		}
-		return use(l)
-	})
 }
 
 // finish waits for a run, which must succeed.

@@ -21,8 +21,9 @@ var objectModel []byte
 // member is one classic federate of a workload. It uses only what users have.
 type member struct {
 	order
-	ctx context.Context
-	fed *hla.Federate
+	ctx  context.Context
+	node *node.Node
+	fed  *hla.Federate
 	// handle gets the callbacks, once a task has set it.
 	handle func(hla.Event) error
 }
@@ -52,7 +53,7 @@ func Member(ctx context.Context, in io.Reader, out io.Writer) error {
 			return err
 		}
 	}
-	m.ctx = ctx
+	m.ctx, m.node = ctx, n
 	if err := m.join(n.RTI()); err != nil {
 		return err
 	}

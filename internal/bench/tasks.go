@@ -11,7 +11,7 @@ import (
 	"github.com/p2pfed/p2pfed/hla"
 )
 
-// task is what the members of a classic federation do. Rank 0 measures it.
+// task is what the members of a classic federation do.
 type task string
 
 const (
@@ -20,6 +20,8 @@ const (
 	grantsTask   task = "grants"
 	stampedTask  task = "stamped"
 	tokenTask    task = "token"
+	roundsTask   task = "rounds"
+	objectsTask  task = "objects"
 )
 
 var tasks = map[task]func(*member) ([]sample, error){
@@ -28,6 +30,8 @@ var tasks = map[task]func(*member) ([]sample, error){
 	grantsTask:   func(m *member) ([]sample, error) { return m.steps(0) },
 	stampedTask:  func(m *member) ([]sample, error) { return m.steps(10) },
 	tokenTask:    (*member).token,
+	roundsTask:   (*member).rounds,
+	objectsTask:  (*member).objects,
 }
 
 // warmUp is the time before a measurement that does not count.
@@ -195,6 +199,15 @@ func (m *member) steps(burst int) ([]sample, error) {
 		}
 	}
 	return rate(step-first, start), nil
+}
+
+// rounds has every member count its link messages for a step.
+func (m *member) rounds() ([]sample, error) {
+	if _, err := m.steps(0); err != nil {
+		return nil, err
+	}
+	s, err := m.node.Status(m.ctx)
+	return []sample{{Value: float64(s.Sent.Links.Messages) / m.fed.Time().Float()}}, err
 }
 
 // token passes one message round the members, a unit of time a hop, while all

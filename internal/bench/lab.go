@@ -1,0 +1,74 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/p2pfed/p2pfed/node"
+	"github.com/p2pfed/p2pfed/testnet"
+)
+
+// lab is a testnet with a client for each node.
+type lab struct {
+	*testnet.Pool
+	clients []*node.Client
+}
+
+// inLab lends use a new pool. If that stalls, its nodes are killed, which ends every wait.
+func (b *Bench) inLab(ctx context.Context, nodes int, cfg testnet.Config, use func(*lab) error) error {
+	return b.inFolder(func(dir string) (err error) {
+		l := &lab{}
+		cfg.Dir = dir
+		if l.Pool, err = testnet.Start(ctx, nodes, cfg); err != nil {
+			return err
+		}
+		limit := patience + 100*b.Duration
+		watchdog := time.AfterFunc(limit, func() { _ = l.Close() }) // the second Close reports
+		defer func() {
+			if !watchdog.Stop() {
+				err = fmt.Errorf("the run had not ended after %v", limit)
+			}
+			err = errors.Join(err, l.Close())
+		}()
+		for _, n := range l.Nodes() {
+			if err := l.connect(ctx, n); err != nil {
+				return err
+			}
+		}
+		return use(l)
+	})
+}
+
+func (l *lab) connect(ctx context.Context, n *testnet.Node) error {
+	client, err := n.Client(ctx)
+	l.clients = append(l.clients, client)
+	return err
+}
+
+// traffic returns what each node has sent.
+func (l *lab) traffic(ctx context.Context) (sent []node.Traffic, err error) {
+	for _, client := range l.clients {
+		s, err := client.Status(ctx)
+		if err != nil {
+			return nil, err
+		}
+		sent = append(sent, s.Sent)
+	}
+	return sent, nil
+}
+
+func total(t node.Traffic) (all node.Count) {
+	for _, c := range []node.Count{t.Links, t.Log, t.Blocks, t.Gossip} {
+		all.Messages, all.Bytes = all.Messages+c.Messages, all.Bytes+c.Bytes
+	}
+	return all
+}
+
+func sum(sent []node.Traffic, of func(node.Traffic) uint64) (all float64) {
+	for _, t := range sent {
+		all += float64(of(t))
+	}
+	return all
+}
