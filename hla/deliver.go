@@ -149,7 +149,7 @@ func (f *Federate) open(l *letter, order fom.Order) Event {
 func (f *Federate) reflection(o *object, class *fom.ObjectClass, l *letter) Values[fom.AttributeHandle] {
 	return pick(l.values, func(a fom.AttributeHandle) bool {
 		var best fastest
-		f.declared.catalog.find(attributesOf(class), l.area, func(i *interest) bool { return best.consider(f.model, i, a) })
+		f.declared.catalog.findTerms(class, l.area, func(i *terms) bool { return best.consider(f.model, i, a) })
 		return best.found && (best.rate == 0 || !f.lossy(&l.envelope) || f.due(o, a, best.rate))
 	})
 }

@@ -76,49 +76,6 @@ func readInterest(key string) (*interest, error) {
 	return i, r.Close()
 }
 
-// catalog finds interests by subject and place.
-type catalog map[subject]*ddm.Index[*interest]
-
-func (c *catalog) add(i *interest) {
-	if (*c)[i.subject] == nil {
-		*c = with(*c, i.subject, &ddm.Index[*interest]{})
-	}
-	(*c)[i.subject].Add(i.region, i)
-}
-
-func (c catalog) remove(i *interest) {
-	if c[i.subject].Remove(i.region, i); c[i.subject].Len() == 0 {
-		delete(c, i.subject)
-	}
-}
-
-// find calls match for the interests that overlap an area, until it returns true.
-func (c catalog) find(s subject, where area, match func(*interest) bool) bool {
-	index := c[s]
-	if index == nil {
-		return false
-	}
-	for _, part := range partsOf(where) {
-		for i := range index.Overlapping(part) {
-			if match(i) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-func anyInterest(*interest) bool { return true }
-
-// wanted returns those of some attributes that are subscribed at a class in an area.
-func (c catalog) wanted(class *fom.ObjectClass, where area, among attributeSet) (found attributeSet) {
-	c.find(attributesOf(class), where, func(i *interest) bool {
-		found = union(found, common(among, i.Attributes))
-		return len(found) == len(among)
-	})
-	return found
-}
-
 // remoteInterests are a peer's.
 type remoteInterests struct {
 	// Interests has the time until which each holds. One that the peer has ended
@@ -129,13 +86,6 @@ type remoteInterests struct {
 	ending  []string
 	catalog catalog
 	byKey   map[string]*interest
-	// kinds groups them by all but their cell.
-	kinds map[string]*interestKind
-}
-
-type interestKind struct {
-	*interest
-	cells int
 }
 
 func (p *remoteInterests) reindex() error {
@@ -158,26 +108,14 @@ func (p *remoteInterests) sortEnding() {
 // insert and erase report whether it is the only one of its kind.
 func (p *remoteInterests) insert(key string, i *interest) (alone bool) {
 	p.byKey = with(p.byKey, key, i)
-	p.catalog.add(i)
-	kind := string(i.appendTerms(nil))
-	if p.kinds[kind] == nil {
-		p.kinds = with(p.kinds, kind, &interestKind{interest: i})
-	}
-	p.kinds[kind].cells++
-	return p.kinds[kind].cells == 1
+	return p.catalog.add(i)
 }
 
 func (p *remoteInterests) erase(key string) (i *interest, alone bool) {
 	i = p.byKey[key]
 	delete(p.byKey, key)
 	delete(p.Interests, key)
-	p.catalog.remove(i)
-	kind := string(i.appendTerms(nil))
-	if p.kinds[kind].cells--; p.kinds[kind].cells > 0 {
-		return i, false
-	}
-	delete(p.kinds, kind)
-	return i, true
+	return i, p.catalog.remove(i)
 }
 
 // endInterest keeps an interest of a peer that replays until it has caught up,

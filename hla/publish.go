@@ -214,20 +214,16 @@ func (f *Federate) UnpublishDirected(class fom.ObjectClassHandle, interactions .
 func (f *Federate) adviseClasses() {
 	d := &f.declared
 	d.changed = false
-	subscribed := func(s subject, match func(*interest) bool) bool {
+	subscribed := func(s subject, match func(attributeSet) bool) bool {
 		return slices.ContainsFunc(f.linked, func(p *peer) bool {
-			for _, kind := range p.kinds {
-				if kind.subject == s && !kind.Passive && match(kind.interest) {
-					return true
-				}
-			}
-			return false
+			l := p.catalog[s]
+			return l != nil && slices.ContainsFunc(l.kinds, func(k interestKind) bool { return !k.Passive && match(k.Attributes) })
 		})
 	}
 	for _, h := range slices.Sorted(maps.Keys(d.Objects)) {
 		o, relevant := d.Objects[h], false
 		for c, _ := f.model.ObjectClassOf(h); c != nil && !relevant; c = c.Parent() {
-			relevant = subscribed(attributesOf(c), func(i *interest) bool { return len(common(i.Attributes, o.Published)) > 0 })
+			relevant = subscribed(attributesOf(c), func(set attributeSet) bool { return len(common(set, o.Published)) > 0 })
 		}
 		if d.Switches[ClassAdvisories] && relevant != o.Relevant {
 			if o.Relevant = relevant; len(o.Published) > 0 {
@@ -238,7 +234,7 @@ func (f *Federate) adviseClasses() {
 	for _, h := range slices.Sorted(maps.Keys(d.Interactions)) {
 		i, relevant := d.Interactions[h], false
 		for c, _ := f.model.InteractionClassOf(h); c != nil && i.Published && !relevant; c = c.Parent() {
-			relevant = subscribed(subject{ofInteraction, uint64(c.Handle())}, anyInterest)
+			relevant = subscribed(subject{ofInteraction, uint64(c.Handle())}, func(attributeSet) bool { return true })
 		}
 		if d.Switches[InteractionAdvisories] && relevant != i.Relevant {
 			if i.Relevant = relevant; i.Published {

@@ -210,7 +210,7 @@ func (f *Federate) adviseUpdates(o *object, class *fom.ObjectClass) {
 			var best fastest
 			for _, l := range b.audience {
 				for c := class; c != nil; c = c.Parent() {
-					l.catalog.find(attributesOf(c), b.Area, func(i *interest) bool { return !i.Passive && best.consider(f.model, i, a) })
+					l.catalog.findTerms(c, b.Area, func(i *terms) bool { return !i.Passive && best.consider(f.model, i, a) })
 				}
 			}
 			now := relevance{a, best.name}
@@ -238,7 +238,7 @@ type fastest struct {
 }
 
 // consider reports whether no other interest can matter.
-func (b *fastest) consider(model *fom.Model, i *interest, a fom.AttributeHandle) bool {
+func (b *fastest) consider(model *fom.Model, i *terms, a fom.AttributeHandle) bool {
 	if !has(i.Attributes, a) {
 		return false
 	}

@@ -28,8 +28,6 @@ type subscriptions struct {
 	catalog       catalog
 	// cells counts the subscriptions in each cell that the others have been told of.
 	cells map[string]int
-	// kinds counts them by subject and terms.
-	kinds map[string]int
 }
 
 // subscription is what one region subscribes to of one subject, on one set of terms.
@@ -43,13 +41,13 @@ type subscription struct {
 // place makes a subscription follow its region, or end. It reports whether the
 // others must hear of a new cell.
 func (f *Federate) place(s *subscription, r RegionHandle, ends bool) (news bool) {
-	d, old := &f.declared, s.placed
+	d, old, alone := &f.declared, s.placed, false
 	if s.placed = nil; !ends {
 		s.placed = &interest{subject: s.subject, terms: s.terms}
 		if r != 0 {
 			s.placed.region = realize(f.regions.All[r].Committed, f.dimensionsOf(s.subject))
 		}
-		d.catalog.add(s.placed)
+		alone = d.catalog.add(s.placed)
 		for _, key := range s.placed.cells() {
 			if d.cells = with(d.cells, key, d.cells[key]+1); d.cells[key] == 1 {
 				f.tellAll(itemInterest, []byte(key))
@@ -58,7 +56,7 @@ func (f *Federate) place(s *subscription, r RegionHandle, ends bool) (news bool)
 		}
 	}
 	if old != nil {
-		d.catalog.remove(old)
+		alone = d.catalog.remove(old)
 		for _, key := range old.cells() {
 			if d.cells[key]--; d.cells[key] == 0 {
 				delete(d.cells, key)
@@ -66,27 +64,12 @@ func (f *Federate) place(s *subscription, r RegionHandle, ends bool) (news bool)
 			}
 		}
 	}
-	alone := false
-	if old == nil && !ends {
-		alone = d.countKind(s.placed, 1) == 1
-	} else if old != nil && ends {
-		alone = d.countKind(old, -1) == 0
-	}
 	for _, i := range []*interest{old, s.placed} {
 		if i != nil && i.Kind == ofAttributes {
 			f.objects.touchAround(i.region, alone)
 		}
 	}
 	return news
-}
-
-func (d *subscriptions) countKind(i *interest, change int) int {
-	kind := string(i.appendTerms(nil))
-	n := d.kinds[kind] + change
-	if d.kinds = with(d.kinds, kind, n); n == 0 {
-		delete(d.kinds, kind)
-	}
-	return n
 }
 
 func (f *Federate) dimensionsOf(s subject) []*fom.Dimension {

@@ -73,7 +73,7 @@ func (f *Federate) UpdateRate(object ObjectHandle, attribute fom.AttributeHandle
 		o, _, err := f.known(object, attributeSet{attribute})
 		if err == nil {
 			var best fastest
-			f.declared.catalog.find(attributesOf(f.class(o.Known)), nil, func(i *interest) bool { return best.consider(f.model, i, attribute) })
+			f.declared.catalog.findTerms(f.class(o.Known), nil, func(i *terms) bool { return best.consider(f.model, i, attribute) })
 			rate = best.rate
 		}
 		return err

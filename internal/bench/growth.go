@@ -87,7 +87,7 @@ func largeState(ctx context.Context, b *Bench, n *notebook) error {
 
 // watchRounds follows an endless job through some stable lines. The first of them stores the whole state.
 func (l *lab) watchRounds(ctx context.Context, j job, note func(string, float64)) error {
-	const skipped, rounds, copies = 2, 6, 2
+	const skipped, rounds, copies = 3, 6, 2
 	if _, err := l.clients[0].Submit(ctx, j.scenario()); err != nil {
 		return err
 	}

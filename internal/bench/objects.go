@@ -84,10 +84,10 @@ func (s sea) survey() ([]sample, error) {
 	const moves = 200
 	inScope := 0
 	s.handle = func(e hla.Event) error {
-		if change, ok := e.(hla.ScopeChanged); ok && !change.InScope {
-			inScope--
-		} else if _, found := e.(hla.Discovered); ok || found {
+		if change, ok := e.(hla.ScopeChanged); ok && change.InScope {
 			inScope++
+		} else if ok {
+			inScope--
 		}
 		return nil
 	}

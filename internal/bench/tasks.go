@@ -203,11 +203,17 @@ func (m *member) steps(burst int) ([]sample, error) {
 
 // rounds has every member count its link messages for a step.
 func (m *member) rounds() ([]sample, error) {
-	if _, err := m.steps(0); err != nil {
-		return nil, err
+	const steps = 100
+	var sent [2]uint64
+	err := errors.Join(m.fed.EnableTime(m.ctx, hla.Float(1)), m.meet("start"))
+	for i := range sent { // the first steps still meet the messages of the joins
+		for step := 1; step <= steps && err == nil; step++ {
+			_, err = m.fed.Advance(m.ctx, hla.Float(float64(i*steps+step)))
+		}
+		s, failed := m.node.Status(m.ctx)
+		sent[i], err = s.Sent.Links.Messages, errors.Join(err, failed)
 	}
-	s, err := m.node.Status(m.ctx)
-	return []sample{{Value: float64(s.Sent.Links.Messages) / m.fed.Time().Float()}}, err
+	return []sample{{Value: float64(sent[1]-sent[0]) / steps}}, err
 }
 
 // token passes one message round the members, a unit of time a hop, while all

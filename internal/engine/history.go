@@ -98,6 +98,8 @@ func (h *history) adapt() {
 	}
 	if h.undone*5 > h.tried {
 		h.window = max(minWindow, h.window*3/4)
+	} else if h.limited && h.undone*40 < h.tried {
+		h.window *= 2 // over a slow link, rounds are too few for small steps
 	} else if h.limited && h.undone*16 < h.tried {
 		h.window += h.window/8 + 1
 	}
