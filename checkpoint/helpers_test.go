@@ -117,10 +117,15 @@ func (p *testPool) kill(id wire.NodeID) {
 // save makes a round stable, and returns the bytes that it sent.
 func (p *testPool) save(state []byte, records string) int {
 	p.t.Helper()
+	return p.saveCapture(Capture{State: state, Records: []byte(records)})
+}
+
+func (p *testPool) saveCapture(c Capture) int {
+	p.t.Helper()
 	p.sent, p.rounds = 0, p.rounds+1
-	round := pool.Round{Epoch: p.run().Epoch, Number: p.rounds}
-	p.keepers[p.run().Federates[0].Host-1].Save(Capture{Incarnation: p.incarnation(), Round: round, State: state, Records: []byte(records)})
-	if p.actors.Run(); p.run().Awaits(round) {
+	c.Incarnation, c.Round = p.incarnation(), pool.Round{Epoch: p.run().Epoch, Number: p.rounds}
+	p.keepers[p.run().Federates[0].Host-1].Save(c)
+	if p.actors.Run(); p.run().Awaits(c.Round) {
 		p.t.Fatal("the round is not stable")
 	}
 	return p.sent

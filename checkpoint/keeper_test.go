@@ -158,3 +158,18 @@ func TestACopyThatIsOnOfferIsKept(t *testing.T) {
 		t.Error("the log may yet list a holder that has freed its copy")
 	}
 }
+
+func TestAStateIsItsLastSegments(t *testing.T) {
+	p := newTestPool(t, memoryDisks(3)...)
+	for _, c := range []Capture{
+		{Segment: [][]byte{[]byte("dropped ")}},
+		{Follows: 1, Segment: [][]byte{[]byte("in two "), []byte("pieces, ")}},
+		{Follows: 1, Segment: [][]byte{[]byte("the newest, ")}, State: []byte("the rest")},
+	} {
+		p.saveCapture(c)
+	}
+	p.kill(1)
+	if p.placeOn(2); string(p.loaded) != "in two pieces, the newest, the rest" {
+		t.Errorf("restored %q", p.loaded)
+	}
+}

@@ -28,7 +28,7 @@ func faultTolerance(ctx context.Context, b *Bench, n *notebook) error {
 			err = b.try(ctx, t, n.begin(x, series))
 		}
 	}
-	for _, size := range []int{10_000, usual, 20 * usual} {
+	for _, size := range []int{10_000, usual, 10 * usual} {
 		for _, p := range policies {
 			try(count("state of a federate, bytes", size), p.name, trial{"full", size, p.every, 0})
 		}
@@ -54,7 +54,7 @@ func faultTolerance(ctx context.Context, b *Bench, n *notebook) error {
 func (b *Bench) try(ctx context.Context, t trial, note func(string, float64)) error {
 	const nodes = 4
 	params := fmt.Sprintf("members: %d, topology: %s, memory: %d", nodes, t.topology, t.size)
-	j := job{model: "mesh", params: params, until: b.scaled(20_000), sync: "optimistic", federates: nodes, every: t.every}
+	j := job{model: "mesh", params: params, until: b.scaled(40_000), sync: "optimistic", federates: nodes, every: t.every}
 	var s node.Summary
 	var sent []node.Traffic
 	err := b.inLab(ctx, nodes, testnet.Config{}, func(l *lab) error {

@@ -10,10 +10,10 @@ import (
 
 // A panel's size and margins, in pixels.
 const (
-	panelWidth, panelHeight   = 440, 280
-	left, right, top, bottom  = 56, 16, 52, 44
-	innerWidth, innerHeight   = panelWidth - left - right, panelHeight - top - bottom
-	panelsInARow, letterWidth = 2, 6.2
+	panelWidth, panelHeight  = 400, 260
+	left, right, top, bottom = 56, 16, 52, 44
+	innerWidth, innerHeight  = panelWidth - left - right, panelHeight - top - bottom
+	letterWidth              = 6.2
 )
 
 // colours are Okabe and Ito's, which the colour-blind can tell apart.
@@ -22,6 +22,10 @@ var colours = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"}
 // Plot draws panels as SVG: medians as lines, with bars from the lowest to the highest value.
 func Plot(panels []Panel) []byte {
 	var c canvas
+	panelsInARow := 2
+	if len(panels)%3 == 0 {
+		panelsInARow = 3
+	}
 	rows := (len(panels) + panelsInARow - 1) / panelsInARow
 	c.add(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="11">`,
 		min(len(panels), panelsInARow)*panelWidth, rows*panelHeight)

@@ -49,7 +49,7 @@ func TestCheckLeavesGoodModelsAlone(t *testing.T) {
 	for _, text := range []string{
 		oneGroup("mixer", "optimistic", 2, 200, "entities: 16, min_delay: 0, spread: 5, emit_every: 16"),
 		oneGroup("phold", "optimistic", 2, 50, "entities: 16, tokens: 4"),
-		oneGroup("mesh", "optimistic", 2, 400, "report_every: 50"),
+		oneGroup("mesh", "optimistic", 2, 400, "report_every: 50, memory: 1000"),
 	} {
 		expect(t, text, start(t, text, scenario.Overrides{Check: true}).run(0), sequentially(t, text))
 	}

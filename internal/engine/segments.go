@@ -85,6 +85,9 @@ func (e *Engine) Segment() Segment {
 	return s
 }
 
+// ForgetSegments has the next segment begin a new log.
+func (e *Engine) ForgetSegments() { e.log = newLog(len(e.entities)) }
+
 func (l *log) size() int { return l.written + len(l.piece) }
 
 func (l *log) total() (sum int) {

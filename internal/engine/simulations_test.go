@@ -43,6 +43,8 @@ func TestFloatModelsGiveOneResult(t *testing.T) {
 		{"phold", "entities: 32, tokens: 4, remote: 0.5", 60},
 		{"phold", "entities: 8, tokens: 2, remote: 1, lookahead: 0", 100},
 		{"mesh", "report_every: 10", 400},
+		{"mesh", "report_every: 10, topology: ring, memory: 1000, churn: 0.3", 400},
+		{"mesh", "report_every: 10, topology: star", 400},
 	} {
 		want := newFederation(t, oneGroup(c.model, "sequential", 1, c.until, c.params)).run(0)
 		if want.events < 1000 || want.lines == "" || want.failure != "" {

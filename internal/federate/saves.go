@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/engine"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -83,7 +84,12 @@ func (f *Federate) waitsForLine() bool { return f.pending != nil && (f.ended() |
 func (f *Federate) capture(round pool.Round) {
 	began := f.cfg.Host.Now()
 	f.engine.Rewind()
-	segment := f.engine.Segment()
+	var segment engine.Segment
+	if f.gvt == vtime.End { // this line ends the run, so nobody starts from it
+		f.engine.ForgetSegments()
+	} else {
+		segment = f.engine.Segment()
+	}
 	state := f.rti.AppendState(f.engine.AppendState(make([]byte, 0, f.lastSize+f.lastSize/8)), f.gvt)
 	if f.face != nil {
 		state = wire.AppendBytes(state, f.face.Capture())

@@ -66,7 +66,7 @@ func (b *Badger) open() error {
 	opts := badger.DefaultOptions(b.dir).WithLogger(nil).WithMetricsEnabled(false).
 		WithSyncWrites(true).WithDetectConflicts(false).
 		WithMemTableSize(4 << 20).WithNumMemtables(2).WithValueThreshold(MaxValue + 1).WithValueLogFileSize(1 << 20).
-		WithNumLevelZeroTables(1).WithNumLevelZeroTablesStall(8).WithNumCompactors(2).
+		WithNumLevelZeroTables(3).WithNumLevelZeroTablesStall(12).WithNumCompactors(2).
 		WithCompression(options.None).WithBlockCacheSize(0).WithChecksumVerificationMode(options.OnBlockRead)
 	if err := errors.Join(removeStubs(b.dir), verifyTables(opts)); err != nil {
 		return err

@@ -24,6 +24,8 @@ type judge struct {
 	actors  map[role]uint64 // the incarnation that has acted in it
 	// takenOver excuses the loss of what only the lost nodes knew.
 	takenOver bool
+	// settlements counts the results of rounds that federates have had.
+	settlements int
 }
 
 // life is an incarnation, as it was last seen.
@@ -99,6 +101,7 @@ func (w *world) checkSettlement(p *process, s federate.Settlement) {
 		w.fail("federate %d has committed %d events before its cut %v, and the sequential run %d", s.Federate, s.Committed, s.Cut, want)
 	}
 	w.actors[r], l.last = s.Since, s
+	w.settlements++
 }
 
 func (w *world) job(run *pool.Run) *job {

@@ -28,6 +28,8 @@ type machine struct {
 	gone, harmed bool
 	// Until these times, its disk takes no blocks, or nothing at all.
 	crowdedUntil, fullUntil time.Duration
+	// sent counts its messages.
+	sent [wire.Planes]int
 }
 
 // process is one start of a node. It implements actor.Scheduler and core.Network.

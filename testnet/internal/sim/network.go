@@ -134,7 +134,7 @@ func (s *stream) carry(message []byte) {
 	if len(message) > s.plane.MaxMessage() {
 		w.fail("%s sends a message of %d bytes", s.from.m.name, len(message))
 	}
-	if w.now < w.cuts[r] {
+	if s.from.m.sent[s.plane]++; w.now < w.cuts[r] {
 		s.end(max(w.now, s.last), redial+w.upTo(10*redial))
 		return
 	}

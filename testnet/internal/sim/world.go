@@ -36,7 +36,7 @@ type world struct {
 	machines []*machine
 	network
 	jobs []*job
-	// classic starts a seed that has classic federates.
+	// classic starts a seed that has classic federates, or a survey.
 	classic  func(*world)
 	troupe   *troupe
 	programs []*program
