@@ -32,7 +32,7 @@ func (f *benchFlags) add(cmd *cobra.Command) {
 func (a *app) newBench(f *benchFlags) (*bench.Bench, error) {
 	if f.runs < 1 || f.runs > 1000 {
 		return nil, inputErrorf("--runs is %d; choose from 1 to 1000", f.runs)
-	} else if !(f.seconds >= 0.01 && f.seconds <= 3600) { //nolint:staticcheck // true for NaN too
+	} else if !(f.seconds >= 0.01 && f.seconds <= 3600) { // true for NaN too
 		return nil, inputErrorf("--seconds is %v; choose from 0.01 to 3600", f.seconds)
 	}
 	dir, err := a.scratch.folder()

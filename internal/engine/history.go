@@ -96,11 +96,12 @@ func (h *history) adapt() {
 	if h.tried < h.window {
 		return
 	}
-	if h.undone*5 > h.tried {
+	switch {
+	case h.undone*5 > h.tried:
 		h.window = max(minWindow, h.window*3/4)
-	} else if h.limited && h.undone*40 < h.tried {
+	case h.limited && h.undone*40 < h.tried:
 		h.window *= 2 // over a slow link, rounds are too few for small steps
-	} else if h.limited && h.undone*16 < h.tried {
+	case h.limited && h.undone*16 < h.tried:
 		h.window += h.window/8 + 1
 	}
 	h.tried, h.undone, h.limited = 0, 0, false

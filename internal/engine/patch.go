@@ -33,7 +33,7 @@ func (s *shadow) appendPatch(b, state []byte) []byte {
 	for at := 0; len(b)-start <= len(state)/2 && 2*len(old) >= len(state); {
 		from := at + sameFor(old[min(at, len(old)):], state[at:])
 		if from == len(state) {
-			s.state, s.whole = append(old, state[len(old):]...), false
+			s.state, s.whole = append(s.state[:len(old)], state[len(old):]...), false
 			return endPatch(b)
 		}
 		to := from + differentFor(old[from:], state[from:])

@@ -110,7 +110,7 @@ func contents(e *Engine) (lines []string) {
 	}
 	for id := 1; id < len(e.events); id++ {
 		if ev := &e.events[id]; ev.flags&isDead == 0 {
-			lines = append(lines, fmt.Sprint(ev.entity, ev.key, e.data(ref(id))))
+			lines = append(lines, fmt.Sprintf("%d %v %x", ev.entity, ev.key, e.data(ref(id))))
 		}
 	}
 	slices.Sort(lines)
