@@ -63,6 +63,7 @@ type history struct {
 
 	size, memory int64
 	window       int
+	narrowed     bool
 	// Since the window was last adapted.
 	tried, undone int
 	limited       bool
@@ -98,9 +99,9 @@ func (h *history) adapt() {
 	}
 	switch {
 	case h.undone*5 > h.tried:
-		h.window = max(minWindow, h.window*3/4)
-	case h.limited && h.undone*40 < h.tried:
-		h.window *= 2 // over a slow link, rounds are too few for small steps
+		h.window, h.narrowed = max(minWindow, h.window*3/4), true
+	case h.limited && !h.narrowed && h.undone*40 < h.tried:
+		h.window *= 2 // as in TCP's slow start: over a slow link, rounds are too few for small steps
 	case h.limited && h.undone*16 < h.tried:
 		h.window += h.window/8 + 1
 	}
