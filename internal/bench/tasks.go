@@ -119,7 +119,7 @@ func (m *member) updates() ([]sample, error) {
 	payload, start := make([]byte, payloadSize), time.Now()
 	values := hla.Attributes{data.Handle(): payload}
 	for n := (note{}); !n.last; n.number++ {
-		n.last = n.number%64 == 0 && time.Since(start) >= m.Duration
+		n.last = n.number%64 == 0 && time.Since(start) >= 3*m.Duration // the first second goes on growing the heaps
 		n.write(payload)
 		if _, err := m.fed.Update(m.ctx, item, values, nil, hla.Untimed); err != nil {
 			return nil, err
