@@ -1,12 +1,10 @@
 package checkpoint
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -62,11 +60,7 @@ func (k *Keeper) pending(s slot) bool {
 
 // stable returns a federate's checkpoint in the stable line, or nil.
 func (k *Keeper) stable(federation uint64, federate int) (*pool.Checkpoint, pool.Round) {
-	run := k.state.Federation(federation)
-	if run == nil || run.Line == nil || federate >= len(run.Federates) {
-		return nil, pool.Round{}
-	}
-	return &run.Line.Checkpoints[federate], run.Line.Round
+	return k.state.Federation(federation).Checkpoint(federate)
 }
 
 // unlisted reports whether a checkpoint is stable without this node among its
@@ -94,36 +88,17 @@ func (k *Keeper) toCopy(s slot) bool {
 	return serving && slices.Contains(k.choose(s, pool.Copies-up, c.Holders), k.cfg.Self)
 }
 
-// choose picks holders by rendezvous hashing, so that a federate keeps its
-// holders from round to round and they have most of its blocks already.
-func (k *Keeper) choose(s slot, n int, except []wire.NodeID) (chosen []wire.NodeID) {
-	if n <= 0 {
-		return nil
-	}
-	for _, m := range k.state.Members {
-		if m.Available() && !slices.Contains(except, m.ID) {
-			chosen = append(chosen, m.ID)
-		}
-	}
-	salt := modelabi.Mix(modelabi.Mix(s.Federation) + uint64(s.Federate))
-	slices.SortFunc(chosen, func(a, b wire.NodeID) int {
-		return cmp.Compare(modelabi.Mix(salt^uint64(a)), modelabi.Mix(salt^uint64(b)))
-	})
-	return chosen[:min(n, len(chosen))]
-}
-
 // reconcile holds what the state, the pins and the hosted federates need, and nothing else.
 func (k *Keeper) reconcile() {
 	for _, h := range k.holdings {
 		h.wanted, h.sources = false, nil
 	}
 	for _, run := range k.state.Stored() {
-		for i := 0; run.Line != nil && i < len(run.Federates); i++ {
-			c := run.Line.Checkpoints[i]
-			if slices.Contains(c.Holders, k.cfg.Self) {
+		for i := pool.Files; i < len(run.Federates); i++ {
+			if c, round := run.Checkpoint(i); c != nil && slices.Contains(c.Holders, k.cfg.Self) {
 				k.hold(c.Manifest, c.Holders...)
-			} else {
-				k.pin(slot{run.Federation, run.Line.Round, i, c.Manifest})
+			} else if c != nil {
+				k.pin(slot{run.Federation, round, i, c.Manifest})
 			}
 		}
 	}
@@ -139,6 +114,7 @@ func (k *Keeper) reconcile() {
 		return false
 	})
 	k.holdHosted()
+	k.holdFiles()
 	k.gatherings = slices.DeleteFunc(k.gatherings, func(g *gathering) bool { return !k.pending(g.slot) })
 	k.releaseUnwanted()
 }
@@ -171,7 +147,7 @@ func (k *Keeper) answerPins() {
 }
 
 func (k *Keeper) trace(kind trace.Kind, federation uint64, federate int, detail string) {
-	if run := k.state.Federation(federation); run != nil {
+	if run := k.state.Federation(federation); run != nil && federate != pool.Files {
 		k.cfg.Trace(trace.Event{Kind: kind, Run: run.ID, Federate: run.Plan.Federates[federate].Name, Detail: detail})
 	}
 }

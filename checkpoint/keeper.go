@@ -53,6 +53,7 @@ type Keeper struct {
 	pins       []*pin
 	hosted     []*hosted
 	gatherings []*gathering
+	offered    []*cid.CID
 
 	full      error
 	fullUntil int

@@ -89,6 +89,7 @@ The exit status is 0 if a command is done, 1 if it failed, and 2 for bad usage o
 	root.AddCommand(
 		a.demoCommand(), a.nodeCommand(), a.runCommand(), a.resultsCommand(), statusCommand(),
 		inviteCommand(), stopCommand(), removeCommand(), takeoverCommand(), testnetCommand(), fomCommand(),
+		nodesCommand(), ruleCommand(), migrateCommand(), drainCommand(), revokeCommand(), doctorCommand(),
 		a.benchCommand(), a.studyCommand(), benchMemberCommand(),
 	)
 	return root

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -30,18 +31,27 @@ func clientCommand(cmd *cobra.Command, call func(ctx context.Context, c *node.Cl
 	return cmd
 }
 
-func inviteCommand() *cobra.Command {
-	return clientCommand(&cobra.Command{
-		Use:   "invite",
-		Short: "Print an invitation to a node's pool",
-		Long: `Print an invitation to a node's pool: one word, with addresses in it. Several
-nodes can use it. Whoever has it can join, so pass it on like a password.`,
-		Example: `  p2pfed invite --data ./alpha`,
-		Args:    cobra.NoArgs,
-	}, func(ctx context.Context, c *node.Client, _ []string) (string, string, error) {
-		invitation, err := c.Invite(ctx)
-		return "invitation", invitation, err
+// listCommand completes a command that prints a list, as JSON under a key or as
+// text. A list that comes with an error is printed too.
+func listCommand[Item any](cmd *cobra.Command, key string, text func([]Item) string, call func(context.Context, *node.Client, []string) ([]Item, error)) *cobra.Command {
+	var (
+		data   folder
+		asJSON bool
+	)
+	data.addFlag(cmd)
+	addJSONFlag(cmd, &asJSON)
+	cmd.RunE = data.withNode(func(ctx context.Context, c *node.Client, args []string) error {
+		items, err := call(ctx, c, args)
+		switch {
+		case items == nil:
+			return err
+		case asJSON:
+			return errors.Join(err, printJSON(map[string][]Item{key: items}))
+		}
+		_, unwritten := io.WriteString(stdout, text(items))
+		return errors.Join(err, unwritten)
 	})
+	return cmd
 }
 
 func stopCommand() *cobra.Command {

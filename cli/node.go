@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -31,7 +32,7 @@ func (a *app) nodeCommand() *cobra.Command {
 rejoins its pool. When the node is ready it prints one line of JSON with its
 name, id, addrs and api. Its log goes to standard error.
 
-Ctrl-C or SIGTERM has the node leave politely. A second one ends it at once.`,
+Ctrl-C or SIGTERM has the node move its federates away and leave. A second one ends it at once.`,
 		Example: `  p2pfed node --name alpha
   p2pfed node --name beta --data ./beta --join "$(p2pfed invite)"`,
 		Args: cobra.NoArgs,
@@ -42,6 +43,9 @@ Ctrl-C or SIGTERM has the node leave politely. A second one ends it at once.`,
 			}
 			if cmd.Flags().Changed("failure-timeout") && f.config.FailureTimeout <= 0 {
 				return inputErrorf("--failure-timeout is %v; choose a longer one, such as 10s", f.config.FailureTimeout)
+			}
+			if cmd.Flags().Changed("cores") && f.config.Limits.Cores == 0 {
+				return inputErrorf("--cores is 0; give 1 or more, or have a running node take no work with \"%s drain\"", program())
 			}
 			return f.serve(cmd.Context())
 		},
@@ -55,10 +59,32 @@ Ctrl-C or SIGTERM has the node leave politely. A second one ends it at once.`,
 	flags.StringVar(&f.config.Join, "join", "", "an `INVITATION` to a pool (default $P2PFED_JOIN, which other users cannot see)")
 	flags.StringVar(&f.config.API, "api", "", "the loopback `HOST:PORT` for commands (default 127.0.0.1:15160, or a free port)")
 	flags.DurationVar(&f.config.FailureTimeout, "failure-timeout", 0, "how long a silent node counts as alive (default 3s)")
+	flags.StringArrayVar(&f.config.Labels, "label", nil, "a `NAME[=VALUE]` that federates can ask for, such as gpu or site=north; repeatable")
+	flags.IntVar(&f.config.Limits.Cores, "cores", 0, "host at most `N` federates, each of which keeps one core busy")
+	flags.Var((*size)(&f.config.Limits.Memory), "memory", "move work away when the node uses more memory, such as 4GiB")
+	flags.Var((*size)(&f.config.Limits.Disk), "disk", "move work away when it stores more, such as 10GiB")
+	flags.StringArrayVar(&f.config.Limits.Hours, "hours", nil, "work only in a `RANGE` of local time, such as 18:00-08:00; repeatable")
+	flags.BoolVar(&f.config.Limits.Idle, "idle", false, "work only while other programs leave the processor alone")
+	flags.BoolVar(&f.config.Volunteer, "volunteer", false, "do not vote, so that coming and going cannot pause the pool")
+	flags.StringArrayVar(&f.config.AllowNative, "allow-native", nil, "run native programs submitted on this `NODE`, a name or peer ID; repeatable")
+	flags.BoolVar(&f.config.NoMulticast, "no-multicast", false, "do not use mDNS")
 	flags.StringVar(&f.logLevel, "log-level", "info", "the least `LEVEL` to log: debug, info, warn or error")
 	flags.BoolVar(&f.exitWithStdin, "exit-with-stdin", false, "end at once when standard input closes")
 	flags.Lookup("exit-with-stdin").Hidden = true // it ties a testnet's nodes to their parent
 	return cmd
+}
+
+// size is a flag in bytes.
+type size int64
+
+func (*size) String() string { return "" }
+func (*size) Type() string   { return "SIZE" }
+
+func (s *size) Set(text string) error {
+	if *s = size(scenario.Size(text)); *s <= 0 {
+		return errors.New("give a size such as 512MiB or 4GiB")
+	}
+	return nil
 }
 
 func (f *nodeFlags) serve(ctx context.Context) error {

@@ -56,7 +56,7 @@ func TestPlainWriterKeepsJSONAndDropsControls(t *testing.T) {
 func TestStatusText(t *testing.T) {
 	got := statusText(node.Status{
 		Node: "a", Paused: "no majority",
-		Nodes: []node.NodeStatus{{Name: "a", State: node.Up, Voter: true, Leader: true, Cores: 8}, {Name: "b\n\tc", State: node.Full, Reason: "no space"}},
+		Nodes: []node.NodeStatus{{Name: "a", State: node.Up, Voter: true, Leader: true, Cores: 8, Role: node.Worker}, {Name: "b\n\tc", State: node.Full, Reason: "no space"}},
 		Runs: []node.RunStatus{
 			{Run: "r1", Name: "x", State: node.Failed, Reason: "stopped", GVT: "3", StableTime: "0", Until: "9", Federates: []node.FederateStatus{{}}},
 			{
@@ -67,9 +67,9 @@ func TestStatusText(t *testing.T) {
 	})
 	const want = `The pool is paused: no majority
 
-NODE            STATE  VOTE    CORES
-a               up     leader  8      (this node)
-b\u000a\u0009c  full   -       -      no space
+NODE            STATE  VOTE    CORES  ROLE
+a               up     leader  8      worker  (this node)
+b\u000a\u0009c  full   -       -              no space
 
 RUN  NAME  STATE    GVT       STABLE  UNTIL  EVENTS     RECOVERIES
 r1   x     failed   3         0       9      0          0

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -56,6 +55,7 @@ Elsewhere, Ctrl-C ends it and leaves nothing behind.`,
 	flags.StringVar(&j.scenario.Sync, "sync", "", "the `MODE` of every federate: sequential, conservative or optimistic")
 	flags.StringArrayVar(&j.scenario.Set, "set", nil, "override a parameter, as `PARAM=VALUE` or FEDERATE.PARAM=VALUE; repeatable")
 	flags.BoolVar(&j.scenario.Check, "check", false, "run sequentially and fail at the first event that is not deterministic")
+	flags.BoolVar(&j.scenario.Queue, "queue", false, "wait for a node that meets the requirements, if the pool has none")
 	return cmd
 }
 
@@ -65,28 +65,30 @@ func (j *runJob) load(cmd *cobra.Command, file string) error {
 	switch {
 	case given("testnet") && (given("data") || j.detach):
 		return inputErrorf("the nodes of --testnet end with this command, so it takes neither --data nor --detach; for a lasting pool, see \"%s testnet --help\"", program())
+	case given("testnet") && j.scenario.Queue:
+		return inputErrorf("no other node can come to a --testnet, so it does not take --queue")
 	case j.detach && given("out"):
 		return inputErrorf("--detach returns before there are results; give --out to \"%s results RUN --wait\" instead", program())
 	}
-	f, err := os.Open(file)
-	if err == nil {
-		defer f.Close()
-		j.scenario.File = file
-		j.scenario.Text, err = io.ReadAll(io.LimitReader(f, scenario.MaxSize+1)) // the parser refuses the extra byte
-	}
+	read, err := node.ReadScenario(cmd.Context(), file)
 	if err != nil {
-		return inputErrorf("cannot read the scenario %s: %v", file, withoutPath(err))
+		return err
 	}
-	source, _ := f.Stat() // nil is the same as no file
+	j.scenario.File, j.scenario.Text, j.scenario.Files = read.File, read.Text, read.Files
+	source, _ := os.Stat(file) // nil is the same as no file
 	if out, err := os.Stat(j.report.outName); err == nil && out.Mode().IsRegular() && os.SameFile(source, out) {
 		return inputErrorf("--out %s would replace the scenario; name another file", j.report.outName)
 	}
 	return j.report.open(cmd, &j.scratch)
 }
 
-// check finds a scenario's mistakes before any node has to start.
+// check finds a scenario's mistakes before any node has to start, unless that
+// takes compiling its code.
 func (j *runJob) check() error {
 	s := j.scenario
+	if len(s.Files) > 0 {
+		return nil
+	}
 	if _, err := scenario.Parse(s.File, s.Text, scenario.Overrides{Sync: s.Sync, Set: s.Set, Check: s.Check}, j.catalog); err != nil {
 		return inputError{err}
 	}

@@ -115,9 +115,12 @@ func federationTable(federations []node.FederationStatus) string {
 }
 
 func nodeTable(s node.Status) string {
-	rows := [][]string{{"NODE", "STATE", "VOTE", "CORES", ""}}
+	rows := [][]string{{"NODE", "STATE", "VOTE", "CORES", "ROLE", ""}}
 	for _, n := range s.Nodes {
 		vote, cores, remark := "-", "-", n.Reason
+		if remark == "" && n.Closed != "" && n.State == node.Up {
+			remark = "takes no work: " + n.Closed
+		}
 		switch {
 		case n.Leader:
 			vote = "leader"
@@ -130,7 +133,7 @@ func nodeTable(s node.Status) string {
 		if n.Name == s.Node {
 			remark = "(this node) " + remark
 		}
-		rows = append(rows, []string{n.Name, string(n.State), vote, cores, remark})
+		rows = append(rows, []string{n.Name, string(n.State), vote, cores, string(n.Role), remark})
 	}
 	return columns(rows)
 }

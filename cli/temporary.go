@@ -15,7 +15,7 @@ func (a *app) withLocalNode(ctx context.Context, use func(*node.Node) error) err
 		return err
 	}
 	n, err := node.Start(ctx, node.Config{
-		Dir: dir, Name: "local", Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: a.models,
+		Dir: dir, Name: "local", Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: a.models, AllowNative: []string{"local"},
 	})
 	if err != nil {
 		return err
@@ -29,7 +29,7 @@ func (a *app) withTestnet(ctx context.Context, nodes int, use func(*testnet.Pool
 	if err != nil {
 		return err
 	}
-	pool, err := testnet.Start(ctx, nodes, testnet.Config{Dir: dir})
+	pool, err := testnet.Start(ctx, nodes, testnet.Config{Dir: dir, Flags: []string{"--allow-native", "node-0"}})
 	if err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/migrate"
 )
 
 const advertTopic = "p2pfed/adverts/1"
@@ -20,12 +21,14 @@ const advertTopic = "p2pfed/adverts/1"
 const MaxVisitors = 2048
 
 // Advert is what a node tells the pool that changes too often for the agreed
-// log. Adverts may be lost, so nothing but what users are shown depends on them.
+// log. Adverts may be lost, so no result depends on them.
 type Advert struct {
 	// Serial rises, since gossip may reorder.
-	Serial    [2]uint64  `json:"serial"`
-	Cores     int        `json:"cores"`
-	Federates []Progress `json:"federates,omitempty"`
+	Serial [2]uint64 `json:"serial"`
+	// Life is how long Reading holds after the advert has arrived. Clocks may differ, so it is not a date.
+	Life      time.Duration   `json:"life"`
+	Reading   migrate.Reading `json:"reading"`
+	Federates []Progress      `json:"federates,omitempty"`
 	// Visitors are the node's classic federates, up to MaxVisitors.
 	Visitors []visit.Progress `json:"visitors,omitempty"`
 	// Silent lists the members that the node sends to in vain.
@@ -42,6 +45,7 @@ type Progress struct {
 	// Every and Stall are those of its checkpoints.
 	Every time.Duration `json:"every"`
 	Stall time.Duration `json:"stall"`
+	Pause time.Duration `json:"pause,omitempty"`
 }
 
 // Adverts exchanges adverts on gossipsub, signed by their nodes.

@@ -1,18 +1,18 @@
 // Package discovery is how nodes come to know of each other: invitations,
-// the exchange that admits a node, and adverts.
+// the exchange that admits a node, mDNS, the DHT, relays, and adverts.
 package discovery
 
 import (
-	"bytes"
 	"crypto/ed25519"
+	"crypto/rand"
 	"encoding/base32"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 	"strings"
 
-	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
@@ -33,31 +33,53 @@ const (
 // Letters and digits only, so that a double click selects all of it.
 var invitationEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
 
-// Invitation lets any number of nodes join a pool. It holds the key of the
-// pool's guest identity, the only one besides the members' that passes the
-// handshake. So a stranger's bytes never reach a protocol of ours.
+// Invitation lets nodes join a pool. It holds the secret of a key that the pool
+// has recorded. Such keys are the only ones besides the members' that pass the
+// handshake, so a stranger's bytes never reach a protocol of ours.
 type Invitation struct {
 	pool     string
-	guest    []byte
+	secret   []byte
 	contacts []peer.AddrInfo
 }
 
-// Invite returns an invitation that names a member first, and then others that are up.
+// Invite returns an invitation that names a member first, then its relays, which
+// can be reached if any can, and then others that are up, the steady ones first.
 func Invite(roster *pool.Roster, first peer.AddrInfo) Invitation {
-	inv := Invitation{pool: roster.Pool, guest: roster.Guest, contacts: []peer.AddrInfo{first}}
-	for _, m := range roster.Members {
-		if id, err := peer.Decode(m.Peer); err == nil && id != first.ID && m.Presence == pool.Up && len(inv.contacts) < maxContacts {
-			inv.contacts = append(inv.contacts, peer.AddrInfo{ID: id, Addrs: transport.Multiaddrs(m.Addrs)})
+	inv := Invitation{pool: roster.Pool, secret: make([]byte, ed25519.SeedSize)}
+	rand.Read(inv.secret)
+	add := func(id peer.ID, addrs []ma.Multiaddr) {
+		if len(inv.contacts) < maxContacts && !inv.names(id) {
+			inv.contacts = append(inv.contacts, peer.AddrInfo{ID: id, Addrs: slices.DeleteFunc(slices.Clone(addrs), transport.IsRelayed)})
+		}
+	}
+	add(first.ID, first.Addrs)
+	isRelay := func(m *pool.Member) bool {
+		return slices.ContainsFunc(first.Addrs, func(a ma.Multiaddr) bool { return transport.RelayOf(a).String() == m.Peer })
+	}
+	for _, wanted := range []func(*pool.Member) bool{isRelay, (*pool.Member).MayVote, (*pool.Member).Available} {
+		for _, m := range roster.Members {
+			if id, err := peer.Decode(m.Peer); err == nil && m.Presence == pool.Up && wanted(m) {
+				add(id, transport.Multiaddrs(m.Addrs))
+			}
 		}
 	}
 	return inv
+}
+
+func (inv Invitation) names(id peer.ID) bool {
+	return slices.ContainsFunc(inv.contacts, func(c peer.AddrInfo) bool { return c.ID == id })
+}
+
+// Key is what the pool must record before the invitation works.
+func (inv Invitation) Key() ed25519.PublicKey {
+	return ed25519.NewKeyFromSeed(inv.secret).Public().(ed25519.PublicKey)
 }
 
 // Pool identifies the pool that the invitation is for.
 func (inv Invitation) Pool() string { return inv.pool }
 
 func (inv Invitation) String() string {
-	b := wire.AppendBytes(wire.AppendBytes([]byte{invitationVersion}, []byte(inv.pool)), inv.guest)
+	b := wire.AppendBytes(wire.AppendBytes([]byte{invitationVersion}, []byte(inv.pool)), inv.secret)
 	for _, c := range inv.contacts {
 		addrs := c.Addrs[:min(len(c.Addrs), maxAddrs)]
 		b = wire.AppendUint(wire.AppendBytes(b, []byte(c.ID)), len(addrs))
@@ -91,7 +113,7 @@ func ParseInvitation(text string) (inv Invitation, err error) {
 
 func decodeInvitation(b []byte) (inv Invitation, err error) {
 	r := wire.NewReader(b)
-	inv.pool, inv.guest = string(r.Bytes()), r.Bytes()
+	inv.pool, inv.secret = string(r.Bytes()), r.Bytes()
 	for r.More() && len(inv.contacts) < maxContacts {
 		var c peer.AddrInfo
 		if c.ID, err = peer.IDFromBytes(r.Bytes()); err != nil {
@@ -106,22 +128,22 @@ func decodeInvitation(b []byte) (inv Invitation, err error) {
 		}
 		inv.contacts = append(inv.contacts, c)
 	}
-	if r.Close() != nil || len(inv.guest) != ed25519.SeedSize || len(inv.contacts) == 0 {
+	if r.Close() != nil || len(inv.secret) != ed25519.SeedSize || len(inv.contacts) == 0 {
 		return inv, errGarbled
 	}
 	return inv, nil
 }
 
-func guestKey(secret []byte) (crypto.PrivKey, error) {
-	key, _, err := crypto.GenerateEd25519Key(bytes.NewReader(secret))
-	return key, err
-}
-
-// GuestID returns the peer ID under which invited nodes ask to join.
-func GuestID(roster *pool.Roster) (peer.ID, error) {
-	key, err := guestKey(roster.Guest)
-	if err != nil {
-		return "", err
+// Admits reports whether a peer is a member, or holds an invitation. That may be
+// a spent one, so that its holder can be told.
+func Admits(roster *pool.Roster, id peer.ID) bool {
+	if roster.ByPeer(id.String()) != nil {
+		return true
 	}
-	return peer.IDFromPrivateKey(key)
+	key, err := id.ExtractPublicKey()
+	if err != nil {
+		return false
+	}
+	raw, err := key.Raw()
+	return err == nil && roster.Invitation(raw) != nil
 }

@@ -2,6 +2,7 @@ package discovery
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -25,15 +27,21 @@ func check(t testing.TB, err error) {
 
 func secret(n byte) []byte { return bytes.Repeat([]byte{n}, 32) }
 
+func keyOf(t testing.TB, n byte) crypto.PrivKey {
+	key, err := crypto.UnmarshalEd25519PrivateKey(ed25519.NewKeyFromSeed(secret(n)))
+	check(t, err)
+	return key
+}
+
 func peerID(t testing.TB, n byte) peer.ID {
-	id, err := GuestID(&pool.Roster{Guest: secret(n)})
+	id, err := peer.IDFromPrivateKey(keyOf(t, n))
 	check(t, err)
 	return id
 }
 
 // sample is an invitation from member 1 of nine, of which member 2 is down. It is never dialled.
 func sample(t testing.TB) Invitation {
-	roster := &pool.Roster{Pool: "lab", Guest: secret(0)}
+	roster := &pool.Roster{Pool: "lab"}
 	for n := byte(1); n < 10; n++ {
 		m := &pool.Member{Peer: peerID(t, n).String(), Presence: pool.Up}
 		m.Addrs = []string{fmt.Sprint("/ip4/127.0.0.1/tcp/", n), "/ip6/::1/udp/1/quic-v1"}

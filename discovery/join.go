@@ -2,6 +2,7 @@ package discovery
 
 import (
 	"context"
+	"crypto/ed25519"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -26,6 +28,8 @@ const (
 	maxReply     = 16 << 20
 	// admitTimeout covers an election, and the wait for a namesake to be found dead.
 	admitTimeout = 20 * time.Second
+	// lanPatience is how long a node listens for its contacts, if their addresses have failed.
+	lanPatience = 2 * time.Second
 )
 
 type joinRequest struct {
@@ -51,63 +55,122 @@ func ServeJoins(h host.Host, admit func(context.Context, pool.Join) (*pool.Roste
 		if err := json.NewDecoder(io.LimitReader(s, maxRequest)).Decode(&request); request.Version > 0 && request.Version != wire.Version {
 			reply.Final = true
 			reply.Error = fmt.Sprintf("the pool speaks version %d of the protocol and this node version %d; run the same release of p2pfed on all nodes", wire.Version, request.Version)
-		} else if _, bad := peer.Decode(request.Join.Peer); err != nil || bad != nil {
+		} else if _, bad := peer.Decode(request.Join.Peer); err != nil || bad != nil || !request.Join.Signed() {
 			reply.Error = "the request cannot be read"
 		} else {
 			ctx, cancel := context.WithTimeout(context.Background(), admitTimeout)
 			defer cancel()
 			if reply.Roster, err = admit(ctx, request.Join); err != nil {
-				reply.Error, reply.NameTaken = err.Error(), errors.Is(err, pool.ErrNameTaken)
+				reply.Error, reply.NameTaken, reply.Final = err.Error(), errors.Is(err, pool.ErrNameTaken), errors.Is(err, pool.ErrForbidden)
 			}
 		}
 		_ = json.NewEncoder(s).Encode(reply) // a node that misses it asks again
 	})
 }
 
-// Join asks the invitation's contacts in turn to admit a node, and returns the
-// pool's roster. With loopback set it dials no other address.
-func Join(ctx context.Context, inv Invitation, self pool.Join, loopback bool) (*pool.Roster, error) {
-	key, err := guestKey(inv.guest)
+// ErrRefused is the error of a Join that every member would refuse alike.
+var ErrRefused = errors.New("the pool refused this node")
+
+// Reach says where a node may send.
+type Reach struct{ Loopback, Multicast bool }
+
+// Join asks the invitation's contacts to admit a node, and returns the pool's roster.
+func Join(ctx context.Context, inv Invitation, self pool.Join, reach Reach) (*pool.Roster, error) {
+	secret := ed25519.NewKeyFromSeed(inv.secret)
+	key, err := crypto.UnmarshalEd25519PrivateKey(secret)
 	if err != nil {
 		return nil, err
 	}
-	isContact := func(id peer.ID) bool {
-		return slices.ContainsFunc(inv.contacts, func(c peer.AddrInfo) bool { return c.ID == id })
-	}
-	h, err := transport.NewHost(key, transport.Gate{Admit: isContact, Loopback: loopback}, nil)
+	h, err := transport.NewHost(key, transport.Gate{Admit: inv.names, Loopback: reach.Loopback}, nil)
 	if err != nil {
 		return nil, err
 	}
 	defer h.Close()
+	self.Sign(secret)
 
-	var causes []string
-	for _, contact := range inv.contacts {
-		reply, err := ask(ctx, h, contact, joinRequest{Version: wire.Version, Join: self})
-		switch {
-		case ctx.Err() != nil:
-			return nil, ctx.Err()
-		case err != nil:
-			causes = append(causes, describe(err)...)
-		case reply.NameTaken:
-			return nil, fmt.Errorf("cannot join as %q: %w; choose another with --name", self.Name, pool.ErrNameTaken)
-		case reply.Final:
-			return nil, errors.New("the pool refused this node: " + reply.Error)
-		case reply.Roster == nil || slices.Contains(reply.Roster.Members, nil) || reply.Roster.ByPeer(self.Peer) == nil:
-			causes = append(causes, reply.Error)
-		default:
-			return reply.Roster, nil
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	reached := make(chan attempt, 2*maxContacts)
+	dial := func(contact peer.AddrInfo) {
+		a := attempt{contact.ID, h.Connect(network.WithForceDirectDial(ctx, "no backoff"), contact)}
+		select {
+		case reached <- a:
+		case <-ctx.Done():
 		}
 	}
-	return nil, fmt.Errorf("cannot join the pool: %s; check that its nodes run and can be reached, or get a new invitation", strings.Join(causes, "; "))
+	var causes []string
+	var lan <-chan time.Time
+	// All are dialled at once, since some may be behind NATs, and asked in turn.
+	for _, contact := range inv.contacts {
+		go dial(contact)
+	}
+	for left := len(inv.contacts); ; left-- {
+		if left == 0 {
+			lan = time.After(0)
+			if service, err := inv.listen(h, self.Addrs, reach, dial); err == nil {
+				defer service.Close()
+				lan = time.After(lanPatience)
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-lan:
+			return nil, fmt.Errorf("cannot join the pool: %s; check that its nodes run and can be reached, or get a new invitation",
+				strings.Join(slices.Compact(slices.Sorted(slices.Values(causes))), "; "))
+		case a := <-reached:
+			roster, failed, err := a.ask(ctx, h, self)
+			if causes = append(causes, failed...); roster != nil || err != nil {
+				return roster, err
+			}
+		}
+	}
 }
 
-func ask(ctx context.Context, h host.Host, contact peer.AddrInfo, request joinRequest) (reply joinReply, err error) {
+// listen dials the contacts that mDNS finds, whose addresses may have changed.
+func (inv Invitation) listen(h host.Host, addrs []string, reach Reach, dial func(peer.AddrInfo)) (io.Closer, error) {
+	if !reach.Multicast {
+		return nil, errors.ErrUnsupported
+	}
+	return serveLAN(h, inv.pool, outward(addrs), func(found peer.AddrInfo) {
+		if inv.names(found.ID) {
+			dial(found)
+		}
+	})
+}
+
+// attempt is the outcome of dialling a contact.
+type attempt struct {
+	contact peer.ID
+	err     error
+}
+
+// ask returns causes if another contact may do better.
+func (a attempt) ask(ctx context.Context, h host.Host, self pool.Join) (_ *pool.Roster, causes []string, _ error) {
+	var reply joinReply
+	if a.err == nil {
+		reply, a.err = ask(ctx, h, a.contact, joinRequest{Version: wire.Version, Join: self})
+	}
+	switch {
+	case ctx.Err() != nil:
+		return nil, nil, ctx.Err()
+	case a.err != nil:
+		return nil, describe(a.err), nil
+	case reply.NameTaken:
+		return nil, nil, fmt.Errorf("cannot join as %q: %w; choose another with --name", self.Name, pool.ErrNameTaken)
+	case reply.Final:
+		return nil, nil, fmt.Errorf("%w: %s", ErrRefused, reply.Error)
+	case reply.Roster == nil || slices.Contains(reply.Roster.Members, nil) || slices.Contains(reply.Roster.Invitations, nil) ||
+		reply.Roster.ByPeer(self.Peer) == nil:
+		return nil, []string{reply.Error}, nil
+	}
+	return reply.Roster, nil, nil
+}
+
+func ask(ctx context.Context, h host.Host, contact peer.ID, request joinRequest) (reply joinReply, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*admitTimeout)
 	defer cancel()
-	if err := h.Connect(ctx, contact); err != nil {
-		return reply, err
-	}
-	s, err := h.NewStream(ctx, contact.ID, joinProtocol)
+	s, err := h.NewStream(ctx, contact, joinProtocol)
 	if err != nil {
 		return reply, err
 	}
@@ -126,14 +189,7 @@ func describe(err error) (causes []string) {
 		return []string{err.Error()}
 	}
 	for _, attempt := range dial.DialErrors {
-		cause := attempt.Cause
-		for errors.Unwrap(cause) != nil {
-			cause = errors.Unwrap(cause)
-		}
-		if errors.Is(cause, swarm.ErrGaterDisallowedConnection) {
-			cause = errors.New("not tried, because this node listens only on loopback")
-		}
-		causes = append(causes, fmt.Sprintf("%s: %v", attempt.Address, cause))
+		causes = append(causes, fmt.Sprintf("%s: %s", attempt.Address, explain(attempt.Cause)))
 	}
 	return causes
 }

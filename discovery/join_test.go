@@ -2,6 +2,7 @@ package discovery
 
 import (
 	"context"
+	"crypto/ed25519"
 	"encoding/json"
 	"errors"
 	"strings"
@@ -17,9 +18,7 @@ import (
 )
 
 func newHost(t testing.TB, n byte, admit func(peer.ID) bool) host.Host {
-	key, err := guestKey(secret(n))
-	check(t, err)
-	h, err := transport.NewHost(key, transport.Gate{Admit: admit, Loopback: true}, nil)
+	h, err := transport.NewHost(keyOf(t, n), transport.Gate{Admit: admit, Loopback: true}, nil)
 	check(t, err)
 	t.Cleanup(func() { h.Close() })
 	return h
@@ -51,12 +50,12 @@ func TestJoin(t *testing.T) {
 		{"the first contact", 0, []peer.AddrInfo{willing}, ""},
 		{"a later contact", 0, []peer.AddrInfo{replaced, paused, willing}, ""},
 		{"no contact", 0, []peer.AddrInfo{replaced, paused}, "the pool is paused"},
-		{"a name in use", 0, []peer.AddrInfo{taken, willing}, "choose another with --name"},
+		{"a name in use", 0, []peer.AddrInfo{taken}, "choose another with --name"},
 		{"the secret of another pool", 9, []peer.AddrInfo{willing}, "get a new invitation"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			self := pool.Join{Peer: peerID(t, 5).String(), Name: "new"}
-			roster, err := Join(t.Context(), Invitation{guest: secret(c.guest), contacts: c.contacts}, self, true)
+			roster, err := Join(t.Context(), Invitation{secret: secret(c.guest), contacts: c.contacts}, self, Reach{Loopback: true})
 			if c.want == "" && (err != nil || roster.ByPeer(self.Peer).Name != "new") || c.want != "" && (err == nil || !strings.Contains(err.Error(), c.want)) {
 				t.Errorf("got %v, %v", roster, err)
 			}
@@ -73,21 +72,22 @@ func TestJoinEndsWithItsContext(t *testing.T) {
 		<-t.Context().Done()
 		return nil, errors.New("too late")
 	})
-	inv := Invitation{guest: secret(0), contacts: []peer.AddrInfo{{ID: c.ID(), Addrs: c.Network().ListenAddresses()}}}
-	if _, err := Join(ctx, inv, pool.Join{Peer: peerID(t, 5).String()}, true); !errors.Is(err, context.Canceled) {
+	inv := Invitation{secret: secret(0), contacts: []peer.AddrInfo{{ID: c.ID(), Addrs: c.Network().ListenAddresses()}}}
+	if _, err := Join(ctx, inv, pool.Join{Peer: peerID(t, 5).String()}, Reach{Loopback: true}); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestARequestThatCannotBeServedIsAnswered(t *testing.T) {
 	c, guest := contact(t, 1, nil), newHost(t, 0, func(peer.ID) bool { return true })
+	check(t, guest.Connect(t.Context(), c))
 	self := peerID(t, 5).String()
 	for want, request := range map[string]joinRequest{
 		"run the same release": {Version: wire.Version + 1, Join: pool.Join{Peer: self}},
 		"cannot be read":       {Version: wire.Version, Join: pool.Join{Peer: "nobody"}},
 		"request cannot":       {Version: wire.Version, Join: pool.Join{Peer: self, Name: strings.Repeat("n", maxRequest)}},
 	} {
-		if reply, err := ask(t.Context(), guest, c, request); err != nil || reply.Roster != nil || !strings.Contains(reply.Error, want) {
+		if reply, err := ask(t.Context(), guest, c.ID, request); err != nil || reply.Roster != nil || !strings.Contains(reply.Error, want) {
 			t.Errorf("got %+v, %v; want %q", reply, err, want)
 		}
 	}
@@ -95,7 +95,9 @@ func TestARequestThatCannotBeServedIsAnswered(t *testing.T) {
 
 func FuzzJoinRequest(f *testing.F) {
 	c, guest := contact(f, 1, nil), newHost(f, 0, func(peer.ID) bool { return true })
-	valid, err := json.Marshal(joinRequest{Version: wire.Version, Join: pool.Join{Peer: peerID(f, 5).String(), Name: "new"}})
+	join := pool.Join{Peer: peerID(f, 5).String(), Name: "new"}
+	join.Sign(ed25519.NewKeyFromSeed(secret(0)))
+	valid, err := json.Marshal(joinRequest{Version: wire.Version, Join: join})
 	check(f, errors.Join(err, guest.Connect(f.Context(), c)))
 	for _, seed := range []string{string(valid), string(valid[:30]), "null", `{"version":2,"join":[]}`} {
 		f.Add([]byte(seed))

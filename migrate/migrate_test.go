@@ -20,8 +20,9 @@ func threeNodes() *pool.State {
 }
 
 func runOn(hosts ...wire.NodeID) *pool.Run {
-	run := &pool.Run{Plan: &plan.Plan{Groups: []plan.Group{{Model: "m", Build: "v1"}}}}
-	for _, host := range hosts {
+	run := &pool.Run{Plan: &plan.Plan{Groups: []plan.Group{{Range: plan.Range{Entities: uint32(len(hosts))}, Model: "m", Build: "v1"}}}}
+	for i, host := range hosts {
+		run.Plan.Federates = append(run.Plan.Federates, plan.Federate{Range: plan.Range{First: uint32(i), Entities: 1}})
 		run.Federates = append(run.Federates, pool.Placement{Host: host})
 	}
 	return run
@@ -50,6 +51,11 @@ func TestPlacements(t *testing.T) {
 			change: func(s *pool.State) { heldBy(s.Runs[0], 3) }},
 		"not where it hung": {runs: []*pool.Run{runOn(0, 2, 3)}, want: []ids{{2, 0, 0}},
 			change: func(s *pool.State) { s.Runs[0].Federates[0] = pool.Placement{Fault: 1, Hangs: 1} }},
+		"where it prefers, while that has a core": {runs: []*pool.Run{runOn(0, 0)}, want: []ids{{3, 1}}, change: func(s *pool.State) {
+			s.Runs[0].Plan.Groups[0].Prefers, s.Members[2].OS = []string{"os == 'plan9'"}, "plan9"
+		}},
+		"at one site": {runs: []*pool.Run{runOn(0, 0)}, want: []ids{{1, 3}},
+			change: func(s *pool.State) { s.Members[1].Labels = map[string]string{"site": "far"} }},
 		"nowhere fit": {runs: []*pool.Run{runOn(0)}, change: func(s *pool.State) {
 			s.Members[0].Presence, s.Members[1].Full, s.Members[2].Models["m"] = pool.Down, "full", "v2"
 		}},
@@ -59,7 +65,7 @@ func TestPlacements(t *testing.T) {
 			c.change(s)
 		}
 		var got []ids
-		for _, command := range Placements(s, func(id wire.NodeID) bool { return id != c.silent }) {
+		for _, command := range Placements(&Survey{State: s, Responsive: func(id wire.NodeID) bool { return id != c.silent }}) {
 			got = append(got, command.Place.Hosts)
 		}
 		if !slices.EqualFunc(got, c.want, slices.Equal) {

@@ -8,68 +8,70 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// Placements returns a command for each run with federates that lack a host
-// and can get one. Only the members that responsive accepts are chosen.
-func Placements(s *pool.State, responsive func(wire.NodeID) bool) (commands []pool.Command) {
-	var load map[wire.NodeID]int
+// Placements returns the commands that give hosts to the federates that have
+// none, and that move federates off the nodes that take no work.
+func Placements(s *Survey) (commands []pool.Command) {
 	for _, run := range s.Runs {
-		if run.End != nil || !slices.ContainsFunc(run.Federates, func(p pool.Placement) bool { return p.Host == 0 }) {
+		if run.End != nil {
 			continue
 		}
-		candidates := slices.DeleteFunc(slices.Clone(s.Members), func(m *pool.Member) bool {
-			return !m.Available() || !m.CanRun(run.Plan) || !responsive(m.ID)
-		})
-		if len(candidates) == 0 {
-			continue
+		var siblings map[wire.NodeID]int
+		var place *pool.Place
+		for i, p := range run.Federates {
+			if host := s.Member(p.Host); host != nil && (host.Closed == "" || p.Move != nil) {
+				continue
+			} else if siblings == nil {
+				siblings = loads(run)
+			}
+			to := s.choose(run, i, siblings)
+			s.Load()[to]++
+			if siblings[to]++; p.Host != 0 {
+				commands = append(commands, pool.Command{Move: &pool.Move{Incarnation: run.Incarnation(i), To: to}})
+			} else if to != 0 {
+				if place == nil {
+					place = &pool.Place{Target: pool.Target{Federation: run.Federation}, Epoch: run.Epoch, Hosts: make([]wire.NodeID, len(run.Federates))}
+					commands = append(commands, pool.Command{Place: place})
+				}
+				place.Hosts[i] = to
+			}
 		}
-		if load == nil {
-			load = loads(s.Runs...)
-		}
-		commands = append(commands, pool.Command{Place: place(run, candidates, load)})
 	}
 	return commands
 }
 
-// place gives each federate the node with the least to do. Among equals it
-// spreads the run, and then prefers a node that has the checkpoint.
-func place(run *pool.Run, candidates []*pool.Member, load map[wire.NodeID]int) *pool.Place {
-	c := &pool.Place{Target: pool.Target{Federation: run.Federation}, Epoch: run.Epoch, Hosts: make([]wire.NodeID, len(run.Federates))}
-	siblings := loads(run)
-	for i, p := range run.Federates {
-		if p.Host != 0 {
-			continue
+// choose returns the node that a federate prefers and that has a core for it,
+// or 0 if none fits. Among equals it keeps a run at one site and spreads it
+// over the nodes there, and then it takes one that has the checkpoint.
+func (s *Survey) choose(run *pool.Run, federate int, siblings map[wire.NodeID]int) wire.NodeID {
+	p, groups, load := run.Federates[federate], run.Plan.GroupsOf(federate), s.Load()
+	atSite := map[string]int{}
+	for id, count := range siblings {
+		if m := s.Member(id); m != nil {
+			atSite[m.Site()] += count
 		}
-		lacks := func(m *pool.Member) bool {
-			return run.Line == nil || !slices.Contains(run.Line.Checkpoints[i].Holders, m.ID)
-		}
-		host := slices.MinFunc(candidates, func(a, b *pool.Member) int {
-			return cmp.Or(falseFirst(a.ID == p.Fault && p.Hangs > 0, b.ID == p.Fault && p.Hangs > 0),
-				cmp.Compare(load[a.ID], load[b.ID]), cmp.Compare(siblings[a.ID], siblings[b.ID]), falseFirst(lacks(a), lacks(b)))
-		}).ID
-		c.Hosts[i] = host
-		load[host]++
-		siblings[host]++
 	}
-	return c
+	var best wire.NodeID
+	var least []int
+	for _, m := range s.candidates(run, federate) {
+		r := s.reading(m.ID)
+		rank := []int{
+			count(m.ID == p.Fault && p.Hangs > 0), load[m.ID] / max(m.Cores, 1), -s.liking(m, groups), -atSite[m.Site()],
+			load[m.ID], siblings[m.ID], count(r != nil && freeCores(m, r) < 0.5), count(!run.Holds(m.ID, federate)),
+		}
+		if best == 0 || slices.Compare(rank, least) < 0 {
+			best, least = m.ID, rank
+		}
+	}
+	return best
 }
 
-// loads counts the running federates of each node.
-func loads(runs ...*pool.Run) map[wire.NodeID]int {
-	load := map[wire.NodeID]int{}
-	for _, run := range runs {
-		for i := 0; run.End == nil && i < len(run.Federates); i++ {
-			load[run.Federates[i].Host]++
-		}
+func freeCores(m *pool.Member, r *Reading) float64 { return float64(m.MachineCores) - r.Load }
+
+func count(b bool) int {
+	if b {
+		return 1
 	}
-	return load
+	return 0
 }
 
-func falseFirst(a, b bool) int {
-	switch {
-	case a == b:
-		return 0
-	case b:
-		return -1
-	}
-	return 1
-}
+func falseFirst(a, b bool) int { return cmp.Compare(count(a), count(b)) }

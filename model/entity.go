@@ -83,6 +83,10 @@ func (e *Entity[P, S, E, T]) Emit(record any) {
 // federates list.
 func (e *Entity[P, S, E, T]) Entities(federate string) int { return e.host.Entities(federate) }
 
+// Resource returns a file that the scenario lists under resources, by the name
+// that it has there. All entities share the bytes, which must not be changed.
+func (e *Entity[P, S, E, T]) Resource(name string) []byte { return e.host.Resource(name) }
+
 // SendTo sends an event to entity to under another name in the scenario's
 // federates list. The event must have the event type of the model there, and
 // delay must be at least the sender's lookahead.

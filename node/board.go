@@ -2,7 +2,7 @@ package node
 
 import (
 	"maps"
-	"runtime"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -14,6 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/migrate"
 )
 
 const (
@@ -22,6 +23,10 @@ const (
 	idleAdverts, stillAdverts = 100, 20
 	// overdue is when the node of a classic federate counts as silent.
 	overdue = 5 * time.Second
+	// An advert expires when this many idle ones should have followed it.
+	advertLives = 3
+	// newLoad is the change in busy cores that is worth telling early.
+	newLoad = 0.75
 )
 
 // board holds the latest advert of each member.
@@ -52,6 +57,19 @@ func (b *board) advert(id wire.NodeID) discovery.Advert {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.adverts[id]
+}
+
+// reading returns nil for a node whose advert has expired.
+func (n *Node) reading(id wire.NodeID) *migrate.Reading {
+	if id == n.folder.ID {
+		return n.steward.reading.Load()
+	}
+	n.board.mu.Lock()
+	defer n.board.mu.Unlock()
+	if a := n.board.adverts[id]; time.Since(n.board.heardAt[id]) < a.Life {
+		return &a.Reading
+	}
+	return nil
 }
 
 func (b *board) highestGVT(federation uint64) vtime.Time {
@@ -101,6 +119,7 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 	defer ticker.Stop()
 	var version uint64
 	var told []visit.Progress
+	var paced migrate.Reading
 	for serial, wait := uint64(1), 1; ; {
 		if _, err := receive(n.ctx, n, ticker.C); err != nil {
 			return
@@ -115,20 +134,24 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 			wait = min(wait, 1+len(roster.Members)/6)
 		case len(visitors) > 0:
 			wait = min(wait, stillAdverts)
+		case len(paced.Paces) > 0 || math.Abs(paced.Load-n.steward.reading.Load().Load) >= newLoad:
+			wait = min(wait, stillAdverts+len(roster.Members))
 		}
 		if wait--; wait > 0 {
 			continue
 		}
-		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Cores: runtime.GOMAXPROCS(0), Silent: n.transport.Silent(), Visitors: visitors}
+		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Silent: n.transport.Silent(), Visitors: visitors}
+		wait = max(idleAdverts, 10*len(roster.Members))
+		a.Reading, a.Life = *n.steward.reading.Load(), advertLives*time.Duration(wait)*actor.Tick
 		for _, p := range hosted {
 			a.Federates = append(a.Federates, discovery.Progress{
-				Incarnation: p.Incarnation, GVT: p.GVT, Cut: p.Cut, Committed: p.Committed, Waiting: p.Waiting, Every: p.Every, Stall: p.Stall,
+				Incarnation: p.Incarnation, GVT: p.GVT, Cut: p.Cut, Committed: p.Committed, Waiting: p.Waiting, Every: p.Every, Stall: p.Stall, Pause: p.Pause,
 			})
 		}
 		if err := adverts.Publish(n.ctx, a); err != nil && n.ctx.Err() == nil {
 			n.cfg.Logger.Debug("cannot publish an advert", "detail", err)
 		}
 		n.board.forget(n.view().State)
-		serial, wait, told = serial+1, max(idleAdverts, 10*len(roster.Members)), visitors
+		serial, told, paced = serial+1, visitors, a.Reading
 	}
 }

@@ -15,6 +15,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/p2pfed/p2pfed/internal/match"
 )
 
 const (
@@ -87,22 +89,63 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 }
 
 // Invite is [Node.Invite].
-func (c *Client) Invite(ctx context.Context) (string, error) {
-	reply, err := callAPI[apiInvitation](ctx, c, http.MethodPost, "invitations", nil)
+func (c *Client) Invite(ctx context.Context) (string, error) { return c.InviteWith(ctx, Terms{}) }
+
+// InviteWith is [Node.InviteWith].
+func (c *Client) InviteWith(ctx context.Context, t Terms) (string, error) {
+	reply, err := postAPI[apiInvitation](ctx, c, "invitations", t)
 	return reply.Invitation, err
 }
 
+// Revoke is [Node.Revoke].
+func (c *Client) Revoke(ctx context.Context, node string) error {
+	_, err := postAPI[apiNode](ctx, c, "revocations", apiNode{node})
+	return err
+}
+
+// Offers is [Node.Offers].
+func (c *Client) Offers(ctx context.Context, where string) ([]Offer, error) {
+	if len(where) > match.MaxLength { // it might not fit in a request
+		return nil, checkCondition(where)
+	}
+	return callAPI[[]Offer](ctx, c, http.MethodGet, "offers?"+url.Values{"where": {where}}.Encode(), nil)
+}
+
+// Rules is [Node.Rules].
+func (c *Client) Rules(ctx context.Context) ([]Rule, error) {
+	return callAPI[[]Rule](ctx, c, http.MethodGet, "rules", nil)
+}
+
+// SetRule is [Node.SetRule].
+func (c *Client) SetRule(ctx context.Context, r Rule) error {
+	_, err := postAPI[Rule](ctx, c, "rules", r)
+	return err
+}
+
+// Doctor is [Node.Doctor].
+func (c *Client) Doctor(ctx context.Context, nodes ...string) ([]Diagnosis, error) {
+	return callAPI[[]Diagnosis](ctx, c, http.MethodGet, "doctor?"+url.Values{"node": nodes}.Encode(), nil)
+}
+
+// Drain is [Node.Drain].
+func (c *Client) Drain(ctx context.Context) error { return c.act(ctx, http.MethodPost, "drain") }
+
+// Undrain is [Node.Undrain].
+func (c *Client) Undrain(ctx context.Context) error { return c.act(ctx, http.MethodDelete, "drain") }
+
 // Submit is [Node.Submit].
 func (c *Client) Submit(ctx context.Context, s Scenario) (string, error) {
-	body, err := json.Marshal(s)
-	if err != nil {
-		return "", err
-	}
-	if len(body) > apiMaxBody {
-		return "", errAPITooLarge
-	}
-	reply, err := callAPI[apiRun](ctx, c, http.MethodPost, "runs", body)
+	reply, err := postAPI[apiRun](ctx, c, "runs", s)
 	return reply.Run, err
+}
+
+// Migrate is [Node.Migrate].
+func (c *Client) Migrate(ctx context.Context, run, federate, node string) error {
+	path, err := apiRunPath(run)
+	if err == nil {
+		_, err = postAPI[apiMove](ctx, c, path+"/moves", apiMove{federate, node})
+	}
+	return err
 }
 
 // Wait is [Node.Wait].
@@ -121,8 +164,10 @@ func (c *Client) Remove(ctx context.Context, run string) error {
 }
 
 // Takeover is [Node.Takeover].
-func (c *Client) Takeover(ctx context.Context) error {
-	_, err := callAPI[struct{}](ctx, c, http.MethodPost, "takeover", nil)
+func (c *Client) Takeover(ctx context.Context) error { return c.act(ctx, http.MethodPost, "takeover") }
+
+func (c *Client) act(ctx context.Context, method, path string) error {
+	_, err := callAPI[struct{}](ctx, c, method, path, nil)
 	return err
 }
 
@@ -173,6 +218,16 @@ func apiRunPath(run string) (string, error) {
 		return "", invalid{fmt.Errorf("%.40q cannot be a run; the status lists the runs", run)}
 	}
 	return "runs/" + url.PathEscape(run), nil
+}
+
+func postAPI[Reply, Body any](ctx context.Context, c *Client, path string, body Body) (reply Reply, err error) {
+	text, err := json.Marshal(body)
+	if err != nil {
+		return reply, err
+	} else if len(text) > apiMaxScenario {
+		return reply, apiTooLarge(apiMaxScenario)
+	}
+	return callAPI[Reply](ctx, c, http.MethodPost, path, text)
 }
 
 func callAPI[Reply any](ctx context.Context, c *Client, method, path string, body []byte) (Reply, error) {

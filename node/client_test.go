@@ -32,7 +32,7 @@ func TestClientCarriesCallsAndErrors(t *testing.T) {
 	if got := <-d.submitted; !reflect.DeepEqual(got, sent) {
 		t.Errorf("the node got %+v", got)
 	}
-	if _, err := c.Submit(ctx, Scenario{Text: make([]byte, apiMaxBody)}); !errors.Is(err, ErrInvalid) {
+	if _, err := postAPI[Rule](ctx, c, "rules", Rule{When: strings.Repeat(" ", apiMaxBody)}); !errors.Is(err, ErrInvalid) {
 		t.Errorf("a huge scenario: %v", err)
 	}
 	if status, err := c.Status(ctx); err != nil || status.Node != c.Info().Name {

@@ -29,7 +29,7 @@ type Config struct {
 	// folder has, or else one made from the host's.
 	Name string
 	// Listen holds multiaddrs, for TCP or QUIC. The default is what the folder
-	// last used, or else a free TCP port on every IPv4 interface. Port 0 means
+	// last used, or else a free TCP port on every interface, for IPv4 and IPv6. Port 0 means
 	// the port of the last start, if that is free.
 	Listen []string
 	// Advertise holds the multiaddrs at which others reach the node, if these are
@@ -41,8 +41,20 @@ type Config struct {
 	// API is the loopback HOST:PORT of the HTTP port. The default is a fixed
 	// port, or a free one if that is taken.
 	API string
-	// Models are the models that the node can run.
+	// Models are the models that are built in. Others come with their scenarios.
 	Models []*model.Model
+	// Labels describe the node to federates' conditions, as "NAME" or "NAME=VALUE".
+	// Copies of checkpoints spread over the values of the label "site".
+	Labels []string
+	// Limits are its owner's.
+	Limits Limits
+	// AllowNative lists the submitters, by node name or peer ID, whose native
+	// programs it runs. Those have all the rights of its own process.
+	AllowNative []string
+	// Volunteer keeps it from voting, so that its coming and going cannot pause the pool.
+	Volunteer bool
+	// NoMulticast turns mDNS off.
+	NoMulticast bool
 	// FailureTimeout is how long a silent node counts as alive. The default is 3 s.
 	FailureTimeout time.Duration
 	// Logger gets the node's log. The default is none.

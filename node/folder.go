@@ -24,6 +24,7 @@ const (
 	lockFile     = "node.lock"
 	logDir       = "log.badger"
 	blocksDir    = "blocks.badger"
+	programsDir  = "programs"
 )
 
 // identity is what makes a folder one particular member of one pool.

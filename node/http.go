@@ -18,6 +18,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/p2pfed/p2pfed/internal/plan"
 )
 
 const (
@@ -27,6 +29,8 @@ const (
 
 	apiMaxHeader = 16 << 10
 	apiMaxBody   = 4 << 20
+	// apiMaxScenario has room for its files, in base 64.
+	apiMaxScenario = 2*apiMaxBody + plan.MaxFileBytes/3*4
 	// apiReadTimeout bounds the arrival of a request's header, and of its body.
 	apiReadTimeout = 30 * time.Second
 	// apiCloseGrace lets replies that are already under way reach their clients.
@@ -45,7 +49,15 @@ type apiFile struct {
 type apiBackend interface {
 	Info() Info
 	Status(ctx context.Context) (Status, error)
-	Invite(ctx context.Context) (string, error)
+	InviteWith(ctx context.Context, t Terms) (string, error)
+	Revoke(ctx context.Context, node string) error
+	Offers(ctx context.Context, where string) ([]Offer, error)
+	Rules(ctx context.Context) ([]Rule, error)
+	SetRule(ctx context.Context, r Rule) error
+	Doctor(ctx context.Context, nodes ...string) ([]Diagnosis, error)
+	Drain(ctx context.Context) error
+	Undrain(ctx context.Context) error
+	Migrate(ctx context.Context, run, federate, node string) error
 	Submit(ctx context.Context, s Scenario) (string, error)
 	Wait(ctx context.Context, run string) error
 	Results(ctx context.Context, run string, w io.Writer) (Summary, error)
@@ -176,7 +188,6 @@ func (s *apiServer) guard(next http.Handler) http.Handler {
 		case r.Context().Err() != nil:
 			writeAPIError(w, errAPIStopping)
 		default:
-			r.Body = http.MaxBytesReader(w, r.Body, apiMaxBody)
 			next.ServeHTTP(w, r)
 		}
 	})

@@ -28,6 +28,15 @@ type apiInvitation struct {
 	Invitation string `json:"invitation"`
 }
 
+type apiNode struct {
+	Node string `json:"node"`
+}
+
+type apiMove struct {
+	Federate string `json:"federate"`
+	Node     string `json:"node"`
+}
+
 // apiError is an error on its way to a client.
 type apiError struct {
 	Status int    `json:"status"`
@@ -52,16 +61,34 @@ func (s *apiServer) routes() http.Handler {
 	n, mux := s.node, http.NewServeMux()
 	mux.Handle("GET /v1/info", apiRoute(func(*http.Request) (Info, error) { return n.Info(), nil }))
 	mux.Handle("GET /v1/status", apiRoute(func(r *http.Request) (Status, error) { return n.Status(r.Context()) }))
-	mux.Handle("POST /v1/invitations", apiRoute(func(r *http.Request) (apiInvitation, error) {
-		invitation, err := n.Invite(r.Context())
+	mux.Handle("POST /v1/invitations", apiBodyRoute(apiMaxBody, `empty, or have "role", "expires" and "uses"`, func(r *http.Request, t Terms) (apiInvitation, error) {
+		invitation, err := n.InviteWith(r.Context(), t)
 		return apiInvitation{invitation}, err
 	}))
-	mux.HandleFunc("POST /v1/runs", s.submit)
+	mux.Handle("POST /v1/revocations", apiBodyRoute(apiMaxBody, `{"node":NAME}`, func(r *http.Request, b apiNode) (apiNode, error) {
+		return b, n.Revoke(r.Context(), b.Node)
+	}))
+	mux.Handle("GET /v1/offers", apiRoute(func(r *http.Request) ([]Offer, error) { return n.Offers(r.Context(), r.URL.Query().Get("where")) }))
+	mux.Handle("GET /v1/rules", apiRoute(func(r *http.Request) ([]Rule, error) { return n.Rules(r.Context()) }))
+	mux.Handle("POST /v1/rules", apiBodyRoute(apiMaxBody, `{"label":LABEL,"when":CONDITION}`, func(r *http.Request, rule Rule) (Rule, error) {
+		return rule, n.SetRule(r.Context(), rule)
+	}))
+	mux.Handle("GET /v1/doctor", apiRoute(func(r *http.Request) ([]Diagnosis, error) { return n.Doctor(r.Context(), r.URL.Query()["node"]...) }))
+	mux.Handle("POST /v1/drain", apiAction(n.Drain))
+	mux.Handle("DELETE /v1/drain", apiAction(n.Undrain))
+	mux.Handle("POST /v1/runs", apiBodyRoute(apiMaxScenario, `{"file":NAME,"text":BASE64}, and may add "sync", "set", "check", "files" and "queue"`,
+		func(r *http.Request, scenario Scenario) (apiRun, error) {
+			run, err := n.Submit(r.Context(), scenario)
+			return apiRun{run}, err
+		}))
+	mux.Handle("POST /v1/runs/{run}/moves", apiBodyRoute(apiMaxBody, `{"federate":NAME,"node":NAME}`, func(r *http.Request, m apiMove) (apiMove, error) {
+		return m, n.Migrate(r.Context(), r.PathValue("run"), m.Federate, m.Node)
+	}))
 	mux.Handle("GET /v1/runs/{run}/wait", apiRunRoute(n.Wait))
 	mux.HandleFunc("GET /v1/runs/{run}/results", s.results)
 	mux.Handle("POST /v1/runs/{run}/stop", apiRunRoute(n.Stop))
 	mux.Handle("DELETE /v1/runs/{run}", apiRunRoute(n.Remove))
-	mux.Handle("POST /v1/takeover", apiRoute(func(r *http.Request) (struct{}, error) { return struct{}{}, n.Takeover(r.Context()) }))
+	mux.Handle("POST /v1/takeover", apiAction(n.Takeover))
 	mux.HandleFunc("POST /v1/shutdown", s.shutdown)
 	return mux
 }
@@ -84,43 +111,39 @@ func apiRunRoute(call func(ctx context.Context, run string) error) http.Handler 
 	})
 }
 
-func (s *apiServer) submit(w http.ResponseWriter, r *http.Request) {
-	scenario, err := readAPIScenario(w, r)
-	if err != nil {
-		writeAPIError(w, toAPIError(r, err))
-		return
-	}
-	run, err := s.node.Submit(r.Context(), scenario)
-	if err != nil {
-		writeAPIError(w, toAPIError(r, err))
-		return
-	}
-	writeAPIReply(w, http.StatusOK, apiRun{run})
+func apiAction(call func(context.Context) error) http.Handler {
+	return apiRoute(func(r *http.Request) (struct{}, error) { return struct{}{}, call(r.Context()) })
 }
 
-func readAPIScenario(w http.ResponseWriter, r *http.Request) (Scenario, error) {
-	var scenario Scenario
-	// The server lifts the deadline when the body has been read to its end.
-	if err := http.NewResponseController(w).SetReadDeadline(time.Now().Add(apiReadTimeout)); err != nil {
-		return scenario, err
-	}
-	decoder := json.NewDecoder(r.Body)
-	decoder.DisallowUnknownFields()
-	err := decoder.Decode(&scenario)
-	if err == nil {
-		if _, err = decoder.Token(); errors.Is(err, io.EOF) {
-			return scenario, nil
-		} else if err == nil {
-			err = errors.New("more follows the object")
+// apiBodyRoute takes an empty body for the zero Body. Form says what else it must be.
+func apiBodyRoute[Body, Reply any](limit int64, form string, call func(*http.Request, Body) (Reply, error)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var body Body
+		// The server lifts the deadline when the body has been read to its end.
+		if r.ContentLength != 0 {
+			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(apiReadTimeout)) // it fails only on a closed connection
 		}
-	}
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return scenario, errAPITooLarge
-	}
-	return scenario, invalid{fmt.Errorf(`the request must be {"file":NAME,"text":BASE64}, and may add "sync", "set" and "check": %w`, err)}
+		decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, limit))
+		decoder.DisallowUnknownFields()
+		err := decoder.Decode(&body)
+		if err == nil {
+			if _, err = decoder.Token(); err == nil {
+				err = errors.New("more follows the object")
+			}
+		}
+		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+			writeAPIError(w, apiTooLarge(limit))
+		} else if !errors.Is(err, io.EOF) {
+			writeAPIError(w, toAPIError(r, invalid{fmt.Errorf("the request must be %s: %w", form, err)}))
+		} else {
+			apiRoute(func(r *http.Request) (Reply, error) { return call(r, body) }).ServeHTTP(w, r)
+		}
+	})
 }
 
-var errAPITooLarge = apiError{Status: http.StatusRequestEntityTooLarge, Text: fmt.Sprintf("the request is larger than %d MiB; send a smaller scenario", apiMaxBody>>20)}
+func apiTooLarge(limit int64) apiError {
+	return apiError{Status: http.StatusRequestEntityTooLarge, Text: fmt.Sprintf("the request is larger than %d MiB; send less", limit>>20)}
+}
 
 // results streams the records. Whether they are all there is known only
 // afterwards, so the verdict is a trailer.

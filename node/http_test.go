@@ -15,10 +15,11 @@ import (
 
 // apiDouble stands in for a node. The name of a run says how a call behaves.
 type apiDouble struct {
-	server    *apiServer
-	submitted chan Scenario
-	waiting   chan struct{}
-	close     func() error
+	apiBackend // the rest is tested on real nodes
+	server     *apiServer
+	submitted  chan Scenario
+	waiting    chan struct{}
+	close      func() error
 }
 
 const apiDoubleRecord = `{"time":1,"entity":0,"data":{}}` + "\n"
@@ -37,13 +38,13 @@ func serveAPIDouble(t *testing.T, dir string) *apiDouble {
 	return d
 }
 
-func (d *apiDouble) Info() Info                                   { return Info{Name: "double", ID: "id"} }
-func (d *apiDouble) Status(context.Context) (Status, error)       { return Status{Node: "double"}, nil }
-func (d *apiDouble) Invite(context.Context) (string, error)       { return "welcome", nil }
-func (d *apiDouble) Stop(ctx context.Context, run string) error   { return d.Wait(ctx, run) }
-func (d *apiDouble) Remove(ctx context.Context, run string) error { return d.Wait(ctx, run) }
-func (d *apiDouble) Takeover(context.Context) error               { return errors.New("not paused") }
-func (d *apiDouble) Close() error                                 { return d.close() }
+func (d *apiDouble) Info() Info                                        { return Info{Name: "double", ID: "id"} }
+func (d *apiDouble) Status(context.Context) (Status, error)            { return Status{Node: "double"}, nil }
+func (d *apiDouble) InviteWith(context.Context, Terms) (string, error) { return "welcome", nil }
+func (d *apiDouble) Stop(ctx context.Context, run string) error        { return d.Wait(ctx, run) }
+func (d *apiDouble) Remove(ctx context.Context, run string) error      { return d.Wait(ctx, run) }
+func (d *apiDouble) Takeover(context.Context) error                    { return errors.New("not paused") }
+func (d *apiDouble) Close() error                                      { return d.close() }
 
 func (d *apiDouble) Submit(_ context.Context, s Scenario) (string, error) {
 	d.submitted <- s
@@ -94,7 +95,7 @@ func TestAPIGuard(t *testing.T) {
 		{"the wrong method", "GET /v1/shutdown", "", owner, "", http.StatusMethodNotAllowed},
 		{"an unknown key", "POST /v1/runs", "", owner, `{"txet":""}`, http.StatusBadRequest},
 		{"two objects", "POST /v1/runs", "", owner, `{}{}`, http.StatusBadRequest},
-		{"too large", "POST /v1/runs", "", owner, strings.Repeat(" ", apiMaxBody+1), http.StatusRequestEntityTooLarge},
+		{"too large", "POST /v1/rules", "", owner, strings.Repeat(" ", apiMaxBody+1), http.StatusRequestEntityTooLarge},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			method, path, _ := strings.Cut(c.route, " ")

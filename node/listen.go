@@ -11,14 +11,17 @@ import (
 
 const (
 	defaultListen = "/ip4/0.0.0.0/tcp/0"
-	maxListen     = 16
+	// defaultListen6 is left out on a machine without IPv6.
+	defaultListen6 = "/ip6/::/tcp/0"
+	maxListen      = 16
 )
 
 // listening is an address as it was asked for, and as it was last bound. A
 // pool that restarts as a whole can only find itself where it was.
 type listening struct {
-	Asked string `json:"asked"`
-	Bound string `json:"bound,omitempty"`
+	Asked    string `json:"asked"`
+	Bound    string `json:"bound,omitempty"`
+	Optional bool   `json:"optional,omitempty"`
 }
 
 // planListen also reports whether all the addresses are on loopback.
@@ -26,7 +29,7 @@ func planListen(asked []string, last []listening) (plan []listening, loopback bo
 	for _, addr := range asked {
 		l := listening{Asked: addr}
 		if i := slices.IndexFunc(last, func(l listening) bool { return l.Asked == addr }); i >= 0 {
-			l = last[i]
+			l.Bound = last[i].Bound
 		}
 		plan = append(plan, l)
 	}
@@ -34,7 +37,7 @@ func planListen(asked []string, last []listening) (plan []listening, loopback bo
 		plan = last
 	}
 	if len(plan) == 0 {
-		plan = []listening{{Asked: defaultListen}}
+		plan = []listening{{Asked: defaultListen}, {Asked: defaultListen6, Optional: true}}
 	}
 	if len(plan) > maxListen {
 		return nil, false, fmt.Errorf("there are %d addresses to listen on; the limit is %d", len(plan), maxListen)
@@ -64,7 +67,9 @@ func listen(h host.Host, plan []listening) error {
 	for i, l := range plan {
 		before := h.Network().ListenAddresses()
 		if last, err := ma.NewMultiaddr(l.Bound); err != nil || h.Network().Listen(last) != nil {
-			if err := h.Network().Listen(ma.StringCast(l.Asked)); err != nil {
+			if err := h.Network().Listen(ma.StringCast(l.Asked)); err != nil && l.Optional {
+				plan[i].Bound = ""
+			} else if err != nil {
 				return fmt.Errorf("cannot listen on %s: %w; choose another address, or port 0 for a free one", l.Asked, err)
 			}
 		}
@@ -77,18 +82,17 @@ func listen(h host.Host, plan []listening) error {
 	return nil
 }
 
-func parseAdvertised(texts []string) (addrs []ma.Multiaddr, err error) {
+func checkAdvertised(texts []string) error {
 	if len(texts) > maxListen {
-		return nil, fmt.Errorf("there are %d addresses to advertise; the limit is %d", len(texts), maxListen)
+		return fmt.Errorf("there are %d addresses to advertise; the limit is %d", len(texts), maxListen)
 	}
 	for _, text := range texts {
 		addr, err := ma.NewMultiaddr(text)
 		if err != nil || !reachable(addr) {
-			return nil, fmt.Errorf("cannot advertise %.200q; give a multiaddr with a host and a port, such as /ip4/203.0.113.7/tcp/4100 or /dns/lab.example.org/tcp/4100", text)
+			return fmt.Errorf("cannot advertise %.200q; give a multiaddr with a host and a port, such as /ip4/203.0.113.7/tcp/4100 or /dns/lab.example.org/tcp/4100", text)
 		}
-		addrs = append(addrs, addr)
 	}
-	return addrs, nil
+	return nil
 }
 
 func reachable(addr ma.Multiaddr) bool {
@@ -96,14 +100,36 @@ func reachable(addr ma.Multiaddr) bool {
 		!manet.IsIPUnspecified(addr) && spoken(addr[1:]) && addr[1].Value() != "0"
 }
 
-// addrs returns where the node can be reached, with loopback last.
+// addrs returns where the node can be reached directly.
 func (n *Node) addrs() []string {
-	if len(n.folder.Advertise) > 0 {
-		return n.folder.Advertise
+	if addrs := n.direct.Load(); addrs != nil {
+		return *addrs
 	}
-	addrs, err := n.host.Network().InterfaceListenAddresses()
-	if err != nil {
-		addrs = n.host.Network().ListenAddresses()
+	return nil
+}
+
+// allAddrs adds those through its relays.
+func (n *Node) allAddrs() []string {
+	if f := n.finder.Load(); f != nil {
+		return slices.Concat(n.addrs(), f.Relayed())
+	}
+	return n.addrs()
+}
+
+// lookAtAddrs follows the machine's interfaces, and puts loopback last.
+func (n *Node) lookAtAddrs() {
+	if len(n.folder.Advertise) > 0 {
+		n.direct.Store(new(n.folder.Advertise))
+		return
+	}
+	var addrs []ma.Multiaddr
+	for _, l := range n.folder.Listen {
+		if bound, err := ma.NewMultiaddr(l.Bound); err == nil && !manet.IsIPUnspecified(bound) {
+			addrs = append(addrs, bound)
+		} else if err == nil {
+			resolved, _ := manet.ResolveUnspecifiedAddresses([]ma.Multiaddr{bound}, nil) // it fails if no interface has the family
+			addrs = append(addrs, resolved...)
+		}
 	}
 	var outer, inner []string
 	for _, addr := range addrs {
@@ -115,5 +141,5 @@ func (n *Node) addrs() []string {
 	}
 	slices.Sort(outer)
 	slices.Sort(inner)
-	return append(outer, inner...)
+	n.direct.Store(new(append(outer, inner...)))
 }

@@ -29,11 +29,12 @@ import (
 	"github.com/p2pfed/p2pfed/internal/express"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/programs"
 	"github.com/p2pfed/p2pfed/internal/transport"
 )
 
-// leaveTimeout bounds the wait for others to take a node's vote and copies.
-const leaveTimeout = 5 * time.Second
+// leaveTimeout bounds the wait for others to take a node's federates, vote and copies.
+const leaveTimeout = 8 * time.Second
 
 // Node is a running member of a pool. It is safe for concurrent use.
 type Node struct {
@@ -48,6 +49,11 @@ type Node struct {
 	latest    atomic.Pointer[published]
 	board     board
 	topics    *discovery.Topics
+	reach     discovery.Reach
+	finder    atomic.Pointer[discovery.Finder] // nil on loopback
+	direct    atomic.Pointer[[]string]
+	programs  *programs.Programs
+	steward   steward
 
 	// ctx ends when the node starts to shut down.
 	ctx     context.Context
@@ -97,7 +103,7 @@ func (n *Node) shutDown() (err error) {
 	return err
 }
 
-// Close gives the node's federates, vote and copies to others, as far as that
+// Close drains the node and gives its vote and copies to others, as far as that
 // can be done in a few seconds, and stops it. It may be called more than once.
 func (n *Node) Close() error {
 	n.closing.Do(func() {
@@ -166,10 +172,17 @@ func (e pausedError) Error() string { return "the pool is paused: " + string(e) 
 // agree has the pool apply a command, and returns its outcome. It outlasts an
 // election, but not a pause.
 func (n *Node) agree(ctx context.Context, c pool.Command) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
+	ctx, cancel := n.unlessPaused(ctx)
+	defer cancel()
 	outcome := make(chan error, 1)
 	defer n.core.Ask(c, func(err error) { outcome <- err })()
+	refusal, err := receive(ctx, n, outcome)
+	return errors.Join(refusal, err)
+}
+
+// unlessPaused returns a context that also ends when a pause has lasted for a time-out.
+func (n *Node) unlessPaused(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancelCause(ctx)
 	go func() {
 		for ctx.Err() == nil {
 			paused, err := n.await(ctx, func(v *core.View) bool { return v.Paused != "" })
@@ -183,6 +196,5 @@ func (n *Node) agree(ctx context.Context, c pool.Command) error {
 			stop()
 		}
 	}()
-	refusal, err := receive(ctx, n, outcome)
-	return errors.Join(refusal, err)
+	return ctx, func() { cancel(nil) }
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
+	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/transport"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -61,8 +61,9 @@ func TestAStrangerIsRefusedBeforeAnyProtocol(t *testing.T) {
 		}
 
 		// The same calls do reach the node with the key in an invitation.
-		key, _, err = crypto.GenerateEd25519Key(bytes.NewReader(n.roster().Guest))
+		public, err := key.GetPublic().Raw()
 		noError(t, err)
+		noError(t, n.agree(patient(t), pool.Command{Invite: &pool.Invitation{Key: public}}))
 		if answer, err := say(patient(t), bareHost(t, key), n, "/p2pfed/join", []byte("{}\n")); len(answer) == 0 {
 			t.Errorf("on %s a guest got no answer: %v", listen, err)
 		}

@@ -8,23 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
-	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/transport"
 )
-
-// Invite returns an invitation to the node's pool. It is a secret: whoever has
-// it can join, and a member can do anything in the pool.
-func (n *Node) Invite(ctx context.Context) (string, error) {
-	v, err := n.await(ctx, func(*core.View) bool { return true })
-	if err != nil {
-		return "", err
-	}
-	return discovery.Invite(v.Roster, peer.AddrInfo{ID: n.host.ID(), Addrs: transport.Multiaddrs(n.addrs())}).String(), nil
-}
 
 // admit has the pool accept a node that has shown an invitation.
 func (n *Node) admit(ctx context.Context, join pool.Join) (*pool.Roster, error) {

@@ -30,7 +30,7 @@ func (n *Node) Results(ctx context.Context, run string, w io.Writer) (Summary, e
 		streams, err = n.streams(ctx, r)
 	}
 
-	summary := Summary{Run: r.ID, Recoveries: r.Recoveries}
+	summary := Summary{Run: r.ID, Recoveries: r.Recoveries, Moves: r.Moves}
 	summary.State, summary.Reason = n.stateOf(n.view(), r)
 	end := time.Now()
 	if r.End != nil {

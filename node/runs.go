@@ -4,40 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"time"
 
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/scenario"
 )
-
-// placeTimeout bounds the wait for a new run's federates to have hosts.
-const placeTimeout = 2 * time.Second
-
-// Submit starts a run and returns its ID, once the pool has agreed on it. The
-// run then depends on no particular node. A mistake in the scenario is [ErrInvalid].
-func (n *Node) Submit(ctx context.Context, s Scenario) (string, error) {
-	p, err := scenario.Parse(s.File, s.Text, scenario.Overrides{Sync: s.Sync, Set: s.Set, Check: s.Check}, n.models)
-	if err != nil {
-		return "", invalid{err}
-	}
-	id := randomID()
-	if err := n.agree(ctx, pool.Command{Submit: &pool.Submit{Run: id, Plan: p}}); err != nil {
-		return "", err
-	}
-	limited, cancel := context.WithTimeout(ctx, placeTimeout)
-	defer cancel()
-	_, _ = n.await(limited, func(v *core.View) bool { // without hosts the run is paused, and says why
-		run := v.State.Run(id)
-		return run == nil || run.End != nil || !unplaced(run)
-	})
-	return id, nil
-}
-
-func unplaced(run *pool.Run) bool {
-	return slices.ContainsFunc(run.Federates, func(p pool.Placement) bool { return p.Host == 0 })
-}
 
 // find returns a run as the pool has it now, if the pool can be asked; this
 // node may be behind.

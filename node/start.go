@@ -2,8 +2,6 @@ package node
 
 import (
 	"context"
-	"crypto/ed25519"
-	crand "crypto/rand"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -21,13 +19,12 @@ import (
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/programs"
 	"github.com/p2pfed/p2pfed/internal/store"
 	"github.com/p2pfed/p2pfed/internal/transport"
 )
 
 const (
-	// quantum is about how long a federate works between two looks at its mailbox.
-	quantum = 25 * time.Microsecond
 	// settleTimeout bounds the wait for a node to be up and have its vote.
 	settleTimeout = 30 * time.Second
 	// stopTimeout bounds the wait for federates, one of which may hang.
@@ -36,6 +33,9 @@ const (
 
 func (n *Node) start(ctx context.Context) (err error) {
 	if n.models, err = modelabi.NewCatalog(n.cfg.Models...); err != nil {
+		return invalid{err}
+	}
+	if err := n.steward.configure(n.cfg); err != nil {
 		return invalid{err}
 	}
 	var invitation *discovery.Invitation
@@ -53,11 +53,10 @@ func (n *Node) start(ctx context.Context) (err error) {
 	if err := n.folder.fits(n.cfg.Name, invitation); err != nil {
 		return invalid{err}
 	}
-	loopback, err := n.startHost()
-	if err != nil {
+	if err := n.startHost(); err != nil {
 		return err
 	}
-	fresh, err := n.enter(ctx, invitation, loopback)
+	fresh, err := n.enter(ctx, invitation)
 	if err != nil {
 		return err
 	}
@@ -76,44 +75,39 @@ func (n *Node) start(ctx context.Context) (err error) {
 	return nil
 }
 
-func (n *Node) startHost() (loopback bool, err error) {
+func (n *Node) startHost() error {
 	f := n.folder
 	key, err := crypto.UnmarshalPrivateKey(f.Key)
 	if err != nil {
-		return false, f.beyondRepair(fmt.Errorf("%s is damaged: %w", identityFile, err))
+		return f.beyondRepair(fmt.Errorf("%s is damaged: %w", identityFile, err))
 	}
-	if f.Listen, loopback, err = planListen(n.cfg.Listen, f.Listen); err != nil {
-		return false, invalid{err}
+	if f.Listen, n.reach.Loopback, err = planListen(n.cfg.Listen, f.Listen); err != nil {
+		return invalid{err}
 	}
+	n.reach.Multicast = !n.reach.Loopback && !n.cfg.NoMulticast
 	if len(n.cfg.Listen)+len(n.cfg.Advertise) > 0 {
 		f.Advertise = n.cfg.Advertise
 	}
-	gate := transport.Gate{Admit: n.admits, Loopback: loopback}
-	if gate.Advertise, err = parseAdvertised(f.Advertise); err != nil {
-		return false, invalid{err}
+	if err := checkAdvertised(f.Advertise); err != nil {
+		return invalid{err}
 	}
 	if n.poller, err = express.NewPoller(); err != nil {
-		return false, err
+		return err
 	}
 	n.closers = append(n.closers, n.poller.Close)
-	if n.host, err = transport.NewHost(key, gate, n.poller); err != nil {
-		return false, err
+	if n.host, err = transport.NewHost(key, transport.Gate{Admit: n.admits, Loopback: n.reach.Loopback, Addrs: n.allAddrs}, n.poller); err != nil {
+		return err
 	}
 	n.closers = append(n.closers, n.host.Close)
-	return loopback, listen(n.host, f.Listen)
+	err = listen(n.host, f.Listen)
+	n.lookAtAddrs()
+	return err
 }
 
-func (n *Node) admits(id peer.ID) bool {
-	roster := n.roster()
-	if roster.ByPeer(id.String()) != nil {
-		return true
-	}
-	guest, err := discovery.GuestID(roster)
-	return err == nil && id == guest
-}
+func (n *Node) admits(id peer.ID) bool { return discovery.Admits(n.roster(), id) }
 
 // enter makes the folder that of a member, and reports whether it is a new one.
-func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation, loopback bool) (fresh bool, err error) {
+func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation) (fresh bool, err error) {
 	f, self := n.folder, n.host.ID().String()
 	switch {
 	case n.cfg.Name != "":
@@ -133,19 +127,20 @@ func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation, loop
 			ctx, cancel = context.WithTimeout(ctx, n.cfg.FailureTimeout)
 			defer cancel()
 		}
-		roster, err := discovery.Join(ctx, *invitation, pool.Join{Peer: self, Name: f.Name, Addrs: n.addrs()}, loopback)
+		roster, err := discovery.Join(ctx, *invitation, pool.Join{Peer: self, Name: f.Name, Addrs: n.addrs(), Volunteer: n.cfg.Volunteer}, n.reach)
 		switch {
 		case err == nil:
 			f.Roster = *roster
 		case errors.Is(err, pool.ErrNameTaken):
 			return false, invalid{err}
-		case f.ID == 0:
+		case f.ID == 0 || errors.Is(err, discovery.ErrRefused):
 			return false, err
 		}
 	case f.ID == 0:
-		guest := make([]byte, ed25519.SeedSize)
-		crand.Read(guest)
-		founding = pool.Found(randomID(), guest, self, f.Name)
+		if n.cfg.Volunteer {
+			return false, invalid{errors.New("a volunteer cannot found a pool, which needs a node that votes; give it an invitation with --join")}
+		}
+		founding = pool.Found(randomID(), self, f.Name)
 		f.Roster = founding.Roster
 	}
 	m := f.Roster.ByPeer(self)
@@ -175,7 +170,15 @@ func (n *Node) startCore() error {
 	n.closers = append(n.closers, blocks.Close)
 
 	n.publish(&core.View{State: &pool.State{}, Roster: &f.Roster})
-	n.transport = transport.New(transport.Config{Host: n.host, Roster: n.roster, Timeout: n.cfg.FailureTimeout, Trace: n.trace})
+	blocks.Limit(n.cfg.Limits.Disk)
+	if n.programs, err = programs.Open(f.path(programsDir)); err != nil {
+		return err
+	}
+	n.closers = append(n.closers, n.programs.Close)
+	if err := n.startTransport(); err != nil {
+		return err
+	}
+	n.steward.verdict = n.measure(nil)
 	actors := actor.NewGoroutines()
 	n.closers = append(n.closers, func() error {
 		n.transport.Close()
@@ -186,11 +189,12 @@ func (n *Node) startCore() error {
 		return nil
 	})
 	n.core, err = core.New(core.Config{
-		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models,
+		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models, Offer: n.offer(), Closed: n.steward.verdict,
+		Prepare: n.programs.Prepare, Native: n.programs.Launch, Reading: n.reading,
 		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: core.DefaultLimits,
 		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors, Engines: actors.Reading(n.poller),
 		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now,
-		NewQuantum: func() func(int) int { return federate.TimedQuantum(quantum) },
+		NewQuantum: func() func(int) int { return federate.TimedQuantum(federate.Quantum) },
 		Changed:    n.publish, Halt: func(err error) { n.cancel(n.explain(err)) }, Trace: n.trace,
 	})
 	if err != nil {
@@ -209,7 +213,24 @@ func (n *Node) startCore() error {
 		return err
 	}
 	go n.keepTime()
+	go n.keepMeasuring()
 	go n.advertise(adverts)
+	return nil
+}
+
+func (n *Node) startTransport() error {
+	cfg := transport.Config{Host: n.host, Roster: n.roster, Timeout: n.cfg.FailureTimeout, Trace: n.trace, Admit: n.admits}
+	if !n.reach.Loopback {
+		finder, err := discovery.NewFinder(discovery.FinderConfig{
+			Host: n.host, Roster: n.roster, Addrs: n.addrs, Multicast: n.reach.Multicast, Logger: n.cfg.Logger,
+		})
+		if err != nil {
+			return err
+		}
+		n.finder.Store(finder)
+		cfg.Finder, n.closers = finder, append(n.closers, finder.Close)
+	}
+	n.transport = transport.New(cfg)
 	return nil
 }
 
@@ -225,8 +246,9 @@ func (n *Node) keepTime() {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
 	for ticks := 0; ; ticks++ {
-		if ticks%100 == 0 {
-			n.core.SetAddrs(n.addrs())
+		if ticks%10 == 0 {
+			n.lookAtAddrs()
+			n.core.SetAddrs(n.allAddrs())
 		}
 		n.core.Tick()
 		if _, err := receive(n.ctx, n, ticker.C); err != nil {
@@ -244,7 +266,8 @@ func (n *Node) settle(ctx context.Context, fresh bool) error {
 	limited, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	_, err := n.await(limited, func(v *core.View) bool {
-		return v.Serving && (slices.Contains(v.Voters, v.Self) || len(v.Voters) >= agreed.MaxVoters) || !fresh && v.Paused != ""
+		return v.Serving && (slices.Contains(v.Voters, v.Self) || len(v.Voters) >= agreed.MaxVoters || !v.State.Member(v.Self).MayVote()) ||
+			!fresh && v.Paused != ""
 	})
 	if err == nil && n.view().Serving {
 		_ = n.agree(limited, pool.Command{}) // once this is applied, a majority knows of the vote

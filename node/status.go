@@ -42,7 +42,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 func (n *Node) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
 	s := NodeStatus{
 		Name: m.Name, ID: m.Peer, State: NodeState(m.Presence), Voter: slices.Contains(v.Voters, m.ID), Leader: v.Leader == m.ID,
-		Cores: n.board.advert(m.ID).Cores, Reason: n.transport.Refusal(m.ID),
+		Role: Role(m.Role), Cores: m.Cores, Closed: m.Closed, Reason: n.transport.Refusal(m.ID),
 	}
 	switch {
 	case m.ID == v.Self && v.Full != "":
@@ -59,7 +59,7 @@ func (n *Node) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
 func (n *Node) runStatus(v *core.View, run *pool.Run) RunStatus {
 	p := run.Plan
 	number := func(t vtime.Time) json.Number { return json.Number(p.Time.Format(min(t, p.Until))) }
-	s := RunStatus{Run: run.ID, Name: p.Name, Until: number(p.Until), Recoveries: run.Recoveries}
+	s := RunStatus{Run: run.ID, Name: p.Name, Until: number(p.Until), Recoveries: run.Recoveries, Moves: run.Moves}
 	s.State, s.Reason = n.stateOf(v, run)
 	var floor vtime.Time
 	if run.Line != nil {
@@ -78,7 +78,7 @@ func (n *Node) runStatus(v *core.View, run *pool.Run) RunStatus {
 		s.EventsCommitted += max(saved.Committed, live.Committed)
 		s.Federates = append(s.Federates, FederateStatus{
 			Name: p.Federates[i].Name, Node: v.State.Name(placed.Host), Time: number(max(saved.Cut.Time, live.Cut)), Incarnation: placed.Incarnation,
-			CheckpointEvery: live.Every.Seconds(), CheckpointStall: live.Stall.Seconds(),
+			CheckpointEvery: live.Every.Seconds(), CheckpointStall: live.Stall.Seconds(), LastPause: live.Pause.Seconds(),
 		})
 	}
 	s.StableTime, s.GVT = number(floor), number(max(floor, n.board.highestGVT(run.Federation)))
@@ -100,10 +100,13 @@ func (n *Node) stateOf(v *core.View, run *pool.Run) (RunState, string) {
 
 // obstacle says what a run waits for that will not pass by itself.
 func (n *Node) obstacle(s *pool.State, run *pool.Run) string {
-	if unplaced(run) && !slices.ContainsFunc(s.Members, func(m *pool.Member) bool { return m.Available() && m.CanRun(run.Plan) }) {
-		return "no node that is up has both room on its disk and this build of the run's models; start one, or make room"
-	}
+	survey := n.survey(s)
 	for i, p := range run.Federates {
+		if p.Host == 0 {
+			if why := survey.Explain(run, i, survey.Misfit); why != "" {
+				return why + "; the run goes on when one does"
+			}
+		}
 		if waiting := n.board.progress(run, i).Waiting; waiting != "" {
 			return waiting
 		}

@@ -42,6 +42,10 @@ type Scenario struct {
 	// Check runs sequentially, handles each event twice, and fails the run at
 	// the first event whose two outcomes differ.
 	Check bool `json:"check,omitempty"`
+	// Files holds its code and resources, by their names in Text; see [ReadScenario].
+	Files map[string][]byte `json:"files,omitempty"`
+	// Queue lets the run wait for a node that meets its requirements, if the pool has none.
+	Queue bool `json:"queue,omitempty"`
 }
 
 // RunState is the state of a run.
@@ -63,7 +67,9 @@ type Summary struct {
 	EventsCommitted  uint64   `json:"events_committed"`
 	EventsRolledBack uint64   `json:"events_rolled_back"`
 	// Recoveries counts the federates that were restarted after a fault.
-	Recoveries  int     `json:"recoveries"`
+	Recoveries int `json:"recoveries"`
+	// Moves counts those that moved to another node without one.
+	Moves       int     `json:"moves"`
 	WallSeconds float64 `json:"wall_seconds"`
 	Records     uint64  `json:"records"`
 	// Digest is the SHA-256 of the results as JSON lines, in hexadecimal.
@@ -123,8 +129,11 @@ type NodeStatus struct { //nolint:revive // beside RunStatus; Status is the whol
 	State  NodeState `json:"state"`
 	Voter  bool      `json:"voter"`
 	Leader bool      `json:"leader"` // of the agreed log
-	// Cores is 0 until the node's advert has arrived.
+	Role   Role      `json:"role"`
+	// Cores is 0 until the node has first been up.
 	Cores int `json:"cores,omitempty"`
+	// Closed says why it takes no work.
+	Closed string `json:"closed,omitempty"`
 	// Reason says why the node is full, or is refused.
 	Reason string `json:"reason,omitempty"`
 }
@@ -146,6 +155,7 @@ type RunStatus struct {
 	Copies          int              `json:"copies"`
 	EventsCommitted uint64           `json:"events_committed"`
 	Recoveries      int              `json:"recoveries"`
+	Moves           int              `json:"moves"`
 	Federates       []FederateStatus `json:"federates"`
 }
 
@@ -162,4 +172,6 @@ type FederateStatus struct {
 	// CheckpointStall is how long its last capture held it up. Both are in seconds.
 	CheckpointEvery float64 `json:"checkpoint_every,omitempty"`
 	CheckpointStall float64 `json:"checkpoint_stall,omitempty"`
+	// LastPause is how long GVT stood still for the last recovery or move of another federate, in seconds.
+	LastPause float64 `json:"last_pause,omitempty"`
 }

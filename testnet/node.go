@@ -161,7 +161,19 @@ func (n *Node) Restart(ctx context.Context) error {
 	if exists(n.Dir()) {
 		return n.start(ctx, "")
 	}
-	invitation, err := n.pool.invite(ctx)
+	return n.join(ctx)
+}
+
+func (n *Node) join(ctx context.Context) error {
+	inviter, err := n.pool.inviter(ctx)
+	if err != nil {
+		return err
+	}
+	terms := node.Terms{Role: node.Administrator} // so that it can take any name, and every command works on it
+	if n.record.Worker {
+		terms.Role = node.Worker
+	}
+	invitation, err := inviter.InviteWith(ctx, terms)
 	if err != nil {
 		return err
 	}

@@ -49,6 +49,8 @@ type Placement struct {
 	Listen string `json:"listen,omitempty"`
 	// Flags are added to this node's command line.
 	Flags []string `json:"flags,omitempty"`
+	// Worker has it join with that role, unless it is the first.
+	Worker bool `json:"worker,omitempty"`
 }
 
 // Pool is a set of node processes that form one pool. It is safe for concurrent use.
@@ -62,7 +64,7 @@ type Pool struct {
 }
 
 // Start starts n nodes, named node-0, node-1 and so on; node-0 founds the pool.
-// It returns when each of them sees all of them up and min(n, 5) voting.
+// It returns when each of them sees all of them up and up to five voting.
 // The context bounds only the start.
 func Start(ctx context.Context, n int, cfg Config) (*Pool, error) {
 	switch {
@@ -118,16 +120,16 @@ func (p *Pool) populate(ctx context.Context, count int) error {
 	if err := nodes[0].start(ctx, ""); err != nil {
 		return err
 	}
-	invitation, err := p.invite(ctx)
-	if err != nil {
-		return err
-	}
 	joining, giveUp := context.WithCancelCause(ctx)
 	defer giveUp(nil)
 	var joins sync.WaitGroup
+	mayVote := 1
 	for _, n := range nodes[1:] {
+		if !n.record.Worker && !slices.Contains(slices.Concat(p.cfg.Flags, n.record.Flags), "--volunteer") {
+			mayVote++
+		}
 		joins.Go(func() {
-			if err := n.start(joining, invitation); err != nil {
+			if err := n.join(joining); err != nil {
 				giveUp(err)
 			}
 		})
@@ -147,7 +149,7 @@ func (p *Pool) populate(ctx context.Context, count int) error {
 					voters++
 				}
 			}
-			return s.Paused == "" && up == count && voters >= min(count, maxVoters)
+			return s.Paused == "" && up == count && voters >= min(mayVote, maxVoters)
 		})
 		if err != nil {
 			return err
@@ -175,15 +177,14 @@ func (p *Pool) Node(name string) *Node {
 
 // Add starts one more node, and returns when it has joined and is up.
 func (p *Pool) Add(ctx context.Context) (*Node, error) {
-	invitation, err := p.invite(ctx)
-	if err != nil {
+	if _, err := p.inviter(ctx); err != nil {
 		return nil, err
 	}
 	n, err := p.newNode()
 	if err != nil {
 		return nil, err
 	}
-	if err := n.start(ctx, invitation); err != nil {
+	if err := n.join(ctx); err != nil {
 		return nil, err
 	}
 	return n, n.awaitStatus(ctx, "it to be up", func(s node.Status) bool {
@@ -212,13 +213,13 @@ func (p *Pool) isClosed() bool {
 	return p.closed
 }
 
-// invite asks the first node that is running and has a majority.
-func (p *Pool) invite(ctx context.Context) (string, error) {
+// inviter returns the first node that is running, may invite and has a majority.
+func (p *Pool) inviter(ctx context.Context) (*node.Client, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	var able *node.Client
 	for _, n := range p.Nodes() {
-		if n.State() != Running {
+		if n.State() != Running || n.record.Worker {
 			continue
 		}
 		client, err := n.Client(ctx)
@@ -231,12 +232,12 @@ func (p *Pool) invite(ctx context.Context) (string, error) {
 		}
 	}
 	if ctx.Err() != nil {
-		return "", context.Cause(ctx)
+		return nil, context.Cause(ctx)
 	}
 	if able == nil {
-		return "", errors.New("no node of the testnet is running to give an invitation; restart one first")
+		return nil, errors.New("no node of the testnet is running to give an invitation; restart one first")
 	}
-	return able.Invite(ctx)
+	return able, nil
 }
 
 // await polls until done says so, or fails.

@@ -2,6 +2,7 @@ package agreed
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"fmt"
 	"math/rand/v2"
 	"testing"
@@ -44,11 +45,15 @@ func none(packet) bool { return false }
 func newCluster(t testing.TB, size int) *cluster {
 	c := &cluster{t: t, logs: map[wire.NodeID]*Log{}, disks: map[wire.NodeID]fake.Disk{}, passes: all}
 	disk := fake.Disk{}
-	c.must(Found(disk, pool.Found("pool", nil, "0", "0")))
+	state, secret := pool.Found("pool", "0", "0"), ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	state.Invitations = []*pool.Invitation{{Key: secret.Public().(ed25519.PublicKey), Role: pool.Submitter}}
+	c.must(Found(disk, state))
 	c.add(1, disk)
 	for i := 1; i < size; i++ {
 		name := fmt.Sprint(i)
-		c.logs[1].Propose(pool.Command{Join: &pool.Join{Peer: name, Name: name}})
+		join := &pool.Join{Peer: name, Name: name}
+		join.Sign(secret)
+		c.logs[1].Propose(pool.Command{Join: join})
 		c.run(1)
 		c.add(c.logs[1].State().ByPeer(name).ID, fake.Disk{})
 	}

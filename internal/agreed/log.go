@@ -39,6 +39,8 @@ type Config struct {
 	// Applied gets the outcome of each command that has a ticket.
 	Applied func(ticket uint64, outcome error)
 	Trace   func(trace.Kind)
+	// Distrusts, if set, names the nodes whose claims to lead are ignored.
+	Distrusts func(wire.NodeID) bool
 }
 
 // Log is one node's replica.
@@ -178,7 +180,7 @@ func (l *Log) Stalled() error { return l.stalled }
 
 // Propose tries to append a command. It may be lost without notice.
 func (l *Log) Propose(c pool.Command) {
-	if l.stalled == nil {
+	if c.By = l.cfg.Self; l.stalled == nil {
 		_ = l.raft.Propose(c.Encode()) // dropped without a leader
 	}
 }
@@ -189,10 +191,12 @@ func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 	defer contain(&err)
 	r, m := wire.NewReader(message), &pb.Message{}
 	last := r.Uint()
-	if proto.Unmarshal(r.Rest(), m) != nil || m.GetTo() != uint64(l.cfg.Self) || m.GetType() == pb.MsgProp && !readable(m.GetEntries()) {
+	if proto.Unmarshal(r.Rest(), m) != nil || m.GetTo() != uint64(l.cfg.Self) || m.GetFrom() != uint64(from) ||
+		m.GetType() == pb.MsgProp && !vouched(m.GetEntries(), from) || claims(m) && l.cfg.Distrusts != nil && l.cfg.Distrusts(from) {
 		return wire.ErrMalformed
 	}
-	if l.stalled != nil || l.outranks(m, last) {
+	// A proposal that was passed on would no longer show its sender.
+	if l.stalled != nil || m.GetType() == pb.MsgProp && !l.leading || l.outranks(m, last) {
 		return nil
 	}
 	_ = l.raft.Step(m) // an answer from a node that has been removed, or a proposal without a leader
@@ -202,13 +206,18 @@ func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 	return nil
 }
 
-// readable reports whether a proposal holds commands, and nothing else. Once
-// committed, any other would stop every node at every start.
-func readable(entries []*pb.Entry) bool {
+// vouched reports whether a proposal holds its sender's commands, and nothing
+// else. Once committed, what is no command would stop every node at every start.
+func vouched(entries []*pb.Entry, from wire.NodeID) bool {
 	return len(entries) > 0 && !slices.ContainsFunc(entries, func(e *pb.Entry) bool {
-		_, err := commandOf(e)
-		return err != nil || e.GetType() != pb.EntryNormal
+		c, err := commandOf(e)
+		return err != nil || e.GetType() != pb.EntryNormal || !c.Vouched(from)
 	})
+}
+
+// claims reports whether a message's sender leads, or wants to.
+func claims(m *pb.Message) bool {
+	return slices.Contains([]pb.MessageType{pb.MsgApp, pb.MsgHeartbeat, pb.MsgSnap, pb.MsgPreVote, pb.MsgVote, pb.MsgTimeoutNow}, m.GetType())
 }
 
 // Flush carries out what Raft wants done. An error is fatal.

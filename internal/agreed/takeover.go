@@ -46,6 +46,9 @@ func (l *Log) Takeover() error {
 	if rank < 0 {
 		return errors.New("this node has not received the pool's state; take over on another")
 	}
+	if state.Members[rank].Role == pool.Worker {
+		return errors.New("this node is a worker, which the others would not follow; take over on another")
+	}
 	era := max(state.Index, l.raft.BasicStatus().GetTerm()) >> eraBits
 	era = (era/pool.MaxMembers+1)*pool.MaxMembers + uint64(rank)
 	first := era<<eraBits | uint64(l.cfg.Self)%(1<<(eraBits-slotBits))<<slotBits
@@ -62,8 +65,7 @@ func (l *Log) Takeover() error {
 // last, that a takeover has left behind. Raft alone would follow it, because
 // a term passes from node to node more easily than a snapshot.
 func (l *Log) outranks(m *pb.Message, last uint64) bool {
-	claims := []pb.MessageType{pb.MsgApp, pb.MsgHeartbeat, pb.MsgSnap, pb.MsgPreVote, pb.MsgVote, pb.MsgTimeoutNow}
-	if l.state.Index-min(last, l.state.Index) < overtaken || !slices.Contains(claims, m.GetType()) {
+	if l.state.Index-min(last, l.state.Index) < overtaken || !claims(m) {
 		return false
 	}
 	// Two leaders of one term would ignore each other, so this one moves to the next.

@@ -35,7 +35,7 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 	})
 	voters := l.Voters()
 	fit := func(m *pool.Member) bool {
-		return m != nil && m.Presence == pool.Up && match[m.ID] >= m.Since && responsive(m.ID)
+		return m != nil && m.MayVote() && m.Presence == pool.Up && match[m.ID] >= m.Since && responsive(m.ID)
 	}
 
 	for _, m := range l.state.Members {
@@ -51,7 +51,7 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 		case m == nil:
 			l.change(pb.ConfChangeRemoveNode, id)
 			return
-		case l.votes(id) && (m.Presence == pool.Left || m.Presence == pool.Down && len(voters) > fewVoters):
+		case l.votes(id) && (m.Presence == pool.Left || !m.MayVote() || m.Presence == pool.Down && len(voters) > fewVoters):
 			l.change(pb.ConfChangeAddLearnerNode, id)
 			return
 		}
@@ -64,7 +64,7 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 			return
 		}
 	}
-	if self := l.state.Member(l.cfg.Self); self == nil || self.Presence == pool.Left {
+	if self := l.state.Member(l.cfg.Self); self == nil || self.Presence == pool.Left || !self.MayVote() {
 		if heir := slices.IndexFunc(voters, func(id wire.NodeID) bool { return fit(l.state.Member(id)) }); heir >= 0 {
 			l.raft.TransferLeader(uint64(voters[heir]))
 			l.changeTicks = changePatience

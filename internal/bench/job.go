@@ -19,14 +19,20 @@ type job struct {
 	federates     int
 	// every is the checkpoint interval, if it is not the default.
 	every string
+	// code is set for a guest, and more holds further lines.
+	code, more string
 }
 
 // never is an interval that leaves only a run's last checkpoint, which holds its results.
 const never = "1000h"
 
 func (j job) scenario() node.Scenario {
-	text := fmt.Sprintf("name: bench\nuntil: %d\nsync: %s\ncheckpoint: {every: %s}\nfederates: [{name: bench, model: %s, count: %d, params: {%s}}]\n",
-		j.until, j.sync, cmp.Or(j.every, "auto"), j.model, j.federates, j.params)
+	model := "model: " + j.model
+	if j.code != "" {
+		model += ", code: " + j.code
+	}
+	text := fmt.Sprintf("name: bench\nuntil: %d\nsync: %s\ncheckpoint: {every: %s}\nfederates: [{name: bench, %s, count: %d, params: {%s}}]\n%s",
+		j.until, j.sync, cmp.Or(j.every, "auto"), model, j.federates, j.params, j.more)
 	return node.Scenario{File: "bench.yaml", Text: []byte(text)}
 }
 
@@ -71,7 +77,7 @@ func (b *Bench) runOn(ctx context.Context, nodes int, j job) (s node.Summary, er
 // verify compares a run with the job's first sequential one.
 func (b *Bench) verify(ctx context.Context, j job, s node.Summary) error {
 	key, got := fmt.Sprintf("%s %s %d", j.model, j.params, j.until), outcome{s.EventsCommitted, s.Digest}
-	if _, known := b.references[key]; !known && j.sync == "sequential" {
+	if _, known := b.references[key]; !known && j.sync == "sequential" && j.code == "" {
 		b.references[key] = got
 	} else if !known {
 		if _, err := b.runOn(ctx, 1, job{model: j.model, params: j.params, until: j.until, sync: "sequential", federates: 1}); err != nil {

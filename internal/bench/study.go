@@ -24,6 +24,9 @@ var Studies = []Study{
 	{"cores", "the gain from a second core, with real work in each event", cores},
 	{"lookahead", "conservative beside optimistic, by lookahead", lookahead},
 	{"delay", "the same over links with 1, 20 and 100 ms of delay", delay},
+	{"moves", "the pause of a move, by the size of the state", moves},
+	{"balancing", "the gain from load balancing, with one node slowed fourfold", balancing},
+	{"guests", "native and WebAssembly guests beside built-in models; needs a clone", guests},
 }
 
 // Panel is one quantity, Y, over one parameter, X.

@@ -18,8 +18,18 @@ import (
 // pauseAfter is the number of ticks without a leader that an election may take.
 const pauseAfter = 10
 
+const (
+	// moveTicks is how long a closed node waits for a federate to move. After that
+	// it stops it, and the federate goes on elsewhere from the stable line.
+	moveTicks    = 30
+	balanceEvery = 10
+)
+
 // ErrForgotten means that the pool has given this node's place to another.
 var ErrForgotten = errors.New("this node is no longer a member of its pool; start it with --join and a new invitation")
+
+// ErrRevoked means that an administrator has put this node out.
+var ErrRevoked = errors.New("this node has been revoked by an administrator of its pool")
 
 // control is the state of the control actor.
 type control struct {
@@ -29,18 +39,21 @@ type control struct {
 	roster   *pool.Roster // the state's, or a later one
 	profile  pool.Profile
 	guests   []*guest
+	supplies []*supply
+	balancer migrate.Balancer
 	visitors []visitor
 	lost     map[execution.Expire]int // ticks
 	peers    map[wire.NodeID]peer
 
-	now        int
-	tickWaits  atomic.Bool
-	due        bool // there may be something to propose
-	leader     wire.NodeID
-	lastLeader wire.NodeID
-	leaderless int // ticks
-	leaving    bool
-	fatal      error
+	now                  int
+	tickWaits            atomic.Bool
+	due                  bool // there may be something to propose
+	leader               wire.NodeID
+	lastLeader           wire.NodeID
+	leaderless           int // ticks
+	leaving              bool
+	closedAt, balancedAt int
+	fatal                error
 
 	proposed map[string]int // when each command was last proposed
 	requests []*request
@@ -91,8 +104,10 @@ func (n *Node) flush() {
 	n.state, n.due = state, true
 	n.keeper.Update(state)
 	n.host()
-	if state.Index >= uint64(n.cfg.Self) && state.Member(n.cfg.Self) == nil {
+	if self := state.Member(n.cfg.Self); self == nil && state.Index >= uint64(n.cfg.Self) {
 		n.fatal = ErrForgotten
+	} else if self != nil && self.Revoked && !slices.Contains(n.log.Voters(), self.ID) {
+		n.fatal = ErrRevoked
 	}
 }
 
@@ -111,6 +126,7 @@ func (n *Node) tick() {
 		}
 	}
 	n.tickGuests()
+	n.tendSupplies()
 	for _, v := range n.visitors {
 		v.Tick()
 	}
@@ -124,6 +140,7 @@ func (n *Node) decide() {
 		return
 	}
 	n.announce()
+	n.welcome()
 	for _, r := range n.requests {
 		if !r.applied {
 			n.propose(r.command)
@@ -134,7 +151,15 @@ func (n *Node) decide() {
 	}
 	commands := n.detector.Failures(&n.state.Roster)
 	if len(commands) == 0 && n.detector.Informed(&n.state.Roster) { // machines often fail together, and one epoch can serve them all
-		commands = migrate.Placements(n.state, n.detector.Responsive)
+		survey := &migrate.Survey{State: n.state, Responsive: n.detector.Responsive, Reading: n.cfg.Reading}
+		if commands = migrate.Placements(survey); len(commands) == 0 && n.now >= n.balancedAt+balanceEvery {
+			commands, n.balancedAt = n.balancer.Moves(survey), n.now
+		}
+	}
+	for _, m := range n.state.Members {
+		if m.Revoked && !slices.Contains(n.log.Voters(), m.ID) {
+			commands = append(commands, pool.Command{Forget: &m.ID})
+		}
 	}
 	for _, c := range commands {
 		n.propose(c)
@@ -147,14 +172,27 @@ func (n *Node) announce() {
 	m, own := n.state.Member(n.cfg.Self), n.profile
 	switch {
 	case m == nil || own.Addrs == nil:
-	case n.leaving:
+	case n.leaving && (len(n.guests) == 0 || !n.serving()):
 		if m.Presence != pool.Left {
 			n.propose(pool.Command{Depart: &pool.Depart{Node: m.ID, Since: m.Since, Presence: pool.Left}})
 		}
-	case m.Presence != pool.Up || m.Boot != own.Boot || m.Full != own.Full || !slices.Equal(m.Addrs, own.Addrs):
+	case m.Presence != pool.Up || m.Boot != own.Boot || m.Full != own.Full || m.Closed != own.Closed || !slices.Equal(m.Addrs, own.Addrs):
 		n.propose(pool.Command{Arrive: &pool.Arrive{Node: m.ID, Since: m.Since, Profile: own}})
 	}
 }
+
+func (n *Node) close(reason string) {
+	if n.profile.Closed == "" {
+		n.closedAt = n.now
+	}
+	if !n.leaving && reason != n.profile.Closed {
+		n.profile.Closed, n.due = reason, true
+		n.cfg.Trace(trace.Event{Kind: map[bool]trace.Kind{true: trace.Opened, false: trace.Closed}[reason == ""], Detail: reason})
+	}
+}
+
+// evicting reports whether the owner has waited long enough for the federates to move.
+func (n *Node) evicting() bool { return n.profile.Closed != "" && n.now >= n.closedAt+moveTicks }
 
 func (n *Node) setFull(reason string) {
 	if n.profile.Full, n.due = reason, true; reason != "" {
@@ -181,6 +219,11 @@ func (n *Node) traceChanges(before, after *pool.State) {
 			n.cfg.Trace(trace.Event{Kind: trace.RunEnded, Run: run.ID, Detail: run.End.Failure})
 		case run.Line != nil && old.Awaits(run.Line.Round):
 			n.cfg.Trace(trace.Event{Kind: trace.Stable, Run: run.ID})
+			for i, p := range old.Federates {
+				if p.Move != nil && p.Move.To != 0 && run.Federates[i].Host == p.Move.To {
+					n.cfg.Trace(trace.Event{Kind: trace.Moved, Run: run.ID, Federate: run.Plan.Federates[i].Name, Node: after.Name(p.Move.To)})
+				}
+			}
 		}
 	}
 }

@@ -36,7 +36,7 @@ type lone struct {
 
 func newLone(t testing.TB, actors actor.Scheduler, models modelabi.Catalog) *lone {
 	l, log := &lone{events: map[trace.Kind]int{}}, fake.Disk{}
-	err := agreed.Found(log, pool.Found("pool", nil, "peer", "lone"))
+	err := agreed.Found(log, pool.Found("pool", "peer", "lone"))
 	if err != nil {
 		t.Fatal(err)
 	}

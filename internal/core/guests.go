@@ -12,10 +12,11 @@ import (
 
 // guest is an incarnation that runs on this node.
 type guest struct {
-	*federate.Federate
-	in    pool.Incarnation
-	run   *pool.Run // as it was last told
-	stuck int       // ticks in one step
+	federate.Runner
+	supply *supply // nil once it has its kit
+	in     pool.Incarnation
+	run    *pool.Run // as it was last told
+	stuck  int       // ticks in one step
 }
 
 // host starts and stops federates so that they are those that the state places here.
@@ -40,13 +41,21 @@ func (n *Node) host() {
 	for _, run := range n.state.Runs {
 		// What was placed on an earlier start of this node died with it.
 		for i := 0; run.End == nil && i < len(run.Federates) && n.serving(); i++ {
-			p := run.Federates[i]
-			if in := (pool.Incarnation{Target: pool.Target{Federation: run.Federation}, Federate: i, Since: p.Since}); p.Host == n.cfg.Self && !running[in] {
+			if in := run.Incarnation(i); run.Federates[i].Host == n.cfg.Self && !running[in] {
 				guests = append(guests, n.start(in, run))
 			}
 		}
 	}
 	n.guests = guests
+	for _, g := range guests {
+		if s := g.supply; s != nil {
+			if g.Waiting(s.waiting); s.kit != nil {
+				g.supply = nil
+				g.Equip(*s.kit)
+				n.keeper.Host(g.in, g)
+			}
+		}
+	}
 	for _, v := range n.visitors {
 		v.Update(n.state)
 	}
@@ -59,8 +68,12 @@ func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {
 		Unstable: n.cfg.Limits.Unstable, Save: n.keeper.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
 		Host: n.Host(),
 	}
-	g := &guest{Federate: federate.New(cfg), in: in, run: run}
-	n.keeper.Host(in, g.Federate)
+	g := &guest{in: in, run: run, supply: n.supplyOf(run)}
+	if run.Plan.Native != "" {
+		g.Runner = n.cfg.Native(cfg)
+	} else {
+		g.Runner = federate.New(cfg)
+	}
 	return g
 }
 
@@ -69,13 +82,22 @@ func (n *Node) start(in pool.Incarnation, run *pool.Run) *guest {
 // and one that is merely slow is never suspected.
 func (n *Node) tickGuests() {
 	for _, g := range n.guests {
-		if g.stuck++; g.Tick(n.paused()) {
+		if g.stuck++; g.Tick(n.paused() || n.evicting()) {
 			g.stuck = 0
 		}
 		limit := actor.Ticks(g.run.Plan.Checkpoint.MaxAge)
-		if reason := g.Broken(); reason != "" {
-			n.propose(pool.Command{Fail: &pool.Fail{Incarnation: g.in, Reason: reason}})
-		} else if g.stuck >= limit {
+		fault := g.Broken()
+		if g.supply != nil && g.supply.failure != "" {
+			fault = &federate.Fault{Reason: g.supply.failure}
+		}
+		switch {
+		case fault != nil && fault.Passing:
+			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: g.in, Hung: true, Reason: fault.Reason}})
+		case fault != nil:
+			n.propose(pool.Command{Fail: &pool.Fail{Incarnation: g.in, Reason: fault.Reason}})
+		case n.evicting():
+			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: g.in, Polite: true}})
+		case g.stuck >= limit:
 			if g.stuck == limit {
 				n.traceGuest(trace.FederateHung, g)
 			}

@@ -19,6 +19,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/link"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/store"
 	"github.com/p2pfed/p2pfed/internal/trace"
@@ -42,6 +43,9 @@ type Config struct {
 	// Boot must rise with each start.
 	Boot   uint64
 	Models modelabi.Catalog
+	Offer  pool.Offer
+	// Closed, if set, is why the node takes no work at first.
+	Closed string
 	// FailureTicks is how long a silent node counts as alive.
 	FailureTicks int
 	Limits       Limits
@@ -55,6 +59,13 @@ type Config struct {
 	Now     func() time.Time
 	// NewQuantum makes a federate.Config.Quantum.
 	NewQuantum func() func(handled int) int
+
+	// Prepare makes a kit of a run's files.
+	Prepare func(p *plan.Plan, files map[string][]byte, done func(federate.Kit, error))
+	// Native makes an incarnation that runs in its kit's program.
+	Native func(federate.Config) federate.Runner
+	// Reading returns nil for a node whose advert has expired.
+	Reading func(wire.NodeID) *migrate.Reading
 
 	// Changed gets each new view, in order.
 	Changed func(*View)
@@ -94,14 +105,14 @@ func New(cfg Config) (n *Node, err error) {
 	n.router = router{node: n, links: map[wire.NodeID]*link.Link{}}
 	n.control = control{
 		detector: migrate.NewDetector(cfg.Self, cfg.FailureTicks), roster: &n.cfg.Roster,
-		profile: pool.Profile{Boot: cfg.Boot, Models: cfg.Models.Builds()},
+		profile: pool.Profile{Boot: cfg.Boot, Models: cfg.Models.Builds(), Offer: cfg.Offer, Closed: cfg.Closed},
 		peers:   map[wire.NodeID]peer{}, proposed: map[string]int{},
 	}
 	n.log, err = agreed.Open(agreed.Config{
 		Self: cfg.Self, Disk: cfg.Log, Rand: cfg.Rand, ElectionTicks: cfg.FailureTicks / 2, CompactAfter: cfg.Limits.CompactAfter,
 		Send:    func(to wire.NodeID, message []byte) { n.send(to, kindLog, message) },
-		Applied: n.applied,
-		Trace:   func(kind trace.Kind) { cfg.Trace(trace.Event{Kind: kind}) },
+		Applied: n.applied, Distrusts: n.distrusts,
+		Trace: func(kind trace.Kind) { cfg.Trace(trace.Event{Kind: kind}) },
 	})
 	if err != nil {
 		return nil, err
@@ -169,8 +180,16 @@ func (n *Node) SetAddrs(addrs []string) {
 	n.mailbox.Post(func() { n.profile.Addrs, n.due = addrs, true })
 }
 
+// SetClosed has the node's federates move away, or with no reason lets it take some again.
+func (n *Node) SetClosed(reason string) { n.mailbox.Post(func() { n.close(reason) }) }
+
 // Leave has the node give up its federates and its vote; see View.MayExit.
-func (n *Node) Leave() { n.mailbox.Post(func() { n.leaving, n.due = true, true }) }
+func (n *Node) Leave() {
+	n.mailbox.Post(func() {
+		n.close("it is leaving")
+		n.leaving = true
+	})
+}
 
 // Stop interrupts the node's federates, so that its scheduler can stop.
 func (n *Node) Stop() {

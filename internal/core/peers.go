@@ -37,6 +37,11 @@ func (n *Node) greet() {
 	}
 }
 
+func (n *Node) distrusts(id wire.NodeID) bool {
+	m := n.roster.Member(id)
+	return m != nil && m.Role == pool.Worker
+}
+
 // reaches reports whether a node has answered this one's greetings lately.
 func (n *Node) reaches(id wire.NodeID) bool {
 	p, ok := n.peers[id]
@@ -71,11 +76,12 @@ func (n *Node) act(from wire.NodeID, kind uint64, r *wire.Reader) error {
 		n.send(from, kindRoster, body)
 		return r.Err()
 	case kindRoster:
-		if !r.More() {
+		if !r.More() || n.distrusts(from) {
 			return nil
 		}
 		roster := &pool.Roster{}
-		if json.Unmarshal(r.Rest(), roster) != nil || slices.Contains(roster.Members, nil) || roster.Pool != n.roster.Pool {
+		if json.Unmarshal(r.Rest(), roster) != nil || slices.Contains(roster.Members, nil) || slices.Contains(roster.Invitations, nil) ||
+			roster.Pool != n.roster.Pool {
 			return wire.ErrMalformed
 		}
 		if roster.Version > n.roster.Version {

@@ -83,26 +83,31 @@ func (v *View) Copies(c pool.Checkpoint) (n int) {
 	return n
 }
 
+// Short reports whether a checkpoint has fewer copies than it could have.
+func (v *View) Short(c pool.Checkpoint) bool {
+	available := 0
+	for _, m := range v.State.Members {
+		if m.Available() {
+			available++
+		}
+	}
+	return v.Copies(c) < min(pool.Copies, available)
+}
+
 // MayExit reports whether a node that is leaving has handed over all that it can.
 func (v *View) MayExit() bool {
 	self := v.State.Member(v.Self)
 	if self == nil || v.Paused != "" {
 		return true
 	}
-	others, available := 0, 0
-	for _, m := range v.State.Members {
-		if m.Presence == pool.Up {
-			others++
-		}
-		if m.Available() {
-			available++
-		}
-	}
-	if self.Presence != pool.Left || others > 0 && slices.Contains(v.Voters, v.Self) {
+	heirs := slices.ContainsFunc(v.State.Members, func(m *pool.Member) bool { return m.Presence == pool.Up && m.MayVote() })
+	if self.Presence != pool.Left || heirs && slices.Contains(v.Voters, v.Self) {
 		return false
 	}
 	short := func(c pool.Checkpoint) bool {
-		return slices.Contains(c.Holders, v.Self) && v.Copies(c) < min(pool.Copies, available)
+		return slices.Contains(c.Holders, v.Self) && v.Short(c)
 	}
-	return !slices.ContainsFunc(v.State.Stored(), func(r *pool.Run) bool { return r.Line != nil && slices.ContainsFunc(r.Line.Checkpoints, short) })
+	return !slices.ContainsFunc(v.State.Stored(), func(r *pool.Run) bool {
+		return r.Line != nil && slices.ContainsFunc(r.Line.Checkpoints, short) || r.Files != nil && r.End == nil && short(*r.Files)
+	})
 }

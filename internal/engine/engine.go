@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/internal/exchange"
@@ -26,6 +27,8 @@ type Config struct {
 	Plan     *plan.Plan
 	Federate int
 	Models   modelabi.Catalog
+	// Files holds the resources.
+	Files map[string][]byte
 	// Interrupt, while set, makes Run return before the next event. It may be nil.
 	Interrupt *atomic.Bool
 }
@@ -42,7 +45,9 @@ type Engine struct {
 	groups    []group
 	entities  []entity
 	exchange  *exchange.Exchange // nil unless its entities have classes
-	request   []byte             // scratch space
+	files     map[string][]byte
+	sentTo    []uint64 // by federate
+	request   []byte   // scratch space
 
 	// The event being handled.
 	cursor  modelabi.Cursor
@@ -89,6 +94,7 @@ func New(cfg Config) (*Engine, error) {
 		plan: cfg.Plan, own: federate.Range, interrupt: cmp.Or(cfg.Interrupt, new(atomic.Bool)),
 		groups: make([]group, len(cfg.Plan.Groups)), entities: make([]entity, federate.Entities),
 		annulable: map[messageID]ref{}, history: newHistory(federate),
+		files: cfg.Files, sentTo: make([]uint64, len(cfg.Plan.Federates)),
 	}
 	e.time, e.group = cfg.Plan.Time, &e.groups[0]
 	for i, g := range cfg.Plan.Groups {
@@ -207,6 +213,12 @@ func (e *Engine) SetBound(bound vtime.Key) {
 
 // Counts returns the events committed and those rolled back.
 func (e *Engine) Counts() (committed, rolledBack uint64) { return e.committed, e.rolledBack }
+
+// Partner returns the federate that has been sent most messages, and their number.
+func (e *Engine) Partner() (federate int, messages uint64) {
+	messages = slices.Max(e.sentTo)
+	return slices.Index(e.sentTo, messages), messages
+}
 
 func (e *Engine) handleFinal(id ref) {
 	if e.events[id].flags&isTimer != 0 && e.timers.take(e.events[id].key) {

@@ -39,6 +39,8 @@ type slab struct {
 	events []event
 	large  [][]byte // by ref, for data that is not inline
 	free   ref
+	// largeBytes is the size of the data in use there.
+	largeBytes int64
 }
 
 func (s *slab) alloc(key vtime.Key, entity uint32, flags eventFlags, data []byte) ref {
@@ -63,6 +65,7 @@ func (s *slab) alloc(key vtime.Key, entity uint32, flags eventFlags, data []byte
 		s.large = append(s.large, make([][]byte, missing)...)
 	}
 	ev.flags |= isLarge
+	s.largeBytes += int64(len(data))
 	s.large[id] = append(s.large[id][:0], data...)
 	return id
 }
@@ -77,8 +80,10 @@ func (s *slab) data(id ref) []byte {
 
 func (s *slab) release(id ref) {
 	ev := &s.events[id]
-	if ev.flags&isLarge != 0 && cap(s.large[id]) > keptBuffer {
-		s.large[id] = nil
+	if ev.flags&isLarge != 0 {
+		if s.largeBytes -= int64(len(s.large[id])); cap(s.large[id]) > keptBuffer {
+			s.large[id] = nil
+		}
 	}
 	ev.flags, ev.next, s.free = isDead, s.free, id
 }

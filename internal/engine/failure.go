@@ -2,8 +2,6 @@ package engine
 
 import (
 	"fmt"
-	"runtime"
-	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -24,6 +22,9 @@ func (e *Engine) Failure() *Failure { return e.failure }
 func (e *Engine) fail(cause any) {
 	id := e.running
 	e.running = none
+	if fatal, ok := cause.(modelabi.Fatal); ok {
+		panic(fmt.Sprintf("%s %s", e.where(), fatal))
+	}
 	if e.step != none {
 		if ev := &e.events[id]; ev.step != none {
 			e.rollBack(ev.entity, ev.key)
@@ -37,40 +38,18 @@ func (e *Engine) fail(cause any) {
 		e.self = e.cursor.Key.Sender
 		e.group = e.groupOf(e.self)
 	}
-	e.stop(e.cursor.Key, fmt.Sprintf("entity %d of %q at time %s %s%s",
-		e.self-e.group.First, e.group.Name, e.time.Format(e.cursor.Key.Time), describePanic(cause), modelFrame()))
+	e.stop(e.cursor.Key, fmt.Sprintf("%s %s%s", e.where(), modelabi.DescribePanic(cause), modelabi.ModelFrame("internal/engine.(*Engine).handle")))
 	e.unindex(&e.events[id])
 	e.release(id)
+}
+
+func (e *Engine) where() string {
+	return fmt.Sprintf("entity %d of %q at time %s", e.self-e.group.First, e.group.Name, e.time.Format(e.cursor.Key.Time))
 }
 
 // stop records the first failure.
 func (e *Engine) stop(at vtime.Key, reason string) {
 	if e.failure == nil {
 		e.failure = &Failure{Key: at, Reason: reason}
-	}
-}
-
-func describePanic(cause any) string {
-	if what, ok := cause.(modelabi.Violation); ok {
-		return string(what)
-	}
-	return fmt.Sprintf("panicked: %.1000s", fmt.Sprint(cause))
-}
-
-// modelFrame names the line of the model that is panicking.
-func modelFrame() string {
-	const module = "github.com/p2pfed/p2pfed/"
-	var callers [64]uintptr
-	frames := runtime.CallersFrames(callers[:runtime.Callers(1, callers[:])])
-	for {
-		f, more := frames.Next()
-		if strings.HasSuffix(f.Function, "internal/engine.(*Engine).handle") || !more {
-			return ""
-		}
-		ours := strings.HasPrefix(f.Function, module+"model.") || strings.HasPrefix(f.Function, module+"internal/engine.") ||
-			strings.HasPrefix(f.Function, module+"internal/codec.") || strings.HasPrefix(f.Function, module+"internal/exchange.")
-		if !ours && !strings.HasPrefix(f.Function, "runtime.") && !strings.HasPrefix(f.Function, "internal/") {
-			return fmt.Sprintf(" (%s:%d)", f.File[strings.LastIndexByte(f.File, '/')+1:], f.Line)
-		}
 	}
 }

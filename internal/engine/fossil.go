@@ -6,7 +6,7 @@ import "github.com/p2pfed/p2pfed/internal/vtime"
 // records, and returns the cut.
 func (e *Engine) Settle() vtime.Key {
 	if cut := vtime.Min(e.bound, e.Next()); e.cut.Less(cut) {
-		e.cut = cut
+		e.cut, e.cursor.Cut = cut, cut
 		e.collect(cut)
 		e.records.release(cut)
 		e.outputs.release(cut)

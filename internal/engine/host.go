@@ -41,6 +41,19 @@ func (h *host) Schedule(delay vtime.Time, event []byte) vtime.Key {
 
 func (h *host) Entities(name string) int { return int(h.named(name).Entities) }
 
+func (h *host) Resource(name string) []byte {
+	data, ok := h.files[name]
+	if !ok {
+		violate("asked for the resource %.200q; add it to the scenario's resources", name)
+	}
+	return data
+}
+
+func (h *host) Held() int64 {
+	const eventSize = 64
+	return eventSize*int64(len(h.events)) + h.largeBytes
+}
+
 func (h *host) named(name string) *group {
 	for i := range h.groups {
 		if h.groups[i].Name == name {
@@ -83,7 +96,7 @@ func (h *host) send(target uint32, delay vtime.Time, flags eventFlags, data []by
 }
 
 func (e *Engine) sendRemote(to int, m lrc.Message) {
-	if e.step == none {
+	if e.sentTo[to]++; e.step == none {
 		e.rti.SendFinal(to, m)
 		return
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
@@ -67,7 +68,7 @@ func (e *Engine) undo(s *step, entity uint32) {
 func (g *group) restore(entity uint32, s *step) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = errors.New(describePanic(cause))
+			err = errors.New(modelabi.DescribePanic(cause))
 		}
 	}()
 	if !g.def.Journaled {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/classcodec"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 )
 
@@ -59,7 +60,7 @@ func NewSchema(models []*modelabi.Definition) (*Schema, error) {
 		if len(def.Classes) == 0 || slices.Contains(users, def) {
 			continue
 		}
-		module, err := fom.Parse(fmt.Sprintf("the FOM of model %q", def.Name), []byte(def.FOM))
+		module, err := classcodec.Module(def)
 		if err != nil {
 			return nil, err
 		}
@@ -100,9 +101,6 @@ func (s *Schema) bind(def *modelabi.Definition) (*Binding, error) {
 		if _, twice := b.local[c]; twice {
 			return nil, fmt.Errorf("%s is in its Classes twice; remove one", c.name)
 		}
-		if err := c.fits(declared.Sample()); err != nil {
-			return nil, err
-		}
 		axes, err := s.axes(c, declared.Dimensions)
 		if err != nil {
 			return nil, err
@@ -114,19 +112,17 @@ func (s *Schema) bind(def *modelabi.Definition) (*Binding, error) {
 }
 
 func (s *Schema) class(declared modelabi.Class) (c *Class, err error) {
-	c = &Class{number: len(s.Classes)}
+	found, err := classcodec.Find(s.FOM, declared)
+	if err != nil {
+		return nil, err
+	}
+	c = &Class{Object: found.Object, Interaction: found.Interaction, number: len(s.Classes)}
 	if declared.Interaction {
-		if c.Interaction, err = s.FOM.InteractionClass(declared.Name); err != nil {
-			return nil, err
-		}
 		c.name = c.Interaction.Name()
 		for _, p := range c.Interaction.Parameters() {
 			c.Members = append(c.Members, uint64(p.Handle()))
 		}
 	} else {
-		if c.Object, err = s.FOM.ObjectClass(declared.Name); err != nil {
-			return nil, err
-		}
 		c.name = c.Object.Name()
 		for _, a := range c.Object.Attributes() {
 			c.Members = append(c.Members, uint64(a.Handle()))
@@ -137,18 +133,6 @@ func (s *Schema) class(declared modelabi.Class) (c *Class, err error) {
 	}
 	s.Classes = append(s.Classes, c)
 	return c, nil
-}
-
-// fits refuses a struct with a field that the class lacks or has with another
-// type. Other faults may be those of the zero value alone, such as of an enumeration.
-func (c *Class) fits(sample any) error {
-	if err := c.decode(nil, sample); err != nil {
-		return err
-	}
-	if _, err := c.encode(nil, sample); err != nil && strings.Contains(err.Error(), "does not match") {
-		return err
-	}
-	return nil
 }
 
 func (s *Schema) axes(c *Class, names []string) (axes []axis, err error) {

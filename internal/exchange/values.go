@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -9,7 +10,9 @@ import (
 // and classic federates, can share a class. Each follows its number in Members.
 
 func (c *Class) encode(b []byte, value any) ([]byte, error) {
-	if c.Object != nil {
+	if values, ok := value.(modelabi.Encoded); ok {
+		return AppendValues(b, c, values), nil
+	} else if c.Object != nil {
 		values, err := c.Object.Encode(value)
 		return AppendValues(b, c, values), err
 	}
@@ -18,7 +21,10 @@ func (c *Class) encode(b []byte, value any) ([]byte, error) {
 }
 
 func (c *Class) decode(data []byte, pointer any) error {
-	if c.Object != nil {
+	if values, ok := pointer.(*modelabi.Encoded); ok {
+		*values = ReadValues[uint64](c, data)
+		return nil
+	} else if c.Object != nil {
 		return c.Object.Decode(ReadValues[fom.AttributeHandle](c, data), pointer)
 	}
 	return c.Interaction.Decode(ReadValues[fom.ParameterHandle](c, data), pointer)

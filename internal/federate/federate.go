@@ -4,8 +4,10 @@
 package federate
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"sync/atomic"
 	"time"
 
@@ -59,8 +61,22 @@ type Progress struct {
 	// Every is its interval between checkpoints, and Stall how long the last one stopped it.
 	Every time.Duration `json:"every"`
 	Stall time.Duration `json:"stall"`
+	// Pause is how long GVT stood still for the last recovery or move that it has seen.
+	Pause time.Duration `json:"pause"`
 	// Waiting says what keeps it from going on.
 	Waiting string `json:"waiting,omitempty"`
+	Effort  Effort `json:"effort"`
+}
+
+// Effort is what an incarnation has done up to a time.
+type Effort struct {
+	At time.Time `json:"at"`
+	// Busy is the wall time in which it has handled Events, speculative ones too.
+	Busy   time.Duration `json:"busy"`
+	Events uint64        `json:"events"`
+	// Partner is the federate that it has sent most to, and Messages how many.
+	Partner  int    `json:"partner"`
+	Messages uint64 `json:"messages"`
 }
 
 // input is a frame or a later state of the run.
@@ -73,6 +89,11 @@ type input struct {
 type Federate struct {
 	cfg     Config
 	mailbox actor.Mailbox[input]
+
+	kit Kit
+	// ctx ends the instances of foreign code.
+	ctx    context.Context
+	cancel context.CancelFunc
 
 	loaded          atomic.Pointer[[]byte]
 	waiting, broken atomic.Pointer[string]
@@ -97,12 +118,16 @@ type Federate struct {
 // New makes a federate that waits for Load.
 func New(cfg Config) *Federate {
 	f := &Federate{cfg: cfg}
+	f.ctx, f.cancel = context.WithCancel(context.Background())
 	f.allows = visit.FaceStatus{Joined: true, Bound: vtime.End}
 	f.progress.Store(&Progress{})
 	f.mailbox.Wake = cfg.Scheduler.Spawn(f.step)
 	f.Update(cfg.Run)
 	return f
 }
+
+// Equip implements Runner.
+func (f *Federate) Equip(kit Kit) { f.kit = kit }
 
 // Load implements checkpoint.Guest.
 func (f *Federate) Load(state []byte) {
@@ -132,6 +157,7 @@ func (f *Federate) Tick(paused bool) (alive bool) {
 // Stop ends the incarnation after its present event.
 func (f *Federate) Stop() {
 	f.stopped.Store(true)
+	f.cancel()
 	f.poked.Store(true)
 	f.mailbox.Wake()
 }
@@ -148,11 +174,11 @@ func (f *Federate) Progress() Progress {
 // Broken says why the federate has stopped and its run must fail, if it has.
 // A model's own failures are not among these: they wait until they are the
 // earliest event of the federation, and end the run through a checkpoint.
-func (f *Federate) Broken() string {
+func (f *Federate) Broken() *Fault {
 	if reason := f.broken.Load(); reason != nil {
-		return *reason
+		return &Fault{Reason: *reason}
 	}
-	return ""
+	return nil
 }
 
 func (f *Federate) step() actor.State {
@@ -214,14 +240,23 @@ func (f *Federate) work() (more bool, err error) {
 			return false, err
 		}
 		committed, _ := f.engine.Counts()
-		f.progress.Store(&Progress{GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed, Every: f.every, Stall: f.stall, Waiting: f.allows.Waiting})
+		f.effort.At = f.cfg.Host.Now()
+		f.effort.Partner, f.effort.Messages = f.engine.Partner()
+		f.progress.Store(&Progress{
+			GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed, Every: f.every, Stall: f.stall, Pause: f.pause,
+			Waiting: f.allows.Waiting, Effort: f.effort,
+		})
 	}
 	return f.advance()
 }
 
 func (f *Federate) start(state []byte) (err error) {
 	p := f.cfg.Run.Plan
-	if f.engine, err = engine.New(engine.Config{Plan: p, Federate: f.cfg.Federate, Models: f.cfg.Models, Interrupt: &f.poked}); err != nil {
+	models := modelabi.Catalog{}
+	if maps.Copy(models, f.cfg.Models); f.kit.Guests != nil {
+		maps.Copy(models, f.kit.Guests(f.ctx))
+	}
+	if f.engine, err = engine.New(engine.Config{Plan: p, Federate: f.cfg.Federate, Models: models, Files: f.kit.Files, Interrupt: &f.poked}); err != nil {
 		return err
 	}
 	lookaheads := make([]vtime.Time, len(p.Federates))
@@ -262,6 +297,7 @@ func (f *Federate) update(run *pool.Run) error {
 			members[i] = lrc.Member{Host: p.Host, Since: p.Since}
 		}
 		f.epoch, f.gvt, f.granted = run.Epoch, vtime.Key{}, vtime.Key{}
+		f.interrupted = true
 		f.rti.Adopt(run.Epoch, members)
 	}
 	f.run = run

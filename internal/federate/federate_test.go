@@ -61,7 +61,7 @@ func (s *solo) finish(t *testing.T) (records []byte) {
 	for i := 0; i == 0 || s.captures[i-1].Floor != vtime.End; i++ {
 		s.Tick(false)
 		if s.actors.Run(); len(s.captures) != i+1 {
-			t.Fatalf("%d captures after %d stable lines; %s", len(s.captures), i, s.Broken())
+			t.Fatalf("%d captures after %d stable lines; %v", len(s.captures), i, s.Broken())
 		}
 		c := s.captures[i]
 		records, s.run.Line = append(records, c.Records...), &pool.Line{Round: c.Round, Floor: c.Floor}
@@ -112,8 +112,8 @@ func TestCheckpointCutShortBreaksTheFederate(t *testing.T) {
 	for n := 0; n < len(state); n += 7 {
 		s := newSolo(t)
 		s.Load(state[:n])
-		if s.actors.Run(); !strings.Contains(s.Broken(), "checkpoint cannot be read") {
-			t.Fatalf("%d of %d bytes give %q", n, len(state), s.Broken())
+		if s.actors.Run(); s.Broken() == nil || !strings.Contains(s.Broken().Reason, "checkpoint cannot be read") {
+			t.Fatalf("%d of %d bytes give %v", n, len(state), s.Broken())
 		}
 	}
 }

@@ -12,6 +12,13 @@ type rounds struct {
 	handled    int   // events in the last quantum
 	worked     int   // events since the last report
 	reportedAt int64 // in ticks
+	effort     Effort
+
+	// The highest GVT of any epoch, and when it came.
+	highest     vtime.Key
+	roseAt      time.Time
+	interrupted bool // by an epoch, since then
+	pause       time.Duration
 }
 
 // roundQuanta is the speculation after which a report is due, however wide the window.
@@ -31,6 +38,7 @@ func (f *Federate) advance() (more bool, err error) {
 			f.cfg.Settled(Settlement{f.cfg.Incarnation, f.epoch, result.Floor, result.Bound, f.cut, committed})
 		}
 		f.gvt = result.Floor
+		f.noteRise()
 		if callsForCheckpoint(result.Flags) {
 			f.capture(pool.Round{Epoch: f.epoch, Number: number})
 		}
@@ -50,7 +58,11 @@ func (f *Federate) advance() (more bool, err error) {
 	if !blocked {
 		f.cfg.Host.Push()
 		quantum := f.cfg.Quantum(f.handled)
-		f.handled = f.engine.Run(quantum, true)
+		began := f.cfg.Host.Now()
+		if f.handled = f.engine.Run(quantum, true); f.handled > 0 {
+			f.effort.Busy += f.cfg.Host.Now().Sub(began)
+			f.effort.Events += uint64(f.handled)
+		}
 		// A tick or a panic in speculation also ends a quantum early.
 		blocked = f.handled < quantum && !f.engine.Safe() && !f.poked.Load()
 		f.worked += f.handled
@@ -72,6 +84,20 @@ func (f *Federate) advance() (more bool, err error) {
 	f.rti.Flush()
 	return !blocked, nil
 }
+
+func (f *Federate) noteRise() {
+	if !f.highest.Less(f.gvt) {
+		return
+	}
+	now := f.cfg.Host.Now()
+	if f.interrupted && !f.roseAt.IsZero() {
+		f.pause = now.Sub(f.roseAt)
+	}
+	f.highest, f.roseAt, f.interrupted = f.gvt, now, false
+}
+
+// Quantum is about how long a real federate works between two looks at its mailbox.
+const Quantum = 25 * time.Microsecond
 
 // TimedQuantum returns a Config.Quantum that takes about the given time. That
 // is how long a message may wait in a batch, or in the mailbox.

@@ -58,7 +58,7 @@ func (f *Federate) flags() uint32 {
 	switch {
 	case f.pending != nil:
 		return busyWithCheckpoint
-	case f.produced()-f.stable >= f.cfg.Unstable || f.ended() || f.allows.Unsaved:
+	case f.produced()-f.stable >= f.cfg.Unstable || f.ended() || f.allows.Unsaved || f.moving():
 		return needsCheckpoint
 	case f.now >= f.saveAt:
 		return checkpointDue
@@ -66,6 +66,12 @@ func (f *Federate) flags() uint32 {
 		return checkpointDear
 	}
 	return 0
+}
+
+// moving reports whether a move waits for a checkpoint: one to copy ahead, and one to start from.
+func (f *Federate) moving() bool {
+	m := f.run.Federates[f.cfg.Federate].Move
+	return m != nil && (m.Ready || !f.run.Holds(m.To, f.cfg.Federate))
 }
 
 // heldBack reports whether too much waits for a checkpoint to become stable.

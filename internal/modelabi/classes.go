@@ -8,7 +8,8 @@ type Class struct {
 	Heard bool
 	// Dimensions names the ranges of the class's regions, in order.
 	Dimensions []string
-	// Sample returns a pointer to a zero struct, whose pointer fields point to zeros.
+	// Sample returns a pointer to a zero struct, whose pointer fields point to
+	// zeros. It is nil for a model in another program, which checks its own.
 	Sample func() any
 }
 
@@ -35,18 +36,21 @@ type Request struct {
 	Class  int // in Definition.Classes
 	Object uint64
 	To     int // of a HandOver, in the sender's group
-	// Value points to the class's struct.
+	// Value points to the class's struct, or is Encoded.
 	Value any
 	// Ranges holds the regions one after the other, and Sizes their lengths.
 	Ranges []Range
 	Sizes  []int
 }
 
+// Encoded is a class's struct as HLA encodes it, by the handles of its members.
+type Encoded map[uint64][]byte
+
 // Notice is what an entity hears of another's Request.
 type Notice struct {
 	Op     Op
 	Class  int // in the receiver's Definition.Classes
 	Object uint64
-	// Decode fills the class's struct, or panics with a Violation.
+	// Decode fills the class's struct or an Encoded, or panics with a Violation.
 	Decode func(pointer any)
 }

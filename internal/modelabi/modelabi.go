@@ -64,6 +64,8 @@ type Config struct {
 type Cursor struct {
 	Key  vtime.Key
 	Rand *uint64 // the state of the entity's generator
+	// Cut is the position before which nothing is rolled back.
+	Cut vtime.Key
 }
 
 // Population holds the states of consecutive entities, indexed from 0.
@@ -95,15 +97,15 @@ type Host interface {
 	Emit(record []byte)
 	// Entities returns the size of a group.
 	Entities(group string) int
+	// Resource returns a file of the run, which must not be changed.
+	Resource(name string) []byte
+	// Held returns about how many bytes the federate's waiting events take.
+	Held() int64
 	// Speculating reports whether the current event may be rolled back.
 	Speculating() bool
 	// OnRollback registers undo for the current event, which is speculative.
 	OnRollback(undo func())
 }
-
-// Violation is the panic value for a model that broke a rule of the API.
-// It continues the words "entity N at time T".
-type Violation string
 
 // Mix is one step of SplitMix64, the generator of every entity.
 func Mix(x uint64) uint64 {

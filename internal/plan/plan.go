@@ -3,9 +3,11 @@
 package plan
 
 import (
+	"fmt"
 	"sort"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/cid"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
@@ -18,6 +20,13 @@ const (
 	DefaultMaxAge   = 10 * time.Minute
 	DefaultRestarts = 3
 	DefaultMemory   = 64 << 20
+
+	// MaxFileBytes is the size of all a run's files together.
+	MaxFileBytes, MaxFiles = 256 << 20, 1024
+	DefaultEventTime       = 30 * time.Second
+	DefaultGuestMemory     = 1 << 30
+	// NativeFile is the name of the native program among a run's files.
+	NativeFile = "<native>"
 )
 
 // Sync is how a federate keeps its events in order.
@@ -45,6 +54,36 @@ type Plan struct {
 	Federates  []Federate `json:"federates"`
 	// Federation is nil unless the run shares one with classic federates.
 	Federation *Federation `json:"federation,omitempty"`
+	// Files are the programs and resources that travel with the run.
+	Files []File `json:"files,omitempty"`
+	// Native is the system and architecture of its native program, if it has one.
+	Native string `json:"native,omitempty"`
+	Guests Caps   `json:"guests,omitzero"`
+	// Unbalanced leaves its federates where they are, however slow.
+	Unbalanced bool `json:"unbalanced,omitempty"`
+}
+
+// File is code or data, under the name that the scenario gives it.
+type File struct {
+	Name string  `json:"name"`
+	CID  cid.CID `json:"cid"`
+	Size int     `json:"size"`
+}
+
+// Caps bound each instance of foreign code.
+type Caps struct {
+	Memory    int64         `json:"memory"`
+	EventTime time.Duration `json:"event_time"`
+}
+
+// Overtime says what a guest has done, to follow the words "entity N at time T".
+func (c Caps) Overtime() string {
+	return fmt.Sprintf("took more than %v, its cap for one event; mend the model, or raise guests.event_time", c.EventTime)
+}
+
+// Overfull is Overtime for memory.
+func (c Caps) Overfull() string {
+	return fmt.Sprintf("needed more than %d MiB, its cap on memory; mend the model, or raise guests.memory", c.Memory>>20)
 }
 
 // Federation is the classic federation that a run's federates join.
@@ -90,6 +129,11 @@ type Group struct {
 	Model  string          `json:"model"`
 	Build  string          `json:"build"`
 	Params modelabi.Values `json:"params"` // complete, with defaults
+	// Code names the file that has the model, unless it is built in.
+	Code string `json:"code,omitempty"`
+	// Requires and Prefers are conditions on its federates' nodes.
+	Requires []string `json:"requires,omitempty"`
+	Prefers  []string `json:"prefers,omitempty"`
 }
 
 // Federate is the unit of placement and recovery. It may hold no entities.
@@ -106,6 +150,27 @@ type Federate struct {
 // GroupOf returns the index of the group that holds an entity.
 func (p *Plan) GroupOf(entity uint32) int {
 	return sort.Search(len(p.Groups), func(i int) bool { return p.Groups[i].End() > entity })
+}
+
+// GroupsOf returns the groups that a federate has entities of.
+func (p *Plan) GroupsOf(federate int) []Group {
+	r := p.Federates[federate].Range
+	if r.Entities == 0 {
+		return nil
+	}
+	return p.Groups[p.GroupOf(r.First) : p.GroupOf(r.End()-1)+1]
+}
+
+// Split takes the files apart, and checks each against its name.
+func (p *Plan) Split(data []byte) (map[string][]byte, error) {
+	files := map[string][]byte{}
+	for _, f := range p.Files {
+		if uint(f.Size) > uint(len(data)) || cid.Of(data[:f.Size]) != f.CID {
+			return nil, fmt.Errorf("the file %q is not the one that was submitted", f.Name)
+		}
+		files[f.Name], data = data[:f.Size:f.Size], data[f.Size:]
+	}
+	return files, nil
 }
 
 // FederateOf returns the index of the federate that holds an entity.

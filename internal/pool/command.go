@@ -3,6 +3,7 @@ package pool
 import (
 	"encoding/json"
 	"errors"
+	"reflect"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/execution"
@@ -16,8 +17,10 @@ type Command struct {
 	Format int `json:"format"`
 	// Ticket lets the sender find the outcome.
 	Ticket uint64 `json:"ticket,omitempty"`
-	// At is the sender's clock. It is only ever shown.
+	// At is the sender's clock. Only the expiry of invitations depends on it.
 	At time.Time `json:"at"`
+	// By is the sender, as the leader has checked.
+	By wire.NodeID `json:"by,omitempty"`
 
 	Join    *Join    `json:"join,omitempty"`
 	Arrive  *Arrive  `json:"arrive,omitempty"`
@@ -30,15 +33,27 @@ type Command struct {
 	Fail    *Fail    `json:"fail,omitempty"`
 	Stop    *Target  `json:"stop,omitempty"`
 	Remove  *Target  `json:"remove,omitempty"`
+	Move    *Move    `json:"move,omitempty"`
+	Ready   *Move    `json:"ready,omitempty"`
+	Rule    *Rule    `json:"rule,omitempty"`
+
+	Invite *Invitation  `json:"invite,omitempty"`
+	Revoke *wire.NodeID `json:"revoke,omitempty"`
+	// Forget ends the membership of a node that has been revoked.
+	Forget *wire.NodeID `json:"forget,omitempty"`
 
 	Classic *execution.Command `json:"classic,omitempty"`
 }
 
 // Join admits a node. It replaces a member of the same name that is not up.
 type Join struct {
-	Peer  string   `json:"peer"`
-	Name  string   `json:"name"`
-	Addrs []string `json:"addrs"`
+	Peer      string   `json:"peer"`
+	Name      string   `json:"name"`
+	Addrs     []string `json:"addrs"`
+	Volunteer bool     `json:"volunteer,omitempty"`
+	// Invitation is a public key, and Proof a signature by it; see Sign.
+	Invitation []byte `json:"invitation"`
+	Proof      []byte `json:"proof"`
 }
 
 // Arrive says that a member is up, or changes its profile.
@@ -58,8 +73,9 @@ type Depart struct {
 
 // Submit creates a run.
 type Submit struct {
-	Run  string     `json:"run"`
-	Plan *plan.Plan `json:"plan"`
+	Run   string      `json:"run"`
+	Plan  *plan.Plan  `json:"plan"`
+	Files *Checkpoint `json:"files,omitempty"`
 }
 
 // Target names a run, by its federation.
@@ -86,6 +102,10 @@ type Restart struct {
 	Incarnation
 	// Hung restarts are counted, and fail the run when they are used up.
 	Hung bool `json:"hung,omitempty"`
+	// Reason is the run's failure then, if it is not a hang.
+	Reason string `json:"reason,omitempty"`
+	// Polite is set if the node only wants to be rid of it.
+	Polite bool `json:"polite,omitempty"`
 }
 
 // Fail ends a run because an incarnation cannot go on.
@@ -100,7 +120,7 @@ type Stable struct {
 	Line Line `json:"line"`
 }
 
-// Copied adds a holder to a checkpoint of the stable line.
+// Copied adds a holder to a checkpoint of the stable line, or to a run's Files.
 type Copied struct {
 	Target
 	Round    Round       `json:"round"`
@@ -108,8 +128,8 @@ type Copied struct {
 	Node     wire.NodeID `json:"node"`
 }
 
-// ErrNameTaken is the outcome of a Join while a member of that name is up.
-var ErrNameTaken = errors.New("a live node of the pool has that name")
+// ErrNameTaken is the outcome of a Join while a member of that name is up, or if a worker asks for a voter's.
+var ErrNameTaken = errors.New("another node of the pool has that name")
 
 // Encode returns the command as it is stored.
 func (c Command) Encode() []byte {
@@ -123,7 +143,11 @@ func DecodeCommand(data []byte) (c Command, err error) {
 		return c, errors.Join(checkFormat(data), err)
 	}
 	// JSON reads some times that it cannot write, and the state keeps this one.
-	if _, err := c.At.MarshalText(); err != nil || c.Submit != nil && c.Submit.Plan == nil {
+	_, err = c.At.MarshalText()
+	if err == nil && c.Invite != nil {
+		_, err = c.Invite.Expires.MarshalText()
+	}
+	if err != nil || c.Submit != nil && c.Submit.Plan == nil {
 		return c, errors.New("the agreed log is damaged: a command has an impossible time, or a run has no plan")
 	}
 	return c, nil
@@ -134,36 +158,67 @@ func DecodeCommand(data []byte) (c Command, err error) {
 func (s *State) Apply(index uint64, c Command) (*State, error) {
 	next := *s
 	next.Index = index
-	var err error
-	switch {
-	case c.Join != nil:
-		err = next.join(c.Join)
-	case c.Arrive != nil:
+	err := s.Permits(&c)
+	if err != nil {
+		return &next, err
+	}
+	switch c.change() {
+	case c.Join:
+		err = next.join(c.Join, c.At)
+	case c.Arrive:
 		next.arrive(c.Arrive)
-	case c.Depart != nil:
+	case c.Depart:
 		next.depart(c.Depart)
-	case c.Submit != nil:
-		err = next.submit(c.Submit, c.At)
-	case c.Place != nil:
+	case c.Submit:
+		err = next.submit(c.Submit, c.At, c.By)
+	case c.Place:
 		next.place(c.Place)
-	case c.Restart != nil:
+	case c.Restart:
 		next.restart(c.Restart, c.At)
-	case c.Stable != nil:
+	case c.Stable:
 		next.stable(c.Stable, c.At)
-	case c.Copied != nil:
+	case c.Copied:
 		next.copied(c.Copied)
-	case c.Fail != nil:
+	case c.Fail:
 		if run := next.Live(c.Fail.Incarnation); run != nil {
 			next.end(run, c.At, c.Fail.Reason)
 		}
-	case c.Stop != nil:
+	case c.Stop:
 		if run := next.Federation(c.Stop.Federation); run != nil && run.End == nil {
 			next.end(run, c.At, "it was stopped")
 		}
-	case c.Remove != nil:
+	case c.Remove:
 		err = next.remove(c.Remove.Federation)
-	case c.Classic != nil:
+	case c.Move:
+		next.move(*c.Move)
+	case c.Ready:
+		next.ready(*c.Ready)
+	case c.Rule:
+		err = next.rule(*c.Rule)
+	case c.Invite:
+		next.invite(*c.Invite, c.By)
+	case c.Revoke:
+		err = next.revoke(*c.Revoke)
+	case c.Forget:
+		if m := next.Member(*c.Forget); m != nil && m.Revoked {
+			next.forget(m)
+		}
+	case c.Classic:
 		err = next.applyClassic(c.Classic)
 	}
 	return &next, err
+}
+
+// change returns the first change that is set, or nil. What is permitted and
+// what is applied must be the same one, whatever else a sender has added.
+func (c *Command) change() any {
+	for _, change := range []any{
+		c.Join, c.Arrive, c.Depart, c.Submit, c.Place, c.Restart, c.Stable, c.Copied, c.Fail, c.Stop, c.Remove,
+		c.Move, c.Ready, c.Rule, c.Invite, c.Revoke, c.Forget, c.Classic,
+	} {
+		if !reflect.ValueOf(change).IsNil() {
+			return change
+		}
+	}
+	return nil
 }

@@ -3,20 +3,31 @@ package pool
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-func (s *State) join(c *Join) error {
-	if s.ByPeer(c.Peer) != nil {
+func (s *State) join(c *Join, at time.Time) error {
+	if m := s.ByPeer(c.Peer); m != nil && m.Revoked {
+		return forbid("this node has been revoked")
+	} else if m != nil {
 		return nil
 	}
+	invitation := s.Invitation(c.Invitation)
+	if err := invitation.admits(at); err != nil {
+		return err
+	}
+	role := invitation.Role
 	if old := find(s.Members, func(m *Member) bool { return m.Name == c.Name }); old != nil {
-		if old.Presence == Up || old.Presence == Joining {
+		if old.Presence == Up || old.Presence == Joining || role == Worker && old.Role != Worker {
 			return ErrNameTaken
 		}
-		s.forget(old)
+		// A founder that has lost its folder would otherwise leave the pool without one.
+		if s.forget(old); old.Role == Administrator && !s.hasAdministrator(nil) {
+			role = Administrator
+		}
 	}
 	if len(s.Members) >= MaxMembers {
 		var longestGone *Member
@@ -30,18 +41,23 @@ func (s *State) join(c *Join) error {
 		}
 		s.forget(longestGone)
 	}
-	m := &Member{ID: wire.NodeID(s.Index), Peer: c.Peer, Name: c.Name, Presence: Joining, Since: s.Index, Profile: Profile{Addrs: c.Addrs}}
+	m := &Member{
+		ID: wire.NodeID(s.Index), Peer: c.Peer, Name: c.Name, Presence: Joining, Since: s.Index, Role: role, Invitation: c.Invitation,
+		Profile: Profile{Addrs: c.Addrs, Offer: Offer{Volunteer: c.Volunteer}},
+	}
+	replace(&s.Invitations, invitation).Used++
 	s.Members, s.Version = append(slices.Clip(s.Members), m), s.Index
 	return nil
 }
 
 func (s *State) forget(m *Member) {
 	s.Members = slices.DeleteFunc(slices.Clone(s.Members), func(o *Member) bool { return o == m })
+	s.Version = s.Index
 }
 
 func (s *State) arrive(c *Arrive) {
 	m := s.Member(c.Node)
-	if m == nil || m.Since != c.Since || c.Profile.Boot < m.Boot || m.Presence == Left && c.Profile.Boot == m.Boot {
+	if m == nil || m.Revoked || m.Since != c.Since || c.Profile.Boot < m.Boot || m.Presence == Left && c.Profile.Boot == m.Boot {
 		return
 	}
 	// A full node cannot store its federates' checkpoints, so they go elsewhere.
@@ -50,6 +66,9 @@ func (s *State) arrive(c *Arrive) {
 	}
 	if c.Profile.Boot != m.Boot {
 		s.classic(func(ctx execution.Context) { s.Registry.Evict(ctx, m.ID) })
+	}
+	if c.Profile.Closed != "" {
+		s.cancelMoves(m.ID)
 	}
 	s.setPresence(m, Up).Profile = c.Profile
 }
@@ -71,6 +90,7 @@ func (s *State) setPresence(m *Member, p Presence) *Member {
 
 // evict takes a node's federates from it.
 func (s *State) evict(node wire.NodeID, fault bool) {
+	s.cancelMoves(node)
 	for _, run := range s.Runs {
 		if run.End != nil || !slices.ContainsFunc(run.Federates, func(p Placement) bool { return p.Host == node }) {
 			continue

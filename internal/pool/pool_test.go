@@ -70,8 +70,8 @@ func (s *story) round(number uint64, floor vtime.Key, tally Tally) Command {
 
 // running returns a pool of the nodes "a" and "b", with a federate on each.
 func running(t testing.TB) (s *story, a, b wire.NodeID) {
-	s = &story{State: Found("pool", nil, "a", "a"), t: t}
-	s.do(Command{Join: &Join{Peer: "b", Name: "b"}})
+	s = &story{State: Found("pool", "a", "a"), t: t}
+	s.do(Command{Join: s.invite(Submitter, 0, "b")})
 	a, b = s.arrive("a", 1), s.arrive("b", 1)
 	s.do(Command{Submit: &Submit{Run: "r", Plan: &plan.Plan{Federates: make([]plan.Federate, 2), Checkpoint: plan.Checkpoint{Restarts: 1}}}})
 	s.placeOn(a, b)
@@ -162,7 +162,7 @@ func TestHowRunsEnd(t *testing.T) {
 
 func TestNameIsFreeOnceItsNodeIsDown(t *testing.T) {
 	s, _, b := running(t)
-	namesake := Command{Join: &Join{Peer: "c", Name: "b"}}
+	namesake := Command{Join: &Join{Peer: "c", Name: "b", Invitation: s.ByPeer("b").Invitation}}
 	if err := s.try(namesake); !errors.Is(err, ErrNameTaken) {
 		t.Fatalf("got %v", err)
 	}

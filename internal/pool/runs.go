@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,7 +16,7 @@ import (
 // Copies is the number of nodes that hold each checkpoint, if the pool has them.
 const Copies = 3
 
-func (s *State) submit(c *Submit, at time.Time) error {
+func (s *State) submit(c *Submit, at time.Time, by wire.NodeID) error {
 	if s.Run(c.Run) != nil {
 		return nil
 	}
@@ -25,6 +26,10 @@ func (s *State) submit(c *Submit, at time.Time) error {
 		for name, value := range g.Params {
 			size += len(name) + len(value)
 		}
+		size += len(strings.Join(slices.Concat(g.Requires, g.Prefers), `","`))
+	}
+	for _, f := range c.Plan.Files {
+		size += len(f.Name) + perPart/6
 	}
 	if f := c.Plan.Federation; f != nil {
 		size += len(f.Name) + len(strings.Join(f.WaitFor, `","`))
@@ -36,8 +41,12 @@ func (s *State) submit(c *Submit, at time.Time) error {
 	if total > maxRunBytes {
 		return fmt.Errorf("the descriptions of the pool's %d runs fill its limit of %d MiB; remove finished runs", len(s.Runs), maxRunBytes>>20)
 	}
+	var submitter Identity
+	if m := s.Member(by); m != nil {
+		submitter = Identity{Peer: m.Peer, Name: m.Name}
+	}
 	s.Runs = append(slices.Clip(s.Runs), &Run{
-		ID: c.Run, Federation: s.Index, Plan: c.Plan, Epoch: s.Index,
+		ID: c.Run, Federation: s.Index, Plan: c.Plan, Epoch: s.Index, Files: c.Files, Submitter: submitter,
 		Federates: make([]Placement, len(c.Plan.Federates)), Started: at, Size: size,
 	})
 	return nil
@@ -54,7 +63,12 @@ func (p *Placement) lose(epoch uint64, fault bool) {
 	if p.Fault = 0; fault {
 		p.Fault = p.Host
 	}
-	p.Host, p.Since = 0, epoch
+	p.Host, p.Since, p.Move, p.Pinned = 0, epoch, nil, false
+}
+
+func (p *Placement) settle(host wire.NodeID, epoch uint64) {
+	p.Host, p.Since, p.Fault = host, epoch, 0
+	p.Incarnation++
 }
 
 func (s *State) place(c *Place) {
@@ -65,14 +79,13 @@ func (s *State) place(c *Place) {
 	run = s.newEpoch(run)
 	for i, host := range c.Hosts {
 		p := &run.Federates[i]
-		if m := s.Member(host); p.Host != 0 || m == nil || !m.Available() || !m.CanRun(run.Plan) {
+		if m := s.Member(host); p.Host != 0 || m == nil || !m.Open() {
 			continue
 		}
 		if p.Fault != 0 {
 			run.Recoveries++
 		}
-		p.Host, p.Since, p.Fault = host, s.Index, 0
-		p.Incarnation++
+		p.settle(host, s.Index)
 	}
 }
 
@@ -95,13 +108,13 @@ func (s *State) restart(c *Restart, at time.Time) {
 		return
 	}
 	if limits := run.Plan.Checkpoint; c.Hung && run.Federates[c.Federate].Hangs >= limits.Restarts {
-		s.end(run, at, fmt.Sprintf("federate %q hangs: one event has held its checkpoint back for more than %v, after %d restarts; "+
+		s.end(run, at, cmp.Or(c.Reason, fmt.Sprintf("federate %q hangs: one event has held its checkpoint back for more than %v, after %d restarts; "+
 			"mend the model, or raise checkpoint.max_age if an event may take that long",
-			run.Plan.Federates[c.Federate].Name, limits.MaxAge, limits.Restarts))
+			run.Plan.Federates[c.Federate].Name, limits.MaxAge, limits.Restarts)))
 		return
 	}
 	p := &s.newEpoch(run).Federates[c.Federate]
-	if p.lose(s.Index, true); c.Hung {
+	if p.lose(s.Index, !c.Polite); c.Hung {
 		p.Hangs++
 	}
 }
@@ -127,6 +140,7 @@ func (s *State) stable(c *Stable, at time.Time) {
 	}
 	switch {
 	case c.Line.Floor != vtime.End:
+		s.completeMoves(run)
 	case balance != 0:
 		s.end(run, at, "the federates did not receive what they sent each other; check the models with run --check")
 	default:
@@ -143,19 +157,23 @@ func (s *State) end(run *Run, at time.Time, failure string) {
 
 func (s *State) copied(c *Copied) {
 	run := s.Federation(c.Federation)
-	if run == nil || run.Line == nil || run.Line.Round != c.Round || uint(c.Federate) >= uint(len(run.Federates)) ||
-		slices.Contains(run.Line.Checkpoints[c.Federate].Holders, c.Node) {
+	old, round := run.Checkpoint(c.Federate)
+	if old == nil || round != c.Round || slices.Contains(old.Holders, c.Node) {
+		return
+	}
+	fresh := *old
+	fresh.Holders = append(slices.Clone(old.Holders), c.Node)
+	// Absent holders may come back with the data, so a few stay listed.
+	if absent := slices.IndexFunc(fresh.Holders, func(id wire.NodeID) bool { return !s.IsUp(id) }); absent >= 0 && len(fresh.Holders) > 2*Copies {
+		fresh.Holders = slices.Delete(fresh.Holders, absent, absent+1)
+	}
+	if run = s.edit(run); c.Federate == Files {
+		run.Files = &fresh
 		return
 	}
 	line := *run.Line
 	line.Checkpoints = slices.Clone(line.Checkpoints)
-	holders := append(slices.Clone(line.Checkpoints[c.Federate].Holders), c.Node)
-	// Absent holders may come back with the data, so a few stay listed.
-	if absent := slices.IndexFunc(holders, func(id wire.NodeID) bool { return !s.IsUp(id) }); absent >= 0 && len(holders) > 2*Copies {
-		holders = slices.Delete(holders, absent, absent+1)
-	}
-	line.Checkpoints[c.Federate].Holders = holders
-	s.edit(run).Line = &line
+	line.Checkpoints[c.Federate], run.Line = fresh, &line
 }
 
 // ErrNotEnded is the outcome of a Remove of a run that goes on.

@@ -40,6 +40,7 @@ type State struct {
 	// Registry holds the classic federations, and Shelves their checkpoints.
 	Registry execution.Registry `json:"registry,omitzero"`
 	Shelves  []*Run             `json:"shelves,omitempty"`
+	Rules    []Rule             `json:"rules,omitempty"`
 }
 
 // Roster says who may talk to whom. It also travels outside the log, to a
@@ -47,10 +48,9 @@ type State struct {
 type Roster struct {
 	Pool string `json:"pool"`
 	// Version is the index of the last change.
-	Version uint64 `json:"version"`
-	// Guest is the secret that invitations carry.
-	Guest   []byte    `json:"guest"`
-	Members []*Member `json:"members"` // by ID
+	Version     uint64        `json:"version"`
+	Members     []*Member     `json:"members"` // by ID
+	Invitations []*Invitation `json:"invitations,omitempty"`
 }
 
 // Presence is what the pool has agreed on about a member.
@@ -72,6 +72,10 @@ type Member struct {
 	Presence Presence    `json:"presence"`
 	// Since is the index at which its presence last changed.
 	Since uint64 `json:"since"`
+	Role  Role   `json:"role"`
+	// Invitation is the key of the one that admitted it.
+	Invitation []byte `json:"invitation,omitempty"`
+	Revoked    bool   `json:"revoked,omitempty"`
 	Profile
 }
 
@@ -84,15 +88,16 @@ type Profile struct {
 	Models map[string]string `json:"models"`
 	// Full says why it takes no more data.
 	Full string `json:"full,omitempty"`
+	// Closed says why it takes no work.
+	Closed string `json:"closed,omitempty"`
+	Offer
 }
 
-// Available reports whether the member can take federates and copies.
+// Available reports whether the member can take copies.
 func (m *Member) Available() bool { return m.Presence == Up && m.Full == "" }
 
-// CanRun reports whether the member has every model of a plan.
-func (m *Member) CanRun(p *plan.Plan) bool {
-	return !slices.ContainsFunc(p.Groups, func(g plan.Group) bool { return m.Models[g.Model] != g.Build })
-}
+// Open reports whether it can take federates too.
+func (m *Member) Open() bool { return m.Available() && m.Closed == "" }
 
 // Run is one execution of a scenario.
 type Run struct {
@@ -110,6 +115,29 @@ type Run struct {
 	End        *End      `json:"end,omitempty"`
 	// Size is its share of the limit on all runs.
 	Size int `json:"size"`
+	// Files holds the plan's files, if it has any.
+	Files     *Checkpoint `json:"files,omitempty"`
+	Submitter Identity    `json:"submitter"`
+	Moves     int         `json:"moves,omitempty"`
+}
+
+// Files stands for a run's files where a federate's index would.
+const Files = -1
+
+// Checkpoint returns that of a federate in the stable line, or the files. It may be nil.
+func (r *Run) Checkpoint(federate int) (*Checkpoint, Round) {
+	switch {
+	case r != nil && federate == Files:
+		return r.Files, Round{}
+	case r == nil || r.Line == nil || uint(federate) >= uint(len(r.Federates)):
+		return nil, Round{}
+	}
+	return &r.Line.Checkpoints[federate], r.Line.Round
+}
+
+// Concerns reports whether a node works for the run, or is about to.
+func (r *Run) Concerns(node wire.NodeID) bool {
+	return r.End == nil && slices.ContainsFunc(r.Federates, func(p Placement) bool { return p.Concerns(node) })
 }
 
 // End says how a run ended.
@@ -127,8 +155,10 @@ type Placement struct {
 	Since       uint64 `json:"since"`
 	Incarnation int    `json:"incarnation"`
 	// Fault is the host that it was lost on, unless that one left politely.
-	Fault wire.NodeID `json:"fault,omitempty"`
-	Hangs int         `json:"hangs,omitempty"`
+	Fault  wire.NodeID `json:"fault,omitempty"`
+	Hangs  int         `json:"hangs,omitempty"`
+	Move   *Move       `json:"move,omitempty"`
+	Pinned bool        `json:"pinned,omitempty"`
 }
 
 // Round identifies a round of checkpoints.
@@ -168,9 +198,9 @@ type Tally struct {
 }
 
 // Found returns the state of a new pool, as of the log's first index.
-func Found(pool string, guest []byte, peer, name string) *State {
-	founder := &Member{ID: 1, Peer: peer, Name: name, Presence: Joining, Since: 1}
-	return &State{Format: Format, Index: 1, Roster: Roster{Pool: pool, Version: 1, Guest: guest, Members: []*Member{founder}}}
+func Found(pool, peer, name string) *State {
+	founder := &Member{ID: 1, Peer: peer, Name: name, Presence: Joining, Since: 1, Role: Administrator}
+	return &State{Format: Format, Index: 1, Roster: Roster{Pool: pool, Version: 1, Members: []*Member{founder}}}
 }
 
 // Encode returns the state as it is stored.

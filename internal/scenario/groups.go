@@ -1,11 +1,13 @@
 package scenario
 
 import (
-	"maps"
+	"cmp"
 	"slices"
 	"strconv"
+	"strings"
 	"unicode/utf8"
 
+	"github.com/p2pfed/p2pfed/internal/match"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -68,20 +70,19 @@ func (p *parser) claim(taken map[string]place, name string, at place) bool {
 
 func (p *parser) group(v *value) *group {
 	g := &group{at: v.at, paramsAt: v.at, memory: plan.DefaultMemory, overrides: map[string]*value{}}
-	s, ok := p.section(v, "a federate", "name", "model", "count", "params", "sync", "memory")
+	s, ok := p.section(v, "a federate", "name", "model", "count", "params", "sync", "memory", "code", "requires", "prefers")
 	if !ok {
 		return g
 	}
-	if v := p.require(s, "model", "add model: NAME"); v != nil {
-		g.model = p.model(v)
-	}
+	p.chooseModel(g, s)
+	g.Requires, g.Prefers = p.conditions(s.get("requires"), "requires"), p.conditions(s.get("prefers"), "prefers")
 	if v := s.get("count"); v != nil {
 		g.count = int(p.whole(v, "count", 1, plan.MaxFederates))
 	}
 	if v := s.get("name"); v != nil {
 		g.Name = p.name(v)
 	} else if g.model != nil && !slices.Contains(s.misspelt, "name") {
-		g.Name = p.name(s.get("model"))
+		g.Name = p.name(&value{at: cmp.Or(s.get("model"), s.get("code")).at, kind: scalar, text: g.model.Name})
 	}
 	if last := g.federateName(g.count - 1); utf8.RuneCountInString(last) > maxName {
 		p.add(g.at, "the name %q has more than %d characters; shorten it", last, maxName)
@@ -99,12 +100,24 @@ func (p *parser) group(v *value) *group {
 	return g
 }
 
-func (p *parser) model(v *value) *modelabi.Definition {
-	name, ok := p.text(v, "model")
-	if ok && p.models[name] == nil {
-		p.add(v.at, "unknown model %s; %s", v, suggest(name, slices.Sorted(maps.Keys(p.models))))
+// maxConditions is for each entry and key.
+const maxConditions = 16
+
+func (p *parser) conditions(v *value, what string) (conditions []string) {
+	items := oneOrMore(v)
+	if len(items) > maxConditions {
+		p.add(v.at, "%s has %d conditions; join some with &&, since the limit is %d", what, len(items), maxConditions)
+		return nil
 	}
-	return p.models[name]
+	for _, item := range items {
+		if text, ok := p.text(item, "a condition"); ok {
+			if err := match.Check(text); err != nil {
+				p.add(item.at, "the condition %s cannot be used: %v", item, err)
+			}
+			conditions = append(conditions, strings.TrimSpace(text))
+		}
+	}
+	return conditions
 }
 
 func (p *parser) syncs(v *value) (syncs []plan.Sync) {

@@ -45,7 +45,7 @@ func TestMistakes(t *testing.T) {
 		{"until: 1\nfederates:\n  model: mixer", "s:3: federates is a mapping; it must be a list"},
 		{"until: 1\nfederates: [mixer]", `s:2: expected a federate, but found "mixer"`},
 		{"untl: 1\nfederates: [{model: mixer}]",
-			`s:1: unknown key "untl" in a scenario; did you mean "until"? (valid: name, until, sync, checkpoint, federates, federation)`},
+			`s:1: unknown key "untl" in a scenario; did you mean "until"? (valid: name, until, sync, checkpoint, federates, federation, resources, native, guests, balance)`},
 		{valid + "federation: {name: f}", "s:4: no model of the run has classes"},
 		{entry("model: traffic") + "federation: f", `s:4: expected federation, but found "f"`},
 		{entry("model: traffic") + "federation: {wait_for: [a]}", "s:4: name is missing"},

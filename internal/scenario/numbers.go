@@ -135,18 +135,25 @@ var (
 	}
 )
 
-// memory returns a size in bytes, rounded down.
-func (m *mistakes) memory(v *value) int64 {
-	const least = 4 << 10
-	if parts := sizeWithUnit.FindStringSubmatch(v.text); parts != nil {
+// Size reads a number of bytes with its unit, and rounds down. It returns 0 for anything else.
+func Size(text string) int64 {
+	if parts := sizeWithUnit.FindStringSubmatch(text); parts != nil {
 		text, _ := parseNumber(parts[1])
 		if size, ok := new(big.Rat).SetString(text); ok {
 			size.Mul(size, big.NewRat(sizeUnits[strings.ToLower(parts[2])], 1))
-			if n := new(big.Int).Quo(size.Num(), size.Denom()); n.IsInt64() && n.Int64() >= least {
+			if n := new(big.Int).Quo(size.Num(), size.Denom()); n.IsInt64() {
 				return n.Int64()
 			}
 		}
 	}
-	m.wrong(unquoted(v), "memory", "must be a size of at least 4KiB, such as 64MiB or 2GiB")
-	return least
+	return 0
+}
+
+func (m *mistakes) memory(v *value) int64 {
+	const least = 4 << 10
+	size := Size(v.text)
+	if size < least {
+		m.wrong(unquoted(v), "memory", "must be a size of at least 4KiB, such as 64MiB or 2GiB")
+	}
+	return max(size, least)
 }

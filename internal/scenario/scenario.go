@@ -16,7 +16,7 @@ import (
 // MaxSize is the size in bytes of the largest scenario file.
 const MaxSize = 1 << 20
 
-// Overrides are changes to a scenario from the command line.
+// Overrides are what the command line changes in a scenario, and adds to it.
 type Overrides struct {
 	// Sync, if set, applies to every federate.
 	Sync string
@@ -24,6 +24,7 @@ type Overrides struct {
 	Set []string
 	// Check makes the run sequential and has it handle each event twice.
 	Check bool
+	Attached
 }
 
 // parser goes on after a mistake, so that one attempt reports many. What its
@@ -32,12 +33,13 @@ type parser struct {
 	mistakes
 	models     modelabi.Catalog
 	paramBytes int
+	shipping
 }
 
 // Parse checks a scenario and resolves it against models. The error has a line
 // for each mistake, which starts with file and line, or with the flag at fault.
 func Parse(file string, text []byte, o Overrides, models modelabi.Catalog) (*plan.Plan, error) {
-	p := &parser{models: models}
+	p := &parser{models: models, shipping: shipping{Attached: o.Attached}}
 	var result *plan.Plan
 	if root := p.readFile(file, text); root != nil {
 		result = p.scenario(root, o)
@@ -49,7 +51,8 @@ func Parse(file string, text []byte, o Overrides, models modelabi.Catalog) (*pla
 }
 
 func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
-	top, ok := p.section(root, "a scenario", "name", "until", "sync", "checkpoint", "federates", "federation")
+	top, ok := p.section(root, "a scenario", "name", "until", "sync", "checkpoint", "federates", "federation",
+		"resources", "native", "guests", "balance")
 	if !ok {
 		return nil
 	}
@@ -65,6 +68,11 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 		sync = p.sync(&value{at: place{source: "--sync"}, kind: scalar, text: o.Sync}, runSyncs)
 	}
 
+	if v := top.get("balance"); v != nil {
+		result.Unbalanced = !p.flag(v, "balance")
+	}
+	p.readShipping(top)
+
 	groups := p.groups(p.require(top, "federates", "add a list such as federates: [{model: NAME}]"))
 	result.Time = p.timeKind(groups)
 	untilFlag := p.applySets(o.Set, groups)
@@ -79,7 +87,7 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	p.configure(groups)
 	result.Latency = p.classes(groups)
 	result.Federation = p.federation(top.get("federation"), groups)
-	if p.failed() {
+	if p.finishShipping(result, groups); p.failed() {
 		return nil
 	}
 

@@ -23,6 +23,7 @@ var ErrDamaged = errors.New("it is damaged")
 // Badger is a Disk in a folder. Close may be called while its actor still runs.
 type Badger struct {
 	dir      string
+	limit    int64
 	unsynced []write
 	latest   map[string][]byte // of unsynced
 

@@ -17,16 +17,29 @@ const (
 )
 
 // Room implements Disk.
-func (b *Badger) Room() error { return b.use(func() error { return b.needs(roomMargin) }) }
+func (b *Badger) Room() error {
+	return b.use(func() error {
+		if b.limit > 0 && b.tables() > uint64(b.limit) {
+			return fmt.Errorf("%s has passed its owner's limit of %d MiB; remove finished runs, or raise --disk", b.dir, b.limit>>20)
+		}
+		return b.needs(roomMargin)
+	})
+}
 
-func (b *Badger) needs(margin uint64) error {
-	var tables uint64
+// Limit has Room refuse beyond a size, unless that is 0. It is due before any other use.
+func (b *Badger) Limit(bytes int64) { b.limit = bytes }
+
+func (b *Badger) tables() (bytes uint64) {
 	if b.db != nil {
 		for _, level := range b.db.Levels() {
-			tables += uint64(level.Size)
+			bytes += uint64(level.Size)
 		}
 	}
-	tables = min(tables, maxCompaction)
+	return bytes
+}
+
+func (b *Badger) needs(margin uint64) error {
+	tables := min(b.tables(), maxCompaction)
 	// Where the free space cannot be read, the writes themselves must tell.
 	if usage, err := disk.Usage(b.dir); err == nil && usage.Free < margin+tables {
 		return fmt.Errorf("the disk of %s is full: less than %d MiB is free; make room, or remove finished runs",

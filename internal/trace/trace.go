@@ -26,6 +26,9 @@ const (
 	BlockDamaged     Kind = "block is damaged or missing"
 	BlockRepaired    Kind = "block repaired from another copy"
 	CopyRestored     Kind = "took over a copy of a checkpoint"
+	Moved            Kind = "federate moved"
+	Closed           Kind = "taking no work"
+	Opened           Kind = "taking work again"
 	BadInput         Kind = "refused a peer's data"
 )
 
@@ -51,7 +54,7 @@ func (k Kind) Level() slog.Level {
 	switch k {
 	case NodeDown, Paused, DiskFull, FederateHung, BlockDamaged, BadInput:
 		return slog.LevelWarn
-	case BecameLeader, NodeUp, Resumed, RunStarted, RunEnded, FederateRestored, FederateReplaced, BlockRepaired:
+	case BecameLeader, NodeUp, Resumed, RunStarted, RunEnded, FederateRestored, FederateReplaced, BlockRepaired, Moved, Closed, Opened:
 		return slog.LevelInfo
 	case FrameStale, FrameEarly, ReplayDropped, LinkRepeat, BatchRepeat, RolledBack: // one for each message
 		return slog.LevelDebug - 4

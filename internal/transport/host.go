@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
@@ -37,8 +38,8 @@ type Gate struct {
 	Admit func(peer.ID) bool
 	// Loopback keeps the host from dialling any other address.
 	Loopback bool
-	// Advertise, if not empty, is where peers are told to find the host.
-	Advertise []ma.Multiaddr
+	// Addrs, if set, returns where peers are told to find the host.
+	Addrs func() []string
 }
 
 // NewHost makes a libp2p host that does not listen yet. With a poller, its
@@ -47,6 +48,10 @@ func NewHost(key crypto.PrivKey, gate Gate, poller *express.Poller) (host.Host, 
 	security := libp2p.Security(tls.ID, tls.New)
 	if poller != nil {
 		security = poller.Option()
+	}
+	relaying := libp2p.EnableRelay()
+	if gate.Loopback {
+		relaying = libp2p.DisableRelay()
 	}
 	// The defaults suit the open Internet, and would throttle a pool.
 	limits := rcmgr.PartialLimitConfig{Transient: rcmgr.ResourceLimits{ConnsInbound: maxHandshakes}}.Build(rcmgr.InfiniteLimits)
@@ -64,7 +69,7 @@ func NewHost(key crypto.PrivKey, gate Gate, poller *express.Poller) (host.Host, 
 		security, libp2p.ConnectionGater(gater(gate)),
 		libp2p.ResourceManager(resources), libp2p.ConnectionManager(connmgr.NullConnMgr{}),
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
-		libp2p.WithDialTimeout(dialTimeout), libp2p.DisableRelay(), libp2p.Ping(false),
+		libp2p.WithDialTimeout(dialTimeout), libp2p.SwarmOpts(swarm.WithDialRanker(rank)), relaying, libp2p.Ping(false),
 		libp2p.AddrsFactory(gate.advertised), libp2p.DisableMetrics(), libp2p.DisableIdentifyAddressDiscovery(),
 	)
 	if err != nil {
@@ -75,8 +80,8 @@ func NewHost(key crypto.PrivKey, gate Gate, poller *express.Poller) (host.Host, 
 }
 
 func (g Gate) advertised(listening []ma.Multiaddr) []ma.Multiaddr {
-	if len(g.Advertise) > 0 {
-		return g.Advertise
+	if g.Addrs != nil {
+		return Multiaddrs(g.Addrs())
 	}
 	return listening
 }

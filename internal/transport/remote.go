@@ -2,15 +2,13 @@ package transport
 
 import (
 	"context"
-	"errors"
 	"sync/atomic"
-	"syscall"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 
+	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -60,38 +58,48 @@ func (r *remote) refuse(name, why string) {
 	}
 }
 
-func (r *remote) open() (network.Stream, error) {
-	host := r.t.cfg.Host
-	if m := r.t.cfg.Roster().Member(r.id); m != nil {
-		host.Peerstore().AddAddrs(r.peer, Multiaddrs(m.Addrs), time.Minute)
+func (r *remote) open(ctx context.Context) (network.Stream, error) {
+	cfg, roster := &r.t.cfg, r.t.cfg.Roster()
+	m := roster.Member(r.id)
+	if m == nil {
+		return nil, swarm.ErrGaterDisallowedConnection
 	}
-	// The writers have their own backoff; libp2p's grows to minutes.
-	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(r.ctx, "own backoff"), 2*dialTimeout)
+	ctx, cancel := context.WithTimeout(ctx, 2*dialTimeout)
 	defer cancel()
-	s, err := host.NewStream(ctx, r.peer, protocol)
+	var relayed []string
+	if cfg.Finder != nil {
+		relayed = cfg.Finder.Relayed()
+	}
+	err := Dial(ctx, cfg.Host, roster, m, relayed)
+	if err == nil {
+		return cfg.Host.NewStream(network.WithNoDial(ctx, "it has been dialled"), r.peer, protocol)
+	}
 	if processIsGone(err) {
 		r.t.node.Refused(r.id)
 	}
-	return s, err
+	if cfg.Finder != nil && m.Presence != pool.Left {
+		cfg.Finder.Seek(r.peer)
+	}
+	return nil, err
 }
 
-// processIsGone reports whether every address that was tried has answered that
-// nobody listens. One such answer is not enough: a member's loopback and
-// container addresses lead to this machine, whatever the state of its own.
-func processIsGone(err error) (gone bool) {
-	const windowsRefused = syscall.Errno(10061)
-	dial, ok := errors.AsType[*swarm.DialError](err)
-	if !ok {
-		return false
+// Ping returns the connection on which a member has answered a probe, or nil.
+func (t *Transport) Ping(ctx context.Context, m *pool.Member) network.Conn {
+	r := t.remote(m.ID)
+	if r == nil {
+		return nil
 	}
-	for _, attempt := range dial.DialErrors {
-		switch cause := attempt.Cause; {
-		case errors.Is(cause, syscall.ECONNREFUSED), errors.Is(cause, windowsRefused):
-			gone = true
-		case errors.Is(cause, swarm.ErrDialToSelf), errors.Is(cause, swarm.ErrGaterDisallowedConnection), errors.Is(cause, swarm.ErrNoTransport):
-		default:
-			return false
-		}
+	s, err := r.open(ctx)
+	if err != nil {
+		return nil
 	}
-	return gone
+	defer s.Close()
+	defer context.AfterFunc(ctx, func() { _ = s.Reset() })() // ends a read that blocks
+	if _, err = s.Write(wire.AppendBytes([]byte{wire.Version, byte(wire.Control)}, nil)); err == nil {
+		_, err = s.Read(make([]byte, 1))
+	}
+	if err != nil {
+		return nil
+	}
+	return s.Conn()
 }

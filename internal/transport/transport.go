@@ -40,6 +40,14 @@ type Node interface {
 	Refused(wire.NodeID)
 }
 
+// Finder knows more ways to a member than its addresses.
+type Finder interface {
+	// Relayed returns this node's addresses through relays.
+	Relayed() []string
+	// Seek looks for a member that could not be dialled, and does not block.
+	Seek(peer.ID)
+}
+
 // Config connects a transport.
 type Config struct {
 	Host host.Host
@@ -49,6 +57,10 @@ type Config struct {
 	// wait for minutes after a long partition.
 	Timeout time.Duration
 	Trace   trace.Sink
+	// Finder may be nil.
+	Finder Finder
+	// Admit is that of the host's Gate. Who stops passing it is cut off.
+	Admit func(peer.ID) bool
 }
 
 // Transport implements core.Network. It is safe for concurrent use.
@@ -149,7 +161,7 @@ func (t *Transport) remote(id wire.NodeID) *remote {
 func (t *Transport) monitor() {
 	ticker := time.NewTicker(probeEvery)
 	defer ticker.Stop()
-	for {
+	for version := uint64(0); ; {
 		select {
 		case <-t.ctx.Done():
 			return
@@ -158,16 +170,18 @@ func (t *Transport) monitor() {
 		var dead []peer.ID
 		t.mu.Lock()
 		for id, r := range t.remotes {
-			member := t.cfg.Roster().Member(id)
-			if member == nil {
+			if t.cfg.Roster().Member(id) == nil {
 				r.cancel()
 				delete(t.remotes, id)
-			}
-			if member == nil || r.probe() {
+			} else if r.probe() {
 				dead = append(dead, r.peer)
 			}
 		}
 		t.mu.Unlock()
+		if roster := t.cfg.Roster(); roster.Version != version {
+			version = roster.Version
+			dead = append(dead, slices.DeleteFunc(t.cfg.Host.Network().Peers(), t.cfg.Admit)...)
+		}
 		for _, p := range dead {
 			t.running.Go(func() { _ = t.cfg.Host.Network().ClosePeer(p) }) // its writers dial again
 		}

@@ -41,7 +41,7 @@ func TestAPartitionPausesTheMinorityUntilItHeals(t *testing.T) {
 	})
 }
 
-func TestABrokenLinkBetweenTwoLiveNodesIsNamed(t *testing.T) {
+func TestABrokenLinkBetweenTwoLiveNodesIsRelayed(t *testing.T) {
 	long(t)
 	sandboxed(t, func() {
 		network := newSwitch(t, 3)
@@ -51,8 +51,10 @@ func TestABrokenLinkBetweenTwoLiveNodesIsNamed(t *testing.T) {
 		r.advance(leader)
 		a, b := slices.Index(l.Nodes(), l.running(leader)[0]), slices.Index(l.Nodes(), l.running(leader)[1])
 		network.cut(func(from, to int) bool { return from == a && to == b })
-		r.await(leader, "the run to name the broken link", func(s node.RunStatus) bool { return waitsFor("cannot reach")(s) || s.Recoveries > 0 })
+		l.awaitPath(l.Nodes()[a], l.Nodes()[b], node.Relayed)
+		r.advance(leader)
 		network.heal()
+		l.awaitPath(l.Nodes()[a], l.Nodes()[b], node.Direct)
 		r.finish(l.Nodes()...)
 	})
 }

@@ -35,13 +35,14 @@ type spec struct {
 	padding    int
 	erratic    bool
 	mistake    string
+	requires   string // YAML
 }
 
 func (s spec) scenario(control string) node.Scenario {
 	params, _ := json.Marshal(map[string]any{"control": control, "padding": s.padding, "erratic": s.erratic, "mistake": s.mistake})
 	return node.Scenario{File: "paced.yaml", Text: fmt.Appendf(nil,
-		"until: %d\ncheckpoint: {%s}\nfederates:\n  - {model: paced, count: %d, sync: %s, params: %s}\n",
-		cmp.Or(s.until, pacedUntil), cmp.Or(s.checkpoint, "every: 200ms"), s.federates, cmp.Or(s.sync, mixed), params)}
+		"until: %d\ncheckpoint: {%s}\nfederates:\n  - {model: paced, count: %d, sync: %s, params: %s, requires: %s}\n",
+		cmp.Or(s.until, pacedUntil), cmp.Or(s.checkpoint, "every: 200ms"), s.federates, cmp.Or(s.sync, mixed), params, cmp.Or(s.requires, "[]"))}
 }
 
 var (
@@ -60,12 +61,17 @@ func (s spec) reference(t *testing.T) []byte {
 	}
 	control := t.TempDir()
 	check(t, os.WriteFile(filepath.Join(control, releaseFile), nil, 0o600))
+	references[s] = sequential(t, pacedModel, s.scenario(control))
+	return references[s]
+}
+
+func sequential(t *testing.T, m *model.Model, scenario node.Scenario) []byte {
+	t.Helper()
 	n, err := node.Start(t.Context(), node.Config{
-		Dir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: []*model.Model{pacedModel},
+		Dir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: []*model.Model{m},
 	})
 	check(t, err)
 	defer n.Close()
-	scenario := s.scenario(control)
 	scenario.Sync = "sequential"
 	id, err := n.Submit(t.Context(), scenario)
 	check(t, err)
@@ -75,7 +81,6 @@ func (s spec) reference(t *testing.T) []byte {
 	if err != nil || summary.State != node.Done || summary.Records == 0 {
 		t.Fatalf("the sequential run gave %+v, %v", summary, err)
 	}
-	references[s] = out.Bytes()
 	return out.Bytes()
 }
 

@@ -1,9 +1,12 @@
 package faults
 
 import (
+	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -13,20 +16,34 @@ import (
 	"github.com/p2pfed/p2pfed/testnet"
 )
 
-// packetSwitch joins network namespaces, each with one node, through TUN
-// devices. It delays and drops packets itself, so it needs no netem or firewall.
+// packetSwitch joins network namespaces, each with one node, through TUN devices.
+// It delays, drops and translates packets itself, so it needs no netem or firewall.
 type packetSwitch struct {
-	ports []*os.File
-	delay atomic.Int64 // a time.Duration, one way
-	drops atomic.Pointer[func(from, to int) bool]
+	t          *testing.T
+	ports      []*os.File
+	lans       []int
+	delay      atomic.Int64 // a time.Duration, one way
+	drops      atomic.Pointer[func(from, to int) bool]
+	multicasts atomic.Int64
+
+	mu    sync.Mutex
+	addrs []netip.Addr
+	nats  map[int]*nat // by LAN
 }
 
-// newSwitch must be called in a sandbox.
+// newSwitch makes one LAN.
 func newSwitch(t *testing.T, hosts int) *packetSwitch {
 	t.Helper()
-	s := &packetSwitch{}
+	return newNetwork(t, make([]int, hosts))
+}
+
+// newNetwork takes each host's LAN. All but LAN 0 are behind NATs, with the same
+// private subnet. It must be called in a sandbox.
+func newNetwork(t *testing.T, lans []int) *packetSwitch {
+	t.Helper()
+	s := &packetSwitch{t: t, lans: lans, addrs: make([]netip.Addr, len(lans)), nats: map[int]*nat{}}
 	s.heal()
-	for i := range hosts {
+	for i, lan := range lans {
 		name := hostName(i)
 		port, err := openTUN(name)
 		if err != nil {
@@ -38,18 +55,38 @@ func newSwitch(t *testing.T, hosts int) *packetSwitch {
 			t.Skipf("cannot make a network namespace: %v", err)
 		}
 		check(t, ip("link", "set", name, "netns", name))
-		check(t, ip("-n", name, "address", "add", hostAddress(i)+"/24", "dev", name))
 		check(t, ip("-n", name, "link", "set", name, "mtu", "9000", "up"))
 		check(t, ip("-n", name, "link", "set", "lo", "up"))
+		if lan == 0 {
+			s.renumber(i, fmt.Sprint("10.0.0.", i+1))
+		} else {
+			s.renumber(i, fmt.Sprint("192.168.1.", i+1))
+			s.nats[lan] = newNAT(netip.AddrFrom4([4]byte{10, 1, 0, byte(lan)}))
+		}
 	}
-	for i := range hosts {
+	for i := range lans {
 		go s.forward(i)
 	}
 	return s
 }
 
-func hostName(i int) string    { return fmt.Sprint("host", i) }
-func hostAddress(i int) string { return fmt.Sprint("10.0.0.", i+1) }
+func hostName(i int) string { return fmt.Sprint("host", i) }
+
+func (s *packetSwitch) renumber(i int, address string) {
+	s.t.Helper()
+	check(s.t, s.tryRenumber(i, address))
+}
+
+func (s *packetSwitch) tryRenumber(i int, address string) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	name, prefix := hostName(i), "/24"
+	if s.addrs[i] = netip.MustParseAddr(address); s.addrs[i].Is6() {
+		prefix = "/64"
+	}
+	return errors.Join(ip("-n", name, "-4", "address", "flush", "dev", name), ip("-n", name, "address", "add", address+prefix, "dev", name),
+		ip("-n", name, "route", "replace", "default", "dev", name))
+}
 
 // place has a node listen as it does by default, on every interface.
 func (*packetSwitch) place(i int) testnet.Placement {
@@ -87,17 +124,48 @@ func (s *packetSwitch) forward(from int) {
 			_, _ = s.ports[p.to].Write(p.data) // a network may lose packets
 		}
 	}()
-	const version, lastOfDestination = 0, 19 // in an IPv4 header
 	for buffer := make([]byte, 1<<16); ; {
 		n, err := s.ports[from].Read(buffer)
 		if err != nil {
 			return
 		}
-		to := int(buffer[lastOfDestination]) - 1
-		if buffer[version]>>4 == 4 && uint(to) < uint(len(s.ports)) && !(*s.drops.Load())(from, to) {
-			queue <- packet{slices.Clone(buffer[:n]), to, time.Now().Add(time.Duration(s.delay.Load()))}
+		data := slices.Clone(buffer[:n])
+		for _, to := range s.route(from, data) {
+			if !(*s.drops.Load())(from, to) {
+				queue <- packet{data, to, time.Now().Add(time.Duration(s.delay.Load()))}
+			}
 		}
 	}
+}
+
+// route returns the hosts that get a packet, which it may change.
+func (s *packetSwitch) route(from int, p []byte) []int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	const destination6At = 24
+	to := netip.AddrFrom4([4]byte(p[destinationAt:]))
+	if p[0]>>4 == 6 {
+		to = netip.AddrFrom16([16]byte(p[destination6At:]))
+	} else if to.IsMulticast() {
+		s.multicasts.Add(1)
+	}
+	on := func(lan int, to netip.Addr) (hosts []int) {
+		for i, addr := range s.addrs {
+			if i != from && s.lans[i] == lan && (addr == to || to.IsMulticast()) {
+				hosts = append(hosts, i)
+			}
+		}
+		return hosts
+	}
+	if hosts, own := on(s.lans[from], to), s.nats[s.lans[from]]; hosts != nil || to.IsMulticast() || own != nil && !own.leave(p) {
+		return hosts
+	}
+	for lan, n := range s.nats {
+		if n.public == to {
+			return on(lan, n.enter(p))
+		}
+	}
+	return on(0, to)
 }
 
 func (s *packetSwitch) cut(drops func(from, to int) bool) { s.drops.Store(&drops) }

@@ -81,12 +81,15 @@ var faults = []fault{
 	{"a disk is nearly full", func(w *world, p *process, lasts time.Duration) { p.m.crowdedUntil = w.now + lasts }},
 	{"a disk is full", func(w *world, p *process, lasts time.Duration) { p.m.fullUntil = w.now + lasts }},
 	{damaging, damage},
+	{moving, move},
+	{draining, drain},
+	{churning, churn},
 }
 
 // aims are the events in whose wake a fault does the most harm.
 var aims = []trace.Kind{
 	trace.Captured, trace.Captured, trace.Stable, trace.BecameLeader, trace.VotesChanged, trace.NodeDown,
-	trace.FederateRestored, trace.FederateRestored, trace.Voided, trace.Resent, trace.FrameEarly, trace.CopyRestored,
+	trace.FederateRestored, trace.FederateRestored, trace.Voided, trace.Resent, trace.FrameEarly, trace.CopyRestored, trace.Moved,
 }
 
 // sabotage picks some kinds of fault for this seed, and always a kind of crash.
@@ -94,6 +97,9 @@ func (w *world) sabotage() {
 	w.strikes, w.kinds = w.rand.IntN(10), []fault{faults[0], pick(w, faults[:4]...)}
 	for range 1 + w.rand.IntN(6) {
 		w.kinds = append(w.kinds, pick(w, faults...))
+	}
+	if planned := faults[len(faults)-3:]; w.chance(4) {
+		w.kinds = append(w.kinds[:w.rand.IntN(3)], planned[:1+w.rand.IntN(3)]...)
 	}
 	if w.classic != nil { // what destroys data is the keepers' matter, and the same for both kinds
 		w.kinds = slices.DeleteFunc(w.kinds, func(f fault) bool { return f.name == wiping || f.name == damaging })
@@ -180,7 +186,7 @@ func (w *world) partition(victim *machine, lasts time.Duration, bothWays bool) {
 
 // wipe spares the last node that serves, since somebody must be left to ask.
 func wipe(w *world, victim *process, _ time.Duration) {
-	if slices.ContainsFunc(w.live(), func(p *process) bool { return p != victim && p.node.View().Serving }) {
+	if slices.ContainsFunc(w.live(), func(p *process) bool { return p != victim && p.node.View().Serving && !p.m.volunteer }) {
 		w.kill(victim.m, w.chance(2))
 		w.retire(victim.m)
 	}

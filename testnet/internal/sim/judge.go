@@ -24,6 +24,8 @@ type judge struct {
 	actors  map[role]uint64 // the incarnation that has acted in it
 	// takenOver excuses the loss of what only the lost nodes knew.
 	takenOver bool
+	// excused is set once something has happened that may cost a recovery.
+	excused bool
 	// settlements counts the results of rounds that federates have had.
 	settlements int
 }
@@ -50,6 +52,9 @@ func (w *world) checkView(p *process, v *core.View) {
 	if w.troupe != nil {
 		w.troupe.watch(v)
 	}
+	if !w.takenOver && slices.ContainsFunc(v.Voters, func(id wire.NodeID) bool { return w.machine(id) != nil && w.machine(id).volunteer }) {
+		w.fail("a volunteer is among the voters %v", v.Voters)
+	}
 	s := v.State
 	digest := s.Version
 	for _, x := range s.Registry.Executions {
@@ -70,6 +75,7 @@ func (w *world) checkView(p *process, v *core.View) {
 }
 
 func (w *world) checkEvent(p *process, e trace.Event) {
+	w.excused = w.excused || slices.Contains([]trace.Kind{trace.NodeDown, trace.FederateHung, trace.DiskFull, trace.BlockDamaged}, e.Kind)
 	if e.Kind == trace.BadInput || e.Kind == trace.BlockDamaged && !p.m.harmed {
 		w.fail("%s: %s: %s", p.m.name, e.Kind, e.Detail)
 	}
@@ -110,9 +116,10 @@ func (w *world) job(run *pool.Run) *job {
 
 // beyondHope reports whether the faults have reached every copy of some checkpoint.
 func (w *world) beyondHope(run *pool.Run) bool {
-	return run.Line != nil && slices.ContainsFunc(run.Line.Checkpoints, func(c pool.Checkpoint) bool {
+	lost := func(c pool.Checkpoint) bool {
 		return !slices.ContainsFunc(c.Holders, func(id wire.NodeID) bool { return !w.machine(id).harmed })
-	})
+	}
+	return run.Line != nil && slices.ContainsFunc(run.Line.Checkpoints, lost) || run.Files != nil && lost(*run.Files)
 }
 
 // checkEnd reports whether the run has ended as its sequential run did.
@@ -122,7 +129,9 @@ func (w *world) checkEnd(j *job, run *pool.Run) bool {
 		if j.failure != "" {
 			w.reach("a run fails at the same event as its sequential run")
 		}
-		w.Reached["federates recovered"] += run.Recoveries
+		if w.Reached["federates recovered"] += run.Recoveries; !w.excused && run.Recoveries > 0 {
+			w.fail("run %s counts %d recoveries without a fault", j.id, run.Recoveries)
+		}
 		return true
 	case w.beyondHope(run) && run.End == nil:
 		w.reach("a run waits for the last holder of a block")

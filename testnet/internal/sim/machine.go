@@ -22,6 +22,8 @@ type machine struct {
 	boot        uint64
 	log, blocks platter
 	process     *process // nil while none runs
+	// A volunteer does not vote, and may be a worker.
+	volunteer, worker bool
 	// dark is set while the machine does not even refuse connections.
 	dark bool
 	// gone machines never return. Harmed ones have lost blocks, which excuses a lost checkpoint.
@@ -72,7 +74,8 @@ func (w *world) start(m *machine) {
 		NewQuantum: func() func(int) int { return func(int) int { return 1 + w.rand.IntN(w.quantum) } },
 		Changed:    func(v *core.View) { w.checkView(p, v) },
 		Settled:    func(s federate.Settlement) { w.checkSettlement(p, s) },
-		Halt:       p.halt, Trace: p.trace,
+		Offer:      pool.Offer{Volunteer: m.volunteer}, Prepare: p.prepare,
+		Halt: p.halt, Trace: p.trace,
 	})
 	if err != nil {
 		w.fail("%s cannot start: %v", m.name, err)
@@ -94,6 +97,7 @@ func (w *world) kill(m *machine, dark bool) {
 		return
 	}
 	w.say("%s dies", m.name)
+	w.excused = true
 	m.process.dead, m.process, m.dark = true, nil, dark
 	for _, other := range w.live() {
 		other.lose(m)

@@ -15,7 +15,8 @@ import (
 func (w *world) found() {
 	w.cuts, w.delays = map[route]time.Duration{}, map[route]time.Duration{}
 	m := w.newMachine()
-	state := pool.Found("pool", nil, m.name, m.name)
+	state := pool.Found("pool", m.name, m.name)
+	state.Invitations = []*pool.Invitation{invitation(pool.Submitter), invitation(pool.Worker)}
 	m.id, m.roster = state.Members[0].ID, state.Roster
 	if err := agreed.Found(newDisk(&process{w: w, m: m}, m.log), state); err != nil {
 		w.fail("cannot found the pool: %v", err)
@@ -31,12 +32,20 @@ func (w *world) found() {
 	}
 	hasty := w.chance(10) // faults may also meet a pool that is forming
 	w.await("the pool to form", func() bool { return hasty || w.restored() }, func() {
-		for range pick(w, 1, 1, 1, 1, 1, 2) {
+		disturb := func() {
+			w.sabotage()
+			w.peek()
+			w.await("the faults to stop", w.calm, w.finish)
+		}
+		if w.chance(6) {
 			w.submit(w.newJob(w.scenario()))
 		}
-		w.sabotage()
-		w.peek()
-		w.await("the faults to stop", w.calm, w.finish)
+		if j := w.newJob(w.scenario()); !hasty && w.chance(5) {
+			w.submitWithFile(j, disturb)
+		} else {
+			w.submit(j)
+			disturb()
+		}
 	})
 }
 
@@ -49,7 +58,7 @@ func (w *world) ask(c pool.Command, done func(*core.View)) {
 			return
 		}
 		cancel := func() {}
-		if live := w.live(); len(live) > 0 {
+		if live := w.entitled(); len(live) > 0 {
 			p := pick(w, live...)
 			cancel = p.node.Ask(c, func(err error) {
 				if err != nil {
@@ -65,8 +74,15 @@ func (w *world) ask(c pool.Command, done func(*core.View)) {
 	try()
 }
 
+// entitled lists the processes that may give commands.
+func (w *world) entitled() []*process {
+	return slices.DeleteFunc(w.live(), func(p *process) bool { return p.m.worker })
+}
+
 func (w *world) join(m *machine) {
-	w.ask(pool.Command{Join: &pool.Join{Peer: m.name, Name: m.name}}, func(v *core.View) {
+	join := &pool.Join{Peer: m.name, Name: m.name, Volunteer: m.volunteer}
+	join.Sign(invitations[m.worker])
+	w.ask(pool.Command{Join: join}, func(v *core.View) {
 		if member := v.Roster.ByPeer(m.name); member != nil {
 			m.id, m.roster = member.ID, *v.Roster
 			w.start(m)
@@ -129,7 +145,7 @@ func (w *world) restored() bool {
 			return false
 		} else if running && slices.Contains(v.Voters, member.ID) {
 			up, voting = up+1, voting+1
-		} else if running {
+		} else if running && member.MayVote() {
 			up++
 		}
 	}
@@ -165,7 +181,7 @@ const helpEvery = 10 * time.Second
 func (w *world) help() {
 	w.after(helpEvery, w.help)
 	var best *process
-	for _, p := range w.live() {
+	for _, p := range w.entitled() {
 		if best == nil || p.node.View().State.Index > best.node.View().State.Index {
 			best = p
 		}

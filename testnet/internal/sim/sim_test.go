@@ -30,7 +30,8 @@ const batch, classicBatch, sharedBatch, shortBatch = 500, 150, 50, 20
 var rare = []trace.Kind{
 	trace.SnapshotRestored, trace.Paused, trace.DiskFull, trace.FederateRestored, trace.FederateReplaced, trace.FederateHung,
 	trace.BlockRepaired, trace.CopyRestored, trace.RoundAbandoned, trace.FrameEarly, trace.FrameStale, trace.ReplayDropped,
-	trace.Resent, trace.Voided, trace.Audited, trace.HeldBack, trace.LinkRepeat,
+	trace.Resent, trace.Voided, trace.Audited, trace.HeldBack, trace.LinkRepeat, trace.Moved,
+	"an end of a move dies in the middle", "a node gets a run's files", "fault: " + churning,
 }
 
 var rareForClassic = []trace.Kind{

@@ -1,0 +1,188 @@
+package pool
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/wire"
+)
+
+// Role is what a member may do.
+type Role string
+
+// Each role may do all that the one before may.
+const (
+	Worker        Role = "worker"
+	Submitter     Role = "submitter"
+	Administrator Role = "administrator"
+)
+
+// Roles lists them from the least trusted.
+var Roles = []Role{Worker, Submitter, Administrator}
+
+// Includes reports whether the role may do all that another may.
+func (r Role) Includes(o Role) bool { return slices.Index(Roles, r) >= slices.Index(Roles, o) }
+
+// MayVote reports whether the member is trusted, and expected to stay.
+func (m *Member) MayVote() bool { return m.Role != Worker && !m.Volunteer && !m.Revoked }
+
+// maxInvitations is where the invitation that expires first is forgotten.
+const maxInvitations = 1024
+
+// Invitation is the public half of one. It stays after it is spent, so that a
+// node that comes too late can be told why.
+type Invitation struct {
+	Key     ed25519.PublicKey `json:"key"`
+	Role    Role              `json:"role"`
+	Expires time.Time         `json:"expires"`
+	// Uses is 0 for any number.
+	Uses      int         `json:"uses,omitempty"`
+	Used      int         `json:"used,omitempty"`
+	By        wire.NodeID `json:"by"`
+	Withdrawn bool        `json:"withdrawn,omitempty"`
+}
+
+// Invitation returns the one with a key, or nil.
+func (r *Roster) Invitation(key []byte) *Invitation {
+	return find(r.Invitations, func(i *Invitation) bool { return bytes.Equal(i.Key, key) })
+}
+
+// ErrForbidden marks a command that its sender's role or invitation does not allow.
+var ErrForbidden = errors.New("not allowed")
+
+type forbidden string
+
+func (e forbidden) Error() string      { return string(e) }
+func (forbidden) Is(target error) bool { return target == ErrForbidden }
+
+func forbid(format string, args ...any) error { return forbidden(fmt.Sprintf(format, args...)) }
+
+func (i *Invitation) admits(at time.Time) error {
+	const advice = "; ask for a new one"
+	switch {
+	case i == nil || i.Withdrawn:
+		return forbid("the invitation has been withdrawn%s", advice)
+	case at.After(i.Expires):
+		return forbid("the invitation expired at %s%s", i.Expires.UTC().Format("2006-01-02 15:04:05 MST"), advice)
+	case i.Uses > 0 && i.Used >= i.Uses:
+		return forbid("the invitation has no uses left%s", advice)
+	}
+	return nil
+}
+
+func (s *State) invite(c Invitation, by wire.NodeID) {
+	if s.Invitation(c.Key) != nil {
+		return
+	}
+	c.By = by
+	s.Invitations, s.Version = append(slices.Clone(s.Invitations), &c), s.Index
+	if len(s.Invitations) > maxInvitations {
+		first := slices.MinFunc(s.Invitations, func(a, b *Invitation) int { return a.Expires.Compare(b.Expires) })
+		s.Invitations = slices.DeleteFunc(s.Invitations, func(i *Invitation) bool { return i == first })
+	}
+}
+
+// revoke takes a member's work and rights. It is forgotten, and so cut off, only
+// when it has no vote, which the others might need in order to take it.
+func (s *State) revoke(id wire.NodeID) error {
+	m := s.Member(id)
+	if m == nil || m.Revoked {
+		return nil
+	}
+	if !s.hasAdministrator(m) {
+		return forbid("%q is the pool's only administrator; invite another first", m.Name)
+	}
+	for _, i := range s.Invitations {
+		if i.By == id || bytes.Equal(i.Key, m.Invitation) { // a new identity costs nothing
+			replace(&s.Invitations, i).Withdrawn = true
+		}
+	}
+	s.depart(&Depart{Node: id, Since: m.Since, Presence: Left})
+	s.Member(id).Revoked = true // depart has made a copy
+	return nil
+}
+
+func (s *State) hasAdministrator(besides *Member) bool {
+	return slices.ContainsFunc(s.Members, func(m *Member) bool { return m != besides && m.Role == Administrator && !m.Revoked })
+}
+
+// Sign proves to the log's leader that the joining node has the invitation.
+func (j *Join) Sign(secret ed25519.PrivateKey) {
+	j.Invitation, j.Proof = secret.Public().(ed25519.PublicKey), ed25519.Sign(secret, j.statement())
+}
+
+func (j *Join) statement() []byte { return []byte("p2pfed admits " + j.Peer) }
+
+// Signed reports whether the proof fits.
+func (j *Join) Signed() bool {
+	return len(j.Invitation) == ed25519.PublicKeySize && ed25519.Verify(j.Invitation, j.statement(), j.Proof)
+}
+
+// Vouched reports whether a leader may append a command that came from a node.
+func (c *Command) Vouched(from wire.NodeID) bool {
+	return c.By == from && (c.Join == nil || c.Join.Signed())
+}
+
+// Permits says why a command's sender may not give it. One without a sender is the pool's own.
+func (s *State) Permits(c *Command) error {
+	if c.By == 0 {
+		return nil
+	}
+	by := s.Member(c.By)
+	if by == nil || by.Revoked {
+		return forbid("this node is no longer a member of the pool")
+	}
+	if need, what := s.needs(c); !by.Role.Includes(need) {
+		return forbid("node %q has the role %s and cannot %s; use a node with the role %s", by.Name, by.Role, what, need)
+	}
+	return nil
+}
+
+// needs returns the least role for a command. Anybody may speak for itself and for what it hosts.
+func (s *State) needs(c *Command) (_ Role, what string) {
+	hosts := func(federation uint64, federate int) bool {
+		run := s.Federation(federation)
+		return run != nil && uint(federate) < uint(len(run.Federates)) && run.Federates[federate].Host == c.By
+	}
+	own := false
+	switch c.change() { // the one that Apply acts on
+	case nil, c.Join, c.Classic:
+		own = true
+	case c.Invite:
+		if c.Invite.Role == Administrator {
+			return Administrator, "invite an administrator"
+		}
+		return Submitter, "invite"
+	case c.Revoke:
+		return Administrator, "revoke a member"
+	case c.Rule:
+		return Administrator, "change the rules"
+	case c.Submit:
+		return Submitter, "submit a run"
+	case c.Arrive:
+		if c.Arrive.Node != c.By {
+			return Administrator, "speak for another"
+		}
+		own = true
+	case c.Depart:
+		own = c.Depart.Node == c.By
+	case c.Copied:
+		own = c.Copied.Node == c.By
+	case c.Ready:
+		own = c.Ready.To == c.By
+	case c.Restart:
+		own = hosts(c.Restart.Federation, c.Restart.Federate)
+	case c.Fail:
+		own = hosts(c.Fail.Federation, c.Fail.Federate)
+	case c.Stable:
+		own = hosts(c.Stable.Federation, 0)
+	}
+	if own {
+		return Worker, ""
+	}
+	return Submitter, "change runs"
+}

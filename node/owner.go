@@ -1,0 +1,175 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/match"
+	"github.com/p2pfed/p2pfed/internal/owner"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/migrate"
+)
+
+const (
+	sampleEvery = time.Second
+	// An idle node needs about half of each.
+	leastMemory, leastDisk = 128 << 20, 64 << 20
+	maxSubmitters          = 256
+)
+
+// Limits say how much of its machine a node may use. Zero values set none. When
+// one is passed, the node's federates move away.
+type Limits struct {
+	// Cores is the most federates of runs that it hosts; each keeps one core busy.
+	Cores int
+	// Memory is in bytes, for the node's process and its children together.
+	Memory int64
+	// Disk is in bytes, for checkpoints, results and runs' files.
+	Disk int64
+	// Hours lists the parts of each day in which it works, in local time, such as "18:00-08:00".
+	Hours []string
+	// Idle has it work only while other programs leave the processor alone.
+	Idle bool
+}
+
+// steward applies the owner's wishes.
+type steward struct {
+	labels  map[string]string
+	reading atomic.Pointer[migrate.Reading]
+
+	// Only the goroutine that samples uses these.
+	limits  owner.Limits
+	gauge   owner.Gauge
+	efforts map[pool.Incarnation]federate.Effort
+
+	mu      sync.Mutex
+	drained bool
+	verdict string
+}
+
+func (s *steward) configure(c Config) (err error) {
+	l := c.Limits
+	switch {
+	case l.Cores < 0:
+		return fmt.Errorf("the limit on cores is %d; give 1 or more", l.Cores)
+	case l.Memory != 0 && l.Memory < leastMemory:
+		return fmt.Errorf("the limit on memory is %d bytes; give %dMiB or more", l.Memory, leastMemory>>20)
+	case l.Disk != 0 && l.Disk < leastDisk:
+		return fmt.Errorf("the limit on disk is %d bytes; give %dMiB or more", l.Disk, leastDisk>>20)
+	case len(c.AllowNative) > maxSubmitters:
+		return fmt.Errorf("%d submitters are allowed native programs; the limit is %d", len(c.AllowNative), maxSubmitters)
+	}
+	for _, name := range c.AllowNative {
+		if err := checkName(name); err != nil {
+			return err
+		}
+	}
+	s.limits = owner.Limits{Memory: l.Memory, Idle: l.Idle}
+	for _, text := range l.Hours {
+		hours, err := owner.ParseHours(text)
+		if err != nil {
+			return err
+		}
+		s.limits.Hours = append(s.limits.Hours, hours)
+	}
+	s.labels, err = match.ParseLabels(c.Labels)
+	return err
+}
+
+func (n *Node) offer() pool.Offer {
+	o, l := owner.Machine(n.folder.Roster.Pool), n.cfg.Limits
+	maps.Copy(o.Labels, n.steward.labels)
+	if o.Slots, o.Native, o.Volunteer = l.Cores, n.cfg.AllowNative, n.cfg.Volunteer; l.Cores > 0 {
+		o.Cores = min(o.Cores, l.Cores)
+	}
+	if l.Memory > 0 && (o.Memory == 0 || l.Memory < o.Memory) {
+		o.Memory = l.Memory
+	}
+	return o
+}
+
+// measure returns why the node must take no work, if so.
+func (n *Node) measure(hosted []core.Progress) string {
+	s := &n.steward
+	sample := s.gauge.Sample(n.programs.Children())
+	r := &migrate.Reading{Weather: sample.Weather, Share: 1}
+	r.Load = math.Round(100*r.Load) / 100
+	if limit := s.limits.Memory; limit > 0 {
+		if r.FreeMemory = min(r.FreeMemory, max(0, limit-sample.OwnMemory)); sample.OwnMemory > limit {
+			debug.FreeOSMemory() // or an idle node would keep it for minutes
+		}
+	}
+	efforts, busy := map[pool.Incarnation]federate.Effort{}, 0.0
+	for _, p := range hosted {
+		now, last := p.Effort, s.efforts[p.Incarnation]
+		if efforts[p.Incarnation] = now; last.At.IsZero() || !now.At.After(last.At) {
+			continue
+		}
+		elapsed, events := now.At.Sub(last.At).Seconds(), float64(now.Events-last.Events)
+		pace := migrate.Pace{Incarnation: p.Incarnation, Busy: (now.Busy - last.Busy).Seconds() / elapsed, Events: events / elapsed, Partner: now.Partner}
+		pace.Talk = float64(now.Messages) / float64(max(now.Events, 1))
+		r.Paces, busy = append(r.Paces, pace), busy+pace.Busy
+	}
+	if s.efforts = efforts; busy > sample.OwnLoad && sample.OwnLoad > 0 {
+		r.Share = sample.OwnLoad / busy
+	}
+	s.reading.Store(r)
+	return s.limits.Verdict(sample)
+}
+
+func (n *Node) keepMeasuring() {
+	ticker := time.NewTicker(sampleEvery)
+	defer ticker.Stop()
+	for {
+		if _, err := receive(n.ctx, n, ticker.C); err != nil {
+			return
+		}
+		verdict := n.measure(n.core.Progress())
+		n.decideClosed(func(s *steward) { s.verdict = verdict })
+	}
+}
+
+// decideClosed returns why the node takes no work after a change.
+func (n *Node) decideClosed(change func(*steward)) string {
+	s := &n.steward
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change(s)
+	reason := s.verdict
+	if s.drained {
+		reason = "it has been drained"
+	}
+	n.core.SetClosed(reason)
+	return reason
+}
+
+// Drain moves every federate of a run off the node, and returns when it has none.
+// It takes none until Undrain or its next start, but still votes and keeps copies.
+// A federate that no other node fits waits for one.
+func (n *Node) Drain(ctx context.Context) error { return n.setDrained(ctx, true) }
+
+// Undrain lets the node take work again, within its limits.
+func (n *Node) Undrain(ctx context.Context) error { return n.setDrained(ctx, false) }
+
+func (n *Node) setDrained(ctx context.Context, drained bool) error {
+	ctx, cancel := n.unlessPaused(ctx)
+	defer cancel()
+	reason := n.decideClosed(func(s *steward) { s.drained = drained })
+	_, err := n.await(ctx, func(v *core.View) bool {
+		m := v.State.Member(v.Self)
+		if !drained {
+			return m != nil && (m.Closed == "" || reason != "")
+		}
+		return m != nil && m.Closed != "" && !slices.ContainsFunc(v.State.Runs, func(r *pool.Run) bool { return r.Concerns(v.Self) })
+	})
+	return err
+}
