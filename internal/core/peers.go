@@ -71,12 +71,13 @@ func (n *Node) act(from wire.NodeID, kind uint64, r *wire.Reader) error {
 	case kindHello:
 		var body []byte
 		if r.Uint() < n.roster.Version {
-			body, _ = json.Marshal(n.roster) // it always encodes
+			text, _ := json.Marshal(n.roster) // it always encodes
+			body = append(wire.AppendUint(nil, n.roster.Version), text...)
 		}
 		n.send(from, kindRoster, body)
 		return r.Err()
 	case kindRoster:
-		if !r.More() || n.distrusts(from) {
+		if r.Uint() <= n.roster.Version || n.distrusts(from) { // most answers bring nothing new
 			return nil
 		}
 		roster := &pool.Roster{}

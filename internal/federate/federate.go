@@ -268,7 +268,7 @@ func (f *Federate) start(state []byte) (err error) {
 		Transmit: f.cfg.Host.Transmit, Trace: f.trace,
 	}, f.engine)
 	f.engine.Attach(f.rti)
-	f.savedAt = f.ticks.Load()
+	f.savedAt, f.patience = f.ticks.Load(), patienceIn(p)
 	if state == nil {
 		if f.engine.Start(); f.hasFace() {
 			f.openFace(nil)

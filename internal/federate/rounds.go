@@ -1,8 +1,10 @@
 package federate
 
 import (
+	"slices"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
@@ -14,11 +16,27 @@ type rounds struct {
 	reportedAt int64 // in ticks
 	effort     Effort
 
+	patience            int
+	unflushed           int // events
+	workedAt, flushedAt time.Time
+
 	// The highest GVT of any epoch, and when it came.
 	highest     vtime.Key
 	roseAt      time.Time
 	interrupted bool // by an epoch, since then
 	pause       time.Duration
+}
+
+// A packet costs about as much as an event of real work. So while a federate is
+// busy, what it sends waits for this many events or this long, whichever is first.
+const batchEvents, batchTime = 32, 500 * time.Microsecond
+
+// patienceIn multiplies both. Where nobody speculates, a message is of no use before the next round.
+func patienceIn(p *plan.Plan) int {
+	if slices.ContainsFunc(p.Federates, func(f plan.Federate) bool { return f.Sync == plan.Optimistic }) {
+		return 1
+	}
+	return 16
 }
 
 // roundQuanta is the speculation after which a report is due, however wide the window.
@@ -60,7 +78,8 @@ func (f *Federate) advance() (more bool, err error) {
 		quantum := f.cfg.Quantum(f.handled)
 		began := f.cfg.Host.Now()
 		if f.handled = f.engine.Run(quantum, true); f.handled > 0 {
-			f.effort.Busy += f.cfg.Host.Now().Sub(began)
+			f.workedAt = f.cfg.Host.Now()
+			f.effort.Busy += f.workedAt.Sub(began)
 			f.effort.Events += uint64(f.handled)
 		}
 		// A tick or a panic in speculation also ends a quantum early.
@@ -81,7 +100,10 @@ func (f *Federate) advance() (more bool, err error) {
 		f.rti.Report(vtime.Min(f.engine.Next(), f.allows.Bound), f.flags())
 		return true, nil // this may have been the round's last report
 	}
-	f.rti.Flush()
+	if f.unflushed += f.handled; blocked || f.unflushed >= f.patience*batchEvents || f.workedAt.Sub(f.flushedAt) >= time.Duration(f.patience)*batchTime {
+		f.unflushed, f.flushedAt = 0, f.workedAt
+		f.rti.Flush()
+	}
 	return !blocked, nil
 }
 

@@ -95,14 +95,14 @@ func (in *instance) watch(ctx context.Context) {
 
 func (in *instance) explain(ctx context.Context, err error) string {
 	words := in.stderr.String()
-	if t, ok := errors.AsType[trespass](err); ok {
-		return string(t)
-	}
+	t, trespassed := errors.AsType[trespass](err)
 	switch {
 	case errors.Is(context.Cause(ctx), errOvertime):
 		return in.caps.Overtime()
 	case ctx.Err() != nil:
 		return "was stopped"
+	case trespassed:
+		return string(t)
 	case strings.Contains(words, "out of memory"):
 		return in.caps.Overfull()
 	case err == nil:
@@ -114,6 +114,12 @@ func (in *instance) explain(ctx context.Context, err error) string {
 
 // exchange is the guest's import; see package guestabi.
 func exchange(ctx context.Context, module api.Module, stack []uint64) {
+	if uint32(stack[1]) == breath {
+		if stack[0] = fuel; ctx.Err() != nil {
+			panic(trespass("was stopped"))
+		}
+		return
+	}
 	in, memory := ctx.Value(instanceKey{}).(*instance), module.Memory()
 	out, ok := memory.Read(uint32(stack[0]), uint32(stack[1]))
 	if ok && len(out) > 0 && !in.yield(out) {

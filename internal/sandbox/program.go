@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"slices"
 	"strings"
 	"sync"
 
@@ -46,15 +45,17 @@ func Compile(ctx context.Context, code []byte, caps plan.Caps, cache string) (_ 
 	if !bytes.HasPrefix(code, []byte("\x00asm")) {
 		return nil, errors.New("it is not WebAssembly; " + advice)
 	}
+	if code, err = addMeter(code); err != nil {
+		return nil, fmt.Errorf("%w; %s", err, advice)
+	}
 	p := &Program{caps: caps, cache: wazero.NewCompilationCache()}
 	if cache != "" {
 		if p.cache, err = wazero.NewCompilationCacheWithDir(cache); err != nil {
 			return nil, err
 		}
 	}
-	// The checks for the end of a context also let Go's collector stop a guest that loops.
 	p.runtime = wazero.NewRuntimeWithConfig(ctx, wazero.NewRuntimeConfig().WithCompilationCache(p.cache).
-		WithCloseOnContextDone(true).WithMemoryLimitPages(uint32(caps.Memory/pageSize)).WithDebugInfoEnabled(false))
+		WithMemoryLimitPages(uint32(caps.Memory/pageSize)).WithDebugInfoEnabled(false))
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -69,12 +70,6 @@ func Compile(ctx context.Context, code []byte, caps plan.Caps, cache string) (_ 
 			return nil, fmt.Errorf("it needs more than its %d MiB of memory to start; raise guests.memory", caps.Memory>>20)
 		}
 		return nil, fmt.Errorf("it cannot be compiled: %.200s; %s", err.Error(), advice)
-	}
-	if !slices.ContainsFunc(p.module.ImportedFunctions(), func(f api.FunctionDefinition) bool {
-		module, _, _ := f.Import()
-		return module == guestabi.Module
-	}) {
-		return nil, errors.New("it is not a p2pfed guest; " + advice)
 	}
 	return p, p.link(ctx)
 }

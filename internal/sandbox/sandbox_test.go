@@ -54,7 +54,7 @@ func TestAGuestGivesTheResultsOfItsBuiltInForm(t *testing.T) {
 		t.Error("no guest was rolled back")
 	}
 	_, err = n.Submit(t.Context(), node.Scenario{File: "x.yaml", Files: files, Text: []byte("until: 1\nfederates: [{" + code + "model: phold, params: {remote: 2}}]")})
-	if err == nil || !strings.Contains(err.Error(), "x.yaml:2: parameter remote is 2; it must be") {
+	if err == nil || !strings.Contains(err.Error(), `x.yaml:2: parameter remote is "2"; it must be at most 1`) {
 		t.Errorf("a bad parameter gives %v", err)
 	}
 }
