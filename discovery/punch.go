@@ -109,15 +109,7 @@ func (p *puncher) tend(ctx context.Context, running *sync.WaitGroup) {
 	maps.DeleteFunc(p.tries, func(id peer.ID, _ retry) bool { return !slices.ContainsFunc(net.ConnsToPeer(id), isRelayed) })
 	for _, conn := range net.Conns() {
 		id := conn.RemotePeer()
-		if !isRelayed(conn) {
-			continue
-		}
-		// A direct connection that is older may be one that has gone silent.
-		if slices.ContainsFunc(net.ConnsToPeer(id), func(c network.Conn) bool {
-			return !isRelayed(c) && c.Stat().Opened.After(conn.Stat().Opened.Add(-punchTimeout))
-		}) {
-			running.Go(func() { conn.Close() }) // its streams move
-		} else if last := p.tries[id]; time.Since(last.at) >= last.wait {
+		if last := p.tries[id]; isRelayed(conn) && time.Since(last.at) >= last.wait {
 			p.tries[id] = retry{time.Now(), min(max(2*last.wait, firstRetry), lastRetry)}
 			running.Go(func() { p.upgrade(ctx, conn, !last.at.IsZero()) })
 		}

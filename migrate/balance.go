@@ -23,6 +23,7 @@ const (
 	// Times, in calls of Moves, which are a second apart.
 	confirmations       = 3
 	minRest, maxRest    = 4, 600
+	futileRests         = 8
 	rememberSlownessFor = 300
 )
 
@@ -39,6 +40,9 @@ type history struct {
 	seen    int
 	// rest doubles with each move that soon follows another.
 	movedAt, rest int
+	// moved is the last federate that was, with its time for an event before.
+	moved int
+	cost  float64
 }
 
 // speed is the work that a federate gets done on a node, where 1 is the best that is known.
@@ -77,11 +81,16 @@ func (b *Balancer) Moves(s *Survey) []pool.Command {
 		} else if from := run.Federates[move.Federate].Host; from != h.suspect {
 			h.suspect, h.seen = from, 0
 		}
-		if h.seen++; h.seen >= confirmations && b.now >= h.movedAt+h.rest {
-			if b.now > h.movedAt+4*h.rest {
-				h.rest = 0
+		e := efforts[move.Federate]
+		rest, cost := h.rest, e.Busy/max(e.Events, 1)
+		if move.Federate == h.moved && cost > gain*h.cost { // the last move was in vain, so it may just be slow itself
+			rest = min(futileRests*rest, maxRest)
+		}
+		if h.seen++; h.seen >= confirmations && b.now >= h.movedAt+rest {
+			if b.now > h.movedAt+4*rest {
+				rest = 0
 			}
-			h.seen, h.movedAt, h.rest = 0, b.now, min(max(minRest, 2*h.rest), maxRest)
+			h.seen, h.movedAt, h.rest, h.moved, h.cost = 0, b.now, min(max(minRest, 2*rest), maxRest), move.Federate, cost
 			return []pool.Command{{Move: move}}
 		}
 	}

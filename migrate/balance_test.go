@@ -101,7 +101,7 @@ func TestBalancingDoesNotChaseALoadThatFollowsIt(t *testing.T) {
 		f.speeds[f.Runs[0].Federates[1].Host] = 0.25
 		f.pass(1)
 	}
-	if f.moves == 0 || f.moves > 20 {
+	if f.moves == 0 || f.moves > 10 {
 		t.Errorf("%d moves in an hour", f.moves)
 	}
 }

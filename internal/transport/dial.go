@@ -111,3 +111,16 @@ func processIsGone(err error) (gone bool) {
 func AllLoopback(addrs []ma.Multiaddr) bool {
 	return !slices.ContainsFunc(addrs, func(a ma.Multiaddr) bool { return !manet.IsIPLoopback(a) })
 }
+
+// superseded picks from the connections to one node. A relayed one gives way to a
+// direct one. So does any to one that is much later: the other side has given it
+// up, as after a change of address, and what it says on the new one hides that.
+func superseded(conns []network.Conn) []network.Conn {
+	const simultaneous, lasting = 1500 * time.Millisecond, time.Second
+	return slices.DeleteFunc(slices.Clone(conns), func(old network.Conn) bool {
+		return !slices.ContainsFunc(conns, func(c network.Conn) bool {
+			later, better := c.Stat().Opened.Sub(old.Stat().Opened), IsRelayed(old.RemoteMultiaddr()) && !IsRelayed(c.RemoteMultiaddr())
+			return time.Since(c.Stat().Opened) > lasting && (better && later > -simultaneous || later > simultaneous)
+		})
+	})
+}

@@ -168,6 +168,7 @@ func (t *Transport) monitor() {
 		case <-ticker.C:
 		}
 		var dead []peer.ID
+		var outdated []network.Conn
 		t.mu.Lock()
 		for id, r := range t.remotes {
 			if t.cfg.Roster().Member(id) == nil {
@@ -175,12 +176,17 @@ func (t *Transport) monitor() {
 				delete(t.remotes, id)
 			} else if r.probe() {
 				dead = append(dead, r.peer)
+			} else {
+				outdated = append(outdated, superseded(t.cfg.Host.Network().ConnsToPeer(r.peer))...)
 			}
 		}
 		t.mu.Unlock()
 		if roster := t.cfg.Roster(); roster.Version != version {
 			version = roster.Version
 			dead = append(dead, slices.DeleteFunc(t.cfg.Host.Network().Peers(), t.cfg.Admit)...)
+		}
+		for _, conn := range outdated {
+			t.running.Go(func() { conn.Close() }) // its streams move
 		}
 		for _, p := range dead {
 			t.running.Go(func() { _ = t.cfg.Host.Network().ClosePeer(p) }) // its writers dial again

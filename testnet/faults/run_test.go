@@ -41,7 +41,7 @@ type spec struct {
 func (s spec) scenario(control string) node.Scenario {
 	params, _ := json.Marshal(map[string]any{"control": control, "padding": s.padding, "erratic": s.erratic, "mistake": s.mistake})
 	return node.Scenario{File: "paced.yaml", Text: fmt.Appendf(nil,
-		"until: %d\ncheckpoint: {%s}\nfederates:\n  - {model: paced, count: %d, sync: %s, params: %s, requires: %s}\n",
+		"until: %d\nbalance: false\ncheckpoint: {%s}\nfederates:\n  - {model: paced, count: %d, sync: %s, params: %s, requires: %s}\n",
 		cmp.Or(s.until, pacedUntil), cmp.Or(s.checkpoint, "every: 200ms"), s.federates, cmp.Or(s.sync, mixed), params, cmp.Or(s.requires, "[]"))}
 }
 
