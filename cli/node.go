@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -104,6 +105,9 @@ func (f *nodeFlags) serve(ctx context.Context) error {
 			_, _ = io.Copy(io.Discard, os.Stdin) // an error is an end too
 			os.Exit(exitFailed)
 		}()
+	}
+	if limit := config.Limits.Memory; limit > 0 {
+		debug.SetMemoryLimit(limit / 4 * 3) // so that garbage alone does not pass it
 	}
 	n, err := node.Start(ctx, config)
 	if err != nil {

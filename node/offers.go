@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -64,7 +65,7 @@ func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
 		}
 		o := Offer{
 			Name: f.Name, OS: f.OS, Arch: f.Arch, Cores: f.Cores, Memory: f.Memory, Models: f.Models, Labels: f.Labels,
-			Federates: survey.Load()[m.ID], Closed: m.Closed,
+			Federates: survey.Load()[m.ID], Closed: cmp.Or(m.Closed, m.Full),
 		}
 		if f.Weather != nil {
 			o.FreeMemory, o.Load = new(f.Weather.FreeMemory), new(f.Weather.Load)

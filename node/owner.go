@@ -103,10 +103,12 @@ func (n *Node) measure(hosted []core.Progress) string {
 	sample := s.gauge.Sample(n.programs.Children())
 	r := &migrate.Reading{Weather: sample.Weather, Share: 1}
 	r.Load = math.Round(100*r.Load) / 100
-	if limit := s.limits.Memory; limit > 0 {
-		if r.FreeMemory = min(r.FreeMemory, max(0, limit-sample.OwnMemory)); sample.OwnMemory > limit {
-			debug.FreeOSMemory() // or an idle node would keep it for minutes
-		}
+	limit := s.limits.Memory
+	if limit > 0 {
+		r.FreeMemory = min(r.FreeMemory, max(0, limit-sample.OwnMemory))
+	}
+	if len(hosted) == 0 && sample.OwnMemory > leastMemory && (len(s.efforts) > 0 || limit > 0 && sample.OwnMemory > limit) {
+		debug.FreeOSMemory() // or an idle node would keep it for minutes
 	}
 	efforts, busy := map[pool.Incarnation]federate.Effort{}, 0.0
 	for _, p := range hosted {

@@ -142,3 +142,17 @@ func TestVolunteersComeAndGo(t *testing.T) {
 		t.Errorf("the run had %d recoveries and %d moves", s.Recoveries, s.Moves)
 	}
 }
+
+func TestWorkLeavesANodeThatPassesItsOwnersLimits(t *testing.T) {
+	long(t)
+	flags := [][]string{{}, {"--memory", "128MiB"}, {"--disk", "64MiB"}}
+	l := startLab(t, 3, testnet.Config{Flags: trusting, Place: func(i int) testnet.Placement { return testnet.Placement{Flags: flags[i]} }})
+	first := l.Nodes()[0]
+	text := "until: 1e12\nbalance: false\nfederates: [{model: mesh, count: 3, sync: conservative, params: {members: 3, memory: 40000000, churn: 0.001}}]"
+	id, err := l.client(first).Submit(l.context(), node.Scenario{File: "large.yaml", Text: []byte(text)})
+	check(t, err)
+	(&run{lab: l, id: id}).placed(first, l.Nodes()[1:]...)
+	s := l.await(first, "a status", func(node.Status) bool { return true })
+	wantText(t, "the first reason", member(s, l.Nodes()[1]).Closed, "limit of 128 MiB of memory")
+	wantText(t, "the second reason", member(s, l.Nodes()[2]).Reason, "limit of 64 MiB")
+}
