@@ -22,9 +22,11 @@ const (
 	DefaultMemory   = 64 << 20
 
 	// MaxFileBytes is the size of all a run's files together.
-	MaxFileBytes, MaxFiles = 256 << 20, 1024
-	DefaultEventTime       = 30 * time.Second
-	DefaultGuestMemory     = 1 << 30
+	MaxFileBytes = 256 << 20
+	MaxFiles     = 1024
+
+	DefaultEventTime   = 30 * time.Second
+	DefaultGuestMemory = 1 << 30
 	// NativeFile is the name of the native program among a run's files.
 	NativeFile = "<native>"
 )

@@ -171,12 +171,13 @@ func (t *Transport) monitor() {
 		var outdated []network.Conn
 		t.mu.Lock()
 		for id, r := range t.remotes {
-			if t.cfg.Roster().Member(id) == nil {
+			switch {
+			case t.cfg.Roster().Member(id) == nil:
 				r.cancel()
 				delete(t.remotes, id)
-			} else if r.probe() {
+			case r.probe():
 				dead = append(dead, r.peer)
-			} else {
+			default:
 				outdated = append(outdated, superseded(t.cfg.Host.Network().ConnsToPeer(r.peer))...)
 			}
 		}

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"slices"
@@ -11,6 +12,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
+
+var large = flag.Bool("large", false, "also count the messages of 256 nodes")
 
 // census is what the nodes of a calm pool send, sorted.
 type census struct {
@@ -63,9 +66,11 @@ func (c *census) take(w *world, size int) {
 }
 
 func TestMessagesGrowSlowlyWithThePool(t *testing.T) {
-	sizes := []int{16, 64, 256}
+	sizes := []int{16, 64}
 	if testing.Short() {
 		sizes = sizes[:1]
+	} else if *large {
+		sizes = append(sizes, 256)
 	}
 	for _, size := range sizes {
 		var c census
