@@ -17,7 +17,7 @@ import (
 const (
 	// patience turns a hang into a failure. No test depends on its length.
 	patience  = 90 * time.Second
-	pollEvery = 20 * time.Millisecond
+	pollEvery = 50 * time.Millisecond
 )
 
 // Failure time-outs. The death of a process is seen without one, so the tests

@@ -53,7 +53,7 @@ var faults = []fault{
 		w.after(lasts, p.resume)
 	}},
 	{"one actor is starved", func(w *world, p *process, lasts time.Duration) {
-		*p.stalls[pick(w, 1, 1, len(p.stalls)-1, w.rand.IntN(len(p.stalls)))] = w.now + lasts
+		*p.stalls[pick(w, 1, len(p.stalls)-1, len(p.stalls)-1, w.rand.IntN(len(p.stalls)))] = w.now + lasts
 	}},
 	{"the network is partitioned", func(w *world, p *process, lasts time.Duration) { w.partition(p.m, lasts, true) }},
 	{"the network is partitioned one way", func(w *world, p *process, lasts time.Duration) { w.partition(p.m, lasts, false) }},

@@ -43,7 +43,7 @@ func (w *world) newJob(text string) *job {
 	if j.plan, err = scenario.Parse(j.id, []byte(text), scenario.Overrides{}, models); err != nil {
 		panic(err)
 	}
-	j.plan.Checkpoint = plan.Checkpoint{Every: pick[time.Duration](w, 1, 2, 4, 10, 600) * time.Second / 10, MaxAge: pick(w, time.Second, time.Hour), Restarts: 1000}
+	j.plan.Checkpoint = plan.Checkpoint{Every: pick[time.Duration](w, 1, 2, 4, 10, 600) * time.Second / 10, MaxAge: pick(w, time.Second/2, time.Hour), Restarts: 1000}
 	for i := range j.plan.Federates {
 		j.plan.Federates[i].Memory = pick[int64](w, 1000, plan.DefaultMemory, plan.DefaultMemory)
 	}
