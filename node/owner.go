@@ -21,6 +21,8 @@ import (
 
 const (
 	sampleEvery = time.Second
+	// A node without work takes one sample in this many.
+	idleSamples = 4
 	// An idle node needs about half of each.
 	leastMemory, leastDisk = 128 << 20, 64 << 20
 	maxSubmitters          = 256
@@ -131,12 +133,14 @@ func (n *Node) measure(hosted []core.Progress) string {
 func (n *Node) keepMeasuring() {
 	ticker := time.NewTicker(sampleEvery)
 	defer ticker.Stop()
-	for {
+	for turn := 1; ; turn++ {
 		if _, err := receive(n.ctx, n, ticker.C); err != nil {
 			return
 		}
-		verdict := n.measure(n.core.Progress())
-		n.decideClosed(func(s *steward) { s.verdict = verdict })
+		if hosted := n.core.Progress(); len(hosted)+len(n.steward.efforts) > 0 || n.cfg.Limits.Idle || turn%idleSamples == 0 {
+			verdict := n.measure(hosted)
+			n.decideClosed(func(s *steward) { s.verdict = verdict })
+		}
 	}
 }
 

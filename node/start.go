@@ -246,7 +246,7 @@ func (n *Node) keepTime() {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
 	for ticks := 0; ; ticks++ {
-		if ticks%10 == 0 {
+		if ticks == 0 || ticks%10 == 0 && !n.reach.Loopback {
 			n.lookAtAddrs()
 			n.core.SetAddrs(n.allAddrs())
 		}

@@ -93,7 +93,7 @@ func (n *Node) welcome() {
 				continue
 			}
 			// A failure is reported by the incarnation that meets it.
-			if s := n.supplyOf(run); (s.kit != nil || s.failure != "") && run.Holds(m.To, i) {
+			if s := n.supplyOf(run); (s.kit != nil || s.failure != "") && run.CopiedAhead(i) {
 				n.propose(pool.Command{Ready: m})
 			}
 		}

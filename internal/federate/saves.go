@@ -71,7 +71,7 @@ func (f *Federate) flags() uint32 {
 // moving reports whether a move waits for a checkpoint: one to copy ahead, and one to start from.
 func (f *Federate) moving() bool {
 	m := f.run.Federates[f.cfg.Federate].Move
-	return m != nil && (m.Ready || !f.run.Holds(m.To, f.cfg.Federate))
+	return m != nil && (m.Ready || !f.run.CopiedAhead(f.cfg.Federate))
 }
 
 // heldBack reports whether too much waits for a checkpoint to become stable.

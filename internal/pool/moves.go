@@ -17,6 +17,8 @@ type Move struct {
 	// To is 0 for a federate that must stop and wait for a host.
 	To    wire.NodeID `json:"to"`
 	Ready bool        `json:"ready,omitempty"`
+	// After is the stable line's round when the move began.
+	After Round `json:"after,omitzero"`
 	// Pin keeps the balancer from undoing an operator's choice.
 	Pin bool `json:"pin,omitempty"`
 }
@@ -29,6 +31,14 @@ func (r *Run) Incarnation(federate int) Incarnation {
 // Holds reports whether a node has a federate's checkpoint of the stable line.
 func (r *Run) Holds(node wire.NodeID, federate int) bool {
 	return r.Line != nil && slices.Contains(r.Line.Checkpoints[federate].Holders, node)
+}
+
+// CopiedAhead reports whether the target of a federate's move holds a checkpoint
+// that is newer than the move. An older one could leave much for the last round
+// to send, and what the federate does during that round is done twice.
+func (r *Run) CopiedAhead(federate int) bool {
+	m := r.Federates[federate].Move
+	return r.Holds(m.To, federate) && r.Line.Round != m.After
 }
 
 // Concerns reports whether a node hosts the federate, or is about to.
@@ -55,6 +65,7 @@ func (s *State) move(c Move) {
 		p.Move, p.Pinned = nil, c.Pin
 	default:
 		c.Ready = c.To == 0
+		_, c.After = run.Checkpoint(c.Federate)
 		s.placement(run, c.Federate).Move = &c
 	}
 }
