@@ -29,6 +29,7 @@ type need struct {
 	asked   wire.NodeID
 	due     int // when to give up on asked, or to try again if there is none
 	tries   int
+	turn    int // of its last request, among all
 	waiters []func([]byte, error)
 }
 
@@ -98,6 +99,8 @@ func (k *Keeper) ask() {
 		} else if underWay[source] < window {
 			underWay[source]++
 			n.asked, n.due = source, k.now+patience*min(1+n.tries, 8)
+			k.requests++
+			n.turn = k.requests
 			k.send(source, kindWant, n.name[:])
 		}
 	}
@@ -138,13 +141,14 @@ func (k *Keeper) giveUp(n *need) {
 }
 
 func (k *Keeper) arrived(from wire.NodeID, block []byte) {
-	for _, n := range k.needs {
-		if n.asked == from { // it is slow, not silent
-			n.due = max(n.due, k.now+patience)
-		}
-	}
 	name := cid.Of(block)
 	n := k.needed[name]
+	// The node is slow, not silent. But it answers in order, so what was asked before this block is lost.
+	for _, other := range k.needs {
+		if other.asked == from && (n == nil || other.turn > n.turn) {
+			other.due = max(other.due, k.now+patience)
+		}
+	}
 	if n == nil {
 		return
 	}

@@ -53,6 +53,7 @@ type Keeper struct {
 	pins       []*pin
 	hosted     []*hosted
 	gatherings []*gathering
+	requests   int // for blocks, so far
 	offered    []*cid.CID
 
 	full      error
