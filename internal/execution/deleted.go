@@ -10,6 +10,16 @@ func (c *change) forget(by Handle, lots []Lot) {
 	for _, lot := range lots {
 		objects[lot.Object], names[lot.Name] = true, true
 	}
+	// The removal may wait for a time that a claimant never reaches, so it is no answer.
+	for _, lot := range lots {
+		t := c.open(Lot{Object: lot.Object})
+		for i := range t.Titles {
+			t.refuse(&t.Titles[i], nil, func(claim Claim) bool { return claim.By != by })
+		}
+		for _, n := range t.notices {
+			c.announce(n)
+		}
+	}
 	deleted := slices.Clip(c.Deleted)
 	c.Deeds = slices.DeleteFunc(slices.Clone(c.Deeds), func(d *Deed) bool {
 		if objects[d.Object] && slices.ContainsFunc(d.Titles, func(t Title) bool { return t.Owner != 0 && t.Owner != by }) {
