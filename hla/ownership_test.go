@@ -282,3 +282,14 @@ func TestPassingAnAttributeBackAndForth(t *testing.T) {
 		watcher.await(fmt.Sprint("Reflected ", n))
 	}
 }
+
+// The removal itself may be stamped later than the claimant ever advances.
+func TestAClaimIsRefusedWhenItsObjectIsDeleted(t *testing.T) {
+	t.Parallel()
+	a, b, _, car := market(t)
+	a.ok(a.EnableTime(a.ctx, hla.Int(1)), b.EnableTime(b.ctx, hla.Int(1)), b.Acquire(b.ctx, lot(car, "", colour)))
+	a.drain()
+	b.drain()
+	a.ok(failure(a.Delete(a.ctx, car, nil, hla.Int(5))), a.Resign(a.ctx, hla.CancelThenDeleteThenDivest))
+	b.expect("MemberResigned a", "Unavailable Colour")
+}
