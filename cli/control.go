@@ -12,35 +12,34 @@ import (
 
 const runArgument = `the ID of a run, as "status" lists it`
 
-// clientCommand completes a command that is one call to a folder's node. The
-// call returns the key and value to print.
-func clientCommand(cmd *cobra.Command, call func(ctx context.Context, c *node.Client, args []string) (key, value string, err error)) *cobra.Command {
+// folderCommand completes a command that works on a folder's node, and takes --json.
+func folderCommand(cmd *cobra.Command, run func(ctx context.Context, c *node.Client, args []string, asJSON bool) error) *cobra.Command {
 	var (
 		data   folder
 		asJSON bool
 	)
 	data.addFlag(cmd)
 	addJSONFlag(cmd, &asJSON)
-	cmd.RunE = data.withNode(func(ctx context.Context, c *node.Client, args []string) error {
+	cmd.RunE = data.withNode(func(ctx context.Context, c *node.Client, args []string) error { return run(ctx, c, args, asJSON) })
+	return cmd
+}
+
+// clientCommand completes a command that is one call to a folder's node. The
+// call returns the key and value to print.
+func clientCommand(cmd *cobra.Command, call func(ctx context.Context, c *node.Client, args []string) (key, value string, err error)) *cobra.Command {
+	return folderCommand(cmd, func(ctx context.Context, c *node.Client, args []string, asJSON bool) error {
 		key, value, err := call(ctx, c, args)
 		if err != nil {
 			return err
 		}
 		return printField(key, value, asJSON)
 	})
-	return cmd
 }
 
 // listCommand completes a command that prints a list, as JSON under a key or as
 // text. A list that comes with an error is printed too.
 func listCommand[Item any](cmd *cobra.Command, key string, text func([]Item) string, call func(context.Context, *node.Client, []string) ([]Item, error)) *cobra.Command {
-	var (
-		data   folder
-		asJSON bool
-	)
-	data.addFlag(cmd)
-	addJSONFlag(cmd, &asJSON)
-	cmd.RunE = data.withNode(func(ctx context.Context, c *node.Client, args []string) error {
+	return folderCommand(cmd, func(ctx context.Context, c *node.Client, args []string, asJSON bool) error {
 		items, err := call(ctx, c, args)
 		switch {
 		case items == nil:
@@ -51,7 +50,6 @@ func listCommand[Item any](cmd *cobra.Command, key string, text func([]Item) str
 		_, unwritten := io.WriteString(stdout, text(items))
 		return errors.Join(err, unwritten)
 	})
-	return cmd
 }
 
 func stopCommand() *cobra.Command {

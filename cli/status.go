@@ -14,11 +14,7 @@ import (
 )
 
 func statusCommand() *cobra.Command {
-	var (
-		data   folder
-		asJSON bool
-	)
-	cmd := &cobra.Command{
+	return folderCommand(&cobra.Command{
 		Use:   "status",
 		Short: "Show a pool's nodes, runs and federations",
 		Long: `Show the pool as one node sees it. A run's GVT is the time before which every
@@ -27,21 +23,17 @@ For a federation of classic federates, it names the one that holds time back.`,
 		Example: `  p2pfed status
   p2pfed status --data ./beta --json`,
 		Args: cobra.NoArgs,
-		RunE: data.withNode(func(ctx context.Context, c *node.Client, _ []string) error {
-			status, err := c.Status(ctx)
-			if err != nil {
-				return err
-			}
-			if asJSON {
-				return printJSON(status)
-			}
-			_, err = io.WriteString(stdout, statusText(status))
+	}, func(ctx context.Context, c *node.Client, _ []string, asJSON bool) error {
+		status, err := c.Status(ctx)
+		if err != nil {
 			return err
-		}),
-	}
-	data.addFlag(cmd)
-	addJSONFlag(cmd, &asJSON)
-	return cmd
+		}
+		if asJSON {
+			return printJSON(status)
+		}
+		_, err = io.WriteString(stdout, statusText(status))
+		return err
+	})
 }
 
 func statusText(s node.Status) string {

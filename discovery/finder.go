@@ -48,13 +48,13 @@ type Finder struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	lookedUp map[peer.ID]time.Time
+	mu     sync.Mutex
+	sought map[peer.ID]bool // in the last lookupEvery
 }
 
 // NewFinder must not be used by a node that listens only on loopback.
 func NewFinder(cfg FinderConfig) (_ *Finder, err error) {
-	f := &Finder{cfg: cfg, lookedUp: map[peer.ID]time.Time{}}
+	f := &Finder{cfg: cfg, sought: map[peer.ID]bool{}}
 	f.ctx, f.cancel = context.WithCancel(context.Background())
 	private := membersOnly{cfg.Host, f.isMember}
 	f.dht, err = dht.New(private, dht.ProtocolPrefix(protocol.ID("/p2pfed/"+cfg.Roster().Pool)), dht.Mode(dht.ModeServer),
@@ -93,10 +93,10 @@ func (f *Finder) Relayed() []string { return f.relays.addrs() }
 func (f *Finder) Seek(id peer.ID) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if time.Since(f.lookedUp[id]) < lookupEvery || f.ctx.Err() != nil {
+	if f.sought[id] || f.ctx.Err() != nil {
 		return
 	}
-	f.lookedUp[id] = time.Now()
+	f.sought[id] = true
 	f.running.Go(func() {
 		ctx, cancel := context.WithTimeout(f.ctx, lookupEvery)
 		defer cancel()
@@ -106,7 +106,7 @@ func (f *Finder) Seek(id peer.ID) {
 		<-ctx.Done()
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		delete(f.lookedUp, id)
+		delete(f.sought, id)
 	})
 }
 

@@ -160,8 +160,7 @@ func (a attempt) ask(ctx context.Context, h host.Host, self pool.Join) (_ *pool.
 		return nil, nil, fmt.Errorf("cannot join as %q: %w; choose another with --name", self.Name, pool.ErrNameTaken)
 	case reply.Final:
 		return nil, nil, fmt.Errorf("%w: %s", ErrRefused, reply.Error)
-	case reply.Roster == nil || slices.Contains(reply.Roster.Members, nil) || slices.Contains(reply.Roster.Invitations, nil) ||
-		reply.Roster.ByPeer(self.Peer) == nil:
+	case reply.Roster == nil || reply.Roster.HasGaps() || reply.Roster.ByPeer(self.Peer) == nil:
 		return nil, []string{reply.Error}, nil
 	}
 	return reply.Roster, nil, nil

@@ -57,7 +57,7 @@ func newPuncher(h host.Host, isMember func(peer.ID) bool) (p *puncher, err error
 	}
 	go func() {
 		for e := range p.events.Out() {
-			if seen := e.(event.EvtPeerIdentificationCompleted); isMember(seen.Peer) && !transport.IsRelayed(seen.Conn.RemoteMultiaddr()) {
+			if seen := e.(event.EvtPeerIdentificationCompleted); isMember(seen.Peer) && !isRelayed(seen.Conn) {
 				p.observe(ipOf(seen.ObservedAddr))
 			}
 		}

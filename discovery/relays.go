@@ -77,7 +77,7 @@ func (r *relays) candidates() (found []candidate) {
 	for _, conn := range r.host.Network().Conns() {
 		m, ip := r.roster().ByPeer(conn.RemotePeer().String()), ipOf(conn.RemoteMultiaddr())
 		gives := func(a ma.Multiaddr) bool { return !transport.IsRelayed(a) && (ipOf(a) == ip || !ipOf(a).IsValid()) }
-		if m == nil || m.Presence == pool.Left || transport.IsRelayed(conn.RemoteMultiaddr()) || !slices.ContainsFunc(outward(m.Addrs), gives) {
+		if m == nil || m.Presence == pool.Left || isRelayed(conn) || !slices.ContainsFunc(outward(m.Addrs), gives) {
 			continue
 		}
 		near := slices.ContainsFunc(own, func(a net.Addr) bool {

@@ -26,7 +26,7 @@ func (guest) Waiting(string)      {}
 
 // open tells the keeper of the place, unless it knows. Loaded may be nil.
 func (s *shelf) open(f *Federate, run *pool.Run, place int, loaded func([]byte)) {
-	in := pool.Incarnation{Target: pool.Target{Federation: run.Federation}, Federate: place, Since: run.Federates[place].Since}
+	in := run.Incarnation(place)
 	if in == s.place {
 		return
 	}

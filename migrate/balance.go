@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -139,7 +140,7 @@ func (b *Balancer) noteSpeeds(run *pool.Run, efforts []effort) {
 
 // relieve finds a better node for a run's busiest federate.
 func (b *Balancer) relieve(s *Survey, run *pool.Run, efforts []effort) *pool.Move {
-	e := slices.MaxFunc(efforts, func(a, b effort) int { return falseFirst(a.Busy > b.Busy, b.Busy > a.Busy) })
+	e := slices.MaxFunc(efforts, func(a, b effort) int { return cmp.Compare(a.Busy, b.Busy) })
 	from := s.Member(run.Federates[e.Federate].Host)
 	if e.Busy < bottleneck || run.Federates[e.Federate].Pinned {
 		return nil

@@ -58,8 +58,10 @@ func (n *Node) Submit(ctx context.Context, s Scenario) (string, error) {
 	if submit.Plan, err = n.parse(ctx, s); err != nil {
 		return "", err
 	}
-	if err := n.checkFit(submit.Plan); err != nil && !s.Queue {
-		return "", err
+	if !s.Queue {
+		if err := n.checkFit(submit.Plan); err != nil {
+			return "", err
+		}
 	}
 	ctx, cancel := n.unlessPaused(ctx)
 	defer cancel()

@@ -3,7 +3,6 @@ package core
 import (
 	"encoding/json"
 	"errors"
-	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -81,8 +80,7 @@ func (n *Node) act(from wire.NodeID, kind uint64, r *wire.Reader) error {
 			return nil
 		}
 		roster := &pool.Roster{}
-		if json.Unmarshal(r.Rest(), roster) != nil || slices.Contains(roster.Members, nil) || slices.Contains(roster.Invitations, nil) ||
-			roster.Pool != n.roster.Pool {
+		if json.Unmarshal(r.Rest(), roster) != nil || roster.HasGaps() || roster.Pool != n.roster.Pool {
 			return wire.ErrMalformed
 		}
 		if roster.Version > n.roster.Version {

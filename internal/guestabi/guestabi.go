@@ -101,9 +101,6 @@ type Class struct {
 	Dimensions  []string `json:"dimensions"`
 }
 
-// AppendInt appends a number that may be negative.
-func AppendInt(b []byte, n int) []byte { return wire.AppendUint(b, uint64(n)) }
-
 // AppendValues appends the members of a class.
 func AppendValues(b []byte, values modelabi.Encoded) []byte {
 	b = wire.AppendUint(b, len(values))
@@ -125,7 +122,7 @@ func ReadValues(r *wire.Reader) modelabi.Encoded {
 
 // AppendRequest appends a request, with values in place of its Value.
 func AppendRequest(b []byte, q *modelabi.Request, values modelabi.Encoded) []byte {
-	b = AppendInt(wire.AppendWord(wire.AppendUint(append(b, byte(q.Op)), q.Class), q.Object), q.To)
+	b = wire.AppendUint(wire.AppendWord(wire.AppendUint(append(b, byte(q.Op)), q.Class), q.Object), q.To)
 	b = wire.AppendUint(b, len(q.Sizes))
 	ranges := q.Ranges
 	for _, size := range q.Sizes {

@@ -53,6 +53,11 @@ type Roster struct {
 	Invitations []*Invitation `json:"invitations,omitempty"`
 }
 
+// HasGaps reports whether a roster that came from a peer has a null in a list.
+func (r *Roster) HasGaps() bool {
+	return slices.Contains(r.Members, nil) || slices.Contains(r.Invitations, nil)
+}
+
 // Presence is what the pool has agreed on about a member.
 type Presence string
 

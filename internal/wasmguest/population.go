@@ -54,11 +54,11 @@ func (p *population) report(kind guestabi.Report) []byte {
 }
 
 func (p *population) Send(to int, delay vtime.Time, event []byte) {
-	p.out = wire.AppendBytes(wire.AppendWord(guestabi.AppendInt(p.report(guestabi.Send), to), uint64(delay)), event)
+	p.out = wire.AppendBytes(wire.AppendWord(wire.AppendUint(p.report(guestabi.Send), to), uint64(delay)), event)
 }
 
 func (p *population) SendTo(group string, to int, delay vtime.Time, eventType string, event []byte) {
-	b := guestabi.AppendInt(wire.AppendBytes(p.report(guestabi.SendTo), []byte(group)), to)
+	b := wire.AppendUint(wire.AppendBytes(p.report(guestabi.SendTo), []byte(group)), to)
 	p.out = wire.AppendBytes(wire.AppendBytes(wire.AppendWord(b, uint64(delay)), []byte(eventType)), event)
 }
 
