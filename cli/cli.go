@@ -6,10 +6,10 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -72,7 +72,7 @@ func (a *app) execute() int {
 
 func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:   "p2pfed",
+		Use:   program(),
 		Short: "Run distributed simulations on a pool of peers",
 		Long: `Run distributed simulations on a pool of peers. A run gives the same results
 whatever happens to the machines.
@@ -81,24 +81,30 @@ The exit status is 0 if a command is done, 1 if it failed, and 2 for bad usage o
 		Example: `  p2pfed demo
   p2pfed run scenario.yaml --out results.csv`,
 		Annotations:   map[string]string{cobra.CommandDisplayNameAnnotation: program()},
+		Version:       versionLine(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.SetOut(stdout)
-	root.SetErr(stderr)
-	root.AddCommand(
-		a.demoCommand(), a.nodeCommand(), a.runCommand(), a.resultsCommand(), statusCommand(),
-		inviteCommand(), stopCommand(), removeCommand(), takeoverCommand(), testnetCommand(), fomCommand(),
-		nodesCommand(), ruleCommand(), migrateCommand(), drainCommand(), revokeCommand(), doctorCommand(),
-		a.benchCommand(), a.studyCommand(), benchMemberCommand(),
-	)
+	root.SetErr(io.Discard)                                  // we print errors ourselves, and PowerShell would show what completion says there
+	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v
+	root.SetVersionTemplate("{{.Version}}\n")
+	addGroup(root, "Start", a.demoCommand(), a.newCommand(), a.modelsCommand(), a.schemaCommand(), a.fomCommand())
+	addGroup(root, "Run", a.runCommand(), a.resultsCommand(), stopCommand(), removeCommand(), scenariosCommand(), exploreCommand())
+	addGroup(root, "Watch", append(a.watchCommands(), nodesCommand(), doctorCommand())...)
+	addGroup(root, "Keep a pool",
+		a.nodeCommand(), inviteCommand(), revokeCommand(), clearCommand(), ruleCommand(), migrateCommand(), drainCommand(), takeoverCommand())
+	addGroup(root, "Test and measure", testnetCommand(), a.benchCommand(), a.studyCommand(), benchMemberCommand())
+	root.AddCommand(versionCommand())
+	addOwnCommands(root)
+	nameExamples(root)
+	addCompletions(root, a.completers())
 	return root
 }
 
 // prepare has the commands below cmd set understood once cobra has accepted
 // their arguments, which tells bad usage from failure.
 func prepare(cmd *cobra.Command, understood *bool) {
-	cmd.Example = strings.ReplaceAll(cmd.Example, "p2pfed ", program()+" ")
 	if cmd.HasParent() && !cmd.Runnable() {
 		// Left to itself, cobra answers an unknown subcommand with help and success.
 		cmd.Args = cobra.NoArgs
@@ -112,7 +118,6 @@ func prepare(cmd *cobra.Command, understood *bool) {
 	}
 	for _, sub := range cmd.Commands() {
 		prepare(sub, understood)
-		cmd.Example = cmp.Or(cmd.Example, sub.Example)
 	}
 }
 

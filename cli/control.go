@@ -53,17 +53,24 @@ func listCommand[Item any](cmd *cobra.Command, key string, text func([]Item) str
 }
 
 func stopCommand() *cobra.Command {
-	var self bool
+	var (
+		self     bool
+		scenario string
+	)
 	cmd := clientCommand(&cobra.Command{
-		Use:   "stop {RUN | --node}",
-		Short: "Stop a run, or a node",
+		Use:   "stop {RUN [--scenario NAME] | --node}",
+		Short: "Stop a run, some of its scenarios, or a node",
 		Long: `Stop a run for good. It counts as failed, and keeps the results that it has.
+With --scenario, stop only the scenarios that have made those choices.
 With --node, have the node leave politely instead; its runs go on in the pool.
-Either way, print what has stopped.`,
+In each case, print what has stopped.`,
 		Example: `  p2pfed stop RUN
+  p2pfed stop RUN --scenario policy=expand
   p2pfed stop --node --data ./beta`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if self && len(args) == 0 || !self && len(args) == 1 {
+		Args: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flags().Changed("scenario") && (self || scenario == "") {
+				return errors.New("--scenario needs a run, and a name such as policy=expand")
+			} else if self && len(args) == 0 || !self && len(args) == 1 {
 				return nil
 			}
 			return errors.New("give either one run to stop, or --node to stop the node itself")
@@ -71,10 +78,13 @@ Either way, print what has stopped.`,
 	}, func(ctx context.Context, c *node.Client, args []string) (string, string, error) {
 		if self {
 			return "node", c.Info().Name, c.Shutdown(ctx)
+		} else if scenario != "" {
+			return "scenario", scenario, c.StopScenario(ctx, args[0], scenario)
 		}
 		return "run", args[0], c.Stop(ctx, args[0])
 	})
 	cmd.Flags().BoolVar(&self, "node", false, "stop the node that runs on the folder")
+	cmd.Flags().StringVar(&scenario, "scenario", "", "stop only the scenarios with the choices in `NAME`, such as a=1 or a=1,b=2")
 	return cmd
 }
 

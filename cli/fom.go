@@ -10,9 +10,9 @@ import (
 	"github.com/p2pfed/p2pfed/fom"
 )
 
-func fomCommand() *cobra.Command {
+func (a *app) fomCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "fom", Short: "Work with HLA object models"}
-	cmd.AddCommand(fomCheckCommand())
+	cmd.AddCommand(fomCheckCommand(), a.fomGenCommand())
 	return cmd
 }
 
@@ -26,12 +26,7 @@ A file may be in the XML of IEEE 1516-2025, -2010 or -2000, or in the FED format
 of HLA 1.3. Give a module together with those that it needs, in any order.`,
 		Example: `  p2pfed fom check traffic.xml
   p2pfed fom check base.xml extension.xml --json`,
-		Args: func(_ *cobra.Command, files []string) error {
-			if len(files) == 0 {
-				return errors.New("give at least one argument, a FOM file")
-			}
-			return nil
-		},
+		Args: fomFiles,
 		RunE: func(_ *cobra.Command, files []string) error {
 			modules, err := checkModules(files)
 			if err != nil {
@@ -54,25 +49,31 @@ type checkedModule struct {
 	fom.Counts
 }
 
-// checkModules reports the first fault of every file, and merges if there is none.
-func checkModules(files []string) ([]checkedModule, error) {
-	var (
-		modules []*fom.Module
-		checked []checkedModule
-		faults  []error
-	)
-	for _, file := range files {
-		m, err := fom.ReadFile(file)
-		if err != nil {
-			faults = append(faults, err)
-			continue
-		}
-		modules, checked = append(modules, m), append(checked, checkedModule{file, m.Format(), m.Counts()})
+func fomFiles(_ *cobra.Command, files []string) error {
+	if len(files) == 0 {
+		return errors.New("give at least one argument, a FOM file")
 	}
-	if len(faults) > 0 {
-		return nil, errors.Join(faults...)
+	return nil
+}
+
+// readModules reports the first fault of every file.
+func readModules(files []string) ([]*fom.Module, error) {
+	modules, faults := make([]*fom.Module, len(files)), make([]error, len(files))
+	for i, file := range files {
+		modules[i], faults[i] = fom.ReadFile(file)
 	}
-	_, err := fom.Merge(modules...)
+	return modules, errors.Join(faults...)
+}
+
+func checkModules(files []string) (checked []checkedModule, err error) {
+	modules, err := readModules(files)
+	if err != nil {
+		return nil, err
+	}
+	for i, m := range modules {
+		checked = append(checked, checkedModule{files[i], m.Format(), m.Counts()})
+	}
+	_, err = fom.Merge(modules...)
 	return checked, err
 }
 

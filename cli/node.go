@@ -17,11 +17,12 @@ import (
 )
 
 type nodeFlags struct {
-	config        node.Config
-	data          folder
-	logLevel      string
-	json          bool
-	exitWithStdin bool
+	config              node.Config
+	fedPro              fedProFlags
+	data                folder
+	logLevel, logFormat string
+	json                bool
+	exitWithStdin       bool
 }
 
 func (a *app) nodeCommand() *cobra.Command {
@@ -31,10 +32,11 @@ func (a *app) nodeCommand() *cobra.Command {
 		Short: "Run a node of a pool",
 		Long: `Run a node. A new folder founds a pool, or joins one with --join; a used folder
 rejoins its pool. When the node is ready it prints one line of JSON with its
-name, id, addrs and api. Its log goes to standard error.
+name, id, addrs, api and any fedpro. Its log goes to standard error.
 
 Ctrl-C or SIGTERM has the node move its federates away and leave. A second one ends it at once.`,
 		Example: `  p2pfed node --name alpha
+  p2pfed node --fedpro 127.0.0.1:15164
   p2pfed node --name beta --data ./beta --join "$(p2pfed invite)"`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -44,6 +46,9 @@ Ctrl-C or SIGTERM has the node move its federates away and leave. A second one e
 			}
 			if cmd.Flags().Changed("failure-timeout") && f.config.FailureTimeout <= 0 {
 				return inputErrorf("--failure-timeout is %v; choose a longer one, such as 10s", f.config.FailureTimeout)
+			}
+			if cmd.Flags().Changed("fedpro") && f.fedPro.config.Addr == "" {
+				return inputErrorf("--fedpro is empty; give HOST:PORT, such as 127.0.0.1:15164")
 			}
 			if cmd.Flags().Changed("cores") && f.config.Limits.Cores == 0 {
 				return inputErrorf("--cores is 0; give 1 or more, or have a running node take no work with \"%s drain\"", program())
@@ -68,8 +73,10 @@ Ctrl-C or SIGTERM has the node move its federates away and leave. A second one e
 	flags.BoolVar(&f.config.Limits.Idle, "idle", false, "work only while other programs leave the processor alone")
 	flags.BoolVar(&f.config.Volunteer, "volunteer", false, "do not vote, so that coming and going cannot pause the pool")
 	flags.StringArrayVar(&f.config.AllowNative, "allow-native", nil, "run native programs submitted on this `NODE`, a name or peer ID; repeatable")
+	f.fedPro.add(flags)
 	flags.BoolVar(&f.config.NoMulticast, "no-multicast", false, "do not use mDNS")
 	flags.StringVar(&f.logLevel, "log-level", "info", "the least `LEVEL` to log: debug, info, warn or error")
+	flags.StringVar(&f.logFormat, "log-format", "text", "the `FORMAT` of the log's lines: text, as KEY=VALUE, or json")
 	flags.BoolVar(&f.exitWithStdin, "exit-with-stdin", false, "end at once when standard input closes")
 	flags.Lookup("exit-with-stdin").Hidden = true // it ties a testnet's nodes to their parent
 	return cmd
@@ -88,16 +95,30 @@ func (s *size) Set(text string) error {
 	return nil
 }
 
-func (f *nodeFlags) serve(ctx context.Context) error {
+func (f *nodeFlags) logger() (*slog.Logger, error) {
 	var level slog.Level
 	if level.UnmarshalText([]byte(f.logLevel)) != nil {
-		return inputErrorf("unknown --log-level %q; use debug, info, warn or error", f.logLevel)
+		return nil, inputErrorf("unknown --log-level %q; use debug, info, warn or error", f.logLevel)
 	}
+	switch options := (&slog.HandlerOptions{Level: level}); f.logFormat {
+	case "text":
+		return slog.New(slog.NewTextHandler(stderr, options)), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(stderr, options)), nil
+	}
+	return nil, inputErrorf("unknown --log-format %q; use text or json", f.logFormat)
+}
+
+func (f *nodeFlags) serve(ctx context.Context) (err error) {
 	config := f.config
-	config.Logger = slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: level}))
+	if config.Logger, err = f.logger(); err != nil {
+		return err
+	}
 	config.Join = strings.TrimSpace(cmp.Or(config.Join, os.Getenv("P2PFED_JOIN")))
-	var err error
 	if config.Dir, err = f.data.path(); err != nil {
+		return err
+	}
+	if config.FedPro, err = f.fedPro.resolve(); err != nil {
 		return err
 	}
 	if f.exitWithStdin {
@@ -116,7 +137,9 @@ func (f *nodeFlags) serve(ctx context.Context) error {
 	if err := printJSON(n.Info()); err != nil {
 		return errors.Join(err, n.Close())
 	}
-	if !f.json {
+	if f.logFormat == "json" {
+		config.Logger.Info("node is ready", "node", n.Info().Name, "api", n.Info().API)
+	} else if !f.json {
 		notef("Node %s is ready. Ctrl-C stops it. For an invitation to its pool: %s", n.Info().Name, f.data.command("invite"))
 	}
 	select {

@@ -55,17 +55,18 @@ func TestPlainWriterKeepsJSONAndDropsControls(t *testing.T) {
 
 func TestStatusText(t *testing.T) {
 	got := statusText(node.Status{
-		Node: "a", Paused: "no majority",
+		Node: "a", Paused: "no majority", PausedSeconds: 61.2,
 		Nodes: []node.NodeStatus{{Name: "a", State: node.Up, Voter: true, Leader: true, Cores: 8, Role: node.Worker}, {Name: "b\n\tc", State: node.Full, Reason: "no space"}},
 		Runs: []node.RunStatus{
 			{Run: "r1", Name: "x", State: node.Failed, Reason: "stopped", GVT: "3", StableTime: "0", Until: "9", Federates: []node.FederateStatus{{}}},
 			{
-				Run: "r2", Name: "y", State: node.Running, GVT: "1.23456789", StableTime: "1", Until: "9", EventsCommitted: 1234567, Recoveries: 1,
-				Federates: []node.FederateStatus{{Name: "f", Time: "2", Incarnation: 2}},
+				Run: "r2", Name: "y", State: node.Running, GVT: "1.23456789", StableTime: "1", Until: "9", EventsCommitted: 1234567, Recoveries: 1, Reason: `"f" is slow`,
+				Federates: []node.FederateStatus{{Name: "f", Time: "2", Incarnation: 2, Lookahead: "0.5", Busy: 0.25}},
 			},
 		},
 	})
-	const want = `The pool is paused: no majority
+	const want = `The pool is paused: no majority. It has been for 1m1s.
+In r2, "f" is slow.
 
 NODE            STATE  VOTE    CORES  ROLE
 a               up     leader  8      worker  (this node)
@@ -76,8 +77,8 @@ r1   x     failed   3         0       9      0          0
 r2   y     running  1.234568  1       9      1,234,567  1
 r1 failed: stopped
 
-RUN  FEDERATE  NODE  TIME  INCARNATION
-r2   f         -     2     2
+RUN  FEDERATE  NODE  TIME  INCARNATION  LOOKAHEAD  BUSY
+r2   f         -     2     2            0.5        25%
 `
 	if got != want {
 		t.Errorf("got:\n%s", got)
@@ -164,15 +165,18 @@ func TestFederationTable(t *testing.T) {
 		}},
 		{Name: "empty"},
 	}})
-	want := `There are no runs.
+	want := `In "ro\nads", "b\u001b" holds time back.
+
+NODE  STATE  VOTE  CORES  ROLE
+
+There are no runs.
 
 FEDERATION   FEDERATE  NODE   STATE      REGULATING  CONSTRAINED  TIME       LOOKAHEAD
 ro\u000aads  a\u0009b  alpha  advancing  yes         yes          0.3333333  1
 ro\u000aads  b\u001b   -      lost       yes         no           -          -
 empty        -
-In "ro\nads", "b\u001b" holds time back.
 `
-	if !strings.HasSuffix(got, want) {
-		t.Errorf("got\n%s\nwant at the end\n%s", got, want)
+	if got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
 	}
 }

@@ -21,7 +21,7 @@ func inviteCommand() *cobra.Command {
 nodes can use it. Whoever has it can join, so pass it on like a password.
 
 A worker only gives its machine. A submitter also votes, runs scenarios and
-invites. An administrator also revokes members and sets rules.`,
+invites. An administrator also revokes and clears members, and sets rules.`,
 		Example: `  p2pfed invite --data ./alpha
   p2pfed invite --role worker --expires 30d --uses 20`,
 		Args: func(cmd *cobra.Command, args []string) error {
@@ -73,6 +73,19 @@ those that it made; the nodes that have joined with them stay.`,
 	})
 }
 
+func clearCommand() *cobra.Command {
+	return clientCommand(&cobra.Command{
+		Use:   "clear NODE",
+		Short: "Let a node that was outvoted take work again",
+		Long: `A node whose replicas have been outvoted three times gets no more work. Once its
+machine has been checked, clear it from an administrator's node.`,
+		Example: `  p2pfed clear beta --data ./alpha`,
+		Args:    oneArgument("a node's name or peer ID"),
+	}, func(ctx context.Context, c *node.Client, args []string) (string, string, error) {
+		return "node", args[0], c.Clear(ctx, args[0])
+	})
+}
+
 func migrateCommand() *cobra.Command {
 	var to string
 	cmd := clientCommand(&cobra.Command{
@@ -97,18 +110,21 @@ Load balancing leaves it on that node.`,
 func drainCommand() *cobra.Command {
 	var undo bool
 	cmd := clientCommand(&cobra.Command{
-		Use:   "drain",
+		Use:   "drain [NODE]",
 		Short: "Move every federate off a node",
 		Long: `Move every federate off a node, and return when it is empty. It stays in the pool,
-and takes no work until --undo or its next start.`,
+and takes no work until --undo or its next start. Without a name it is the
+folder's own node; only an administrator's node can drain another.`,
 		Example: `  p2pfed drain --data ./beta
-  p2pfed drain --undo --data ./beta`,
-		Args: cobra.NoArgs,
-	}, func(ctx context.Context, c *node.Client, _ []string) (string, string, error) {
+  p2pfed drain --undo --data ./beta
+  p2pfed drain beta --data ./alpha`,
+		Args: cobra.MaximumNArgs(1),
+	}, func(ctx context.Context, c *node.Client, args []string) (string, string, error) {
+		name := append(args, c.Info().Name)[0]
 		if undo {
-			return "node", c.Info().Name, c.Undrain(ctx)
+			return "node", name, c.Undrain(ctx, args...)
 		}
-		return "node", c.Info().Name, c.Drain(ctx)
+		return "node", name, c.Drain(ctx, args...)
 	})
 	cmd.Flags().BoolVar(&undo, "undo", false, "take work again")
 	return cmd

@@ -9,8 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/term"
-
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -19,6 +17,7 @@ const (
 	// Without a terminal, the time between two lines doubles from the first to the last.
 	firstLineGap = 2 * time.Second
 	lastLineGap  = 10 * time.Minute
+	longStall    = 10 * time.Second
 )
 
 // runner is a node in this process, or the client of one in another.
@@ -27,6 +26,7 @@ type runner interface {
 	Submit(ctx context.Context, s node.Scenario) (string, error)
 	Wait(ctx context.Context, run string) error
 	Results(ctx context.Context, run string, w io.Writer) (node.Summary, error)
+	Scenarios(ctx context.Context, run string) (node.Tree, error)
 }
 
 func runStatus(ctx context.Context, r runner, run string) (node.RunStatus, error) {
@@ -70,15 +70,12 @@ func follow(ctx context.Context, r runner, run string) error {
 
 // terminalWidth is 0 unless standard error is a terminal that can redraw a line.
 func terminalWidth() int {
-	width, _, err := term.GetSize(int(os.Stderr.Fd()))
-	if err != nil || os.Getenv("TERM") == "dumb" {
-		return 0
-	}
+	width, _ := screenSize(os.Stderr)
 	return width
 }
 
 // progress keeps one live line on a terminal, and writes sparse lines elsewhere.
-// Pauses and recoveries get lines of their own.
+// Pauses, stalls and recoveries get lines of their own.
 type progress struct {
 	w     io.Writer
 	width func() int
@@ -98,6 +95,9 @@ func (p *progress) show(s node.RunStatus, elapsed time.Duration) {
 	case s.State != node.Paused && p.last.State == node.Paused:
 		p.print("running again")
 	}
+	if stalled(s) && (!stalled(p.last) || s.HeldFor != p.last.HeldFor || s.HeldBy != p.last.HeldBy) {
+		p.print(s.Reason)
+	}
 	if p.last.Run != "" && s.Recoveries > p.last.Recoveries {
 		p.print(fmt.Sprintf("recovering from a fault; federates restarted so far: %d", s.Recoveries))
 	}
@@ -108,6 +108,9 @@ func (p *progress) show(s node.RunStatus, elapsed time.Duration) {
 	}
 	text := oneLine(fmt.Sprintf("%3d%%  time %s of %s  %s events  %v",
 		int(100*min(1, timeValue(s.GVT)/until)), shortTime(s.GVT), shortTime(s.Until), grouped(s.EventsCommitted), elapsed.Truncate(time.Second)))
+	if s.Scenarios != nil {
+		text += "  " + scenarioCounts(s.Scenarios)
+	}
 	if width := p.width(); width > 0 {
 		text = text[:min(len(text), width-1)] // a line that wraps cannot be redrawn
 		fmt.Fprintf(p.w, "\r%-*s", min(p.drawn, width-1), text)
@@ -116,6 +119,10 @@ func (p *progress) show(s node.RunStatus, elapsed time.Duration) {
 		p.print(text)
 		p.line, p.gap = elapsed, min(2*p.gap, lastLineGap)
 	}
+}
+
+func stalled(s node.RunStatus) bool {
+	return s.State == node.Running && s.HeldFor != "pace" && s.HeldSeconds >= longStall.Seconds()
 }
 
 func (p *progress) print(text string) {

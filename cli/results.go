@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -49,14 +50,30 @@ func (r *report) deliver(ctx context.Context, from runner, run string) error {
 	case r.json:
 		err = printJSON(summary)
 	case r.out.kind == outStandard:
-		_, err = io.WriteString(stderr, summaryText(summary, r.outName))
+		err = r.describe(ctx, stderr, from, summary)
 	default:
-		_, err = io.WriteString(stdout, summaryText(summary, r.outName))
+		err = r.describe(ctx, stdout, from, summary)
+	}
+	for _, name := range summary.UnmetDecisions {
+		notef("No model met the decision %q, or its condition never held; check its name and its condition.", name)
 	}
 	if !hasEnded(summary.State) {
 		notef("The run has not ended, so these are its results so far; --wait waits for the rest.")
 	}
 	return errors.Join(err, failure(summary))
+}
+
+func (r *report) describe(ctx context.Context, w io.Writer, from runner, s node.Summary) error {
+	text := summaryText(s, r.outName)
+	if s.Scenarios > 0 {
+		tree, err := from.Scenarios(ctx, s.Run)
+		if err != nil {
+			return err
+		}
+		text += "\n" + briefTreeText(tree)
+	}
+	_, err := io.WriteString(w, text)
+	return err
 }
 
 func failure(s node.Summary) error {
@@ -97,7 +114,30 @@ func summaryText(s node.Summary, out string) string {
 		{"recoveries", strconv.Itoa(s.Recoveries)},
 		{"records", records},
 		{"digest", s.Digest},
-	})
+	}) + faultyText(s.FaultyReplicas) + absentText(s.AbsentReplicas)
+}
+
+func absentText(absent []node.AbsentReplica) (text string) {
+	for _, r := range absent {
+		text += "\n" + oneLine(fmt.Sprintf("Replica %s has no node, and has checked only the results before time %s.", r.Name, r.Voted)) + "\n"
+	}
+	return text
+}
+
+func faultyText(faulty []node.FaultyReplica) (text string) {
+	for _, f := range faulty {
+		fate := "restarted"
+		if f.Retired {
+			fate = "retired"
+		}
+		if f.Faults > 1 {
+			fate += fmt.Sprintf(" after %d faults", f.Faults)
+		}
+		text += "\n" + oneLine(fmt.Sprintf("Replica %s on %s was faulty (%s), and was %s.", f.Name, f.Node, f.Fault, fate)) + "\n"
+		rows := [][]string{{"  at", f.Event}, {"  it", f.Value}, {"  the others", f.Agreed}}
+		text += columns(slices.DeleteFunc(rows, func(row []string) bool { return row[1] == "" }))
+	}
+	return text
 }
 
 // await follows a run on a lasting pool. If the wait ends before the run, the

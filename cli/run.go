@@ -35,6 +35,7 @@ On a pool, the run outlives this command and the node that took it.
 Elsewhere, Ctrl-C ends it and leaves nothing behind.`,
 		Example: `  p2pfed run scenario.yaml --out results.csv
   p2pfed run scenario.yaml --testnet 3 --sync conservative --set seed=7
+  p2pfed run scenario.yaml --clone incremental
   p2pfed run scenario.yaml --data ./alpha --detach`,
 		Args: oneArgument("the scenario file"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -56,6 +57,9 @@ Elsewhere, Ctrl-C ends it and leaves nothing behind.`,
 	flags.StringArrayVar(&j.scenario.Set, "set", nil, "override a parameter, as `PARAM=VALUE` or FEDERATE.PARAM=VALUE; repeatable")
 	flags.BoolVar(&j.scenario.Check, "check", false, "run sequentially and fail at the first event that is not deterministic")
 	flags.BoolVar(&j.scenario.Queue, "queue", false, "wait for a node that meets the requirements, if the pool has none")
+	flags.BoolVar(&j.scenario.Colocate, "colocate", false, "let a federate's replicas share a node, as they do in this process")
+	flags.StringVar(&j.scenario.Clone, "clone", "", "explore every choice of every decision, in the `MODE` entire or incremental; none explores nothing")
+	flags.StringArrayVar(&j.scenario.Choose, "choose", nil, "fix a decision, as `DECISION=CHOICE` or as the name of a scenario; repeatable")
 	return cmd
 }
 
@@ -65,6 +69,8 @@ func (j *runJob) load(cmd *cobra.Command, file string) error {
 	switch {
 	case given("testnet") && (given("data") || j.detach):
 		return inputErrorf("the nodes of --testnet end with this command, so it takes neither --data nor --detach; for a lasting pool, see \"%s testnet --help\"", program())
+	case given("clone") && j.scenario.Clone == "":
+		return inputErrorf("--clone is empty; give entire or incremental")
 	case given("testnet") && j.scenario.Queue:
 		return inputErrorf("no other node can come to a --testnet, so it does not take --queue")
 	case j.detach && given("out"):
@@ -89,7 +95,7 @@ func (j *runJob) check() error {
 	if len(s.Files) > 0 {
 		return nil
 	}
-	if _, err := scenario.Parse(s.File, s.Text, scenario.Overrides{Sync: s.Sync, Set: s.Set, Check: s.Check}, j.catalog); err != nil {
+	if _, err := scenario.Parse(s.File, s.Text, scenario.Overrides{Sync: s.Sync, Set: s.Set, Check: s.Check, Clone: s.Clone, Choose: s.Choose}, j.catalog); err != nil {
 		return inputError{err}
 	}
 	return nil
@@ -108,6 +114,7 @@ func (j *runJob) onFolder(ctx context.Context) error {
 	if !absent || j.data != "" || j.detach {
 		return noNode
 	}
+	j.scenario.Colocate = true
 	return j.withLocalNode(ctx, func(n *node.Node) error {
 		run, err := n.Submit(ctx, j.scenario)
 		if err != nil {

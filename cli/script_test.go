@@ -59,7 +59,9 @@ func TestScripts(t *testing.T) {
 					pool.Close()
 				}
 			})
-			return nil
+			examples, err := filepath.Abs("../simulations")
+			env.Setenv("SIMULATIONS", examples)
+			return err
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exitsCommand, "capture": captureCommand, "eventually": eventuallyCommand, "tidy": tidyCommand,

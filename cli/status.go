@@ -5,47 +5,87 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/p2pfed/p2pfed/node"
 )
 
-func statusCommand() *cobra.Command {
-	return folderCommand(&cobra.Command{
-		Use:   "status",
-		Short: "Show a pool's nodes, runs and federations",
-		Long: `Show the pool as one node sees it. A run's GVT is the time before which every
-event is final; STABLE is the time from which it would resume after a fault.
-For a federation of classic federates, it names the one that holds time back.`,
-		Example: `  p2pfed status
-  p2pfed status --data ./beta --json`,
-		Args: cobra.NoArgs,
-	}, func(ctx context.Context, c *node.Client, _ []string, asJSON bool) error {
-		status, err := c.Status(ctx)
-		if err != nil {
-			return err
-		}
-		if asJSON {
-			return printJSON(status)
-		}
-		_, err = io.WriteString(stdout, statusText(status))
-		return err
-	})
+// watchCommands show what a pool is doing.
+func (a *app) watchCommands() []*cobra.Command {
+	return []*cobra.Command{statusCommand(), uiCommand(), a.tapCommand()}
 }
 
-func statusText(s node.Status) string {
-	var parts []string
-	if s.Paused != "" {
-		parts = append(parts, "The pool is paused: "+oneLine(s.Paused)+"\n")
+func statusCommand() *cobra.Command {
+	var (
+		data          folder
+		asJSON, watch bool
+	)
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show a pool's nodes, runs and federations, and what holds time back",
+		Long: `Show the pool as one node sees it, and say what holds time back in each run and
+federation. A run's GVT is the time before which every event is final; STABLE is
+the time from which it would resume after a fault.`,
+		Example: `  p2pfed status --watch
+  p2pfed status --data ./beta --json`,
+		Args: cobra.NoArgs,
+		RunE: data.withNode(func(ctx context.Context, c *node.Client, _ []string) error {
+			if watch {
+				return watchStatus(ctx, &data, c, asJSON)
+			}
+			status, err := c.Status(ctx)
+			if err != nil {
+				return err
+			} else if asJSON {
+				return printJSON(status)
+			}
+			_, err = io.WriteString(stdout, statusText(status))
+			return err
+		}),
 	}
-	parts = append(parts, nodeTable(s), runTables(s))
+	data.addFlag(cmd)
+	addJSONFlag(cmd, &asJSON)
+	cmd.Flags().BoolVar(&watch, "watch", false, "keep it up to date until Ctrl-C; with --json, print a line every second")
+	return cmd
+}
+
+// statusText begins with the answers, which are all that a small screen may have room for.
+func statusText(s node.Status) string {
+	parts := []string{holdupText(s), nodeTable(s), runTables(s)}
 	if len(s.Federations) > 0 {
 		parts = append(parts, federationTable(s.Federations))
 	}
-	return strings.Join(parts, "\n")
+	return strings.TrimPrefix(strings.Join(parts, "\n"), "\n")
+}
+
+func holdupText(s node.Status) (text string) {
+	sayf := func(format string, args ...any) { text += oneLine(fmt.Sprintf(format, args...)) + "\n" }
+	if s.Paused != "" {
+		sayf("The pool is paused: %s. It has been for %v.", s.Paused, wholeSeconds(s.PausedSeconds))
+	}
+	for _, r := range s.Runs {
+		switch {
+		case r.State == node.Running:
+			sayf("In %s, %s.", r.Run, cmp.Or(r.Reason, "nothing holds time back"))
+		case r.State == node.Paused && s.Paused == "":
+			sayf("%s is paused: %s. It has been for %v.", r.Run, r.Reason, wholeSeconds(r.HeldSeconds))
+		}
+	}
+	for _, x := range s.Federations {
+		if x.Reason != "" {
+			sayf("In %q, %s.", x.Name, x.Reason)
+		}
+	}
+	return text
+}
+
+func wholeSeconds(seconds float64) time.Duration {
+	return time.Duration(math.Round(seconds)) * time.Second
 }
 
 func runTables(s node.Status) string {
@@ -53,33 +93,47 @@ func runTables(s node.Status) string {
 		return "There are no runs.\n"
 	}
 	runs := [][]string{{"RUN", "NAME", "STATE", "GVT", "STABLE", "UNTIL", "EVENTS", "RECOVERIES"}}
-	federates := [][]string{{"RUN", "FEDERATE", "NODE", "TIME", "INCARNATION"}}
-	reasons := ""
+	federates := [][]string{{"RUN", "FEDERATE", "NODE", "TIME", "INCARNATION", "LOOKAHEAD", "BUSY"}}
+	remarks := ""
 	for _, r := range s.Runs {
 		runs = append(runs, []string{
 			r.Run, r.Name, string(r.State), shortTime(r.GVT), shortTime(r.StableTime), shortTime(r.Until),
 			grouped(r.EventsCommitted), strconv.Itoa(r.Recoveries),
 		})
-		if r.Reason != "" {
-			reasons += oneLine(fmt.Sprintf("%s %s: %s", r.Run, r.State, r.Reason)) + "\n"
+		if r.State == node.Failed {
+			remarks += oneLine(fmt.Sprintf("%s failed: %s", r.Run, r.Reason)) + "\n"
+		}
+		if len(r.FaultyReplicas) > 0 {
+			remarks += "\nIn " + r.Run + ":" + faultyText(r.FaultyReplicas)
 		}
 		if hasEnded(r.State) {
 			continue
+		} else if r.Scenarios != nil {
+			remarks += r.Run + " has " + scenarioCounts(r.Scenarios) + "\n"
 		}
 		for _, f := range r.Federates {
-			federates = append(federates, []string{r.Run, f.Name, cmp.Or(f.Node, "-"), shortTime(f.Time), strconv.Itoa(f.Incarnation)})
+			host := cmp.Or(f.Node, "-")
+			if f.Retired {
+				host = "(retired)"
+			}
+			federates = append(federates, []string{
+				r.Run, f.Name, host, shortTime(f.Time), strconv.Itoa(f.Incarnation), shortTime(f.Lookahead), fmt.Sprintf("%.0f%%", 100*f.Busy),
+			})
 		}
 	}
 	if len(federates) == 1 {
-		return columns(runs) + reasons
+		return columns(runs) + remarks
 	}
-	return columns(runs) + reasons + "\n" + columns(federates)
+	return columns(runs) + remarks + "\n" + columns(federates)
+}
+
+func scenarioCounts(c *node.ScenarioCounts) string {
+	return fmt.Sprintf("%s running, %d queued, %d ended", counted(c.Running, "scenario"), c.Queued, c.Ended)
 }
 
 func federationTable(federations []node.FederationStatus) string {
 	rows := [][]string{{"FEDERATION", "FEDERATE", "NODE", "STATE", "REGULATING", "CONSTRAINED", "TIME", "LOOKAHEAD"}}
 	yes := map[bool]string{true: "yes", false: "no"}
-	reasons := ""
 	for _, x := range federations {
 		if len(x.Federates) == 0 {
 			rows = append(rows, []string{x.Name, "-"})
@@ -99,11 +153,8 @@ func federationTable(federations []node.FederationStatus) string {
 				cmp.Or(shortTime(f.Time), "-"), cmp.Or(shortTime(f.Lookahead), "-"),
 			})
 		}
-		if x.Reason != "" {
-			reasons += oneLine(fmt.Sprintf("In %q, %s.", x.Name, x.Reason)) + "\n"
-		}
 	}
-	return columns(rows) + reasons
+	return columns(rows)
 }
 
 func nodeTable(s node.Status) string {

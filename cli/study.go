@@ -23,7 +23,7 @@ func (a *app) studyCommand() *cobra.Command {
 		Short: "Measure the cost of fault tolerance, and how costs grow",
 		Long: `Measure the cost of fault tolerance, and how costs grow with a model or a pool.
 Each node is a process on loopback. Without names, all of these are run, which
-takes about 45 minutes:
+takes about an hour:
 
 ` + columns(list),
 		Example: `  p2pfed study faults --plots .

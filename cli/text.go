@@ -88,8 +88,12 @@ func printField(key, value string, asJSON bool) error {
 func columns(rows [][]string) string {
 	var padded, text strings.Builder
 	w := tabwriter.NewWriter(&padded, 0, 0, 2, ' ', 0)
+	width := 0
 	for _, row := range rows {
-		for _, cell := range row {
+		width = max(width, len(row))
+	}
+	for _, row := range rows {
+		for _, cell := range append(slices.Clip(row), make([]string, width-len(row))...) { // a short row would end the columns
 			fmt.Fprint(w, oneLine(cell), "\t")
 		}
 		fmt.Fprintln(w)

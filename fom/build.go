@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/p2pfed/p2pfed/fom/internal/datatype"
-	"github.com/p2pfed/p2pfed/fom/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/datatype"
+	"github.com/p2pfed/p2pfed/internal/omt"
 )
 
 // build turns the names of the merged module, all of which are defined, into

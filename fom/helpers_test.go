@@ -165,3 +165,8 @@ func load(tables ...string) (*fom.Model, error) {
 	}
 	return fom.Merge(module)
 }
+
+// with adds the modules of a joining federate.
+func with(m *fom.Model, more ...*fom.Module) (*fom.Model, error) {
+	return fom.Merge(append(m.Modules(), more...)...)
+}

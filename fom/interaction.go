@@ -14,7 +14,7 @@ func (c *InteractionClass) Handle() InteractionClassHandle { return InteractionC
 // Parent returns the superclass, or nil for the root.
 func (c *InteractionClass) Parent() *InteractionClass { return asInteraction(c.parent) }
 
-// IsA reports whether c is other or a subclass of it, even across [Model.With].
+// IsA reports whether c is other or a subclass of it, even in another [Model].
 func (c *InteractionClass) IsA(other *InteractionClass) bool { return (*class)(c).isA((*class)(other)) }
 
 // Order returns the declared order, or else [Receive].

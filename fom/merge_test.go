@@ -43,7 +43,7 @@ func TestHandlesAgreeInEveryStartOrder(t *testing.T) {
 	for _, order := range [][3]int{{0, 1, 2}, {0, 2, 1}, {1, 0, 2}, {1, 2, 0}, {2, 0, 1}, {2, 1, 0}} {
 		m := must(fom.Merge())
 		for _, federate := range order {
-			m = must(m.With(federates[federate]...))
+			m = must(with(m, federates[federate]...))
 			for name, handle := range handles(m) {
 				equal(t, fmt.Sprint(order, name), handle, final[name])
 			}
@@ -93,7 +93,7 @@ func TestConflicts(t *testing.T) {
 			first, then := must(fom.Parse("a.xml", document(c.edition, c.first))), must(fom.Parse("b.xml", document(c.edition, c.then)))
 			m := must(fom.Merge(first))
 			before := m.XML()
-			refused(t, second(m.With(then)), "b.xml:2: ", "a.xml:2", c.cause)
+			refused(t, second(with(m, then)), "b.xml:2: ", "a.xml:2", c.cause)
 			refused(t, second(fom.Merge(then, first)), "a.xml:2", "b.xml:2")
 			if !bytes.Equal(m.XML(), before) || len(m.Modules()) != 1 {
 				t.Error("a refused module has changed the model")
@@ -112,7 +112,7 @@ func TestBuiltInsStay(t *testing.T) {
 
 func TestExtendableVariantGrows(t *testing.T) {
 	old := must(load(enumeration("E", "HLAoctet", "A:1"), variant("V", "E", "HLAextendableVariantRecord", "A:a:HLAoctet")))
-	grown := must(old.With(must(fom.Parse("b.xml", document(2025, enumeration("E", "", "B:2"), variant("V", "", "", "B:b:HLAASCIIstring"))))))
+	grown := must(with(old, must(fom.Parse("b.xml", document(2025, enumeration("E", "", "B:2"), variant("V", "", "", "B:b:HLAASCIIstring"))))))
 	data := must(must(grown.DataType("V")).Encode(map[string]any{"Kind": "B", "b": "new"}))
 	var seen any
 	equal(t, "error", must(old.DataType("V")).Decode(data, &seen), nil)
@@ -146,7 +146,7 @@ func TestModelsAreShared(*testing.T) {
 	var federates sync.WaitGroup
 	for range 4 {
 		federates.Go(func() {
-			must(must(m.With(extension)).Modules()[0].MarshalBinary())
+			must(must(with(m, extension)).Modules()[0].MarshalBinary())
 			must(must(m.ObjectClass("Vehicle")).Encode(struct{ Position struct{ X, Y int } }{}))
 		})
 	}

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/p2pfed/p2pfed/fom/internal/datatype"
-	"github.com/p2pfed/p2pfed/fom/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/datatype"
+	"github.com/p2pfed/p2pfed/internal/omt"
 )
 
 const maxModules = 1000
@@ -59,14 +59,9 @@ func Load(paths ...string) (*Model, error) {
 	return Merge(modules...)
 }
 
-// With returns a model that also has the modules of a joining federate.
-// Every handle of m means the same in it, and m stays as it is.
-func (m *Model) With(modules ...*Module) (*Model, error) {
-	return Merge(slices.Concat(m.modules, modules)...)
-}
-
 // Modules returns the modules in the order they were given, without those that
-// declare the same as an earlier one. Merging them gives the model again.
+// declare the same as an earlier one. Merging them gives the model again, and with
+// more modules a model in which every handle of m means the same.
 func (m *Model) Modules() []*Module { return slices.Clone(m.modules) }
 
 // XML prints the merged declarations, built-in ones included, like [Module.XML].

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/p2pfed/p2pfed/fom/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/omt"
 )
 
 // Module is what one file declares, without its prose.

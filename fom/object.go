@@ -12,7 +12,7 @@ func (c *ObjectClass) Handle() ObjectClassHandle { return ObjectClassHandle(c.ha
 // Parent returns the superclass, or nil for the root.
 func (c *ObjectClass) Parent() *ObjectClass { return (*ObjectClass)(c.parent) }
 
-// IsA reports whether c is other or a subclass of it, even across [Model.With].
+// IsA reports whether c is other or a subclass of it, even in another [Model].
 func (c *ObjectClass) IsA(other *ObjectClass) bool { return (*class)(c).isA((*class)(other)) }
 
 // Attributes returns the inherited attributes, from the root down, and then the class's own.

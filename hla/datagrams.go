@@ -63,7 +63,7 @@ type route struct {
 
 // numbered reports whether topics could ever serve a peer.
 func (f *Federate) numbered(p *peer) bool {
-	return f.host.Topics != nil && p.channel.Host != f.host.Self && p.channel.Patience == 0
+	return f.host.Topics != nil && p.channel.Host != f.host.Self && p.channel.Patience == 0 && p.channel.Moves == 0
 }
 
 // plan chooses how a message gets to a peer. Scatter then sends it.

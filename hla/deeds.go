@@ -25,13 +25,6 @@ func titles(deed *execution.Deed, match func(*execution.Title) bool) (set attrib
 	return setOf(set)
 }
 
-func ownerIn(deed *execution.Deed, a fom.AttributeHandle) FederateHandle {
-	if i := slices.IndexFunc(deed.Titles, func(t execution.Title) bool { return t.Attribute == uint64(a) }); i >= 0 {
-		return deed.Titles[i].Owner
-	}
-	return 0
-}
-
 func onOffer(deed *execution.Deed) attributeSet {
 	return titles(deed, func(t *execution.Title) bool { return t.Owner == 0 || t.Offered })
 }
@@ -39,7 +32,7 @@ func onOffer(deed *execution.Deed) attributeSet {
 // available returns the attributes of an object that are looking for an owner.
 func (f *Federate) available(o *object) attributeSet {
 	deed := f.x.Deed(o.Handle)
-	if deed == nil && f.x.Member(o.Handle.Registrar()) == nil {
+	if deed == nil && f.x.Member(execution.Registrar(o.Handle)) == nil {
 		return o.Initial
 	}
 	return onOffer(deed)
@@ -74,7 +67,7 @@ func (f *Federate) followDeed(o *object, tag []byte) {
 	if deed == nil {
 		return
 	}
-	o.Privileged = ownerIn(deed, fom.AttributeHandle(deed.Privilege))
+	o.Privileged = deed.Owner(deed.Privilege)
 	mine := titles(deed, func(t *execution.Title) bool { return t.Owner == f.self.Handle })
 	f.lose(o, func(a fom.AttributeHandle) bool { return !has(mine, a) })
 	if gained := filter(mine, func(a fom.AttributeHandle) bool { return o.holding(a) == nil }); len(gained) > 0 {

@@ -1,7 +1,6 @@
 package hla
 
 import (
-	"slices"
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
@@ -190,7 +189,7 @@ func (f *Federate) delivery(l *letter, order fom.Order) Delivery {
 		d.SentOrder, d.Order, d.Retraction = fom.TimeStamp, order, Retraction{l.From, l.count, d.Time}
 	}
 	for i := 0; i < len(l.area) && f.declared.Switches[ConveyRegions]; i++ {
-		d.Regions = append(d.Regions, slices.Clone(l.area[i]))
+		d.Regions = append(d.Regions, rangesOf(l.area[i]))
 	}
 	return d
 }

@@ -1,5 +1,5 @@
 // Package hla offers the services of IEEE 1516.1 to classic federates: Go
-// programs that own their loop and embed a node.
+// programs that own their loop, and embed a node or [Attach] to one.
 //
 //	fed, err := n.RTI().Join(ctx, hla.Config{Federation: "roads", Create: true, Modules: modules})
 //	cars, err := hla.ObjectsOf[Car](fed, "Car")

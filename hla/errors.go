@@ -12,6 +12,7 @@ import (
 // federate's own functions.
 type Exception string
 
+// Error returns the name.
 func (e Exception) Error() string { return string(e) }
 
 func (e Exception) because(format string, args ...any) error {
@@ -38,6 +39,7 @@ const (
 	ErrAttributeNotOwned                      Exception = "AttributeNotOwned"
 	ErrAttributeNotPublished                  Exception = "AttributeNotPublished"
 	ErrCallNotAllowedFromWithinCallback       Exception = "CallNotAllowedFromWithinCallback"
+	ErrConnectionFailed                       Exception = "ConnectionFailed"
 	ErrCouldNotCreateLogicalTimeFactory       Exception = "CouldNotCreateLogicalTimeFactory"
 	ErrDeletePrivilegeNotHeld                 Exception = "DeletePrivilegeNotHeld"
 	ErrFederateHandleNotKnown                 Exception = "FederateHandleNotKnown"
@@ -96,6 +98,7 @@ const (
 	ErrTimeConstrainedIsNotEnabled            Exception = "TimeConstrainedIsNotEnabled"
 	ErrTimeRegulationAlreadyEnabled           Exception = "TimeRegulationAlreadyEnabled"
 	ErrTimeRegulationIsNotEnabled             Exception = "TimeRegulationIsNotEnabled"
+	ErrUnauthorized                           Exception = "Unauthorized"
 )
 
 // The standard reports these by a callback, or does not have them.

@@ -1,18 +1,15 @@
 package hla
 
 import (
-	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/execution"
 )
 
 type (
-	// FederateHandle stands for a joined federate, on every node. It is never 0.
+	// FederateHandle stands for a joined federate, on every node. It is a uint32, and never 0.
 	FederateHandle = execution.Handle
-	// ObjectHandle stands for an object instance, on every node. It is never 0.
+	// ObjectHandle stands for an object instance, on every node. It is a uint64, and never 0.
 	ObjectHandle = execution.Object
-	// Range is the values of a dimension from Lower up to, but not including, Upper.
-	Range = ddm.Range
 	// Attributes holds encoded values, as fom.ObjectClass.Encode makes them.
 	Attributes = map[fom.AttributeHandle][]byte
 	// Parameters holds encoded values, as fom.InteractionClass.Encode makes them.

@@ -46,8 +46,9 @@ type faceState struct {
 	Inputs uint64
 }
 
-// NewFace is for the package that runs managed federates.
-func NewFace(cfg visit.FaceConfig) visit.Face { return &face{FaceConfig: cfg, plan: cfg.Run.Plan} }
+func newFace(cfg visit.FaceConfig) visit.Face {
+	return &face{FaceConfig: cfg, plan: cfg.Run.Plan.SeenBy(cfg.Federate)}
+}
 
 // AwaitRun evokes callbacks until a run of models has joined the federation. From
 // then on no time is granted until that run has begun.
@@ -79,7 +80,10 @@ func (c *face) Poll(gvt vtime.Key, tick int64) (s visit.FaceStatus, inputs []exc
 	c.achievePoints()
 	c.flush()
 	s.Joined, s.Bound, s.Unsaved = true, c.clock.Seen, c.mesh.Owes() || c.unsaved > maxUnsaved
-	s.Congested = slices.ContainsFunc(c.linked, func(p *peer) bool { return p.channel.Congested() })
+	c.stalls.behind = 0
+	if i := slices.IndexFunc(c.linked, func(p *peer) bool { return p.channel.Congested() }); i >= 0 {
+		s.Congested, c.stalls.behind = true, c.linked[i].Handle
+	}
 	return s, inputs, c.err
 }
 

@@ -1,8 +1,6 @@
 package hla
 
 import (
-	"strconv"
-
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/exchange"
 	"github.com/p2pfed/p2pfed/internal/execution"
@@ -13,7 +11,9 @@ import (
 // stops handling events while a channel is congested.
 func (c *face) show(out exchange.Output) {
 	s := &sending{envelope: envelope{stamping: ordered, stamp: out.Stamp, count: c.outbox.Count + 1, transport: fom.Reliable}}
-	c.outbox.Count++
+	if c.outbox.Count++; c.tapped() {
+		c.taps.CopyOutput(c.self.Name, c.registrar(out), out)
+	}
 	if out.Op == modelabi.Interact {
 		c.showInteraction(s, out)
 		return
@@ -46,11 +46,8 @@ func (c *face) showInteraction(s *sending, out exchange.Output) {
 		s.area = area{realize(out.Region, class.Dimensions())}
 	}
 	c.body = s.append(c.body[:0])
-	values := exchange.ReadValues[uint64](out.Class, out.Values)
-	for _, h := range out.Class.Members {
-		if value, ok := values[h]; ok {
-			c.body = appendValue(c.body, h, value)
-		}
+	for h, value := range exchange.EachValue(out.Class, out.Values) {
+		c.body = appendValue(c.body, h, value)
 	}
 	for _, p := range c.linked {
 		if receivedAs(p.catalog, &s.envelope, class, anyInterest) != nil {
@@ -63,11 +60,11 @@ func (c *face) showInteraction(s *sending, out exchange.Output) {
 // at every face, so a classic federate sees one object through all hand-overs.
 // The face's region for it has that number too.
 func (c *face) own(out exchange.Output) *object {
-	handle := execution.NewObject(c.x.Named(c.nameOf(out.Origin)).Handle, out.Serial)
+	handle := execution.NewObject(c.registrar(out), out.Serial)
 	o := c.objects.All[handle]
 	if o == nil {
 		class := c.class(out.Class.Object.Handle())
-		o = &object{Handle: handle, Name: "HLAobject" + strconv.FormatUint(uint64(handle), 16), Class: class.Handle(), Known: class.Handle()}
+		o = &object{Handle: handle, Name: execution.MadeUpName(handle), Class: class.Handle(), Known: class.Handle()}
 		for _, a := range class.Attributes() {
 			o.Initial = append(o.Initial, a.Handle())
 		}
@@ -86,6 +83,14 @@ func (c *face) own(out exchange.Output) *object {
 		o.Owned[i].Regions = regions
 	}
 	return o
+}
+
+// registrar returns the face at which an output's object was registered, or 0 for an interaction.
+func (c *face) registrar(out exchange.Output) FederateHandle {
+	if out.Op == modelabi.Interact {
+		return 0
+	}
+	return c.x.Named(c.nameOf(out.Origin)).Handle
 }
 
 func (c *face) disown(o *object) {

@@ -75,7 +75,9 @@ func (c *face) answered(err error, tick int64) error {
 // answer shows that this node's view has caught up.
 func (c *face) nextCommand() (*execution.Command, error) {
 	name, modules := c.plan.Federation.Name, c.Schema.FOM.Modules()
-	if !c.created {
+	if b := c.Run.Branch; !c.created && b != nil && b.Execution != 0 { // a copy that has gone must stay so
+		return &execution.Command{}, nil
+	} else if !c.created {
 		_, encoded, err := merge(nil, modules)
 		return &execution.Command{Create: &execution.Create{Token: c.Host.Token(), Name: name, Time: c.plan.Time, Modules: encoded}}, err
 	}
@@ -88,7 +90,7 @@ func (c *face) nextCommand() (*execution.Command, error) {
 		return nil, fmt.Errorf("it has %s and the models have %s; name another, or destroy it", typeOf(x.Time), typeOf(c.plan.Time))
 	case c.Federate == nil:
 		cfg := Config{Federation: name, Name: c.nameOf(c.Incarnation.Federate), Type: faceType, Modules: modules}
-		c.Federate = newFederate(New(c.Host), cfg, x.ID)
+		c.Federate = newFederate(newRTI(c.Host), cfg, x.ID, c.Host.Token())
 		c.mu.Lock()
 		c.face, c.returning = c, x.Named(cfg.Name) != nil
 		c.mu.Unlock()

@@ -10,9 +10,11 @@ import (
 	"github.com/p2pfed/p2pfed/internal/channel"
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/tap"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // Federate is a joined federate's Local RTI Component. It is safe for concurrent
@@ -39,8 +41,8 @@ type Federate struct {
 	err       error
 	resigning bool
 	ticks     int
-	// movedAt is the last tick at which it was not waiting at one time.
-	movedAt int
+	// blamed is the Since of the last member that it has asked the log to give up.
+	blamed uint64
 	// early holds what comes before the federate has its state.
 	early []input
 
@@ -68,6 +70,8 @@ type Federate struct {
 	evoker    evoker
 	listening listening
 	mom       management
+	stalls    stalls
+	taps      tap.Source
 	face      *face // nil unless it stands for a managed federate
 }
 
@@ -90,8 +94,8 @@ func (v *visitor) Stop() {
 	f.post(func() { f.end(ErrNotConnected.because("its node has stopped")) })
 }
 
-func newFederate(r *RTI, cfg Config, federation uint64) *Federate {
-	f := &Federate{rti: r, host: &r.host, cfg: cfg, federation: federation, token: r.host.Token()}
+func newFederate(r *RTI, cfg Config, federation, token uint64) *Federate {
+	f := &Federate{rti: r, host: &r.host, cfg: cfg, federation: federation, token: token}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.wakeActor, f.mailbox.Wake = f.host.Scheduler.Spawn(f.step), f.wake
@@ -165,11 +169,24 @@ func (f *Federate) take(in input) {
 		f.update(in.state)
 	default:
 		if err := f.mesh.Deliver(in.frame); err != nil {
-			f.host.Trace(trace.Event{Kind: trace.BadInput, Run: f.cfg.Federation, Federate: f.self.Name, Detail: err.Error()})
-			f.end(ErrNotConnected.because("it cannot take what another federate sent: %v", err))
+			f.refuseFrame(in.frame, err)
 		}
 	}
 	f.obey()
+}
+
+// refuseFrame blames the sender if that runs outside the pool's nodes, and otherwise gives up.
+func (f *Federate) refuseFrame(frame []byte, err error) {
+	f.host.Trace(trace.Event{Kind: trace.BadInput, Run: f.cfg.Federation, Federate: f.self.Name, Detail: err.Error()})
+	r := wire.NewReader(frame)
+	from := f.x.Member(FederateHandle(r.Header().From))
+	if from == nil || from.Moves == 0 || f.queues.timedBytes > maxTimed {
+		f.end(ErrNotConnected.because("it cannot take what another federate sent: %v", err))
+	} else if f.blamed != from.Since {
+		f.blamed = from.Since
+		expire := &execution.Expire{Execution: f.federation, Member: from.Handle, Since: from.Since, Reason: "it sent a malformed message"}
+		f.host.Ask(pool.Command{Classic: &execution.Command{Expire: expire}}, func(error) {})
+	}
 }
 
 func (f *Federate) tick() {
@@ -179,6 +196,7 @@ func (f *Federate) tick() {
 		f.followTopics()
 		f.tickDatagrams()
 		f.showProgress()
+		f.tapped()
 		f.tickManagement()
 	}
 }

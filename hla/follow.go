@@ -6,6 +6,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/channel"
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // This file makes a federate follow the agreed log.
@@ -32,7 +33,7 @@ func (f *Federate) prepare(in input) {
 // start begins from a checkpoint, or from nothing.
 func (f *Federate) start(checkpoint []byte) {
 	f.image, f.agenda.read = newImage(f.model), f.self.Read
-	f.mesh = f.newMesh()
+	f.mesh = f.newMesh(f.host.Transmit)
 	if checkpoint != nil {
 		if err := f.resume(checkpoint); err != nil {
 			f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
@@ -50,9 +51,9 @@ func (f *Federate) start(checkpoint []byte) {
 	f.early = nil
 }
 
-func (f *Federate) newMesh() *channel.Mesh {
+func (f *Federate) newMesh(transmit func(wire.NodeID, []byte)) *channel.Mesh {
 	return channel.New(channel.Config{
-		Federation: f.federation, Time: f.x.Time, Transmit: f.host.Transmit,
+		Federation: f.federation, Time: f.x.Time, Transmit: transmit,
 		Receive: f.receive, Answer: f.answer, Crowded: f.crowded, Trace: f.trace,
 	})
 }

@@ -29,13 +29,13 @@ func newDuo(t testing.TB, module []byte, model *fom.Model) *duo {
 		x.Members = append(x.Members, execution.Member{Identity: execution.Identity{Handle: h + 1}, Token: uint64(h + 1), Host: 1, Since: 1})
 	}
 	for i := range d.members {
-		d.members[i] = newFederate(New(visit.Host{
+		d.members[i] = newFederate(newRTI(visit.Host{
 			Scheduler: &d.actors, Now: time.Now, Trace: func(trace.Event) {}, Token: func() uint64 { return uint64(i + 1) },
 			Attach:   func(uint64, uint64, visit.Visitor) func() { return func() {} },
 			Transmit: func(_ wire.NodeID, frame []byte) { (*visitor)(d.members[1-i]).Deliver(frame) },
 			Push:     func() {},
 			Park:     func(context.Context, <-chan struct{}) error { d.actors.Run(); return nil },
-		}), Config{}, x.ID)
+		}), Config{}, x.ID, uint64(i+1))
 		d.members[i].model, d.members[i].modules = model, 1
 		(*visitor)(d.members[i]).Update(&pool.State{Registry: execution.Registry{Executions: []*execution.Execution{x}}})
 	}

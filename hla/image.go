@@ -75,7 +75,7 @@ func (f *Federate) store(user []byte) *stored {
 	return &stored{Format: imageFormat, User: user, Image: mustMarshal(f.stored())}
 }
 
-func mustMarshal[T storedImage | *stored](v T) []byte {
+func mustMarshal[T storedImage | *stored | *frozen](v T) []byte {
 	data, err := json.Marshal(v)
 	if err != nil {
 		panic(err) // these types always encode

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
@@ -40,6 +39,8 @@ type Config struct {
 	// OptimisticUntil opts into managed rollback. Advance and NextMessage to an
 	// earlier time then do not wait for the other federates.
 	OptimisticUntil Time
+
+	clonable bool
 }
 
 func (c *Config) complete() error {
@@ -66,7 +67,13 @@ func (c *Config) complete() error {
 func (r *RTI) Join(ctx context.Context, cfg Config) (*Federate, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
+	} else if r.clone != nil && cfg.Federation == r.clone.federation {
+		return r.joinAsClone(ctx, cfg)
 	}
+	return r.join(ctx, cfg)
+}
+
+func (r *RTI) join(ctx context.Context, cfg Config) (*Federate, error) {
 	for {
 		// The last to leave may destroy the federation between the two steps.
 		if f, err := r.createAndJoin(ctx, cfg); !cfg.Create || !errors.Is(err, ErrFederationExecutionDoesNotExist) {
@@ -86,7 +93,7 @@ func (r *RTI) createAndJoin(ctx context.Context, cfg Config) (*Federate, error) 
 	if err != nil {
 		return nil, err
 	}
-	f := newFederate(r, cfg, x.ID)
+	f := newFederate(r, cfg, x.ID, r.host.Token())
 	if err := f.enrol(ctx, state); err != nil {
 		f.Close()
 		return nil, err
@@ -136,7 +143,7 @@ func (f *Federate) application(state *pool.State) (*execution.Join, error) {
 	}
 	join := &execution.Join{
 		Execution: x.ID, Token: f.token, Host: f.host.Self, Name: f.cfg.Name, Type: f.cfg.Type, Modules: modules, Known: len(x.Modules),
-		AutoResign: resignActions[ResignAction(model.AutomaticResignAction())], Patience: f.cfg.ReturnWithin,
+		AutoResign: resignActions[ResignAction(model.AutomaticResignAction())], Patience: f.cfg.ReturnWithin, Clonable: f.cfg.clonable,
 	}
 	if m := state.Member(f.host.Self); m != nil {
 		join.HostSince = m.Since
@@ -157,81 +164,4 @@ func (f *Federate) arrive(ctx context.Context) error {
 		}
 	}
 	return f.fence(ctx)
-}
-
-// ResignAction says what is done for a federate that resigns or is lost.
-type ResignAction string
-
-// The standard's actions. A lost federate's attributes are divested in any case.
-const (
-	NoAction                           ResignAction = "NoAction"
-	UnconditionallyDivestAttributes    ResignAction = "UnconditionallyDivestAttributes"
-	DeleteObjects                      ResignAction = "DeleteObjects"
-	CancelPendingOwnershipAcquisitions ResignAction = "CancelPendingOwnershipAcquisitions"
-	DeleteObjectsThenDivest            ResignAction = "DeleteObjectsThenDivest"
-	CancelThenDeleteThenDivest         ResignAction = "CancelThenDeleteThenDivest"
-)
-
-var resignActions = map[ResignAction]execution.ResignAction{
-	NoAction:                           0,
-	UnconditionallyDivestAttributes:    execution.DivestAttributes,
-	DeleteObjects:                      execution.DeleteObjects,
-	CancelPendingOwnershipAcquisitions: execution.CancelAcquisitions,
-	DeleteObjectsThenDivest:            execution.DeleteObjects | execution.DivestAttributes,
-	CancelThenDeleteThenDivest:         execution.CancelAcquisitions | execution.DeleteObjects | execution.DivestAttributes,
-}
-
-func (a ResignAction) steps() (execution.ResignAction, error) {
-	steps, ok := resignActions[a]
-	if !ok {
-		return 0, ErrInvalidResignAction.because("there is no action %.80q", a)
-	}
-	return steps, nil
-}
-
-// Resign is Resign Federation Execution. It returns once the others have all
-// that the federate has sent, in a checkpoint if they are recoverable.
-func (f *Federate) Resign(ctx context.Context, action ResignAction) error {
-	return f.serve("ResignFederationExecution", anyTime, func() error {
-		steps, err := action.steps()
-		if err != nil {
-			return err
-		}
-		if len(f.history) > 0 {
-			return errSpeculating
-		}
-		if steps&execution.CancelAcquisitions == 0 && f.acquiring(func(*object, fom.AttributeHandle) bool { return true }) {
-			return ErrOwnershipAcquisitionPending.because("cancel the acquisitions, or resign with %s", CancelThenDeleteThenDivest)
-		}
-		var names []string
-		for _, o := range f.objects.sorted() {
-			if steps&execution.DeleteObjects != 0 && o.Privileged == f.self.Handle {
-				continue
-			} else if len(o.Owned) > 0 && steps&execution.DivestAttributes == 0 {
-				return ErrFederateOwnsAttributes.because("it owns attributes of %q; divest them, or resign with %s", o.Name, CancelThenDeleteThenDivest)
-			}
-			if holder, _ := f.x.Reserved(o.Name); holder == f.self.Handle {
-				names = append(names, o.Name)
-			}
-		}
-		f.resigning = true
-		f.submit(execution.Call{Op: execution.Resign, Action: steps, Names: slices.Clip(names)}, nil)
-		if err := f.await(ctx, func() bool { return false }); !errors.Is(err, errResigned) {
-			return err
-		}
-		return nil
-	})
-}
-
-var (
-	errResigned = ErrFederateNotExecutionMember.because("it has resigned")
-	errGivenUp  = ErrNotConnected.because("the pool has given this federate up, or its node; join again")
-)
-
-// Close disconnects a federate that has not resigned, as a crash would: it is
-// resigned by its automatic action, or waited for if it is recoverable.
-func (f *Federate) Close() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.end(ErrNotConnected.because("it has been closed"))
 }

@@ -2,6 +2,8 @@ package hla
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/p2pfed/p2pfed/fom"
@@ -139,4 +141,11 @@ func (e *envelope) read(body []byte) wire.Reader {
 
 func appendValue[H ~uint64](b []byte, h H, value []byte) []byte {
 	return wire.AppendBytes(wire.AppendWord(b, uint64(h)), value)
+}
+
+func appendValues[H ~uint64](b []byte, values map[H][]byte) []byte {
+	for _, h := range slices.Sorted(maps.Keys(values)) {
+		b = appendValue(b, h, values[h])
+	}
+	return b
 }

@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/ddm"
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/trace"
 )
@@ -45,7 +45,7 @@ type fields = map[string]any
 
 func objectOf(member FederateHandle) ObjectHandle { return federationObject + ObjectHandle(member) }
 
-func managed(o ObjectHandle) bool { return o.Registrar() == 0 }
+func managed(o ObjectHandle) bool { return execution.Registrar(o) == 0 }
 
 // checkPublishable refuses the classes of the RTI's own objects. Whoever cannot
 // publish them cannot register, acquire or update one.

@@ -3,7 +3,6 @@ package hla
 import (
 	"maps"
 	"reflect"
-	"slices"
 	"strconv"
 
 	"github.com/p2pfed/p2pfed/fom"
@@ -157,7 +156,7 @@ func (f *Federate) provideSelf(q updateRequest) {
 	}
 	values := fields{
 		"HLAfederateHandle": federateBytes(f.self.Handle), "HLAfederateName": f.self.Name, "HLAfederateType": f.self.Type,
-		"HLAfederateHost": text(f.state.Name(f.host.Self)), "HLARTIversion": rtiVersion,
+		"HLAfederateHost": text(f.state.Name(f.self.Host)), "HLARTIversion": rtiVersion,
 		"HLAFOMmoduleDesignatorList": moduleNames(f.cfg.Modules), "HLAconveyProducingFederate": true,
 	}
 	maps.Copy(values, f.conditions().fields())
@@ -203,13 +202,6 @@ func (f *Federate) emitUpdate(to hearers, e envelope, class *fom.ObjectClass, va
 		encoded, err := class.Encode(values)
 		f.emit(to, appendValues(e.append(nil), encoded), err)
 	}
-}
-
-func appendValues[H ~uint64](b []byte, values map[H][]byte) []byte {
-	for _, h := range slices.Sorted(maps.Keys(values)) {
-		b = appendValue(b, h, values[h])
-	}
-	return b
 }
 
 func (f *Federate) optionalTime(t *vtime.Time) []byte {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/ddm"
 )
 
 // maxTombstones is how many deleted objects are remembered, so that a replay or

@@ -112,9 +112,9 @@ func (f *Federate) Owner(ctx context.Context, object ObjectHandle, attribute fom
 			return err
 		}
 		if deed := f.x.Deed(object); deed != nil {
-			owner = ownerIn(deed, attribute)
-		} else if has(o.Initial, attribute) && f.x.Member(object.Registrar()) != nil {
-			owner = object.Registrar()
+			owner = deed.Owner(uint64(attribute))
+		} else if has(o.Initial, attribute) && f.x.Member(execution.Registrar(object)) != nil {
+			owner = execution.Registrar(object)
 		}
 		return nil
 	})

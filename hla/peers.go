@@ -200,20 +200,11 @@ func (f *Federate) peerLeft(n *execution.Notice) {
 		switch {
 		case o.Privileged == n.By && n.Action&execution.DeleteObjects != 0:
 			f.removeFor(n.By, o, last)
-		case o.Handle.Registrar() == n.By && f.x.Deed(o.Handle) == nil:
+		case execution.Registrar(o.Handle) == n.By && f.x.Deed(o.Handle) == nil:
 			o.Privileged = 0
 			f.offer(o, o.Initial, nil)
 		}
 	}
 	f.dropShares(n.By)
 	f.memberLeft(n)
-}
-
-// with returns a map, which may have been nil, with one more entry.
-func with[K comparable, V any](m map[K]V, key K, value V) map[K]V {
-	if m == nil {
-		m = map[K]V{}
-	}
-	m[key] = value
-	return m
 }

@@ -5,11 +5,12 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/visit"
 )
 
 // shelf is a federate's place on a shelf of the pool.
@@ -18,12 +19,6 @@ type shelf struct {
 	round pool.Round
 }
 
-// guest takes what the keeper loads.
-type guest func(state []byte)
-
-func (g guest) Load(state []byte) { g(state) }
-func (guest) Waiting(string)      {}
-
 // open tells the keeper of the place, unless it knows. Loaded may be nil.
 func (s *shelf) open(f *Federate, run *pool.Run, place int, loaded func([]byte)) {
 	in := run.Incarnation(place)
@@ -31,10 +26,10 @@ func (s *shelf) open(f *Federate, run *pool.Run, place int, loaded func([]byte))
 		return
 	}
 	if s.place, s.round = in, (pool.Round{Epoch: run.Epoch}); loaded == nil {
-		f.host.Keeper.Lodge(in, guest(nil))
+		f.host.Keeper.Lodge(in, visit.Loader(nil))
 		return
 	}
-	f.host.Keeper.Host(in, guest(func(state []byte) { f.post(func() { loaded(state) }) }))
+	f.host.Keeper.Host(in, visit.Loader(func(state []byte) { f.post(func() { loaded(state) }) }))
 }
 
 func (s *shelf) put(f *Federate, run *pool.Run, place int, state *stored) {

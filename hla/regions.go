@@ -6,12 +6,32 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/ddm"
 )
 
 // RegionHandle stands for a region, for the federate that created it. It is never 0.
 type RegionHandle uint64
+
+// Range is the values of a dimension from Lower up to, but not including, Upper.
+type Range struct {
+	Dimension    fom.DimensionHandle
+	Lower, Upper uint64
+}
+
+func regionOf(ranges []Range) (r ddm.Region) {
+	for _, bounds := range ranges {
+		r = append(r, ddm.Range(bounds))
+	}
+	return r
+}
+
+func rangesOf(r ddm.Region) (ranges []Range) {
+	for _, bounds := range r {
+		ranges = append(ranges, Range(bounds))
+	}
+	return ranges
+}
 
 type regions struct {
 	All  map[RegionHandle]*region
@@ -38,12 +58,12 @@ type region struct {
 	users map[ObjectHandle]*object
 }
 
-func byDimension(a, b Range) int { return cmp.Compare(a.Dimension, b.Dimension) }
+func byDimension(a, b ddm.Range) int { return cmp.Compare(a.Dimension, b.Dimension) }
 
 // realize adds the default ranges of the available dimensions that a region leaves out.
 func realize(r ddm.Region, available []*fom.Dimension) ddm.Region {
 	for _, d := range available {
-		fill := Range{Dimension: d.Handle()}
+		fill := ddm.Range{Dimension: d.Handle()}
 		fill.Lower, fill.Upper = d.DefaultRange()
 		if i, named := slices.BinarySearchFunc(r, fill, byDimension); !named && fill.Lower < fill.Upper {
 			r = slices.Insert(slices.Clone(r), i, fill)
@@ -99,7 +119,7 @@ func (f *Federate) checkAttributeRegions(class *fom.ObjectClass, set attributeSe
 	return nil
 }
 
-func (f *Federate) checkRange(r Range, mayBeUnset bool) error {
+func (f *Federate) checkRange(r ddm.Range, mayBeUnset bool) error {
 	d, ok := f.model.DimensionOf(r.Dimension)
 	switch {
 	case !ok:
@@ -115,7 +135,7 @@ func (f *Federate) checkRange(r Range, mayBeUnset bool) error {
 // for use. Otherwise it is a template, until SetRanges and CommitRegions.
 func (f *Federate) CreateRegion(ranges ...Range) (h RegionHandle, err error) {
 	err = f.serve("CreateRegion", final, func() error {
-		r := &region{Draft: slices.SortedFunc(slices.Values(ranges), byDimension)}
+		r := &region{Draft: slices.SortedFunc(slices.Values(regionOf(ranges)), byDimension)}
 		if len(ranges) == 0 || len(ranges) > ddm.MaxRanges {
 			return ErrInvalidDimensionHandle.because("a region has 1 to %d dimensions", ddm.MaxRanges)
 		}
@@ -144,7 +164,7 @@ func (f *Federate) SetRanges(region RegionHandle, ranges ...Range) error {
 			return err
 		}
 		draft := slices.Clone(r.Draft)
-		for _, bounds := range ranges {
+		for _, bounds := range regionOf(ranges) {
 			i, ok := slices.BinarySearchFunc(draft, bounds, byDimension)
 			if !ok {
 				return ErrRegionDoesNotContainSpecifiedDimension.because("region %d was created without the dimension %d", region, bounds.Dimension)
@@ -163,7 +183,7 @@ func (f *Federate) Ranges(region RegionHandle) (ranges []Range, err error) {
 	err = f.serve("GetRangeBounds", unpaused, func() error {
 		r, err := f.region(region)
 		if err == nil {
-			ranges = slices.Clone(r.Draft)
+			ranges = rangesOf(r.Draft)
 		}
 		return err
 	})

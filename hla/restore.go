@@ -30,7 +30,7 @@ func (f *Federate) restoreNotice(n *execution.Notice) {
 			f.end(ErrRTIinternalError.because("the save cannot be read: %v", err))
 			return
 		}
-		f.mesh, f.recovery = f.newMesh(), recovery{}
+		f.mesh, f.recovery = f.newMesh(f.host.Transmit), recovery{}
 	}
 	f.endPause(restoring, RestoreEnded{Failure(n.Reason)})
 }

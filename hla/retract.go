@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/tap"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -83,6 +83,7 @@ func (f *Federate) Retract(r Retraction) error {
 }
 
 func (f *Federate) retract(s sent) {
+	f.tapRetraction(s)
 	item := f.item(itemRetraction, wire.AppendWord(wire.AppendUint(nil, s.Count), uint64(s.Stamp)))
 	for _, h := range s.To {
 		if c := f.mesh.Channel(h); c != nil {
@@ -101,6 +102,7 @@ func (f *Federate) revive(o *object) {
 	o.followers, o.dirty = nil, false
 	f.objects.add(o)
 	f.catchUpOnDeed(o)
+	f.tapObject(tap.Discovery, o, &envelope{}, nil)
 }
 
 // buryDoomed finishes the deletions that time has passed.
@@ -149,5 +151,5 @@ func (f *Federate) repeatable(m *message) bool {
 	if from := f.x.Member(m.From); e.kind != isUpdate || deed == nil || from != nil && from.Run != 0 {
 		return true
 	}
-	return ownerIn(deed, fom.AttributeHandle(values.Word())) == m.From
+	return deed.Owner(values.Word()) == m.From
 }

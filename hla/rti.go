@@ -14,12 +14,22 @@ import (
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
-// RTI offers the services that need no joined federate. It is safe for
-// concurrent use, and any number of federates may join through it.
-type RTI struct{ host visit.Host }
+// RTI offers the services that need no joined federate. It comes from
+// node.Node.RTI or [Attach], and is safe for concurrent use. Any number of
+// federates may join through it.
+type RTI struct {
+	host visit.Host
+	// detach is set if it is attached.
+	detach func()
+	// clone is set for one that Clones has made.
+	clone *clone
+}
 
-// New is for package node. A program gets its RTI from node.Node.RTI.
-func New(host visit.Host) *RTI { return &RTI{host} }
+func init() {
+	visit.Registered = visit.Constructors[*RTI, *Federate, Event]{New: newRTI, NewFace: newFace, Thaw: thaw}
+}
+
+func newRTI(host visit.Host) *RTI { return &RTI{host: host} }
 
 // Federation describes a federation execution.
 type Federation struct {
@@ -33,7 +43,7 @@ type Federation struct {
 type Member struct {
 	Handle     FederateHandle
 	Name, Type string
-	// Lost is set while the federation waits for it to be started again.
+	// Lost is set while the federation waits for it to connect or be started again.
 	Lost bool
 }
 
@@ -70,7 +80,7 @@ func (r *RTI) find(ctx context.Context, name string) (*pool.State, *execution.Ex
 	if err != nil {
 		return nil, nil, err
 	}
-	x := state.Registry.Execution(name)
+	x := state.Registry.Execution(r.named(name))
 	if x == nil {
 		return nil, nil, ErrFederationExecutionDoesNotExist.because("the pool has no federation %.80q; create it first", name)
 	}
@@ -86,7 +96,7 @@ func (r *RTI) Create(ctx context.Context, f Federation) error {
 	if err != nil {
 		return err
 	}
-	c := &execution.Create{Token: r.host.Token(), Name: f.Name, Modules: modules, AutoProvide: model.Switch(string(AutoProvide))}
+	c := &execution.Create{Token: r.host.Token(), Name: r.named(f.Name), Modules: modules, AutoProvide: model.Switch(string(AutoProvide))}
 	switch cmp.Or(f.Time, TimeType(model.TimeImplementation()), FloatTime) {
 	case FloatTime:
 		c.Time = vtime.Float
@@ -105,20 +115,14 @@ func merge(stored [][]byte, more []*fom.Module) (model *fom.Model, added [][]byt
 	if slices.ContainsFunc(more, func(m *fom.Module) bool { return m == nil || *m == fom.Module{} }) {
 		return nil, nil, ErrInvalidFOM.because("a module is nil or empty; get it from fom.ReadFile or fom.Parse")
 	}
-	modules := make([]*fom.Module, len(stored))
-	for i, data := range stored {
-		if modules[i], err = fom.UnmarshalModule(data); err != nil {
-			return nil, nil, ErrRTIinternalError.because("the federation's modules cannot be read: %v", err)
-		}
+	modules, err := execution.ReadModules(stored)
+	if err != nil {
+		return nil, nil, ErrRTIinternalError.because("the federation's modules cannot be read: %v", err)
 	}
 	if model, err = fom.Merge(append(modules, more...)...); err != nil {
 		return nil, nil, ErrInconsistentFOM.because("%v", err)
 	}
-	for _, module := range model.Modules()[len(stored):] {
-		data, _ := module.MarshalBinary() // it never fails
-		added = append(added, data)
-	}
-	return model, added, nil
+	return model, execution.StoreModules(model.Modules()[len(stored):]), nil
 }
 
 // Destroy is Destroy Federation Execution. The federation's saves stay.
@@ -153,7 +157,7 @@ func (r *RTI) Members(ctx context.Context, federation string) ([]Member, error) 
 
 func membersOf(x *execution.Execution) (list []Member) {
 	for _, m := range x.Members {
-		list = append(list, Member{Handle: m.Handle, Name: m.Name, Type: m.Type, Lost: m.Host == 0})
+		list = append(list, Member{Handle: m.Handle, Name: m.Name, Type: m.Type, Lost: m.Lost()})
 	}
 	return list
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -41,6 +42,14 @@ type relevance struct {
 
 // refresh works out all that follows from an object's owners and everybody's subscriptions.
 func (f *Federate) refresh(o *object) {
+	if f.rebundle(o); f.declared.Switches[AttributeAdvisories] {
+		f.adviseUpdates(o, f.class(o.Class))
+	}
+	f.rescope(o)
+}
+
+// rebundle is the part of refresh that causes no callback.
+func (f *Federate) rebundle(o *object) {
 	class := f.class(o.Class)
 	o.bundles = o.bundles[:0]
 	var places area
@@ -63,10 +72,6 @@ func (f *Federate) refresh(o *object) {
 	if len(o.bundles) > 0 || len(o.followers) > 0 {
 		f.tellFollowers(o, class)
 	}
-	if f.declared.Switches[AttributeAdvisories] {
-		f.adviseUpdates(o, class)
-	}
-	f.rescope(o)
 }
 
 func (f *Federate) tellFollowers(o *object, class *fom.ObjectClass) {
@@ -128,7 +133,7 @@ func (f *Federate) receiveShare(p *peer, r *wire.Reader) {
 		o.Shares = append(slices.DeleteFunc(o.Shares, func(s share) bool { return s.Owner == p.Handle }), told.Shares...)
 		f.refresh(o)
 	case len(told.Shares) > 0:
-		if registrar := told.Handle.Registrar(); has(told.Initial, privilege(f.class(told.Class))) {
+		if registrar := execution.Registrar(told.Handle); has(told.Initial, privilege(f.class(told.Class))) {
 			told.Privileged = registrar
 		}
 		f.objects.add(told)
@@ -187,7 +192,7 @@ func (f *Federate) rescope(o *object) {
 func (f *Federate) discover(o *object, class *fom.ObjectClass) {
 	o.Known, o.Unannounced = class.Handle(), true
 	f.objects.Ledger.Discovered++
-	f.queues.callback(Discovered{Object: o.Handle, Class: o.Known, Name: o.Name, Producer: o.Handle.Registrar()})
+	f.queues.callback(Discovered{Object: o.Handle, Class: o.Known, Name: o.Name, Producer: execution.Registrar(o.Handle)})
 	if deed := f.x.Deed(o.Handle); deed != nil {
 		f.offer(o, onOffer(deed), nil)
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/channel"
 	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/tap"
 )
 
 // maxMessage is the most bytes of values and tag in one call.
@@ -107,7 +108,9 @@ func (f *Federate) send(ctx context.Context, service string, attempt func(*sendi
 				f.obey() // an order to its own LRC has been carried out when Send returns
 				return err
 			}
-			if err := f.await(ctx, func() bool { return !p.channel.Congested() || f.peers[p.Handle] != p }); err != nil {
+			f.stalls.behind = p.Handle
+			err = f.await(ctx, func() bool { return !p.channel.Congested() || f.peers[p.Handle] != p })
+			if f.stalls.behind = 0; err != nil {
 				return err
 			} else if err := f.admit(unpaused); err != nil {
 				return err
@@ -128,7 +131,7 @@ func (f *Federate) Update(ctx context.Context, object ObjectHandle, values Attri
 		size := 0
 		for a, value := range values {
 			if size += 16 + len(value); !o.owns(a) {
-				_, _, err := f.mine(object, slices.Collect(maps.Keys(values)))
+				_, _, err := f.mine(object, slices.Sorted(maps.Keys(values)))
 				return nil, err
 			}
 		}
@@ -154,6 +157,7 @@ func (f *Federate) Update(ctx context.Context, object ObjectHandle, values Attri
 				_ = f.order(s, carriage{b.order, b.Transport}) // checked above
 				f.updateBundle(s, b, values)
 				f.countUpdate(o, b.Transport)
+				f.tapUpdate(o, &s.envelope, b, values)
 			}
 		}
 		return nil, nil
@@ -228,8 +232,8 @@ func (f *Federate) SendDirected(ctx context.Context, class fom.InteractionClassH
 func (f *Federate) interact(s *sending, e envelope, class *fom.InteractionClass, values Parameters, at Time) (*peer, error) {
 	size := 0
 	for h, value := range values {
-		if _, ok := class.ParameterOf(h); !ok {
-			return nil, ErrInteractionParameterNotDefined.because("%s has no parameter with the handle %d", class.Name(), h)
+		if _, ok := class.ParameterOf(h); !ok { // naming it would make the error depend on the map's order
+			return nil, ErrInteractionParameterNotDefined.because("one of the handles is not that of a parameter of %s", class.Name())
 		}
 		size += 16 + len(value)
 	}
@@ -255,6 +259,7 @@ func (f *Federate) interact(s *sending, e envelope, class *fom.InteractionClass,
 	behind := f.dispatchAll(s, audience)
 	if behind == nil {
 		f.countOn(&tallyOf(&f.objects.Ledger.Interactions, s.class).Sent, s.transport)
+		f.tapInteraction(class, &s.envelope, values)
 	}
 	return behind, nil
 }
@@ -307,6 +312,7 @@ func (f *Federate) Delete(ctx context.Context, object ObjectHandle, tag []byte, 
 		if p := f.dispatchAll(s, f.linked); p != nil {
 			return p, nil
 		}
+		f.tapObject(tap.Removal, o, &s.envelope, nil)
 		f.drop(o)
 		f.objects.Ledger.Deleted++
 		if f.objects.bury(object); s.ordered && f.mayRetract(s.stamp) {

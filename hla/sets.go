@@ -3,7 +3,6 @@ package hla
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -61,35 +60,11 @@ func readSet(r *wire.Reader) attributeSet {
 	return set
 }
 
-// area is a union of regions. With none it is the default region.
-type area = []ddm.Region
-
-var everywhere = area{nil}
-
-func partsOf(a area) area {
-	if len(a) == 0 {
-		return everywhere
+// with returns a map, which may have been nil, with one more entry.
+func with[K comparable, V any](m map[K]V, key K, value V) map[K]V {
+	if m == nil {
+		m = map[K]V{}
 	}
-	return a
-}
-
-func overlap(a, b area) bool {
-	return slices.ContainsFunc(partsOf(a), func(r ddm.Region) bool { return slices.ContainsFunc(partsOf(b), r.Overlaps) })
-}
-
-func sameArea(a, b area) bool { return slices.EqualFunc(a, b, slices.Equal) }
-
-func appendArea(b []byte, a area) []byte {
-	b = wire.AppendUint(b, len(a))
-	for _, r := range a {
-		b = r.Append(b)
-	}
-	return b
-}
-
-func readArea(r *wire.Reader) (a area) {
-	for range r.Count() {
-		a = append(a, ddm.Read(r))
-	}
-	return a
+	m[key] = value
+	return m
 }

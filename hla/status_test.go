@@ -52,7 +52,7 @@ func TestStatusNamesAFrozenFederate(t *testing.T) {
 		return func(s node.FederationStatus) bool { return s.HeldBy == "frozen" && strings.Contains(s.Reason, reason) }
 	}
 	for _, n := range nodes {
-		s := x.awaitStatus(n, says(`"frozen" holds time back: it is at time 4 and has not asked to advance, while "first" and "second" wait`))
+		s := x.awaitStatus(n, says(`"frozen" holds time back: it is on node "node-0" at time 4 with lookahead 2, and has not asked to advance, while "first" and "second" have waited for`))
 		for i, want := range []node.ClassicStatus{
 			{Name: "first", Node: "node-1", Regulating: true, Constrained: true, Time: "4", Lookahead: "2", Advancing: true},
 			{Name: "second", Node: "node-2", Regulating: true, Constrained: true, Time: "4", Lookahead: "2", Advancing: true},
@@ -64,6 +64,7 @@ func TestStatusNamesAFrozenFederate(t *testing.T) {
 			}
 		}
 	}
+	x.awaitStatus(nodes[1], func(s node.FederationStatus) bool { return s.HeldFor == "federate" && s.HeldSeconds >= 1 })
 	check(t, frozen.RequestAdvance(hla.TimeAdvance, hla.Int(5)))
 	x.awaitStatus(nodes[1], says("has not evoked"))
 	frozen.Close()
@@ -72,5 +73,31 @@ func TestStatusNamesAFrozenFederate(t *testing.T) {
 	}
 	check(t, first.DisableConstraint())
 	check(t, second.DisableConstraint())
-	x.awaitStatus(nodes[1], func(s node.FederationStatus) bool { return s.HeldBy == "" && s.Reason == "" })
+	x.awaitStatus(nodes[1], func(s node.FederationStatus) bool {
+		return s.HeldFor == "recovery" && strings.HasPrefix(s.Reason, "the federation has waited for")
+	})
+}
+
+func TestStatusNamesAPointAndASave(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	ignore := func(hla.Event) error { return nil }
+	early, late := x.join(hla.Config{Name: "early", Handler: ignore}), x.join(hla.Config{Name: "late", Handler: ignore})
+	held := func(kind, by, reason string) {
+		t.Helper()
+		x.awaitStatus(nodes[0], func(s node.FederationStatus) bool {
+			return s.HeldFor == kind && s.HeldBy == by && strings.HasPrefix(s.Reason, reason) && (s.HeldSeconds > 0) == (kind != "")
+		})
+	}
+	together(t, 2, func(i int) error {
+		if i == 0 {
+			return early.Synchronize(x.ctx, "ready")
+		}
+		held("synchronization point", "late", `the synchronization point "ready" waits for "late" on node "node-2", while "early" has waited for`)
+		return late.Synchronize(x.ctx, "ready")
+	})
+	check(t, late.RequestSave(x.ctx, "s", hla.Untimed))
+	held("save", "early", `the save "s" waits for "early" on node "node-1" and "late" on node "node-2", and has lasted for`)
+	check(t, late.AbortSave(x.ctx))
+	held("", "", "")
 }

@@ -74,6 +74,7 @@ func (t Time) Before(u Time) bool {
 	return t.Float() < u.Float()
 }
 
+// String returns the number, or "untimed".
 func (t Time) String() string {
 	switch {
 	case !t.valid:

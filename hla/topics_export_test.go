@@ -6,5 +6,5 @@ import "github.com/p2pfed/p2pfed/internal/visit"
 func (r *RTI) WithTopics(wrap func(visit.Topics) visit.Topics) *RTI {
 	host := r.host
 	host.Topics = wrap(host.Topics)
-	return New(host)
+	return newRTI(host)
 }

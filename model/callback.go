@@ -65,10 +65,10 @@ func indexClasses[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*classes[P, S, E
 		}
 		c := listed.describe()
 		if c.value == nil || c.value.Kind() != reflect.Struct {
-			return nil, fmt.Errorf("class %q has the Go type %v; give model.Objects or model.Interactions a struct", c.Name, c.value)
+			return nil, fmt.Errorf("class %q has the Go type %v; give model.Objects or model.Interactions a struct", c.abi.Name, c.value)
 		}
-		x.index[c], x.described = i, append(x.described, c.Class)
-		x.identity = append(x.identity, fmt.Sprintf("%s %q %#v", c.Name, c.Dimensions, reflect.Zero(c.value)))
+		x.index[c], x.described = i, append(x.described, c.abi)
+		x.identity = append(x.identity, fmt.Sprintf("%s %q %#v", c.abi.Name, c.abi.Dimensions, reflect.Zero(c.value)))
 	}
 	if spec.FOM != "" {
 		x.identity = append(x.identity, spec.FOM)
@@ -80,11 +80,11 @@ func indexClasses[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*classes[P, S, E
 		case c.class == nil:
 			return nil, errors.New("one of its Callbacks is empty; make each with a function such as model.OnUpdate")
 		case !listed:
-			return nil, fmt.Errorf("it has a callback for %s, which is not in its Classes; add it there", c.class.Name)
+			return nil, fmt.Errorf("it has a callback for %s, which is not in its Classes; add it there", c.class.abi.Name)
 		case !fits:
-			return nil, fmt.Errorf("a callback for %s takes the entity of another model; use this model's", c.class.Name)
+			return nil, fmt.Errorf("a callback for %s takes the entity of another model; use this model's", c.class.abi.Name)
 		case x.callbacks[i][c.op] != nil:
-			return nil, fmt.Errorf("it has the same kind of callback twice for %s; remove one", c.class.Name)
+			return nil, fmt.Errorf("it has the same kind of callback twice for %s; remove one", c.class.abi.Name)
 		}
 		x.callbacks[i][c.op] = run
 		x.described[i].Heard = x.described[i].Heard || c.op == modelabi.Update || c.op == modelabi.Interact

@@ -20,7 +20,7 @@ type Member interface {
 }
 
 type class struct {
-	modelabi.Class
+	abi   modelabi.Class // embedded, its fields would be part of the API
 	value reflect.Type
 }
 
@@ -29,14 +29,21 @@ func (c *class) describe() *class { return c }
 func newClass[V any](name string, interaction bool, dimensions []string) class {
 	sample := func() any {
 		v := reflect.New(reflect.TypeFor[V]())
-		for i := 0; v.Elem().Kind() == reflect.Struct && i < v.Elem().NumField(); i++ {
-			if field := v.Elem().Field(i); field.Kind() == reflect.Pointer && field.CanSet() {
-				field.Set(reflect.New(field.Type().Elem()))
-			}
-		}
+		fillPointers(v.Elem())
 		return v.Interface()
 	}
 	return class{modelabi.Class{Name: name, Interaction: interaction, Dimensions: dimensions, Sample: sample}, reflect.TypeFor[V]()}
+}
+
+// fillPointers also reaches the members that a struct embeds from a superclass.
+func fillPointers(v reflect.Value) {
+	for i := 0; v.Kind() == reflect.Struct && i < v.NumField(); i++ {
+		if field := v.Field(i); field.Kind() == reflect.Pointer && field.CanSet() {
+			field.Set(reflect.New(field.Type().Elem()))
+		} else if v.Type().Field(i).Anonymous {
+			fillPointers(field)
+		}
+	}
 }
 
 // ObjectClass is an object class of the model's FOM, whose attributes are the
@@ -105,10 +112,10 @@ func (c *InteractionClass[V]) Subscribe(e Member, regions ...Region) {
 func (e *Entity[P, S, E, T]) request(c *class, r modelabi.Request, regions ...Region) Object {
 	var known bool
 	if r.Class, known = e.classes.index[c]; !known {
-		panic(modelabi.Violation(fmt.Sprintf("used the class %s, which is not in its Spec; add it to Classes", c.Name)))
+		panic(modelabi.Violation(fmt.Sprintf("used the class %s, which is not in its Spec; add it to Classes", c.abi.Name)))
 	}
 	if op, callback := answerTo(c, r.Op); callback != "" && e.classes.callbacks[r.Class][op] == nil {
-		panic(modelabi.Violation(fmt.Sprintf("needs a callback for %s; add model.%s to the Callbacks of its Spec", c.Name, callback)))
+		panic(modelabi.Violation(fmt.Sprintf("needs a callback for %s; add model.%s to the Callbacks of its Spec", c.abi.Name, callback)))
 	}
 	r.Ranges, r.Sizes = e.asked.Ranges[:0], e.asked.Sizes[:0]
 	for _, region := range regions {
@@ -128,7 +135,7 @@ func answerTo(c *class, op modelabi.Op) (modelabi.Op, string) {
 		return op, "OnHandOver"
 	case op != modelabi.Subscribe:
 		return op, ""
-	case c.Interaction:
+	case c.abi.Interaction:
 		return modelabi.Interact, "OnInteraction"
 	}
 	return modelabi.Update, "OnUpdate"

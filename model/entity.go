@@ -79,6 +79,20 @@ func (e *Entity[P, S, E, T]) Emit(record any) {
 	e.host.Emit(bytes.TrimSuffix(e.record.Bytes(), []byte("\n")))
 }
 
+// Decide is a decision point: it returns the index of one of the choices. That is
+// the first, unless the scenario fixes another. A run that clones goes on with each.
+//
+// Within a scenario, all points of one name get the same choice, wherever and
+// however often they are met. Give each of a series of decisions its own name.
+func (e *Entity[P, S, E, T]) Decide(name string, choices ...string) int {
+	return e.host.Decide(name, choices, func() []byte {
+		if text, ok := codec.Show(e.State); ok {
+			return text
+		}
+		return nil
+	})
+}
+
 // Entities returns the number of entities under a name in the scenario's
 // federates list.
 func (e *Entity[P, S, E, T]) Entities(federate string) int { return e.host.Entities(federate) }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"reflect"
-	"runtime"
 	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/codec"
@@ -58,6 +57,12 @@ type Spec[P, S, E any, T Time] struct {
 	// speculative event, the engine relies on the model to make every change
 	// through [Set] or [Entity.OnRollback]. Checkpoints stay automatic.
 	Journaled bool
+
+	// AgreeEvents and AgreeRecords say whether what two replicas have sent, or
+	// emitted as JSON, is near enough to count as one answer. They apply where a
+	// scenario has "voting: {compare: model}". Without one, the bits must be equal.
+	AgreeEvents  func(a, b E) bool
+	AgreeRecords func(a, b []byte) bool
 }
 
 // Model is a model that a node can run.
@@ -94,15 +99,17 @@ func define[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*modelabi.Definition, 
 		return nil, err
 	}
 	def := &modelabi.Definition{
-		Name: spec.Name, Time: kindOf[T](), Event: events.Signature(), Journaled: spec.Journaled, FOM: spec.FOM, Classes: classes.described,
+		Name: spec.Name, Time: kindOf[T](), Event: events.Signature(), State: states.Signature(),
+		Journaled: spec.Journaled, FOM: spec.FOM, Classes: classes.described,
 	}
+	comparisons(spec, events, def)
 	// Processors round floats differently, so the architecture is part of a build.
 	identity := append([]string{spec.Version, def.Time.String(), states.Signature(), events.Signature()}, classes.identity...)
 	for _, p := range params {
 		def.Params = append(def.Params, p.Param)
 		identity = append(identity, p.Name)
 	}
-	def.Build = fmt.Sprintf("%s-%.6x", runtime.GOARCH, sha256.Sum256([]byte(strings.Join(identity, "\x00"))))
+	def.Build = fmt.Sprintf("%s-%.6x", modelabi.Arch, sha256.Sum256([]byte(strings.Join(identity, "\x00"))))
 	def.Configure = func(values modelabi.Values) (modelabi.Config, error) {
 		p := spec.Defaults
 		if err := setParams(reflect.ValueOf(&p).Elem(), params, values); err != nil {

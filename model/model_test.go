@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/classcodec"
 	"github.com/p2pfed/p2pfed/internal/engine"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/scenario"
@@ -96,6 +97,14 @@ func TestParameters(t *testing.T) {
 	if got, want := strings.Join(described, " "), `max_ttl_hops=3 seed=0 p=0 on=false label="" sizes=[] levels=[1,2]`; got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
+	var shapes []modelabi.Shape
+	for _, p := range def.Params {
+		shapes = append(shapes, p.Shape)
+	}
+	if got, want := fmt.Sprint(shapes), "[{integer false 0 255} {integer false 0 18446744073709551614} {number false 0 0.1} "+
+		"{boolean false  } {string false  } {integer true 1 } {integer true 0 255}]"; got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
 	for values, want := range map[string]string{
 		`{}`: "{3 0 0 false  [] [1 2] 4}",
 		`{"seed": 18446744073709551614, "p": 0.1, "on": true, "label": "null", "sizes": [5], "levels": []}`: "{3 18446744073709551614 0.1 true null [5] [] 4}",
@@ -121,6 +130,15 @@ func TestParameters(t *testing.T) {
 		if got != want {
 			t.Errorf("%s\ngot  %s\nwant %s", values, got, want)
 		}
+	}
+}
+
+func TestASuperclassOfTheWrongTypeIsRefused(t *testing.T) {
+	type Superclass struct{ Metres *string }
+	s := spec[none, int, int](none{})
+	s.FOM, s.Classes = balloonFOM, []model.Class{model.Objects[struct{ Superclass }]("Balloon")}
+	if _, err := classcodec.Of(define(t, model.New(s))); err == nil || !strings.Contains(err.Error(), "Metres: a Go string does not match") {
+		t.Errorf("got %v", err)
 	}
 }
 

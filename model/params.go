@@ -54,10 +54,10 @@ func describeParam(f reflect.StructField, value reflect.Value) (*param, error) {
 	if scalar.Kind() == reflect.Slice {
 		scalar = scalar.Elem()
 	}
-	if describeType(scalar) == "" {
+	if p.Shape = shapeOf(scalar); p.Type == "" {
 		return nil, fmt.Errorf("has type %v; use a bool, number or string, or a slice of those", f.Type)
 	}
-	p.Text = scalar.Kind() == reflect.String
+	p.Text, p.List = scalar.Kind() == reflect.String, scalar != f.Type
 	var err error
 	if p.min, err = parseBound(f.Tag.Get("min"), scalar); err != nil {
 		return nil, err
@@ -65,6 +65,7 @@ func describeParam(f reflect.StructField, value reflect.Value) (*param, error) {
 	if p.max, err = parseBound(f.Tag.Get("max"), scalar); err != nil {
 		return nil, err
 	}
+	p.Min, p.Max = cmp.Or(boundText(p.min), p.Min), cmp.Or(boundText(p.max), p.Max)
 	if p.Default, err = json.Marshal(plain(value)); err != nil {
 		return nil, fmt.Errorf("has a default that is not finite: %w", err)
 	}
@@ -99,6 +100,35 @@ func parseBound(tag string, t reflect.Type) (*big.Float, error) {
 	return number(v.Elem()), nil
 }
 
+func boundText(bound *big.Float) json.Number {
+	if bound == nil {
+		return ""
+	}
+	return json.Number(bound.Text('f', -1))
+}
+
+// shapeOf gives the bounds that a type has by itself. It is zero unless the type is a scalar.
+func shapeOf(t reflect.Type) modelabi.Shape {
+	switch v := reflect.Zero(t); {
+	case t.Kind() == reflect.Bool:
+		return modelabi.Shape{Type: "boolean"}
+	case t.Kind() == reflect.String:
+		return modelabi.Shape{Type: "string"}
+	case v.CanFloat():
+		return modelabi.Shape{Type: "number"}
+	case v.CanUint() && t.Bits() < 64:
+		return modelabi.Shape{Type: "integer", Min: "0", Max: json.Number(fmt.Sprint(uint64(1)<<t.Bits() - 1))}
+	case v.CanUint():
+		return modelabi.Shape{Type: "integer", Min: "0"}
+	case v.CanInt() && t.Bits() < 64:
+		half := int64(1) << (t.Bits() - 1)
+		return modelabi.Shape{Type: "integer", Min: json.Number(fmt.Sprint(-half)), Max: json.Number(fmt.Sprint(half - 1))}
+	case v.CanInt():
+		return modelabi.Shape{Type: "integer"}
+	}
+	return modelabi.Shape{}
+}
+
 func (p *param) parse(raw json.RawMessage) (reflect.Value, error) {
 	v := reflect.New(p.typ)
 	isNull := !p.Text && bytes.Contains(raw, []byte("null")) || string(raw) == "null"
@@ -121,10 +151,10 @@ func (p *param) parse(raw json.RawMessage) (reflect.Value, error) {
 
 func (p *param) checkRange(v reflect.Value) error {
 	if p.min != nil && number(v).Cmp(p.min) < 0 {
-		return errors.New("must be at least " + p.min.Text('f', -1))
+		return errors.New("must be at least " + p.Min.String())
 	}
 	if p.max != nil && number(v).Cmp(p.max) > 0 {
-		return errors.New("must be at most " + p.max.Text('f', -1))
+		return errors.New("must be at most " + p.Max.String())
 	}
 	return nil
 }
@@ -159,23 +189,20 @@ func number(v reflect.Value) *big.Float {
 	return nil
 }
 
-// describeType words a parameter's type for users; it is empty for other types.
+// describeType words a scalar type for users.
 func describeType(t reflect.Type) string {
-	switch v := reflect.Zero(t); {
-	case t.Kind() == reflect.Bool:
+	switch s := shapeOf(t); {
+	case s.Type == "boolean":
 		return "true or false"
-	case t.Kind() == reflect.String:
+	case s.Type == "string":
 		return "text"
-	case v.CanFloat():
+	case s.Type == "number":
 		return "a number"
-	case v.CanUint():
-		return fmt.Sprintf("a whole number from 0 to %d", uint64(math.MaxUint64)>>(64-t.Bits()))
-	case v.CanInt() && t.Bits() < 64:
-		return fmt.Sprintf("a whole number from %d to %d", int64(-1)<<(t.Bits()-1), int64(1)<<(t.Bits()-1)-1)
-	case v.CanInt():
+	case s.Min == "":
 		return "a whole number that fits in 64 bits"
+	default:
+		return fmt.Sprintf("a whole number from %s to %s", s.Min, cmp.Or(s.Max, json.Number(fmt.Sprint(uint64(math.MaxUint64)))))
 	}
-	return ""
 }
 
 // snakeCase turns MinDelay into min_delay and MaxTTLHops into max_ttl_hops.

@@ -2,54 +2,65 @@ package node
 
 import (
 	"maps"
-	"math"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/p2pfed/p2pfed/discovery"
-	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/discovery"
 	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/migrate"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
-	"github.com/p2pfed/p2pfed/migrate"
 )
 
-const (
-	// idleAdverts is the least number of ticks between the adverts of a node with
-	// no federates, and stillAdverts the most of one whose classic federates stand still.
-	idleAdverts, stillAdverts = 100, 20
-	// overdue is when the node of a classic federate counts as silent.
-	overdue = 5 * time.Second
-	// An advert expires when this many idle ones should have followed it.
-	advertLives = 3
-	// newLoad is the change in busy cores that is worth telling early.
-	newLoad = 0.75
-)
+// overdue is when the node of a classic federate counts as silent.
+const overdue = 5 * time.Second
 
 // board holds the latest advert of each member.
 type board struct {
 	mu      sync.Mutex
 	adverts map[wire.NodeID]discovery.Advert
 	heardAt map[wire.NodeID]time.Time
-	// gvt is the highest heard for each federation. The federates' own falls
-	// back while one of them replays, but what was final stays so.
-	gvt map[uint64]vtime.Time
+	runs    map[uint64]*course // by federation
+}
+
+// course is what has been heard of a run, or of a branch, over time.
+type course struct {
+	// gvt is the highest. The federates' own falls back while one of them
+	// replays, but what was final stays so.
+	gvt    vtime.Time
+	roseAt time.Time
+	// pacer is the member that was seen to set the pace, between two moments.
+	pacer            int
+	pacedAt, pacedTo time.Time
+}
+
+// course needs the lock.
+func (b *board) course(federation uint64) *course {
+	if b.runs == nil {
+		b.runs = map[uint64]*course{}
+	}
+	if b.runs[federation] == nil {
+		b.runs[federation] = &course{roseAt: time.Now()}
+	}
+	return b.runs[federation]
 }
 
 func (b *board) post(from wire.NodeID, a discovery.Advert) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.adverts == nil {
-		b.adverts, b.heardAt, b.gvt = map[wire.NodeID]discovery.Advert{}, map[wire.NodeID]time.Time{}, map[uint64]vtime.Time{}
+		b.adverts, b.heardAt = map[wire.NodeID]discovery.Advert{}, map[wire.NodeID]time.Time{}
 	}
 	if old := b.adverts[from]; slices.Compare(a.Serial[:], old.Serial[:]) > 0 {
 		b.adverts[from], b.heardAt[from] = a, time.Now()
 	}
 	for _, p := range a.Federates {
-		b.gvt[p.Federation] = max(b.gvt[p.Federation], p.GVT)
+		if c := b.course(p.Federation); p.GVT > c.gvt {
+			c.gvt, c.roseAt = p.GVT, time.Now()
+		}
 	}
 }
 
@@ -75,7 +86,33 @@ func (n *Node) reading(id wire.NodeID) *migrate.Reading {
 func (b *board) highestGVT(federation uint64) vtime.Time {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.gvt[federation]
+	return b.course(federation).gvt
+}
+
+// stillFor returns how long ago the highest GVT came.
+func (b *board) stillFor(federation uint64) time.Duration {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return time.Since(b.course(federation).roseAt)
+}
+
+// pacedFor notes that a member sets the pace, and returns how long it has.
+func (b *board) pacedFor(federation uint64, member int) time.Duration {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	c, now := b.course(federation), time.Now()
+	if c.pacer != member || now.Sub(c.pacedTo) > 3*sampleEvery {
+		c.pacer, c.pacedAt = member, now.Add(-sampleEvery) // which its reading covers
+	}
+	c.pacedTo = now
+	return now.Sub(c.pacedAt)
+}
+
+// age returns how long ago a node's advert came.
+func (b *board) age(id wire.NodeID) time.Duration {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return time.Since(b.heardAt[id])
 }
 
 // progress returns the last word of a federate's present incarnation.
@@ -107,51 +144,5 @@ func (b *board) forget(s *pool.State) {
 	defer b.mu.Unlock()
 	maps.DeleteFunc(b.adverts, func(id wire.NodeID, _ discovery.Advert) bool { return s.Member(id) == nil })
 	maps.DeleteFunc(b.heardAt, func(id wire.NodeID, _ time.Time) bool { return s.Member(id) == nil })
-	maps.DeleteFunc(b.gvt, func(federation uint64, _ vtime.Time) bool {
-		return federation <= s.Index && s.Federation(federation) == nil
-	})
-}
-
-// advertise speaks often while the node has federates that move, less so in a large pool
-// where everybody hears everybody, and soon after the members change.
-func (n *Node) advertise(adverts *discovery.Adverts) {
-	ticker := time.NewTicker(actor.Tick)
-	defer ticker.Stop()
-	var version uint64
-	var told []visit.Progress
-	var paced migrate.Reading
-	for serial, wait := uint64(1), 1; ; {
-		if _, err := receive(n.ctx, n, ticker.C); err != nil {
-			return
-		}
-		roster, hosted := n.roster(), n.core.Progress()
-		if roster.Version != version {
-			version, wait = roster.Version, min(wait, 10)
-		}
-		visitors := n.core.Visitors()
-		switch visitors = visitors[:min(len(visitors), discovery.MaxVisitors)]; {
-		case len(hosted) > 0 || !slices.Equal(visitors, told):
-			wait = min(wait, 1+len(roster.Members)/6)
-		case len(visitors) > 0:
-			wait = min(wait, stillAdverts)
-		case len(paced.Paces) > 0 || math.Abs(paced.Load-n.steward.reading.Load().Load) >= newLoad:
-			wait = min(wait, stillAdverts+len(roster.Members))
-		}
-		if wait--; wait > 0 {
-			continue
-		}
-		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Silent: n.transport.Silent(), Visitors: visitors}
-		wait = max(idleAdverts, 10*len(roster.Members))
-		a.Reading, a.Life = *n.steward.reading.Load(), advertLives*time.Duration(wait)*actor.Tick
-		for _, p := range hosted {
-			a.Federates = append(a.Federates, discovery.Progress{
-				Incarnation: p.Incarnation, GVT: p.GVT, Cut: p.Cut, Committed: p.Committed, Waiting: p.Waiting, Every: p.Every, Stall: p.Stall, Pause: p.Pause,
-			})
-		}
-		if err := adverts.Publish(n.ctx, a); err != nil && n.ctx.Err() == nil {
-			n.cfg.Logger.Debug("cannot publish an advert", "detail", err)
-		}
-		n.board.forget(n.view().State)
-		serial, told, paced = serial+1, visitors, a.Reading
-	}
+	maps.DeleteFunc(b.runs, func(federation uint64, _ *course) bool { return s.Gone(federation) })
 }

@@ -5,7 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/discovery"
 )
 
 func TestAnAdvertExpiresAndAnOldOneDoesNotRenewIt(t *testing.T) {

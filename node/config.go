@@ -41,6 +41,8 @@ type Config struct {
 	// API is the loopback HOST:PORT of the HTTP port. The default is a fixed
 	// port, or a free one if that is taken.
 	API string
+	// FedPro serves federates in other programs. It is off by default.
+	FedPro FedPro
 	// Models are the models that are built in. Others come with their scenarios.
 	Models []*model.Model
 	// Labels describe the node to federates' conditions, as "NAME" or "NAME=VALUE".
@@ -75,9 +77,11 @@ func (c *Config) complete() error {
 	case c.FailureTimeout < minFailureTimeout || c.FailureTimeout > maxFailureTimeout:
 		return fmt.Errorf("the failure time-out is %v; choose one from %v to %v", c.FailureTimeout, minFailureTimeout, maxFailureTimeout)
 	case c.Name != "":
-		return checkName(c.Name)
+		if err := checkName(c.Name); err != nil {
+			return err
+		}
 	}
-	return nil
+	return c.FedPro.complete()
 }
 
 func checkName(name string) error {

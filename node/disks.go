@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/badgerdisk"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/store"
 )
@@ -15,7 +16,7 @@ func newLog(dir string, founding *pool.State) error {
 	if err := os.RemoveAll(dir); err != nil {
 		return err
 	}
-	disk, err := store.Open(dir)
+	disk, err := badgerdisk.Open(dir)
 	if err != nil {
 		return err
 	}
@@ -26,8 +27,8 @@ func newLog(dir string, founding *pool.State) error {
 	return errors.Join(err, disk.Close())
 }
 
-func openLog(dir string) (*store.Badger, error) {
-	disk, err := store.Open(dir)
+func openLog(dir string) (*badgerdisk.Disk, error) {
+	disk, err := badgerdisk.Open(dir)
 	if err == nil && disk.Blank() {
 		return nil, errors.Join(fmt.Errorf("cannot open %s: %w (all its writes are lost)", dir, store.ErrDamaged), disk.Close())
 	}
@@ -36,12 +37,12 @@ func openLog(dir string) (*store.Badger, error) {
 
 // openBlocks keeps what it can of a damaged database. The other blocks are
 // then missing, and are fetched from their other copies.
-func (n *Node) openBlocks() (*store.Badger, error) {
+func (n *Node) openBlocks() (*badgerdisk.Disk, error) {
 	dir := n.folder.path(blocksDir)
-	disk, err := store.Open(dir)
+	disk, err := badgerdisk.Open(dir)
 	if !errors.Is(err, store.ErrDamaged) {
 		return disk, err
 	}
 	n.cfg.Logger.Warn("the stored blocks are damaged; keeping the sound ones and fetching the rest from other nodes", "detail", err)
-	return store.Salvage(dir)
+	return badgerdisk.Salvage(dir)
 }

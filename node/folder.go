@@ -11,7 +11,7 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/libp2p/go-libp2p/core/crypto"
 
-	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/discovery"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -25,6 +25,7 @@ const (
 	logDir       = "log.badger"
 	blocksDir    = "blocks.badger"
 	programsDir  = "programs"
+	sessionsDir  = "sessions"
 )
 
 // identity is what makes a folder one particular member of one pool.
@@ -38,6 +39,8 @@ type identity struct {
 	Listen []listening `json:"listen"`
 	// Advertise replaces Listen in what peers are told.
 	Advertise []string `json:"advertise,omitempty"`
+	// FedProPort is the last at which it served federates.
+	FedProPort int `json:"fedpro_port,omitempty"`
 	// Roster is the one that the node started with; the log has the later ones.
 	Roster pool.Roster `json:"roster"`
 }

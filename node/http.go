@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"crypto/rand"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -19,7 +18,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/dashboard"
 	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/timeline"
 )
 
 const (
@@ -51,29 +52,36 @@ type apiBackend interface {
 	Status(ctx context.Context) (Status, error)
 	InviteWith(ctx context.Context, t Terms) (string, error)
 	Revoke(ctx context.Context, node string) error
+	Clear(ctx context.Context, node string) error
 	Offers(ctx context.Context, where string) ([]Offer, error)
 	Rules(ctx context.Context) ([]Rule, error)
 	SetRule(ctx context.Context, r Rule) error
 	Doctor(ctx context.Context, nodes ...string) ([]Diagnosis, error)
-	Drain(ctx context.Context) error
-	Undrain(ctx context.Context) error
+	Drain(ctx context.Context, nodes ...string) error
+	Undrain(ctx context.Context, nodes ...string) error
+	Scenarios(ctx context.Context, run string) (Tree, error)
+	Explore(ctx context.Context, run string, t Trigger) (json.Number, error)
+	StopScenario(ctx context.Context, run, scenario string) error
 	Migrate(ctx context.Context, run, federate, node string) error
 	Submit(ctx context.Context, s Scenario) (string, error)
 	Wait(ctx context.Context, run string) error
 	Results(ctx context.Context, run string, w io.Writer) (Summary, error)
+	Tap(ctx context.Context, t Tap, w io.Writer) error
 	Stop(ctx context.Context, run string) error
 	Remove(ctx context.Context, run string) error
 	Takeover(ctx context.Context) error
 	Close() error
+	history() *timeline.Timeline
 }
 
 // apiServer is a node's local HTTP port.
 type apiServer struct {
-	url   string
-	node  apiBackend
-	token string
-	file  string
-	http  *http.Server
+	url                 string
+	node                apiBackend
+	token, metricsToken string
+	tickets             dashboard.Tickets
+	file                string
+	http                *http.Server
 	// cancel ends the calls that requests are waiting in.
 	cancel context.CancelFunc
 	served chan struct{}
@@ -83,21 +91,26 @@ type apiServer struct {
 
 // serveAPI opens the port and announces it in dir. n.Info must already give the peer ID.
 func serveAPI(n apiBackend, dir, addr string) (*apiServer, error) {
+	scraper, err := metricsToken(filepath.Join(dir, metricsFile))
+	if err != nil {
+		return nil, fmt.Errorf("cannot keep the token for metrics: %w", err)
+	}
 	listener, err := listenAPI(addr)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s := &apiServer{
-		url:    "http://" + listener.Addr().String(),
-		node:   n,
-		token:  rand.Text(),
-		file:   filepath.Join(dir, apiFileName),
-		cancel: cancel,
-		served: make(chan struct{}),
+		url:          "http://" + listener.Addr().String(),
+		node:         n,
+		token:        rand.Text(),
+		metricsToken: scraper,
+		file:         filepath.Join(dir, apiFileName),
+		cancel:       cancel,
+		served:       make(chan struct{}),
 	}
 	s.http = &http.Server{
-		Handler:                      s.guard(s.routes()),
+		Handler:                      s.guard(s.openRoutes(), s.routes()),
 		BaseContext:                  func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout:            apiReadTimeout,
 		IdleTimeout:                  apiReadTimeout,
@@ -165,32 +178,6 @@ func listenAPI(addr string) (net.Listener, error) {
 func isLoopbackHost(host string) bool {
 	ip, err := netip.ParseAddr(host)
 	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
-}
-
-// guard admits only the folder's owner. The check of the Host header stops a
-// web page whose name has been rebound to loopback; any port passes, for tunnels.
-func (s *apiServer) guard(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		s.calls.RLock()
-		defer s.calls.RUnlock()
-		w.Header().Set("X-Content-Type-Options", "nosniff")
-		w.Header().Set("Cache-Control", "no-store")
-		host, _, err := net.SplitHostPort(r.Host)
-		if err != nil {
-			host = strings.Trim(r.Host, "[]")
-		}
-		switch {
-		case !isLoopbackHost(host):
-			writeAPIError(w, apiError{Status: http.StatusForbidden, Text: "the Host header must be a loopback address or localhost"})
-		case subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+s.token)) != 1:
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			writeAPIError(w, apiError{Status: http.StatusUnauthorized, Text: "send the header Authorization: Bearer TOKEN, with the token from " + apiFileName + " in the node's folder"})
-		case r.Context().Err() != nil:
-			writeAPIError(w, errAPIStopping)
-		default:
-			next.ServeHTTP(w, r)
-		}
-	})
 }
 
 func (f apiFile) write(path string) error {

@@ -18,6 +18,8 @@ const (
 	apiErrorTrailer   = "P2pfed-Error"
 	// apiMaxText cuts a reason or an error so that it fits a trailer.
 	apiMaxText = 16 << 10
+	// apiMaxNames does that to a list.
+	apiMaxNames = 32
 )
 
 type apiRun struct {
@@ -35,6 +37,14 @@ type apiNode struct {
 type apiMove struct {
 	Federate string `json:"federate"`
 	Node     string `json:"node"`
+}
+
+type apiScenario struct {
+	Scenario string `json:"scenario"`
+}
+
+type apiFrom struct {
+	From json.Number `json:"from"`
 }
 
 // apiError is an error on its way to a client.
@@ -68,15 +78,18 @@ func (s *apiServer) routes() http.Handler {
 	mux.Handle("POST /v1/revocations", apiBodyRoute(apiMaxBody, `{"node":NAME}`, func(r *http.Request, b apiNode) (apiNode, error) {
 		return b, n.Revoke(r.Context(), b.Node)
 	}))
+	mux.Handle("POST /v1/clearances", apiBodyRoute(apiMaxBody, `{"node":NAME}`, func(r *http.Request, b apiNode) (apiNode, error) {
+		return b, n.Clear(r.Context(), b.Node)
+	}))
 	mux.Handle("GET /v1/offers", apiRoute(func(r *http.Request) ([]Offer, error) { return n.Offers(r.Context(), r.URL.Query().Get("where")) }))
 	mux.Handle("GET /v1/rules", apiRoute(func(r *http.Request) ([]Rule, error) { return n.Rules(r.Context()) }))
 	mux.Handle("POST /v1/rules", apiBodyRoute(apiMaxBody, `{"label":LABEL,"when":CONDITION}`, func(r *http.Request, rule Rule) (Rule, error) {
 		return rule, n.SetRule(r.Context(), rule)
 	}))
 	mux.Handle("GET /v1/doctor", apiRoute(func(r *http.Request) ([]Diagnosis, error) { return n.Doctor(r.Context(), r.URL.Query()["node"]...) }))
-	mux.Handle("POST /v1/drain", apiAction(n.Drain))
-	mux.Handle("DELETE /v1/drain", apiAction(n.Undrain))
-	mux.Handle("POST /v1/runs", apiBodyRoute(apiMaxScenario, `{"file":NAME,"text":BASE64}, and may add "sync", "set", "check", "files" and "queue"`,
+	mux.Handle("POST /v1/drain", apiNodesRoute(n.Drain))
+	mux.Handle("DELETE /v1/drain", apiNodesRoute(n.Undrain))
+	mux.Handle("POST /v1/runs", apiBodyRoute(apiMaxScenario, `{"file":NAME,"text":BASE64}, and may add "sync", "set", "check", "files", "queue", "clone" and "choose"`,
 		func(r *http.Request, scenario Scenario) (apiRun, error) {
 			run, err := n.Submit(r.Context(), scenario)
 			return apiRun{run}, err
@@ -84,12 +97,24 @@ func (s *apiServer) routes() http.Handler {
 	mux.Handle("POST /v1/runs/{run}/moves", apiBodyRoute(apiMaxBody, `{"federate":NAME,"node":NAME}`, func(r *http.Request, m apiMove) (apiMove, error) {
 		return m, n.Migrate(r.Context(), r.PathValue("run"), m.Federate, m.Node)
 	}))
+	mux.Handle("GET /v1/runs/{run}/scenarios", apiRoute(func(r *http.Request) (Tree, error) { return n.Scenarios(r.Context(), r.PathValue("run")) }))
+	mux.Handle("POST /v1/runs/{run}/scenarios/stop", apiBodyRoute(apiMaxBody, `{"scenario":NAME}`, func(r *http.Request, b apiScenario) (apiScenario, error) {
+		return b, n.StopScenario(r.Context(), r.PathValue("run"), b.Scenario)
+	}))
+	mux.Handle("POST /v1/runs/{run}/triggers", apiBodyRoute(apiMaxBody, `{"decision":NAME}, and may add "when", "choices" and "clone"`,
+		func(r *http.Request, t Trigger) (apiFrom, error) {
+			from, err := n.Explore(r.Context(), r.PathValue("run"), t)
+			return apiFrom{from}, err
+		}))
 	mux.Handle("GET /v1/runs/{run}/wait", apiRunRoute(n.Wait))
 	mux.HandleFunc("GET /v1/runs/{run}/results", s.results)
+	mux.HandleFunc("GET /v1/tap", s.tap)
 	mux.Handle("POST /v1/runs/{run}/stop", apiRunRoute(n.Stop))
 	mux.Handle("DELETE /v1/runs/{run}", apiRunRoute(n.Remove))
-	mux.Handle("POST /v1/takeover", apiAction(n.Takeover))
+	mux.Handle("POST /v1/takeover", apiRoute(func(r *http.Request) (struct{}, error) { return struct{}{}, n.Takeover(r.Context()) }))
 	mux.HandleFunc("POST /v1/shutdown", s.shutdown)
+	mux.Handle("GET "+metricsPath, metricsHandler(n))
+	s.dashboardRoutes(mux)
 	return mux
 }
 
@@ -111,8 +136,10 @@ func apiRunRoute(call func(ctx context.Context, run string) error) http.Handler 
 	})
 }
 
-func apiAction(call func(context.Context) error) http.Handler {
-	return apiRoute(func(r *http.Request) (struct{}, error) { return struct{}{}, call(r.Context()) })
+func apiNodesRoute(call func(ctx context.Context, nodes ...string) error) http.Handler {
+	return apiRoute(func(r *http.Request) (struct{}, error) {
+		return struct{}{}, call(r.Context(), r.URL.Query()["node"]...)
+	})
 }
 
 // apiBodyRoute takes an empty body for the zero Body. Form says what else it must be.
@@ -148,7 +175,7 @@ func apiTooLarge(limit int64) apiError {
 // results streams the records. Whether they are all there is known only
 // afterwards, so the verdict is a trailer.
 func (s *apiServer) results(w http.ResponseWriter, r *http.Request) {
-	stream := &apiStream{w: w}
+	stream := &apiStream{w: w, kind: "application/jsonl", trailers: []string{apiSummaryTrailer, apiErrorTrailer}}
 	buffered := bufio.NewWriterSize(stream, 64<<10)
 	summary, err := s.node.Results(r.Context(), r.PathValue("run"), buffered)
 	if err == nil {
@@ -157,7 +184,8 @@ func (s *apiServer) results(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case err == nil:
 		stream.begin()
-		summary.Reason = cutAPIText(summary.Reason)
+		summary.Reason, summary.Best = cutAPIText(summary.Reason), cutAPIText(summary.Best)
+		summary.UnmetDecisions = summary.UnmetDecisions[:min(len(summary.UnmetDecisions), apiMaxNames)]
 		setAPITrailer(w, apiSummaryTrailer, summary)
 	case stream.begun:
 		setAPITrailer(w, apiErrorTrailer, toAPIError(r, err))
@@ -168,15 +196,17 @@ func (s *apiServer) results(w http.ResponseWriter, r *http.Request) {
 
 // apiStream holds the header back, so that an early error gets its own status.
 type apiStream struct {
-	w     http.ResponseWriter
-	begun bool
+	w        http.ResponseWriter
+	kind     string
+	trailers []string
+	begun    bool
 }
 
 func (s *apiStream) begin() {
 	if !s.begun {
 		s.begun = true
-		s.w.Header().Set("Content-Type", "application/jsonl")
-		s.w.Header().Set("Trailer", apiSummaryTrailer+", "+apiErrorTrailer)
+		s.w.Header().Set("Content-Type", s.kind)
+		s.w.Header()["Trailer"] = s.trailers
 		s.w.WriteHeader(http.StatusOK)
 	}
 }

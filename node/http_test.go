@@ -91,6 +91,11 @@ func TestAPIGuard(t *testing.T) {
 		{"an empty token", "POST /v1/shutdown", "", "Bearer ", "", http.StatusUnauthorized},
 		{"a wrong token", "POST /v1/invitations", "", owner + "x", "", http.StatusUnauthorized},
 		{"no token and no route", "GET /", "", "", "", http.StatusUnauthorized},
+		{"the page, which holds no data", "GET /ui/", "", "", "", http.StatusOK},
+		{"the page's data", "GET /ui/data", "", "", "", http.StatusUnauthorized},
+		{"a way out of the page's folder", "GET /ui/../v1/status", "", "", "", http.StatusUnauthorized},
+		{"a made-up ticket", "POST /ui/entry", "", "", `{"ticket":""}`, http.StatusUnauthorized},
+		{"the page under a rebound name", "GET /ui/", "localhost.example", "", "", http.StatusForbidden},
 		{"a rebound name", "GET /v1/status", "localhost.example", owner, "", http.StatusForbidden},
 		{"the wrong method", "GET /v1/shutdown", "", owner, "", http.StatusMethodNotAllowed},
 		{"an unknown key", "POST /v1/runs", "", owner, `{"txet":""}`, http.StatusBadRequest},
@@ -114,6 +119,17 @@ func TestAPIGuard(t *testing.T) {
 				t.Errorf("got %s, want %d", reply.Status, c.want)
 			}
 		})
+	}
+}
+
+func TestRequestsOfOtherSitesAreKnown(t *testing.T) {
+	for header, want := range map[[2]string]bool{
+		{"Origin", "http://127.0.0.1:1"}: false, {"Origin", "http://127.0.0.1:2"}: true, {"Origin", "null"}: true,
+		{"Sec-Fetch-Site", "none"}: false, {"Sec-Fetch-Site", "same-origin"}: false, {"Sec-Fetch-Site", "same-site"}: true, {"Sec-Fetch-Site", "cross-site"}: true,
+	} {
+		if got := fromAnotherSite(&http.Request{Host: "127.0.0.1:1", Header: http.Header{header[0]: {header[1]}}}); got != want {
+			t.Errorf("%v: got %v", header, got)
+		}
 	}
 }
 

@@ -3,28 +3,21 @@ package node
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
 // Migrate moves a federate of a run to a node, and returns when it is there. The
-// balancer leaves it there.
+// balancer leaves it there. A federate that has been cloned goes by its name in the status.
 func (n *Node) Migrate(ctx context.Context, run, federate, node string) error {
-	r, err := n.find(ctx, run)
+	state, r, err := n.locate(ctx, run)
 	if err != nil {
 		return err
 	}
-	i := slices.IndexFunc(r.Plan.Federates, func(f plan.Federate) bool { return f.Name == federate })
-	if i < 0 {
-		var names []string
-		for _, f := range r.Plan.Federates {
-			names = append(names, f.Name)
-		}
-		return invalid{fmt.Errorf("the run has no federate %.80q; it has %.400s", federate, strings.Join(names, ", "))}
+	if _, _, err := findFederate(state, r, federate); err != nil {
+		return err
 	}
 	target, err := n.member(node)
 	if err != nil {
@@ -34,13 +27,22 @@ func (n *Node) Migrate(ctx context.Context, run, federate, node string) error {
 	defer cancel()
 	// A crash of either end drops the move, so it is asked for until it is done or cannot be.
 	for asked := false; ; asked = true {
+		var i int
+		var lost error
 		v, err := n.await(ctx, func(v *core.View) bool {
-			r = v.State.Run(run)
-			return r == nil || r.End != nil || !asked || r.Federates[i].Move == nil || r.Federates[i].Move.To != target.ID
+			if r = v.State.Run(run); r == nil {
+				return true
+			} else if r, i, lost = findFederate(v.State, r, federate); lost != nil {
+				return true
+			}
+			p := r.Federates[i]
+			return r.End != nil || !asked || p.Home != target.ID && (p.Move == nil || p.Move.To != target.ID)
 		})
 		switch {
 		case err != nil:
 			return err
+		case lost != nil:
+			return lost
 		case r == nil:
 			return noSuchRun(run)
 		case asked && r.Federates[i].Host == target.ID:
@@ -57,4 +59,24 @@ func (n *Node) Migrate(ctx context.Context, run, federate, node string) error {
 			return err
 		}
 	}
+}
+
+// findFederate returns the run or the branch that has a federate, and its index there.
+func findFederate(state *pool.State, run *pool.Run, name string) (*pool.Run, int, error) {
+	parts := []*pool.Run{run}
+	if run.Tree != nil {
+		if parts = running(state, run); run.End != nil {
+			return nil, 0, fmt.Errorf("cannot move %q: the run has ended", name)
+		}
+	}
+	var names []string
+	for _, part := range parts {
+		for i, f := range part.Plan.Federates {
+			if f.Name == name {
+				return part, i, nil
+			}
+			names = append(names, f.Name)
+		}
+	}
+	return nil, 0, invalid{fmt.Errorf("the run has no federate %.80q; it has %.400s", name, strings.Join(names, ", "))}
 }

@@ -1,15 +1,6 @@
 // Package node runs a p2pfed node inside a Go program, and talks to one that
 // runs elsewhere on this machine.
 //
-//	n, err := node.Start(ctx, node.Config{Dir: dir, Models: []*model.Model{myModel}})
-//	...
-//	defer n.Close()
-//	run, err := n.Submit(ctx, node.Scenario{File: "my.yaml", Text: text})
-//	...
-//	err = n.Wait(ctx, run)
-//	...
-//	summary, err := n.Results(ctx, run, os.Stdout)
-//
 // The p2pfed commands reach such a node through its folder, like any other.
 package node
 
@@ -24,12 +15,15 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/host"
 
-	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/discovery"
 	"github.com/p2pfed/p2pfed/internal/express"
+	"github.com/p2pfed/p2pfed/internal/journal"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/programs"
+	"github.com/p2pfed/p2pfed/internal/tap"
+	"github.com/p2pfed/p2pfed/internal/timeline"
 	"github.com/p2pfed/p2pfed/internal/transport"
 )
 
@@ -48,11 +42,14 @@ type Node struct {
 	apiURL    atomic.Pointer[string]
 	latest    atomic.Pointer[published]
 	board     board
+	timeline  timeline.Timeline
 	topics    *discovery.Topics
 	reach     discovery.Reach
 	finder    atomic.Pointer[discovery.Finder] // nil on loopback
 	direct    atomic.Pointer[[]string]
 	programs  *programs.Programs
+	journals  *journal.Store
+	taps      tap.Hub
 	steward   steward
 
 	// ctx ends when the node starts to shut down.
@@ -68,6 +65,8 @@ type Node struct {
 type published struct {
 	*core.View
 	outdated chan struct{}
+	// pausedAt is when the pause began, if there is one.
+	pausedAt time.Time
 }
 
 var errClosed = fmt.Errorf("%w: it has been closed", ErrNotRunning)
@@ -122,7 +121,7 @@ func (n *Node) Done() <-chan struct{} { return n.done }
 
 // Info identifies the node.
 func (n *Node) Info() Info {
-	info := Info{Name: n.folder.Name, ID: n.host.ID().String(), Addrs: n.addrs()}
+	info := Info{Name: n.folder.Name, ID: n.host.ID().String(), Addrs: n.addrs(), FedPro: n.cfg.FedPro.Addr}
 	if url := n.apiURL.Load(); url != nil {
 		info.API = *url
 	}
@@ -130,7 +129,11 @@ func (n *Node) Info() Info {
 }
 
 func (n *Node) publish(v *core.View) {
-	if old := n.latest.Swap(&published{v, make(chan struct{})}); old != nil {
+	p := &published{v, make(chan struct{}), time.Now()}
+	if old := n.latest.Load(); old != nil && old.Paused != "" {
+		p.pausedAt = old.pausedAt
+	}
+	if old := n.latest.Swap(p); old != nil {
 		close(old.outdated)
 	}
 }
@@ -138,6 +141,11 @@ func (n *Node) publish(v *core.View) {
 func (n *Node) view() *core.View { return n.latest.Load().View }
 
 func (n *Node) roster() *pool.Roster { return n.view().Roster }
+
+// current is view for a caller who must be told that the node has stopped.
+func (n *Node) current(ctx context.Context) (*core.View, error) {
+	return n.await(ctx, func(*core.View) bool { return true })
+}
 
 // await returns the first view that satisfies a condition.
 func (n *Node) await(ctx context.Context, condition func(*core.View) bool) (*core.View, error) {
@@ -174,6 +182,11 @@ func (e pausedError) Error() string { return "the pool is paused: " + string(e) 
 func (n *Node) agree(ctx context.Context, c pool.Command) error {
 	ctx, cancel := n.unlessPaused(ctx)
 	defer cancel()
+	return n.insist(ctx, c)
+}
+
+// insist has the pool apply a command, however long it is paused, and returns its outcome.
+func (n *Node) insist(ctx context.Context, c pool.Command) error {
 	outcome := make(chan error, 1)
 	defer n.core.Ask(c, func(err error) { outcome <- err })()
 	refusal, err := receive(ctx, n, outcome)

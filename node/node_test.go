@@ -48,7 +48,7 @@ func patient(t *testing.T) context.Context {
 
 // tryStart starts a node on loopback, on a new folder unless one is given.
 func tryStart(t *testing.T, cfg Config) (*Node, error) {
-	cfg.Dir, cfg.API, cfg.Models = cmp.Or(cfg.Dir, t.TempDir()), "127.0.0.1:0", simulations.All()
+	cfg.Dir, cfg.API, cfg.Models = cmp.Or(cfg.Dir, t.TempDir()), "127.0.0.1:0", append(simulations.All(), cfg.Models...)
 	if cfg.Listen == nil {
 		cfg.Listen = []string{loopbackTCP}
 	}

@@ -5,10 +5,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/match"
+	"github.com/p2pfed/p2pfed/internal/migrate"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/migrate"
 )
 
 // Offer is what a node that is up gives to its pool, as conditions see it.
@@ -50,7 +49,7 @@ func checkCondition(condition string) error {
 
 // Offers lists the nodes that are up and meet a condition in CEL, or all of them if it is empty.
 func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
-	v, err := n.await(ctx, func(*core.View) bool { return true })
+	v, err := n.current(ctx)
 	if err == nil && where != "" {
 		err = checkCondition(where)
 	}
@@ -65,7 +64,7 @@ func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
 		}
 		o := Offer{
 			Name: f.Name, OS: f.OS, Arch: f.Arch, Cores: f.Cores, Memory: f.Memory, Models: f.Models, Labels: f.Labels,
-			Federates: survey.Load()[m.ID], Closed: cmp.Or(m.Closed, m.Full),
+			Federates: survey.Load()[m.ID], Closed: cmp.Or(m.Refusal(), m.Full),
 		}
 		if f.Weather != nil {
 			o.FreeMemory, o.Load = new(f.Weather.FreeMemory), new(f.Weather.Load)
@@ -77,7 +76,7 @@ func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
 
 // Rules lists the pool's rules.
 func (n *Node) Rules(ctx context.Context) ([]Rule, error) {
-	v, err := n.await(ctx, func(*core.View) bool { return true })
+	v, err := n.current(ctx)
 	if err != nil {
 		return nil, err
 	}

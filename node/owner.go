@@ -1,12 +1,10 @@
 package node
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"math"
 	"runtime/debug"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,9 +12,9 @@ import (
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/match"
+	"github.com/p2pfed/p2pfed/internal/migrate"
 	"github.com/p2pfed/p2pfed/internal/owner"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/migrate"
 )
 
 const (
@@ -90,6 +88,7 @@ func (s *steward) configure(c Config) (err error) {
 func (n *Node) offer() pool.Offer {
 	o, l := owner.Machine(n.folder.Roster.Pool), n.cfg.Limits
 	maps.Copy(o.Labels, n.steward.labels)
+	o.FedPro = n.cfg.FedPro.Addr
 	if o.Slots, o.Native, o.Volunteer = l.Cores, n.cfg.AllowNative, n.cfg.Volunteer; l.Cores > 0 {
 		o.Cores = min(o.Cores, l.Cores)
 	}
@@ -137,45 +136,21 @@ func (n *Node) keepMeasuring() {
 		if _, err := receive(n.ctx, n, ticker.C); err != nil {
 			return
 		}
-		if hosted := n.core.Progress(); len(hosted)+len(n.steward.efforts) > 0 || n.cfg.Limits.Idle || turn%idleSamples == 0 {
+		if hosted := n.core.Progress(); len(hosted)+len(n.steward.efforts) > 0 || n.cfg.Limits.Idle || turn%idleSamples == 1 {
 			verdict := n.measure(hosted)
 			n.decideClosed(func(s *steward) { s.verdict = verdict })
 		}
 	}
 }
 
-// decideClosed returns why the node takes no work after a change.
-func (n *Node) decideClosed(change func(*steward)) string {
+// decideClosed says anew, after a change, whether the node takes work.
+func (n *Node) decideClosed(change func(*steward)) {
 	s := &n.steward
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	change(s)
-	reason := s.verdict
-	if s.drained {
-		reason = "it has been drained"
+	if change(s); s.drained {
+		n.core.SetClosed(drainedReason)
+	} else {
+		n.core.SetClosed(s.verdict)
 	}
-	n.core.SetClosed(reason)
-	return reason
-}
-
-// Drain moves every federate of a run off the node, and returns when it has none.
-// It takes none until Undrain or its next start, but still votes and keeps copies.
-// A federate that no other node fits waits for one.
-func (n *Node) Drain(ctx context.Context) error { return n.setDrained(ctx, true) }
-
-// Undrain lets the node take work again, within its limits.
-func (n *Node) Undrain(ctx context.Context) error { return n.setDrained(ctx, false) }
-
-func (n *Node) setDrained(ctx context.Context, drained bool) error {
-	ctx, cancel := n.unlessPaused(ctx)
-	defer cancel()
-	reason := n.decideClosed(func(s *steward) { s.drained = drained })
-	_, err := n.await(ctx, func(v *core.View) bool {
-		m := v.State.Member(v.Self)
-		if !drained {
-			return m != nil && (m.Closed == "" || reason != "")
-		}
-		return m != nil && m.Closed != "" && !slices.ContainsFunc(v.State.Runs, func(r *pool.Run) bool { return r.Concerns(v.Self) })
-	})
-	return err
 }

@@ -4,12 +4,14 @@ import (
 	"context"
 
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/hlaabi"
+	"github.com/p2pfed/p2pfed/internal/visit"
 )
 
 // RTI returns the HLA services of the node's pool. The federates that join
 // through it run on this node, and are lost when it stops.
 func (n *Node) RTI() *hla.RTI {
-	host := n.core.Host()
+	host := n.visitorsHost()
 	host.Topics, host.Poll, host.Unpark = n.topics, n.poller.Poll, n.poller.Kick
 	host.Park = func(ctx context.Context, woken <-chan struct{}) error {
 		if n.poller.Await(woken) {
@@ -18,5 +20,13 @@ func (n *Node) RTI() *hla.RTI {
 		_, err := receive(ctx, n, woken)
 		return err
 	}
-	return hla.New(host)
+	host.Go = func(f func(visit.Host)) { go f(host) }
+	return hlaabi.New(host)
+}
+
+// visitorsHost returns the node as any classic federate sees it, near or far.
+func (n *Node) visitorsHost() visit.Host {
+	host := n.core.Host()
+	host.Taps = &n.taps
+	return host
 }

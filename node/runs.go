@@ -12,22 +12,29 @@ import (
 // find returns a run as the pool has it now, if the pool can be asked; this
 // node may be behind.
 func (n *Node) find(ctx context.Context, id string) (*pool.Run, error) {
-	v, err := n.await(ctx, func(*core.View) bool { return true })
+	_, run, err := n.locate(ctx, id)
+	return run, err
+}
+
+// locate is find with the state that has the run's branches.
+func (n *Node) locate(ctx context.Context, id string) (*pool.State, *pool.Run, error) {
+	v, err := n.current(ctx)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if run := v.State.Run(id); run == nil || run.End == nil && v.Paused == "" {
 		limited, cancel := context.WithTimeout(ctx, 2*n.cfg.FailureTimeout)
 		defer cancel()
 		err = n.agree(limited, pool.Command{})
 	}
-	switch run := n.view().State.Run(id); {
+	state := n.view().State
+	switch run := state.Run(id); {
 	case run != nil:
-		return run, nil
+		return state, run, nil
 	case err != nil:
-		return nil, fmt.Errorf("this node knows no run %.80q, and cannot ask the others: %w", id, err)
+		return nil, nil, fmt.Errorf("this node knows no run %.80q, and cannot ask the others: %w", id, err)
 	}
-	return nil, noSuchRun(id)
+	return nil, nil, noSuchRun(id)
 }
 
 func noSuchRun(id string) error {

@@ -11,10 +11,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/discovery"
 	"github.com/p2pfed/p2pfed/internal/express"
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
@@ -53,6 +53,10 @@ func (n *Node) start(ctx context.Context) (err error) {
 	if err := n.folder.fits(n.cfg.Name, invitation); err != nil {
 		return invalid{err}
 	}
+	serveFederates, err := n.listenForFederates()
+	if err != nil {
+		return err
+	}
 	if err := n.startHost(); err != nil {
 		return err
 	}
@@ -64,6 +68,9 @@ func (n *Node) start(ctx context.Context) (err error) {
 		return err
 	}
 	if err := n.settle(ctx, fresh); err != nil {
+		return err
+	}
+	if err := serveFederates(); err != nil {
 		return err
 	}
 	api, err := serveAPI(n, n.cfg.Dir, n.cfg.API)
@@ -190,11 +197,11 @@ func (n *Node) startCore() error {
 	})
 	n.core, err = core.New(core.Config{
 		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models, Offer: n.offer(), Closed: n.steward.verdict,
-		Prepare: n.programs.Prepare, Native: n.programs.Launch, Reading: n.reading,
+		Prepare: n.programs.Prepare, Launch: n.launch, Reading: n.reading,
 		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: core.DefaultLimits,
 		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors, Engines: actors.Reading(n.poller),
 		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now,
-		NewQuantum: func() func(int) int { return federate.TimedQuantum(federate.Quantum) },
+		NewQuantum: federate.TimedQuantum,
 		Changed:    n.publish, Halt: func(err error) { n.cancel(n.explain(err)) }, Trace: n.trace,
 	})
 	if err != nil {
@@ -202,6 +209,8 @@ func (n *Node) startCore() error {
 	}
 	n.closers = append(n.closers, func() error { n.core.Stop(); return nil })
 	n.transport.Start(n.core)
+	n.startJournals()
+	n.serveTaps()
 	discovery.ServeJoins(n.host, n.admit)
 	gossip, err := discovery.NewGossip(n.ctx, n.transport.MeteredHost(), n.roster)
 	if err != nil {
@@ -214,6 +223,8 @@ func (n *Node) startCore() error {
 	}
 	go n.keepTime()
 	go n.keepMeasuring()
+	go n.followDrains()
+	go n.keepTimeline()
 	go n.advertise(adverts)
 	return nil
 }

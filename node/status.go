@@ -1,14 +1,17 @@
 package node
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
+	"time"
 
-	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/discovery"
+	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/transport"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -17,15 +20,18 @@ import (
 
 // Status returns the pool as this node sees it. It asks no other node.
 func (n *Node) Status(ctx context.Context) (Status, error) {
-	v, err := n.await(ctx, func(*core.View) bool { return true })
+	v, err := n.current(ctx)
 	if err != nil {
 		return Status{}, err
 	}
 	s := Status{Node: n.folder.Name, Paused: v.Paused, Nodes: []NodeStatus{}, Runs: []RunStatus{}, Federations: []FederationStatus{}}
+	if v.Paused != "" {
+		s.PausedSeconds = n.pausedFor().Seconds()
+	}
 	for _, m := range v.Roster.Members {
 		s.Nodes = append(s.Nodes, n.nodeStatus(v, m))
 	}
-	for _, run := range v.State.Runs {
+	for _, run := range v.State.Submitted() {
 		s.Runs = append(s.Runs, n.runStatus(v, run))
 	}
 	for _, x := range v.State.Registry.Executions {
@@ -42,7 +48,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 func (n *Node) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
 	s := NodeStatus{
 		Name: m.Name, ID: m.Peer, State: NodeState(m.Presence), Voter: slices.Contains(v.Voters, m.ID), Leader: v.Leader == m.ID,
-		Role: Role(m.Role), Cores: m.Cores, Closed: m.Closed, Reason: n.transport.Refusal(m.ID),
+		Role: Role(m.Role), Cores: m.Cores, Closed: m.Refusal(), Drained: m.IsDrained(), Outvoted: m.Outvoted, Reason: n.transport.Refusal(m.ID),
 	}
 	switch {
 	case m.ID == v.Self && v.Full != "":
@@ -57,64 +63,166 @@ func (n *Node) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
 }
 
 func (n *Node) runStatus(v *core.View, run *pool.Run) RunStatus {
-	p := run.Plan
-	number := func(t vtime.Time) json.Number { return json.Number(p.Time.Format(min(t, p.Until))) }
-	s := RunStatus{Run: run.ID, Name: p.Name, Until: number(p.Until), Recoveries: run.Recoveries, Moves: run.Moves}
-	s.State, s.Reason = n.stateOf(v, run)
-	var floor vtime.Time
-	if run.Line != nil {
-		floor, s.Copies = run.Line.Floor.Time, len(v.State.Members)
+	progress := n.plainStatus
+	if run.Tree != nil {
+		progress = n.treeStatus
 	}
+	s := progress(v, run)
+	var h holdup
+	if s.State, h = n.stateOf(v, run); s.State == Running {
+		h = n.holdupOf(v.State, run)
+	}
+	s.Reason, s.HeldFor, s.HeldBy, s.HeldSeconds = h.reason, h.kind, h.by, h.lasted.Seconds()
+	return s
+}
+
+func (n *Node) plainStatus(v *core.View, run *pool.Run) RunStatus {
+	p, floor := run.Plan, run.Floor().Time
+	s := RunStatus{
+		Run: run.ID, Name: p.Name, Until: timeIn(p, p.Until), Recoveries: run.Recoveries, Moves: run.Moves, FaultyReplicas: faultyReplicas(run),
+		StableTime: timeIn(p, floor), GVT: timeIn(p, max(floor, n.board.highestGVT(run.Federation))), Copies: copiesOf(v, run),
+	}
+	var work pool.Work
+	s.Federates, work = n.federateStatus(v, run)
+	s.EventsCommitted, s.EventsRolledBack = work.Committed, work.RolledBack
+	return s
+}
+
+func (n *Node) pausedFor() time.Duration { return time.Since(n.latest.Load().pausedAt) }
+
+// number is for charts, in which a time need not be exact.
+func number(t json.Number) float64 {
+	value, _ := t.Float64() // a time that is missing counts as 0
+	return value
+}
+
+func timeIn(p *plan.Plan, t vtime.Time) json.Number {
+	return json.Number(p.Time.Format(min(t, p.Until)))
+}
+
+func copiesOf(v *core.View, run *pool.Run) int {
+	if run.Line == nil {
+		return 0
+	}
+	copies := len(v.State.Members)
+	for _, c := range run.Line.Checkpoints {
+		copies = min(copies, v.Copies(c))
+	}
+	return copies
+}
+
+func (n *Node) federateStatus(v *core.View, run *pool.Run) (federates []FederateStatus, work pool.Work) {
+	p := run.Plan
+	var members []FederateStatus
+	committed := make([]uint64, len(run.Federates))
 	for i, placed := range run.Federates {
 		var saved pool.Checkpoint
 		if run.Line != nil {
 			saved = run.Line.Checkpoints[i]
-			s.Copies = min(s.Copies, v.Copies(saved))
 		}
 		var live discovery.Progress
 		if run.End == nil {
 			live = n.board.progress(run, i)
 		}
-		s.EventsCommitted += max(saved.Committed, live.Committed)
-		s.Federates = append(s.Federates, FederateStatus{
-			Name: p.Federates[i].Name, Node: v.State.Name(placed.Host), Time: number(max(saved.Cut.Time, live.Cut)), Incarnation: placed.Incarnation,
+		committed[i] = max(saved.Committed, live.Committed)
+		work.RolledBack += max(saved.RolledBack, live.RolledBack)
+		f := FederateStatus{
+			Name: p.Federates[i].Name, Node: v.State.Name(placed.Host), Time: timeIn(p, max(saved.Cut.Time, live.Cut)), Incarnation: placed.Incarnation,
 			CheckpointEvery: live.Every.Seconds(), CheckpointStall: live.Stall.Seconds(), LastPause: live.Pause.Seconds(),
-		})
+			Lookahead: json.Number(p.Time.Format(p.Federates[i].Lookahead)),
+		}
+		if live.Started {
+			f.Next, f.Busy = timeIn(p, live.Next), math.Round(100*n.busy(run, i))/100
+		}
+		if p.Voting(i) != nil {
+			f.ReplicaOf, f.Retired, f.Quorum = p.Federates[i].Common(), placed.Retired, p.Quorum(i)
+		}
+		members = append(members, f)
 	}
-	s.StableTime, s.GVT = number(floor), number(max(floor, n.board.highestGVT(run.Federation)))
-	return s
+	for i := range p.Originals() {
+		var counts []uint64
+		for _, m := range p.Replicas(i) {
+			federates, counts = append(federates, members[m]), append(counts, committed[m])
+		}
+		slices.Sort(counts)
+		work.Committed += counts[len(counts)-p.Quorum(i)]
+	}
+	return federates, work
 }
 
-func (n *Node) stateOf(v *core.View, run *pool.Run) (RunState, string) {
+func faultyReplicas(run *pool.Run) (faulty []FaultyReplica) {
+	if !run.Plan.Replicated() {
+		return nil
+	}
+	faulty = []FaultyReplica{}
+	for original := range run.Plan.Originals() {
+		for replica, m := range run.Plan.Replicas(original) {
+			if f, p := run.Plan.Federates[m], run.Federates[m]; p.Verdict != nil {
+				faulty = append(faulty, FaultyReplica{
+					Name: f.Name, Federate: f.Common(), Replica: replica, Node: p.Verdict.Node, Fault: string(p.Verdict.Offence),
+					Event: p.Verdict.Event, Value: p.Verdict.Value, Agreed: p.Verdict.Agreed, Faults: p.Offences, Retired: p.Retired,
+				})
+			}
+		}
+	}
+	return faulty
+}
+
+// absentReplicas leaves out the faulty ones, whose absence is explained.
+func absentReplicas(run *pool.Run) (absent []AbsentReplica) {
+	for i, p := range run.Federates {
+		if p.Host == 0 && p.Verdict == nil && run.Plan.Voting(i) != nil {
+			absent = append(absent, AbsentReplica{Name: run.Plan.Federates[i].Name, Voted: timeIn(run.Plan, p.Voted), Retired: p.Retired})
+		}
+	}
+	return absent
+}
+
+// stateOf also says why a run has failed or is paused.
+func (n *Node) stateOf(v *core.View, run *pool.Run) (RunState, holdup) {
 	switch {
 	case run.End != nil && run.End.Failure != "":
-		return Failed, run.End.Failure
+		return Failed, holdup{reason: run.End.Failure}
 	case run.End != nil:
-		return Done, ""
+		return Done, holdup{}
+	case v.Paused != "":
+		return Paused, holdup{kind: "majority", reason: v.Paused, lasted: n.pausedFor()}
 	}
-	if reason := cmp.Or(v.Paused, n.obstacle(v.State, run)); reason != "" {
-		return Paused, reason
+	// One branch that waits does not pause a tree, since the others go on and make room.
+	h := n.obstacle(v.State, run)
+	for _, part := range running(v.State, run) {
+		if h = n.obstacle(v.State, part); h.reason == "" {
+			break
+		}
 	}
-	return Running, ""
+	if h.reason != "" {
+		return Paused, h
+	}
+	return Running, h
 }
 
 // obstacle says what a run waits for that will not pass by itself.
-func (n *Node) obstacle(s *pool.State, run *pool.Run) string {
+func (n *Node) obstacle(s *pool.State, run *pool.Run) holdup {
 	survey := n.survey(s)
 	for i, p := range run.Federates {
-		if p.Host == 0 {
+		held := func(kind, reason string) holdup {
+			return holdup{kind: kind, by: run.Plan.Federates[i].Name, reason: reason, lasted: n.board.stillFor(run.Federation)}
+		}
+		if p.Host == 0 && !p.Retired && (len(run.Placed(i)) < run.Plan.Quorum(i) || run.Leads(i)) {
 			if why := survey.Explain(run, i, survey.Misfit); why != "" {
-				return why + "; the run goes on when one does"
+				return held("node", why+"; the run goes on when one does")
 			}
 		}
-		if waiting := n.board.progress(run, i).Waiting; waiting != "" {
-			return waiting
+		if live := n.board.progress(run, i); live.Waiting != "" && live.Awaits == federate.AwaitsFederation {
+			return holdup{kind: "federation", reason: live.Waiting, lasted: n.board.stillFor(run.Federation)}
+		} else if live.Waiting != "" {
+			return held("node", live.Waiting)
 		}
 		for _, silent := range n.board.advert(p.Host).Silent {
-			if s.IsUp(silent) && slices.ContainsFunc(run.Federates, func(p pool.Placement) bool { return p.Host == silent }) {
-				return fmt.Sprintf("node %q cannot reach node %q; mend the network between them, or stop one of the two", s.Name(p.Host), s.Name(silent))
+			if s.IsUp(silent) && run.Needs(p.Host) && run.Needs(silent) {
+				return held("node", fmt.Sprintf("node %q cannot reach node %q; mend the network between them, or stop one of the two", s.Name(p.Host), s.Name(silent)))
 			}
 		}
 	}
-	return ""
+	return holdup{}
 }

@@ -85,7 +85,7 @@ func (n *Node) Submit(ctx context.Context, s Scenario) (string, error) {
 	_, _ = n.await(ctx, started(func(v *core.View, run *pool.Run) bool { return run.Files == nil || !v.Short(*run.Files) }))
 	limited, stop := context.WithTimeout(ctx, placeTimeout)
 	defer stop()
-	_, _ = n.await(limited, started(func(_ *core.View, run *pool.Run) bool { return !unplaced(run) }))
+	_, _ = n.await(limited, started(func(v *core.View, run *pool.Run) bool { return !slices.ContainsFunc(v.State.Parts(run), unplaced) }))
 	return submit.Run, nil
 }
 
@@ -104,7 +104,10 @@ func (n *Node) parse(ctx context.Context, s Scenario) (*plan.Plan, error) {
 		opened = append(opened, program)
 		return program.Models(ctx), nil
 	}
-	o := scenario.Overrides{Sync: s.Sync, Set: s.Set, Check: s.Check, Attached: scenario.Attached{Files: s.Files, Open: open}}
+	o := scenario.Overrides{
+		Sync: s.Sync, Set: s.Set, Check: s.Check, Colocate: s.Colocate, Clone: s.Clone, Choose: s.Choose,
+		Attached: scenario.Attached{Files: s.Files, Open: open},
+	}
 	p, err := scenario.Parse(s.File, s.Text, o, n.models)
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
@@ -123,11 +126,22 @@ func (n *Node) checkFit(p *plan.Plan) error {
 	run := &pool.Run{Plan: p, Submitter: pool.Identity{Peer: n.host.ID().String(), Name: n.folder.Name}}
 	survey := n.survey(v.State)
 	for i, f := range p.Federates {
-		if i > 0 && p.GroupOf(f.First) == p.GroupOf(p.Federates[i-1].First) && p.Federates[i-1].Entities > 0 {
+		if i > 0 && f.Seat == nil && p.GroupOf(f.First) == p.GroupOf(p.Federates[i-1].First) && p.Federates[i-1].Entities > 0 {
 			continue
 		}
 		if why := survey.Explain(run, i, survey.Unsuited); why != "" {
 			return fmt.Errorf("%s; change the scenario, or add --queue to wait for a node that fits", why)
+		}
+		if f.Seat == nil || f.Seat.Replica > 0 || p.Colocated {
+			continue
+		}
+		suited := slices.DeleteFunc(slices.Clone(v.State.Members), func(m *pool.Member) bool {
+			return m.Presence != pool.Joining && (!m.Open() || !slices.ContainsFunc(f.Seat.Members, func(r int) bool { return survey.Unsuited(m, run, r) == "" }))
+		})
+		if len(suited) < len(f.Seat.Members) {
+			return fmt.Errorf("the %d replicas of %q need a node each, and the pool has %d for them; "+
+				"start more, or add --colocate to let them share one, or --queue to begin once a quorum has nodes",
+				len(f.Seat.Members), f.Common(), len(suited))
 		}
 	}
 	return nil

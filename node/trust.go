@@ -9,8 +9,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/discovery"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/transport"
 )
@@ -23,7 +23,7 @@ const (
 	Worker Role = "worker"
 	// Submitter also votes, starts and changes runs, and invites all but administrators.
 	Submitter Role = "submitter"
-	// Administrator also invites administrators, revokes members and sets rules.
+	// Administrator also invites administrators, revokes and clears members, and sets rules.
 	Administrator Role = "administrator"
 )
 
@@ -83,6 +83,18 @@ func (n *Node) Revoke(ctx context.Context, node string) error {
 		_, err = n.await(ctx, func(v *core.View) bool { return v.State.Member(m.ID) == nil })
 	}
 	return err
+}
+
+// Clear lets a node take work again that was barred because its replicas were
+// outvoted. It needs an administrator's node.
+func (n *Node) Clear(ctx context.Context, node string) error {
+	ctx, cancel := n.unlessPaused(ctx)
+	defer cancel()
+	m, err := n.member(node)
+	if err != nil {
+		return err
+	}
+	return n.agree(ctx, pool.Command{Clear: &m.ID})
 }
 
 func (n *Node) member(nameOrID string) (*pool.Member, error) {

@@ -26,6 +26,8 @@ type Info struct {
 	ID    string   `json:"id"`    // its libp2p peer ID
 	Addrs []string `json:"addrs"` // its multiaddrs
 	API   string   `json:"api"`   // the base URL of its local HTTP port
+	// FedPro is the HOST:PORT at which it serves federates, if it does.
+	FedPro string `json:"fedpro,omitempty"`
 }
 
 // Scenario is a scenario file to run, with changes to it.
@@ -46,6 +48,14 @@ type Scenario struct {
 	Files map[string][]byte `json:"files,omitempty"`
 	// Queue lets the run wait for a node that meets its requirements, if the pool has none.
 	Queue bool `json:"queue,omitempty"`
+	// Colocate lets a federate's replicas share a node. They then check the
+	// model, but protect nothing from that node.
+	Colocate bool `json:"colocate,omitempty"`
+	// Clone, if "entire" or "incremental", explores every choice of each decision
+	// that is not fixed. With "none", the file's triggers explore nothing either.
+	Clone string `json:"clone,omitempty"`
+	// Choose fixes decisions, each as "DECISION=CHOICE" or as the name of a scenario.
+	Choose []string `json:"choose,omitempty"`
 }
 
 // RunState is the state of a run.
@@ -59,6 +69,8 @@ const (
 	Done    RunState = "done"
 	Failed  RunState = "failed"
 )
+
+func (s RunState) ended() bool { return s == Done || s == Failed }
 
 // Summary describes a run and the results that came with it.
 type Summary struct {
@@ -76,102 +88,39 @@ type Summary struct {
 	Digest string `json:"digest"`
 	// Reason says why the run has failed or is paused.
 	Reason string `json:"reason,omitempty"`
+	// FaultyReplicas is nil unless the run has replicas.
+	FaultyReplicas []FaultyReplica `json:"faulty_replicas,omitzero"`
+	// AbsentReplicas have had no say in the latest results.
+	AbsentReplicas []AbsentReplica `json:"absent_replicas,omitempty"`
+	// Scenarios is their number, if the run clones, and Best the one that a search has found; see [Node.Scenarios].
+	Scenarios int    `json:"scenarios,omitempty"`
+	Best      string `json:"best,omitempty"`
+	// UnmetDecisions were fixed or had a trigger, but no model met them with their condition true.
+	UnmetDecisions []string `json:"unmet_decisions,omitempty"`
 }
 
-// Status is the pool as one node sees it.
-type Status struct {
-	// Node is the name of the node that answered.
-	Node string `json:"node"`
-	// Paused says why the pool can decide nothing, as seen from that node.
-	Paused string       `json:"paused,omitempty"`
-	Nodes  []NodeStatus `json:"nodes"`
-	Runs   []RunStatus  `json:"runs"` // oldest first
-	// Federations are those of classic federates, oldest first.
-	Federations []FederationStatus `json:"federations"`
-	// Sent is what the node that answered has sent since it started.
-	Sent Traffic `json:"sent"`
-}
-
-// Traffic is counted by its purpose, before encryption.
-type Traffic struct {
-	// Links carry events and time, in batches.
-	Links Count `json:"links"`
-	// Log is the agreed log, with its heartbeats.
-	Log Count `json:"log"`
-	// Blocks are checkpoints.
-	Blocks Count `json:"blocks"`
-	// Gossip is adverts and best-effort data.
-	Gossip Count `json:"gossip"`
-}
-
-// Count is an amount of traffic.
-type Count struct {
-	Messages uint64 `json:"messages"`
-	Bytes    uint64 `json:"bytes"`
-}
-
-// NodeState is the state of a member of the pool.
-type NodeState string //nolint:revive // beside RunState
-
-// A node that is full serves the data it has, but takes no more.
-const (
-	Joining NodeState = "joining"
-	Up      NodeState = "up"
-	Full    NodeState = "full"
-	Down    NodeState = "down"
-	Left    NodeState = "left"
-)
-
-// NodeStatus describes a member of the pool.
-type NodeStatus struct { //nolint:revive // beside RunStatus; Status is the whole
-	Name   string    `json:"name"`
-	ID     string    `json:"id"`
-	State  NodeState `json:"state"`
-	Voter  bool      `json:"voter"`
-	Leader bool      `json:"leader"` // of the agreed log
-	Role   Role      `json:"role"`
-	// Cores is 0 until the node has first been up.
-	Cores int `json:"cores,omitempty"`
-	// Closed says why it takes no work.
-	Closed string `json:"closed,omitempty"`
-	// Reason says why the node is full, or is refused.
-	Reason string `json:"reason,omitempty"`
-}
-
-// RunStatus describes a run. Times are integers or floats, as in its models.
-type RunStatus struct {
-	Run   string   `json:"run"`
-	Name  string   `json:"name"`
-	State RunState `json:"state"`
-	// Reason says why the run has failed or is paused.
-	Reason string      `json:"reason,omitempty"`
-	Until  json.Number `json:"until"`
-	// GVT is the time before which every event has been handled for good.
-	// It never falls, so it stands still while a recovered federate catches up.
-	GVT json.Number `json:"gvt"`
-	// StableTime is the floor of the newest complete, replicated checkpoint round.
-	StableTime json.Number `json:"stable_time"`
-	// Copies is the least number of live nodes that hold a checkpoint of that round.
-	Copies          int              `json:"copies"`
-	EventsCommitted uint64           `json:"events_committed"`
-	Recoveries      int              `json:"recoveries"`
-	Moves           int              `json:"moves"`
-	Federates       []FederateStatus `json:"federates"`
-}
-
-// FederateStatus describes one federate of a run.
-type FederateStatus struct {
+// AbsentReplica is a replica that has no node, through no fault of its own.
+type AbsentReplica struct {
 	Name string `json:"name"`
-	// Node is the name of its host, or empty while it has none.
-	Node string `json:"node"`
-	// Time is the time before which its history is final.
-	Time json.Number `json:"time"`
-	// Incarnation counts its starts, from 1.
-	Incarnation int `json:"incarnation"`
-	// While it runs, CheckpointEvery is the interval that it asks for, and
-	// CheckpointStall is how long its last capture held it up. Both are in seconds.
-	CheckpointEvery float64 `json:"checkpoint_every,omitempty"`
-	CheckpointStall float64 `json:"checkpoint_stall,omitempty"`
-	// LastPause is how long GVT stood still for the last recovery or move of another federate, in seconds.
-	LastPause float64 `json:"last_pause,omitempty"`
+	// Voted is the time before which it has checked the results.
+	Voted   json.Number `json:"voted"`
+	Retired bool        `json:"retired"`
+}
+
+// FaultyReplica is a replica that was outvoted, or gave no answer, and the first time that it did so.
+type FaultyReplica struct {
+	// Name is the federate's, a slash, and the replica's number from 0.
+	Name     string `json:"name"`
+	Federate string `json:"federate"`
+	Replica  int    `json:"replica"`
+	Node     string `json:"node"`
+	// Fault is "differs", "omits", "invents", "late" or "failed".
+	Fault string `json:"fault"`
+	// Event is the first that differed. Value is what the replica did there, and Agreed what the others did.
+	Event  string `json:"event"`
+	Value  string `json:"value"`
+	Agreed string `json:"agreed"`
+	// Faults counts this one, and those after its restarts.
+	Faults  int  `json:"faults"`
+	Retired bool `json:"retired"`
 }

@@ -43,8 +43,10 @@ func Open(dir string) (*Pool, error) {
 		return nil, fmt.Errorf("%w: %s holds no testnet; start one there first", node.ErrInvalid, dir)
 	case err != nil:
 		return nil, err
+	case record.Version > poolVersion:
+		return nil, fmt.Errorf("the testnet in %s has format %d and this program reads format %d; upgrade p2pfed", dir, record.Version, poolVersion)
 	case record.Version != poolVersion:
-		return nil, fmt.Errorf("the testnet in %s was made by another version of this program; use that version", dir)
+		return nil, fmt.Errorf("the testnet in %s is still starting, or its %s is damaged; try again, or delete the folder", dir, poolFile)
 	case !record.Detached:
 		return nil, fmt.Errorf("%w: the testnet in %s is not detached; only the process that started it controls it", node.ErrInvalid, dir)
 	}
@@ -60,8 +62,14 @@ func Open(dir string) (*Pool, error) {
 	}
 }
 
-func (p *Pool) claimFolder() error {
+// claimFolder leaves a folder as it is if any of a number of nodes could not be made there.
+func (p *Pool) claimFolder(nodes int) error {
 	path := filepath.Join(p.cfg.Dir, poolFile)
+	for i := range nodes {
+		if err := p.nodeAt(i).checkRoom(); err != nil {
+			return err
+		}
+	}
 	if err := claim(path); errors.Is(err, os.ErrExist) {
 		return fmt.Errorf("%w: %s already holds a testnet; restart its nodes, or stop them and delete the folder", node.ErrInvalid, p.cfg.Dir)
 	} else if err != nil {
@@ -76,8 +84,8 @@ func (p *Pool) newNode() (*Node, error) {
 	defer p.mu.Unlock()
 	for i := len(p.nodes); ; i++ {
 		n := p.nodeAt(i)
-		if exists(n.Dir()) && !exists(n.recordPath()) {
-			return nil, fmt.Errorf("%w: %s is in the way of a new node; move it", node.ErrInvalid, n.Dir())
+		if err := n.checkRoom(); err != nil {
+			return nil, err
 		}
 		if err := claim(n.recordPath()); errors.Is(err, os.ErrExist) {
 			continue // another process has just added a node
@@ -95,6 +103,16 @@ func (p *Pool) newNode() (*Node, error) {
 func (p *Pool) nodeAt(i int) *Node { return &Node{pool: p, name: "node-" + strconv.Itoa(i)} }
 
 func (n *Node) recordPath() string { return n.Dir() + ".json" }
+
+// checkRoom keeps a new node from the files of others, which it would add to or wipe.
+func (n *Node) checkRoom() error {
+	for _, path := range []string{n.Dir(), n.LogFile()} {
+		if exists(path) && !exists(n.recordPath()) {
+			return fmt.Errorf("%w: %s is in the way of a new node; move it", node.ErrInvalid, path)
+		}
+	}
+	return nil
+}
 
 func exists(path string) bool {
 	_, err := os.Lstat(path)

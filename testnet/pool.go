@@ -11,12 +11,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/node"
 )
 
 const (
 	maxNodes  = 64
-	maxVoters = 5
 	pollEvery = 10 * time.Millisecond
 	// patience bounds every wait, so that a stuck node is an error and not a hang.
 	patience = 2 * time.Minute
@@ -75,7 +75,7 @@ func Start(ctx context.Context, n int, cfg Config) (*Pool, error) {
 	case cfg.Detached && cfg.Dir == "":
 		return nil, fmt.Errorf("%w: a detached testnet needs a folder", node.ErrInvalid)
 	}
-	p, err := create(cfg)
+	p, err := create(cfg, n)
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +85,7 @@ func Start(ctx context.Context, n int, cfg Config) (*Pool, error) {
 	return p, nil
 }
 
-func create(cfg Config) (*Pool, error) {
+func create(cfg Config, nodes int) (*Pool, error) {
 	var err error
 	if cfg.Program == "" {
 		cfg.Program, err = os.Executable()
@@ -104,7 +104,7 @@ func create(cfg Config) (*Pool, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot make the testnet's folder: %w", err)
 	}
-	if err := p.claimFolder(); err != nil {
+	if err := p.claimFolder(nodes); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
 	return p, nil
@@ -149,7 +149,7 @@ func (p *Pool) populate(ctx context.Context, count int) error {
 					voters++
 				}
 			}
-			return s.Paused == "" && up == count && voters >= min(mayVote, maxVoters)
+			return s.Paused == "" && up == count && voters >= min(mayVote, agreed.MaxVoters)
 		})
 		if err != nil {
 			return err

@@ -23,12 +23,25 @@ func TestPoolQuotesANodeThatDoesNotStart(t *testing.T) {
 	}
 }
 
-func TestPoolLeavesOtherFoldersAlone(t *testing.T) {
+func TestPoolLeavesOtherFilesAlone(t *testing.T) {
+	for _, name := range []string{"node-0", "node-1", "node-1.log"} {
+		dir := t.TempDir()
+		if err := os.WriteFile(filepath.Join(dir, name), nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		_, err := testnet.Start(t.Context(), 2, testnet.Config{Dir: dir})
+		if left, _ := os.ReadDir(dir); !errors.Is(err, node.ErrInvalid) || !strings.Contains(err.Error(), name) || len(left) != 1 {
+			t.Errorf("beside %s it gives %v, and leaves %v", name, err, left)
+		}
+	}
+}
+
+func TestANewerTestnetIsRefused(t *testing.T) {
 	dir := t.TempDir()
-	if err := os.Mkdir(filepath.Join(dir, "node-0"), 0o700); err != nil {
+	if err := os.WriteFile(filepath.Join(dir, "testnet.json"), []byte(`{"version":2,"detached":true}`), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := testnet.Start(t.Context(), 1, testnet.Config{Dir: dir}); !errors.Is(err, node.ErrInvalid) {
+	if _, err := testnet.Open(dir); err == nil || !strings.Contains(err.Error(), "format 2") {
 		t.Errorf("got %v", err)
 	}
 }

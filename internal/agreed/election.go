@@ -53,13 +53,13 @@ func (l *Log) Tick() {
 			_ = l.raft.ForgetLeader()
 		}
 		if l.campaignIn--; l.campaignIn <= 0 {
-			l.Campaign()
+			l.campaign()
 		}
 	}
 }
 
-// Campaign tries to make this node the leader. It disturbs no leader that a majority follows.
-func (l *Log) Campaign() {
+// campaign tries to make this node the leader. It disturbs no leader that a majority follows.
+func (l *Log) campaign() {
 	if l.votes(l.cfg.Self) {
 		_ = l.raft.Campaign() // never fails
 	}

@@ -77,10 +77,6 @@ func origin(state *pool.State, term uint64, conf *pb.ConfState) record {
 	return record{snapshot: snapshotOf(state, term, conf), hard: &pb.HardState{Term: &term, Commit: new(state.Index)}}
 }
 
-func snapshotOf(state *pool.State, term uint64, conf *pb.ConfState) *pb.Snapshot {
-	return &pb.Snapshot{Data: state.Encode(), Metadata: &pb.SnapshotMetadata{Index: new(state.Index), Term: &term, ConfState: conf}}
-}
-
 // Open reads the log, which is empty for a node that has just joined, and
 // applies all that this node had applied before.
 func Open(cfg Config) (l *Log, err error) {
@@ -141,18 +137,6 @@ func (l *Log) remember(r record) (err error) {
 	return l.storage.Append(r.entries)
 }
 
-// freshSnapshots makes a snapshot when one is needed, since an older one would
-// not list the node that has just joined.
-type freshSnapshots struct {
-	*raft.MemoryStorage
-	log *Log
-}
-
-func (s freshSnapshots) Snapshot() (*pb.Snapshot, error) {
-	term, err := s.Term(s.log.state.Index)
-	return snapshotOf(s.log.state, term, s.log.conf), err
-}
-
 // State returns what has been applied. It never goes back, not even in a crash.
 func (l *Log) State() *pool.State { return l.state }
 
@@ -196,7 +180,7 @@ func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 		return wire.ErrMalformed
 	}
 	// A proposal that was passed on would no longer show its sender.
-	if l.stalled != nil || m.GetType() == pb.MsgProp && !l.leading || l.outranks(m, last) {
+	if l.stalled != nil || m.GetType() == pb.MsgProp && l.raft.BasicStatus().RaftState != raft.StateLeader || l.outranks(m, last) {
 		return nil
 	}
 	_ = l.raft.Step(m) // an answer from a node that has been removed, or a proposal without a leader
@@ -218,138 +202,4 @@ func vouched(entries []*pb.Entry, from wire.NodeID) bool {
 // claims reports whether a message's sender leads, or wants to.
 func claims(m *pb.Message) bool {
 	return slices.Contains([]pb.MessageType{pb.MsgApp, pb.MsgHeartbeat, pb.MsgSnap, pb.MsgPreVote, pb.MsgVote, pb.MsgTimeoutNow}, m.GetType())
-}
-
-// Flush carries out what Raft wants done. An error is fatal.
-func (l *Log) Flush() (err error) {
-	defer contain(&err)
-	for l.unsynced != nil || l.raft.HasReady() {
-		if l.unsynced == nil {
-			l.unsynced = new(l.raft.Ready())
-			if err := l.store(l.unsynced); err != nil {
-				return err
-			}
-		}
-		if l.stalled = l.cfg.Disk.Sync(); l.stalled != nil {
-			return nil
-		}
-		ready := *l.unsynced
-		l.unsynced = nil
-		if err := l.carryOut(ready); err != nil {
-			return err
-		}
-		l.raft.Advance(ready)
-	}
-	return l.compact()
-}
-
-func recordOf(ready *raft.Ready) record {
-	r := record{entries: ready.Entries}
-	if !raft.IsEmptySnap(ready.Snapshot) {
-		r.snapshot = ready.Snapshot
-	}
-	if !raft.IsEmptyHardState(ready.HardState) {
-		r.hard = ready.HardState
-	}
-	return r
-}
-
-func (l *Log) store(ready *raft.Ready) error {
-	r := recordOf(ready)
-	if r.snapshot != nil { // a snapshot of a newer format must not replace what this program can read
-		if _, err := pool.Decode(r.snapshot.GetData()); err != nil {
-			return err
-		}
-	}
-	if r.snapshot != nil || r.hard != nil || len(r.entries) > 0 {
-		l.wal.append(r)
-	}
-	return nil
-}
-
-func (l *Log) carryOut(ready raft.Ready) error {
-	r := recordOf(&ready)
-	if err := l.remember(r); err != nil {
-		return err
-	}
-	if r.snapshot != nil {
-		l.cfg.Trace(trace.SnapshotRestored)
-	}
-	for _, m := range ready.Messages {
-		data, err := proto.MarshalOptions{}.MarshalAppend(wire.AppendUint(nil, l.LastIndex()), m)
-		if err != nil {
-			return err
-		}
-		l.cfg.Send(wire.NodeID(m.GetTo()), data)
-		l.noteSent(m)
-	}
-	for _, e := range ready.CommittedEntries {
-		if err := l.apply(e); err != nil {
-			return err
-		}
-	}
-	if leading := l.Leader() == l.cfg.Self; leading != l.leading {
-		if l.leading, l.changeTicks = leading, 0; leading {
-			l.cfg.Trace(trace.BecameLeader)
-		}
-	}
-	return nil
-}
-
-func (l *Log) apply(e *pb.Entry) error {
-	if e.GetType() == pb.EntryConfChange {
-		change := &pb.ConfChange{}
-		if err := proto.Unmarshal(e.GetData(), change); err != nil {
-			return err
-		}
-		voters := len(l.conf.GetVoters())
-		l.conf, l.changeTicks = l.raft.ApplyConfChange(change), 0
-		if len(l.conf.GetVoters()) != voters {
-			l.cfg.Trace(trace.VotesChanged)
-		}
-	}
-	c, err := commandOf(e)
-	if err != nil {
-		return err
-	}
-	var outcome error
-	if l.state, outcome = l.state.Apply(e.GetIndex(), c); c.Ticket != 0 {
-		l.cfg.Applied(c.Ticket, outcome)
-	}
-	return nil
-}
-
-func commandOf(e *pb.Entry) (pool.Command, error) {
-	if e.GetType() != pb.EntryNormal || len(e.GetData()) == 0 {
-		return pool.Command{}, nil
-	}
-	return pool.DecodeCommand(e.GetData())
-}
-
-// compact replaces the stored entries by a snapshot. A few stay in memory for
-// followers that are only a little behind.
-func (l *Log) compact() error {
-	const maxWAL = 16 << 20
-	applied := l.state.Index
-	if applied < l.compacted+l.cfg.CompactAfter && (l.wal.size < maxWAL || applied == l.compacted) {
-		return nil
-	}
-	snapshot, err := freshSnapshots{l.storage, l}.Snapshot()
-	if err != nil {
-		return err
-	}
-	hard, _, _ := l.storage.InitialState() // in memory, so it cannot fail
-	l.wal.append(record{snapshot: snapshot, hard: hard, entries: l.unapplied()})
-	l.compacted = applied
-	_ = l.storage.Compact(applied - min(applied, l.cfg.CompactAfter/4)) // refused if already done
-	return nil
-}
-
-func (l *Log) unapplied() []*pb.Entry {
-	last, _ := l.storage.LastIndex()
-	if last == l.state.Index {
-		return nil
-	}
-	entries, _ := l.storage.Entries(l.state.Index+1, last+1, 1<<62) // in memory and in range
-	return entries
 }

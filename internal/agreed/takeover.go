@@ -57,7 +57,7 @@ func (l *Log) Takeover() error {
 	if err := l.start([]record{r}); err != nil {
 		return err
 	}
-	l.Campaign()
+	l.campaign()
 	return l.Flush()
 }
 

@@ -25,7 +25,7 @@ func faultTolerance(ctx context.Context, b *Bench, n *notebook) error {
 	var err error
 	try := func(x at, series string, t trial) {
 		if err == nil {
-			err = b.try(ctx, t, n.begin(x, series))
+			err = b.runTrial(ctx, t, n.begin(x, series))
 		}
 	}
 	for _, size := range []int{10_000, usual, 10 * usual} {
@@ -51,7 +51,7 @@ func faultTolerance(ctx context.Context, b *Bench, n *notebook) error {
 	return err
 }
 
-func (b *Bench) try(ctx context.Context, t trial, note func(string, float64)) error {
+func (b *Bench) runTrial(ctx context.Context, t trial, note func(string, float64)) error {
 	const nodes = 4
 	params := fmt.Sprintf("members: %d, topology: %s, memory: %d", nodes, t.topology, t.size)
 	j := job{model: "mesh", params: params, until: b.scaled(40_000), sync: "optimistic", federates: nodes, every: t.every}

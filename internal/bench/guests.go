@@ -52,11 +52,7 @@ func (b *Bench) runGuest(ctx context.Context, j job) (s node.Summary, err error)
 	err = b.inLab(ctx, j.federates, testnet.Config{Flags: []string{"--allow-native", "node-0"}}, func(l *lab) error {
 		for _, set := range [][]string{{"until=1"}, nil} {
 			scenario.Set = set
-			run, err := l.clients[0].Submit(ctx, scenario)
-			if err == nil {
-				s, err = finish(ctx, l.clients[0], run)
-			}
-			if err != nil {
+			if s, err = l.run(ctx, scenario); err != nil {
 				return err
 			}
 		}

@@ -3,6 +3,7 @@ package bench
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"time"
@@ -13,10 +14,10 @@ import (
 
 // job is a scenario with one model.
 type job struct {
-	model, params string
-	until         int
-	sync          string
-	federates     int
+	model, params       string
+	until               int
+	sync                string
+	federates, replicas int
 	// every is the checkpoint interval, if it is not the default.
 	every string
 	// code is set for a guest, and more holds further lines.
@@ -30,6 +31,9 @@ func (j job) scenario() node.Scenario {
 	model := "model: " + j.model
 	if j.code != "" {
 		model += ", code: " + j.code
+	}
+	if j.replicas > 0 {
+		model += fmt.Sprintf(", replicas: %d", j.replicas)
 	}
 	text := fmt.Sprintf("name: bench\nuntil: %d\nsync: %s\ncheckpoint: {every: %s}\nfederates: [{name: bench, %s, count: %d, params: {%s}}]\n%s",
 		j.until, j.sync, cmp.Or(j.every, "auto"), model, j.federates, j.params, j.more)
@@ -54,18 +58,20 @@ func finish(ctx context.Context, client *node.Client, run string) (node.Summary,
 	return s, err
 }
 
-func (l *lab) run(ctx context.Context, j job) (node.Summary, error) {
-	run, err := l.clients[0].Submit(ctx, j.scenario())
+// run submits a scenario, and finishes it.
+func (l *lab) run(ctx context.Context, s node.Scenario) (node.Summary, error) {
+	run, err := l.clients[0].Submit(ctx, s)
 	if err != nil {
 		return node.Summary{}, err
 	}
+	l.progressed()
 	return finish(ctx, l.clients[0], run)
 }
 
 // runOn runs a job on a new pool and checks it.
 func (b *Bench) runOn(ctx context.Context, nodes int, j job) (s node.Summary, err error) {
 	err = b.inLab(ctx, nodes, testnet.Config{}, func(l *lab) (err error) {
-		s, err = l.run(ctx, j)
+		s, err = l.run(ctx, j.scenario())
 		return err
 	})
 	if err != nil {
@@ -111,3 +117,8 @@ func watch(ctx context.Context, client *node.Client, condition func(node.Status,
 }
 
 func ended(r node.RunStatus) bool { return r.State == node.Done || r.State == node.Failed }
+
+func number(n json.Number) float64 {
+	value, _ := n.Float64() // a status has no other kind
+	return value
+}

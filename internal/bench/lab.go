@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/shirou/gopsutil/v4/process"
+
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -14,6 +16,8 @@ import (
 type lab struct {
 	*testnet.Pool
 	clients []*node.Client
+	// progressed gives the next run as much time as the first.
+	progressed func()
 }
 
 // inLab lends use a new pool. If that stalls, its nodes are killed, which ends every wait.
@@ -26,6 +30,7 @@ func (b *Bench) inLab(ctx context.Context, nodes int, cfg testnet.Config, use fu
 		}
 		limit := patience + 100*b.Duration
 		watchdog := time.AfterFunc(limit, func() { _ = l.Close() }) // the second Close reports
+		l.progressed = func() { watchdog.Reset(limit) }
 		defer func() {
 			if !watchdog.Stop() {
 				err = fmt.Errorf("the run had not ended after %v", limit)
@@ -71,4 +76,25 @@ func sum(sent []node.Traffic, of func(node.Traffic) uint64) (all float64) {
 		all += float64(of(t))
 	}
 	return all
+}
+
+// processorTime is that of all nodes so far, in seconds. Systems count it in hundredths.
+func (l *lab) processorTime(ctx context.Context) (seconds float64, err error) {
+	for _, n := range l.Nodes() {
+		times, err := (&process.Process{Pid: int32(n.PID())}).TimesWithContext(ctx)
+		if err != nil {
+			return 0, err
+		}
+		seconds += times.User + times.System
+	}
+	return seconds, nil
+}
+
+func (l *lab) processorTimeOf(ctx context.Context, do func() error) (seconds float64, err error) {
+	before, err := l.processorTime(ctx)
+	if err == nil {
+		err = do()
+	}
+	after, unread := l.processorTime(ctx)
+	return max(after-before, 0.01), errors.Join(err, unread)
 }

@@ -65,7 +65,7 @@ func delay(ctx context.Context, b *Bench, n *notebook) error {
 			}
 			var s node.Summary
 			err := b.inSlowLab(ctx, 2, time.Duration(millis)*time.Millisecond, func(l *lab) (err error) {
-				s, err = l.run(ctx, j)
+				s, err = l.run(ctx, j.scenario())
 				return err
 			})
 			if err == nil {

@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -73,9 +72,4 @@ func passesOldGVT() func(node.Status, node.RunStatus) bool {
 		}
 		return number(r.GVT) > old || ended(r)
 	}
-}
-
-func number(n json.Number) float64 {
-	value, _ := n.Float64() // a status has no other kind
-	return value
 }

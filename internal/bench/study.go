@@ -26,6 +26,8 @@ var Studies = []Study{
 	{"delay", "the same over links with 1, 20 and 100 ms of delay", delay},
 	{"moves", "the pause of a move, by the size of the state", moves},
 	{"balancing", "the gain from load balancing, with one node slowed fourfold", balancing},
+	{"replicas", "the cost of three replicas, by the work in an event", replicas},
+	{"cloning", "the processor time that cloning saves in the supply chain, beside the ideal", cloning},
 	{"guests", "native and WebAssembly guests beside built-in models; needs a clone", guests},
 }
 

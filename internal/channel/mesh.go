@@ -67,6 +67,7 @@ func (m *Mesh) Channel(h execution.Handle) *Channel {
 // Adopt enters a later version of the federation, as one of its members.
 func (m *Mesh) Adopt(x *execution.Execution, self execution.Handle) {
 	m.Flush()
+	moved := m.self.Since != x.Member(self).Since
 	m.version, m.self = x.Version, *x.Member(self)
 	if x.Epoch == m.epoch {
 		return
@@ -80,7 +81,7 @@ func (m *Mesh) Adopt(x *execution.Execution, self execution.Handle) {
 		if c == nil {
 			c = &Channel{mesh: m}
 		}
-		if c.Since != member.Since {
+		if moved || c.Since != member.Since {
 			renewed = append(renewed, c)
 		}
 		c.Member, channels = member, append(channels, c)

@@ -86,6 +86,15 @@ func (m *Mesh) Restore(s State) {
 	}
 }
 
+// Quiet reports whether Capture has all that the mesh needs to go on in a new epoch.
+func (m *Mesh) Quiet() bool { return len(m.fences) == 0 }
+
+// Thaw is Restore for a federate that cannot go back to that state, so what it receives is durable at once.
+func (m *Mesh) Thaw(s State) {
+	m.Restore(s)
+	m.recovering = false
+}
+
 // Replay receives again, after the first Adopt, the batches that were stored
 // beside the restored state. Their senders may have left since.
 func (m *Mesh) Replay(inbound []Inbound) error {

@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/lbts"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
-	"github.com/p2pfed/p2pfed/lbts"
 )
 
 // timing is a member's part in the rounds of an epoch, which take in those that

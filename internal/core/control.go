@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -9,10 +10,10 @@ import (
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/migrate"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
-	"github.com/p2pfed/p2pfed/migrate"
 )
 
 // pauseAfter is the number of ticks without a leader that an election may take.
@@ -33,17 +34,18 @@ var ErrRevoked = errors.New("this node has been revoked by an administrator of i
 
 // control is the state of the control actor.
 type control struct {
-	log      *agreed.Log
-	detector *migrate.Detector
-	state    *pool.State  // as last acted on
-	roster   *pool.Roster // the state's, or a later one
-	profile  pool.Profile
-	guests   []*guest
-	supplies []*supply
-	balancer migrate.Balancer
-	visitors []visitor
-	lost     map[execution.Expire]int // ticks
-	peers    map[wire.NodeID]peer
+	log       *agreed.Log
+	detector  *migrate.Detector
+	state     *pool.State  // as last acted on
+	roster    *pool.Roster // the state's, or a later one
+	profile   pool.Profile
+	residents []*resident
+	supplies  []*supply
+	balancer  migrate.Balancer
+	visitors  []visitor
+	lost      map[execution.Expire]int // ticks
+	blocking  map[pool.Incarnation]int // since which tick
+	peers     map[wire.NodeID]peer
 
 	now                  int
 	tickWaits            atomic.Bool
@@ -125,7 +127,7 @@ func (n *Node) tick() {
 			n.greet()
 		}
 	}
-	n.tickGuests()
+	n.tickResidents()
 	n.tendSupplies()
 	for _, v := range n.visitors {
 		v.Tick()
@@ -152,7 +154,7 @@ func (n *Node) decide() {
 	commands := n.detector.Failures(&n.state.Roster)
 	if len(commands) == 0 && n.detector.Informed(&n.state.Roster) { // machines often fail together, and one epoch can serve them all
 		survey := &migrate.Survey{State: n.state, Responsive: n.detector.Responsive, Reading: n.cfg.Reading}
-		if commands = migrate.Placements(survey); len(commands) == 0 && n.now >= n.balancedAt+balanceEvery {
+		if commands = n.patiently(migrate.Placements(survey)); len(commands) == 0 && n.now >= n.balancedAt+balanceEvery {
 			commands, n.balancedAt = n.balancer.Moves(survey), n.now
 		}
 	}
@@ -167,12 +169,26 @@ func (n *Node) decide() {
 	n.log.Reconcile(n.detector.Responsive)
 }
 
+// patiently holds back the retirement of a replica, whose node may only be restarting.
+func (n *Node) patiently(commands []pool.Command) []pool.Command {
+	before := n.blocking
+	n.blocking = map[pool.Incarnation]int{}
+	return slices.DeleteFunc(commands, func(c pool.Command) bool {
+		if c.Retire == nil {
+			return false
+		}
+		since := cmp.Or(before[*c.Retire], n.now)
+		n.blocking[*c.Retire] = since
+		return n.now-since < actor.Ticks(n.state.Live(*c.Retire).Plan.Voting(c.Retire.Federate).Patience)
+	})
+}
+
 // announce keeps the pool's record of this node true.
 func (n *Node) announce() {
 	m, own := n.state.Member(n.cfg.Self), n.profile
 	switch {
 	case m == nil || own.Addrs == nil:
-	case n.leaving && (len(n.guests) == 0 || !n.serving()):
+	case n.leaving && (len(n.residents) == 0 || !n.serving()):
 		if m.Presence != pool.Left {
 			n.propose(pool.Command{Depart: &pool.Depart{Node: m.ID, Since: m.Since, Presence: pool.Left}})
 		}
@@ -201,29 +217,3 @@ func (n *Node) setFull(reason string) {
 }
 
 func (n *Node) paused() bool { return n.leader == 0 && n.leaderless >= pauseAfter }
-
-func (n *Node) traceChanges(before, after *pool.State) {
-	for _, m := range after.Members {
-		if old := before.Member(m.ID); m.Presence == pool.Up && (old == nil || old.Presence != pool.Up) {
-			n.cfg.Trace(trace.Event{Kind: trace.NodeUp, Node: m.Name})
-		} else if m.Presence != pool.Up && before.IsUp(m.ID) {
-			n.cfg.Trace(trace.Event{Kind: trace.NodeDown, Node: m.Name, Detail: string(m.Presence)})
-		}
-	}
-	for _, run := range after.Runs {
-		switch old := before.Federation(run.Federation); {
-		case old == nil && run.End == nil:
-			n.cfg.Trace(trace.Event{Kind: trace.RunStarted, Run: run.ID})
-		case old == nil:
-		case old.End == nil && run.End != nil:
-			n.cfg.Trace(trace.Event{Kind: trace.RunEnded, Run: run.ID, Detail: run.End.Failure})
-		case run.Line != nil && old.Awaits(run.Line.Round):
-			n.cfg.Trace(trace.Event{Kind: trace.Stable, Run: run.ID})
-			for i, p := range old.Federates {
-				if p.Move != nil && p.Move.To != 0 && run.Federates[i].Host == p.Move.To {
-					n.cfg.Trace(trace.Event{Kind: trace.Moved, Run: run.ID, Federate: run.Plan.Federates[i].Name, Node: after.Name(p.Move.To)})
-				}
-			}
-		}
-	}
-}

@@ -13,6 +13,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/internal/fake"
+	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/scenario"
@@ -43,7 +44,8 @@ func newLone(t testing.TB, actors actor.Scheduler, models modelabi.Catalog) *lon
 	l.Node, err = New(Config{
 		Self: 1, Boot: 1, Models: models, FailureTicks: 30, Limits: DefaultLimits,
 		Log: log, Blocks: fake.Disk{}, Network: noNetwork{}, Scheduler: actors, Rand: rand.New(rand.NewPCG(1, 1)), Now: time.Now,
-		NewQuantum: func() func(int) int { return func(int) int { return 1000 } },
+		NewQuantum: func(time.Duration) func(int) int { return func(int) int { return 1000 } },
+		Launch:     func(cfg federate.Config) federate.Runner { return federate.New(cfg) },
 		Changed:    func(*View) {}, Halt: func(err error) { l.halted = err },
 		Trace: func(e trace.Event) {
 			l.mu.Lock()
@@ -154,7 +156,7 @@ func TestTakeoverNeedsAPause(t *testing.T) {
 	n, pass := serving(t)
 	var outcome error
 	n.Takeover(func(err error) { outcome = err })
-	if pass(1); !errors.Is(outcome, ErrHasMajority) {
+	if pass(1); !errors.Is(outcome, errHasMajority) {
 		t.Errorf("got %v", outcome)
 	}
 }

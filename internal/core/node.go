@@ -13,18 +13,18 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
 	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/link"
+	"github.com/p2pfed/p2pfed/internal/migrate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/store"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
-	"github.com/p2pfed/p2pfed/migrate"
 )
 
 // Network carries a node's messages. Its methods must not block.
@@ -57,13 +57,13 @@ type Config struct {
 	Engines actor.Scheduler
 	Rand    *rand.Rand
 	Now     func() time.Time
-	// NewQuantum makes a federate.Config.Quantum.
-	NewQuantum func() func(handled int) int
+	// NewQuantum makes a federate.Config.Quantum that takes about some time.
+	NewQuantum func(time.Duration) func(handled int) int
 
 	// Prepare makes a kit of a run's files.
 	Prepare func(p *plan.Plan, files map[string][]byte, done func(federate.Kit, error))
-	// Native makes an incarnation that runs in its kit's program.
-	Native func(federate.Config) federate.Runner
+	// Launch makes an incarnation, in this process or in its kit's program.
+	Launch func(federate.Config) federate.Runner
 	// Reading returns nil for a node whose advert has expired.
 	Reading func(wire.NodeID) *migrate.Reading
 
@@ -121,7 +121,7 @@ func New(cfg Config) (n *Node, err error) {
 	n.keeper, err = checkpoint.New(checkpoint.Config{
 		Self: cfg.Self, Disk: cfg.Blocks, Scheduler: cfg.Scheduler, RecordBlock: cfg.Limits.RecordBlock, ScrubPause: cfg.Limits.ScrubPause,
 		Send:    func(to wire.NodeID, message []byte) { cfg.Network.Send(to, wire.Bulk, message) },
-		Propose: func(c pool.Command) { n.mailbox.Offer(func() { n.propose(c) }) },
+		Propose: n.offer,
 		Full:    func(reason string) { n.mailbox.Post(func() { n.setFull(reason) }) },
 		Trace:   cfg.Trace,
 	}, n.state)
@@ -193,8 +193,8 @@ func (n *Node) Leave() {
 
 // Stop interrupts the node's federates, so that its scheduler can stop.
 func (n *Node) Stop() {
-	guests, visitors := n.router.hosted()
-	for _, g := range guests {
+	residents, visitors := n.router.hosted()
+	for _, g := range residents {
 		g.Stop()
 	}
 	for _, v := range visitors {

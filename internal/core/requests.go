@@ -39,6 +39,9 @@ func (n *Node) propose(c pool.Command) {
 	}
 }
 
+// offer is propose for other actors.
+func (n *Node) offer(c pool.Command) { n.mailbox.Offer(func() { n.propose(c) }) }
+
 func (n *Node) applied(ticket uint64, outcome error) {
 	for _, r := range n.requests {
 		if r.command.Ticket == ticket && !r.applied {
@@ -56,15 +59,15 @@ func (n *Node) answer() {
 	})
 }
 
-// ErrHasMajority refuses a takeover that is not needed.
-var ErrHasMajority = errors.New("the pool is not paused, so there is nothing to take over")
+// errHasMajority refuses a takeover that is not needed.
+var errHasMajority = errors.New("the pool is not paused, so there is nothing to take over")
 
 // Takeover makes this node the pool's only voter. The nodes that it reaches
 // then get their votes back, and so does any other when it returns.
 func (n *Node) Takeover(done func(error)) {
 	n.mailbox.Post(func() {
 		if !n.paused() {
-			done(ErrHasMajority)
+			done(errHasMajority)
 			return
 		}
 		// A node that is ahead may have freed the checkpoints that this one knows.

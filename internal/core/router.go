@@ -23,14 +23,26 @@ type router struct {
 	unpushed   []*link.Link
 	pushDue    atomic.Bool
 
-	mu       sync.Mutex
-	applied  uint64
-	guests   []*guest
-	visitors []visitor
-	byName   map[address]func(frame []byte)
+	mu        sync.Mutex
+	applied   uint64
+	residents []*resident
+	visitors  []visitor
+	byName    map[address]receiver
 	// early holds the frames of epochs that this node has not reached. There
 	// are few: their senders cannot finish a round without their receivers.
-	early [][]byte
+	early []arrival
+}
+
+// arrival is a frame with the node that sent it.
+type arrival struct {
+	from  wire.NodeID
+	frame []byte
+}
+
+// receiver is a federate here. Its run is set if it counts votes.
+type receiver struct {
+	deliver func(frame []byte)
+	run     *pool.Run
 }
 
 type address struct {
@@ -49,7 +61,7 @@ func (r *router) link(id wire.NodeID) *link.Link {
 	defer r.linksMu.Unlock()
 	if cfg := &r.node.cfg; r.links[id] == nil {
 		r.links[id] = link.New(link.Config{
-			Boot: cfg.Boot, Deliver: r.deliver,
+			Boot: cfg.Boot, Deliver: func(frame []byte) { r.deliver(arrival{id, frame}) },
 			Wake:     func() { cfg.Network.WakeLink(id) },
 			Repeated: func() { cfg.Trace(trace.Event{Kind: trace.LinkRepeat}) },
 		})
@@ -72,7 +84,7 @@ func (r *router) tick(roster *pool.Roster) {
 
 func (r *router) transmit(to wire.NodeID, frame []byte) {
 	if to == r.node.cfg.Self {
-		r.deliver(frame)
+		r.deliver(arrival{to, frame})
 	} else if l := r.link(to); l.Queue(frame) {
 		r.unpushedMu.Lock()
 		r.unpushed = append(r.unpushed, l)
@@ -97,48 +109,55 @@ func (r *router) push() {
 	}
 }
 
-func (r *router) deliver(frame []byte) {
+func (r *router) deliver(a arrival) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !r.route(frame) {
-		r.early = append(r.early, frame)
+	if !r.route(a) {
+		r.early = append(r.early, a)
 		r.node.cfg.Trace(trace.Event{Kind: trace.FrameEarly})
 	}
 }
 
 // route refuses a frame until this node has adopted its epoch. Only then is it
 // known whether the receiver runs here, and has voided what the frame replaces.
-func (r *router) route(frame []byte) bool {
-	in := wire.NewReader(frame)
+func (r *router) route(a arrival) bool {
+	in := wire.NewReader(a.frame)
 	h := in.Header()
 	if h.Epoch > r.applied {
 		return false
 	}
-	if deliver := r.byName[address{h.Federation, h.To}]; deliver != nil {
-		deliver(frame)
+	switch to := r.byName[address{h.Federation, h.To}]; {
+	case to.deliver == nil:
+	case to.run != nil && (int(h.From) >= len(to.run.Federates) || to.run.Federates[h.From].Host != a.from): // a node votes only for what it hosts
+	default:
+		to.deliver(a.frame)
 	}
 	return true
 }
 
 // update follows the log. The federates must have been told of the state already.
-func (r *router) update(state *pool.State, guests []*guest, visitors []visitor) {
-	byName := map[address]func([]byte){}
-	for _, g := range guests {
-		byName[address{g.in.Federation, uint32(g.in.Federate)}] = g.Deliver
+func (r *router) update(state *pool.State, residents []*resident, visitors []visitor) {
+	byName := map[address]receiver{}
+	for _, g := range residents {
+		to := receiver{deliver: g.Deliver}
+		if g.run.Plan.Replicated() {
+			to.run = g.run
+		}
+		byName[address{g.in.Federation, uint32(g.in.Federate)}] = to
 	}
 	for _, v := range visitors {
 		if m := state.Registry.ByID(v.execution).Holder(v.token); m != nil {
-			byName[address{v.execution, uint32(m.Handle)}] = v.Deliver
+			byName[address{v.execution, uint32(m.Handle)}] = receiver{deliver: v.Deliver}
 		}
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.applied, r.guests, r.visitors, r.byName = state.Index, guests, visitors, byName
+	r.applied, r.residents, r.visitors, r.byName = state.Index, residents, visitors, byName
 	r.early = slices.DeleteFunc(r.early, r.route)
 }
 
-func (r *router) hosted() ([]*guest, []visitor) {
+func (r *router) hosted() ([]*resident, []visitor) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.guests, r.visitors
+	return r.residents, r.visitors
 }

@@ -20,6 +20,7 @@ type supply struct {
 
 // supplyOf starts to get a run's files, if it has not.
 func (n *Node) supplyOf(run *pool.Run) *supply {
+	run = n.state.Root(run)
 	if i := slices.IndexFunc(n.supplies, func(s *supply) bool { return s.federation == run.Federation }); i >= 0 {
 		return n.supplies[i]
 	}
@@ -71,11 +72,12 @@ func (n *Node) fetchSupply(s *supply, run *pool.Run) {
 	})
 }
 
-// tendSupplies drops those that are not needed, and tries again to get the others.
+// tendSupplies drops those that are not needed, and tries again to get the others. A tree keeps
+// its own, since its branches come and go.
 func (n *Node) tendSupplies() {
 	n.supplies = slices.DeleteFunc(n.supplies, func(s *supply) bool {
 		run := n.state.Federation(s.federation)
-		if s.dropped = run == nil || !run.Concerns(n.cfg.Self); s.dropped && s.kit != nil {
+		if s.dropped = run == nil || run.End != nil || run.Tree == nil && !run.Concerns(n.cfg.Self); s.dropped && s.kit != nil {
 			s.kit.Release()
 		} else if !s.dropped && s.retryAt != 0 && n.now >= s.retryAt {
 			n.fetchSupply(s, run)

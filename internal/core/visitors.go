@@ -37,13 +37,14 @@ func (n *Node) Visitors() (all []visit.Progress) {
 }
 
 func (n *Node) attach(federation, token uint64, v visit.Visitor) (detach func()) {
+	attached := visitor{v, federation, token}
 	n.mailbox.Post(func() {
-		n.visitors = append(slices.Clip(n.visitors), visitor{v, federation, token})
+		n.visitors = append(slices.Clip(n.visitors), attached)
 		n.host()
 	})
 	return func() {
 		n.mailbox.Post(func() {
-			n.visitors = slices.DeleteFunc(slices.Clone(n.visitors), func(o visitor) bool { return o.token == token })
+			n.visitors = slices.DeleteFunc(slices.Clone(n.visitors), func(o visitor) bool { return o == attached })
 			n.host()
 		})
 	}
@@ -62,8 +63,13 @@ func (n *Node) watchMembers() {
 					continue
 				}
 				expire.Reason = "it was lost, and did not return within " + m.Patience.String()
-			case m.Host == n.cfg.Self && n.serving() && !slices.ContainsFunc(n.visitors, func(v visitor) bool { return v.token == m.Token }):
-				expire.Reason, expire.Recoverable = "it disconnected without resigning", true
+			case m.Away && n.leader == n.cfg.Self:
+				if lost[expire] = n.lost[expire] + 1; lost[expire] < actor.Ticks(m.Grace) {
+					continue
+				}
+				expire.Reason, expire.Recoverable = "it lost its connection, and did not return within "+m.Grace.String(), true
+			case m.Host == n.cfg.Self && !m.Away && n.serving() && !slices.ContainsFunc(n.visitors, func(v visitor) bool { return v.token == m.Token }):
+				expire.Reason, expire.Recoverable, expire.Unserved = execution.Disconnected, true, true
 			default:
 				continue
 			}

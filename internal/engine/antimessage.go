@@ -3,8 +3,8 @@ package engine
 import (
 	"fmt"
 
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/lrc"
 )
 
 // messageID is unique among the messages that stand at any moment, since a
@@ -54,7 +54,7 @@ func (e *Engine) Annul(_ int, key vtime.Key) error {
 // Void annihilates all that lost federates sent and is not committed. The bound
 // falls back to the cut, since those messages will come again.
 func (e *Engine) Void(lost func(federate int) bool) (n int) {
-	e.bound = e.cut
+	e.bound, e.halt = e.cut, nil
 	for id := range e.events {
 		if ev := &e.events[id]; ev.flags&(isRemote|isDead) == isRemote && lost(int(ev.from)) {
 			e.annihilate(ref(id))

@@ -83,11 +83,10 @@ func (c *checker) compare() {
 }
 
 func (c *checker) restore(i int) {
-	if c.journaled {
-		for _, undo := range slices.Backward(c.undo) {
-			undo()
-		}
-		c.undo = c.undo[:0]
+	for _, undo := range slices.Backward(c.undo) {
+		undo()
+	}
+	if c.undo = c.undo[:0]; c.journaled {
 		if c.got.state = c.Append(c.got.state[:0], i); !bytes.Equal(c.got.state, c.before) {
 			violate("changed its state without model.Set or OnRollback, which a journaled model must use")
 		}
@@ -146,6 +145,14 @@ func (c *checker) Emit(record []byte) {
 	} else {
 		c.host.Emit(record)
 	}
+}
+
+func (c *checker) Decide(name string, choices []string, state func() []byte) int {
+	return c.decide(name, choices, state, func(undo func()) {
+		if c.rehearsing {
+			c.OnRollback(undo)
+		}
+	})
 }
 
 func (c *checker) Speculating() bool { return c.rehearsing && c.journaled }

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/lrc"
 )
 
 // meter counts what one federate receives.

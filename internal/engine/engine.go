@@ -6,11 +6,12 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/p2pfed/p2pfed/internal/cid"
 	"github.com/p2pfed/p2pfed/internal/exchange"
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/lrc"
 )
 
 // RTI is the part of the LRC that an engine uses.
@@ -31,16 +32,24 @@ type Config struct {
 	Files map[string][]byte
 	// Interrupt, while set, makes Run return before the next event. It may be nil.
 	Interrupt *atomic.Bool
+	// Witness is nil unless the federate is a replica.
+	Witness Witness
+	// Chosen holds the choices that have been made in all the scenarios that it serves.
+	Chosen map[string]string
 }
 
 // Engine runs the entities of one federate. It implements lrc.Federate.
 type Engine struct {
 	queue
 	history
+	decisions
+	halting
 	log       log
 	plan      *plan.Plan
 	own       plan.Range
 	rti       RTI
+	witness   Witness
+	sums      []cid.CID // for Digest
 	interrupt *atomic.Bool
 	groups    []group
 	entities  []entity
@@ -87,14 +96,15 @@ type entity struct {
 	steps uint32 // its steps that are not committed
 }
 
-// New makes an engine without events. Call Attach, then Start or Restore.
+// New makes an engine without events. Call Attach, then Start or RestoreEntities.
 func New(cfg Config) (*Engine, error) {
 	federate := cfg.Plan.Federates[cfg.Federate]
 	e := &Engine{
 		plan: cfg.Plan, own: federate.Range, interrupt: cmp.Or(cfg.Interrupt, new(atomic.Bool)),
 		groups: make([]group, len(cfg.Plan.Groups)), entities: make([]entity, federate.Entities),
 		annulable: map[messageID]ref{}, history: newHistory(federate),
-		files: cfg.Files, sentTo: make([]uint64, len(cfg.Plan.Federates)),
+		files: cfg.Files, witness: cfg.Witness, sentTo: make([]uint64, len(cfg.Plan.Federates)),
+		decisions: decisions{cfg.Chosen, map[application]uint64{}}, halting: halting{branching: cfg.Plan.Cloning != nil, barrier: vtime.End},
 	}
 	e.time, e.group = cfg.Plan.Time, &e.groups[0]
 	for i, g := range cfg.Plan.Groups {
@@ -150,67 +160,6 @@ func (e *Engine) Start() {
 	}
 }
 
-// Run handles up to limit events and returns their number. Unless speculate is
-// set it stops at the bound.
-func (e *Engine) Run(limit int, speculate bool) (n int) {
-	defer func() {
-		if e.running != none {
-			e.fail(recover())
-		}
-	}()
-	for ; n < limit && e.failure == nil && !e.interrupt.Load(); n++ {
-		id := e.head()
-		switch {
-		case id == none:
-			return n
-		case e.events[id].key.Less(e.bound):
-			e.pop()
-			e.handleFinal(id)
-		case speculate && !e.stuck && e.hasRoom():
-			e.pop()
-			e.handleSpeculative(id)
-		default:
-			return n
-		}
-	}
-	return n
-}
-
-// head returns the earliest event that is not annihilated.
-func (e *Engine) head() ref {
-	for {
-		id := e.peek()
-		if id == none || e.events[id].flags&isDead == 0 {
-			return id
-		}
-		e.pop()
-		e.release(id)
-		e.dead--
-	}
-}
-
-// Next returns the position of the earliest event that is still to be handled.
-func (e *Engine) Next() vtime.Key {
-	if e.failure != nil {
-		return e.failure.Key
-	}
-	if id := e.head(); id != none {
-		return e.events[id].key
-	}
-	return vtime.End
-}
-
-// Safe reports whether there is a final event to handle.
-func (e *Engine) Safe() bool { return e.failure == nil && e.Next().Less(e.bound) }
-
-// SetBound says that no message due before bound will arrive or be annulled.
-// Only Void takes that back.
-func (e *Engine) SetBound(bound vtime.Key) {
-	e.bound = vtime.Max(e.bound, bound)
-	e.adapt()
-	e.noteFutility()
-}
-
 // Counts returns the events committed and those rolled back.
 func (e *Engine) Counts() (committed, rolledBack uint64) { return e.committed, e.rolledBack }
 
@@ -218,55 +167,6 @@ func (e *Engine) Counts() (committed, rolledBack uint64) { return e.committed, e
 func (e *Engine) Partner() (federate int, messages uint64) {
 	messages = slices.Max(e.sentTo)
 	return slices.Index(e.sentTo, messages), messages
-}
-
-func (e *Engine) handleFinal(id ref) {
-	if e.events[id].flags&isTimer != 0 && e.timers.take(e.events[id].key) {
-		e.release(id)
-		return
-	}
-	e.enter(id)
-	e.step, e.stuck = none, false
-	e.handle(id)
-	e.retire(id)
-}
-
-// enter points the cursor at an event.
-func (e *Engine) enter(id ref) {
-	ev := &e.events[id]
-	e.log.changed.add(ev.entity)
-	e.running, e.self, e.actions = id, e.own.First+ev.entity, 0
-	e.cursor.Key, e.cursor.Rand = ev.key, &e.entities[ev.entity].rand
-	if !e.group.Contains(e.self) {
-		e.group = e.groupOf(e.self)
-	}
-}
-
-func (e *Engine) handle(id ref) {
-	switch i, flags := int(e.self-e.group.first), e.events[id].flags; {
-	case flags&(isInit|isPost|isNotice) == 0:
-		e.group.population.Handle(i, e.data(id))
-	case flags&isPost != 0:
-		e.exchange.Handle(e.cursor.Key, e.data(id))
-	case flags&isNotice != 0:
-		e.group.population.Notify(i, e.exchange.Schema.ReadNotice(e.group.binding, e.data(id)))
-	default:
-		e.group.population.Init(i)
-	}
-	e.running = none
-}
-
-// retire frees an event that has been handled for good.
-func (e *Engine) retire(id ref) {
-	ev := &e.events[id]
-	if ev.flags&(isInit|isPost) == 0 { // the number of posts depends on placement
-		e.committed++
-	}
-	if ev.flags&isRemote != 0 {
-		e.rti.Consume(int(ev.from), lrc.Message{Key: ev.key, Target: e.own.First + ev.entity, Data: e.data(id)})
-		e.unindex(ev)
-	}
-	e.release(id)
 }
 
 // groupOf returns any group for the exchange.

@@ -4,10 +4,10 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/exchange"
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/lrc"
 )
 
 // openExchange adds the hidden entity of a federate whose entities have classes.
@@ -80,7 +80,10 @@ func (h *exchangeHost) Post(federate int, key vtime.Key, data []byte) {
 	if federate == h.exchange.Federate {
 		h.queueLocal(h.own.Entities, key, isPost, data)
 	} else if key.Time < h.plan.Until {
-		(*Engine)(h).sendRemote(federate, lrc.Message{Key: key, Target: h.plan.Federates[federate].End(), Data: data})
+		m := lrc.Message{Key: key, Target: h.plan.Federates[federate].End(), Data: data}
+		if (*Engine)(h).sendRemote(federate, m); h.witness != nil {
+			h.witness.Posted(h.cursor.Key, federate, m)
+		}
 	}
 }
 

@@ -26,6 +26,9 @@ func (e *Engine) fail(cause any) {
 		panic(fmt.Sprintf("%s %s", e.where(), fatal))
 	}
 	if e.step != none {
+		if e.branching && e.cursor.Key.Less(e.bound) {
+			e.haltAt(id, cause)
+		}
 		if ev := &e.events[id]; ev.step != none {
 			e.rollBack(ev.entity, ev.key)
 		} else { // saving the state failed
@@ -34,13 +37,17 @@ func (e *Engine) fail(cause any) {
 		e.stuck = true
 		return
 	}
+	e.stop(e.cursor.Key, e.describe(id, cause))
+	e.unindex(&e.events[id])
+	e.release(id)
+}
+
+func (e *Engine) describe(id ref, cause any) string {
 	if e.events[id].flags&isPost != 0 { // the exchange has refused an entity's request
 		e.self = e.cursor.Key.Sender
 		e.group = e.groupOf(e.self)
 	}
-	e.stop(e.cursor.Key, fmt.Sprintf("%s %s%s", e.where(), modelabi.DescribePanic(cause), modelabi.ModelFrame("internal/engine.(*Engine).handle")))
-	e.unindex(&e.events[id])
-	e.release(id)
+	return fmt.Sprintf("%s %s%s", e.where(), modelabi.DescribePanic(cause), modelabi.ModelFrame("internal/engine.(*Engine).handle"))
 }
 
 func (e *Engine) where() string {

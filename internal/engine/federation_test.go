@@ -2,12 +2,14 @@ package engine
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"slices"
 	"strings"
 
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/results"
@@ -15,7 +17,6 @@ import (
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
-	"github.com/p2pfed/p2pfed/lrc"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/simulations"
 )
@@ -225,7 +226,7 @@ func (f *federation) result() (r result) {
 	}
 	end, failure := f.end()
 	var lines strings.Builder
-	_, err := results.Write(&lines, f.plan, streams, end)
+	_, err := results.Write(&lines, f.plan, results.History{Streams: streams, Floor: end})
 	f.must(err)
 	if failure != "" { // other federates may have gone past it
 		return result{lines: lines.String(), failure: failure}
@@ -234,9 +235,9 @@ func (f *federation) result() (r result) {
 		f.t.Fatalf("a message was lost or repeated")
 	}
 	for i, m := range f.members {
-		if m.n != 0 || m.live != 0 || m.HistorySize() != 0 || len(m.annulable) != 0 || m.dead != 0 {
+		if m.n != 0 || m.live != 0 || m.size != 0 || len(m.annulable) != 0 || m.dead != 0 {
 			f.t.Fatalf("federate %d ends with %d events (%d dead, %d indexed) and %d steps of %d bytes",
-				i, m.n, m.dead, len(m.annulable), m.live, m.HistorySize())
+				i, m.n, m.dead, len(m.annulable), m.live, m.size)
 		}
 	}
 	r.lines = lines.String()
@@ -284,7 +285,7 @@ func (m *member) state(floor vtime.Key) []byte {
 
 func (m *member) restore(state []byte) error {
 	r := wire.NewReader(state)
-	if err := m.Restore(&r); err != nil {
+	if err := errors.Join(m.RestoreEntities(&r), m.RestoreState(&r)); err != nil {
 		return err
 	}
 	if err := m.lrc.Restore(&r); err != nil {

@@ -46,7 +46,7 @@ func (e *Engine) commit(s *step) {
 			e.outputs.addRaw(s.key, s.data[fx.from:fx.to])
 		case cancelled:
 			e.timers.confirm(fx.key)
-		case journaled:
+		case journaled, counted:
 		}
 	}
 	e.closeStep(s)

@@ -32,8 +32,8 @@ func (m *member) exercise() {
 func expectSound(t *testing.T, f *federation, m *member) {
 	_ = m.lrc.Advance(m.Settle())
 	m.Rewind()
-	if err := f.incarnate(0).restore(m.state(vtime.Key{})); err != nil || m.HistorySize() != 0 {
-		t.Fatalf("%d bytes of history remain, and restoring gives %v", m.HistorySize(), err)
+	if err := f.incarnate(0).restore(m.state(vtime.Key{})); err != nil || m.size != 0 {
+		t.Fatalf("%d bytes of history remain, and restoring gives %v", m.size, err)
 	}
 }
 

@@ -39,6 +39,7 @@ const (
 	shown
 	cancelled
 	journaled
+	counted
 )
 
 // What history costs, near enough, besides the bytes that it saves.
@@ -121,9 +122,6 @@ func (e *Engine) noteFutility() {
 
 // Window returns the number of events that the engine handles ahead of its cut.
 func (e *Engine) Window() int { return e.window }
-
-// HistorySize returns the bytes of rollback history.
-func (e *Engine) HistorySize() int64 { return e.size }
 
 func (e *Engine) handleSpeculative(id ref) {
 	e.enter(id)

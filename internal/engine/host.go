@@ -3,10 +3,10 @@ package engine
 import (
 	"fmt"
 
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/results"
 	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/lrc"
 )
 
 // What one event may do. The last two turn an endless loop into an error.
@@ -81,6 +81,9 @@ func (h *host) sendIn(g *group, to int, delay vtime.Time, event []byte) {
 func (h *host) send(target uint32, delay vtime.Time, flags eventFlags, data []byte) vtime.Key {
 	e := (*Engine)(h)
 	key := h.stamp(delay, len(data))
+	if e.witness != nil && key.Time < e.plan.Until {
+		e.witness.Sent(e.cursor.Key, e.plan.FederateOf(target), lrc.Message{Key: key, Target: target, Data: data})
+	}
 	switch {
 	case key.Time >= e.plan.Until: // never handled, so never stored
 	case e.own.Contains(target):
@@ -136,7 +139,9 @@ func (h *host) Emit(record []byte) {
 	if len(record) > results.MaxRecord {
 		violate("emitted a record of %d bytes; the limit is %d", len(record), results.MaxRecord)
 	}
-	h.count()
+	if h.count(); e.witness != nil {
+		e.witness.Emitted(results.Record{Key: e.cursor.Key, Entity: e.self, Data: record})
+	}
 	if e.step == none {
 		e.records.add(e.cursor.Key, e.self, record)
 	} else {

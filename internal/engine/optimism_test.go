@@ -23,7 +23,7 @@ func TestAFastFederateIsHeldBackByItsMemory(t *testing.T) {
 	got := f.drive(func() {
 		for range 20 {
 			f.step(0, rng)
-			peak = max(peak, fast.HistorySize())
+			peak = max(peak, fast.size)
 		}
 		f.deliver(0, 1, 100)
 		f.takeBound(1)

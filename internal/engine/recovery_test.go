@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/lrc"
 	"github.com/p2pfed/p2pfed/model"
 )
 

@@ -44,6 +44,8 @@ func (e *Engine) undo(s *step, entity uint32) {
 			e.rti.Retract(int(fx.federate), fx.key)
 		case cancelled:
 			e.timers.take(fx.key)
+		case counted:
+			fx.undo()
 		case journaled, emitted, shown:
 		}
 	}

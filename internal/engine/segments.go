@@ -60,6 +60,9 @@ func newLog(entities int) log {
 // Segment returns what has changed since the last call. Call Settle and Rewind
 // first. It panics if a model's MarshalBinary fails.
 func (e *Engine) Segment() Segment {
+	if e.witness != nil {
+		e.sumChanges()
+	}
 	l := &e.log
 	l.written, l.piece = 0, wire.AppendBool(l.piece, true)
 	for i := range uint32(len(e.entities)) {
@@ -106,10 +109,7 @@ func (l *log) turn() {
 
 func (e *Engine) writeChange(i uint32) {
 	l := &e.log
-	if l.work = l.work[:0]; i < e.own.Entities {
-		g := e.groupOf(e.own.First + i)
-		l.work = g.population.Append(l.work, int(e.own.First+i-g.first))
-	}
+	l.work = e.appendEntity(l.work[:0], i)
 	e.beginRecord(i, len(l.work))
 	s := l.shadows[i]
 	if s == nil && len(l.work) >= shadowFrom {
@@ -121,6 +121,21 @@ func (e *Engine) writeChange(i uint32) {
 	} else {
 		l.piece = s.appendPatch(l.piece, l.work)
 	}
+}
+
+// appendEntity appends a state. The exchange has its own elsewhere.
+func (e *Engine) appendEntity(b []byte, i uint32) []byte {
+	if i == e.own.Entities {
+		return b
+	}
+	g := e.groupOf(e.own.First + i)
+	return g.population.Append(b, int(e.own.First+i-g.first))
+}
+
+func (e *Engine) appendEvent(b []byte, id ref) []byte {
+	ev := &e.events[id]
+	b = wire.AppendKey(wire.AppendUint(b, ev.entity+1), ev.key)
+	return wire.AppendBytes(wire.AppendUint(b, int(ev.flags&savedFlags)), e.data(id))
 }
 
 func (e *Engine) beginRecord(i uint32, length int) {
@@ -160,8 +175,7 @@ func (e *Engine) writeEvents() {
 		ev := &e.events[id]
 		if ev.flags&(isRemote|isDead) == 0 && l.changed.has(ev.entity) && (ev.flags&isTimer == 0 || !e.timers.isCancelled(ev.key)) {
 			l.turn()
-			l.piece = wire.AppendKey(wire.AppendUint(l.piece, ev.entity+1), ev.key)
-			l.piece = wire.AppendBytes(wire.AppendUint(l.piece, int(ev.flags&savedFlags)), e.data(ref(id)))
+			l.piece = e.appendEvent(l.piece, ref(id))
 		}
 	}
 	l.piece = wire.AppendUint(l.piece, 0)

@@ -15,7 +15,7 @@ func (e *Engine) AppendState(b []byte) []byte {
 	if b = wire.AppendBool(b, false); e.exchange != nil {
 		b = e.exchange.AppendState(b)
 	}
-	b = wire.AppendUint(wire.AppendUint(wire.AppendKey(b, e.cut), e.committed), e.rolledBack)
+	b = wire.AppendUint(wire.AppendUint(wire.AppendKey(e.appendDecisions(b), e.cut), e.committed), e.rolledBack)
 	// The failed event has left its entity half changed, so it must not run again.
 	if b = wire.AppendBool(b, e.failure != nil); e.failure != nil {
 		b = wire.AppendBytes(wire.AppendKey(b, e.failure.Key), []byte(e.failure.Reason))
@@ -23,14 +23,15 @@ func (e *Engine) AppendState(b []byte) []byte {
 	return b
 }
 
-// Restore reads the segments, and what AppendState wrote, into a new engine.
-func (e *Engine) Restore(r *wire.Reader) error {
-	if err := e.restoreEntities(r); err != nil {
-		return err
+// RestoreState reads what AppendState wrote, after RestoreEntities.
+func (e *Engine) RestoreState(r *wire.Reader) error {
+	if r.Bool() { // another segment
+		r.Fail()
 	}
 	if e.exchange != nil {
 		e.exchange.Restore(r)
 	}
+	e.restoreDecisions(r)
 	e.cut, e.committed, e.rolledBack = r.Key(), r.Uint(), r.Uint()
 	e.bound = e.cut
 	if r.Bool() {
@@ -45,8 +46,9 @@ type restored struct {
 	state           []byte
 }
 
-// restoreEntities reads the log twice: first for each entity's last record.
-func (e *Engine) restoreEntities(r *wire.Reader) error {
+// RestoreEntities reads the segments into a new engine. It does so twice: first
+// for each entity's last record.
+func (e *Engine) RestoreEntities(r *wire.Reader) error {
 	all, first := make([]restored, len(e.entities)), *r
 	if e.readLog(&first, all, false); first.Err() != nil {
 		return first.Err()
@@ -71,7 +73,8 @@ func (e *Engine) restoreEntities(r *wire.Reader) error {
 
 func (e *Engine) readLog(r *wire.Reader, all []restored, apply bool) {
 	next := func() int { return r.Below(len(all)+1) - 1 }
-	for segment := 1; r.Bool(); segment++ {
+	for segment := 1; new(*r).Bool(); segment++ {
+		r.Bool()
 		for i := next(); i >= 0; i = next() {
 			e.entities[i] = entity{rand: r.Word(), sent: r.Uint()}
 			if length := r.Below(math.MaxInt); !apply {

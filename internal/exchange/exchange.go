@@ -3,7 +3,7 @@ package exchange
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/ddm"
+	"github.com/p2pfed/p2pfed/internal/ddm"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -38,6 +38,9 @@ type Config struct {
 // Exchange serves the entities of one federate.
 type Exchange struct {
 	Config
+	// Tapped asks for outputs although the run shares no federation.
+	Tapped bool
+
 	holdings   map[uint64]holding // by object
 	registered uint64
 	topics     []topic // by class
@@ -117,7 +120,7 @@ func (x *Exchange) request(key vtime.Key, r *wire.Reader) {
 		h := x.owned(object, key.Sender, c, "handed over")
 		x.hold(object, holding{})
 		if h.owner = to; x.Plan.FederateOf(to) != x.Federate {
-			x.show(op, due.Time, object, h, nil)
+			x.show(key, op, due.Time, object, h, nil)
 		}
 		x.out = append(h.append(appendObject(append(x.out[:0], handedOver), object)), values...)
 		x.Host.Post(x.Plan.FederateOf(to), due, x.out)
@@ -155,7 +158,7 @@ func (x *Exchange) takeOver(key vtime.Key, r *wire.Reader) {
 	object, h := readObject(r), x.readHolding(r)
 	mustRead(r)
 	x.hold(object, h)
-	x.show(modelabi.Register, key.Time, object, h, nil)
+	x.show(key, modelabi.Register, key.Time, object, h, nil)
 	x.out = appendNotice(x.out[:0], modelabi.HandOver, h.class, object, r.Rest())
 	x.Host.Deliver(h.owner, heard(key, h.owner), x.out)
 }
@@ -168,7 +171,7 @@ func heard(key vtime.Key, entity uint32) vtime.Key {
 
 // publish sends to each federate that may have a region there.
 func (x *Exchange) publish(now, due vtime.Key, op modelabi.Op, object uint64, h holding, values []byte) {
-	x.show(op, due.Time, object, h, values)
+	x.show(now, op, due.Time, object, h, values)
 	x.federates = append(x.federates[:0], x.Federate)
 	if now.Time < x.Plan.Latency {
 		x.federates = append(x.federates, x.Peers...)

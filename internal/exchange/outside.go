@@ -4,22 +4,24 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/ddm"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// This file is what an exchange has to do with classic federates.
+// This file is what an exchange has to do with classic federates and taps.
 
-// Output is something that classic federates may hear of.
+// Output is something that classic federates and taps may hear of.
 type Output struct {
 	// Op is Update, Delete or Interact. HandOver is an object that has left
 	// this federate, and Register one that has come.
 	Op    modelabi.Op
 	Stamp vtime.Time
+	// Event is the one that has caused it, and no other.
+	Event vtime.Key
 	Class *Class
 	// Origin is the federate at which the object was registered, as its Serial'th.
 	Origin int
@@ -29,15 +31,15 @@ type Output struct {
 	Values []byte
 }
 
-func (x *Exchange) show(op modelabi.Op, stamp vtime.Time, object uint64, h holding, values []byte) {
-	if x.Plan.Federation == nil {
+func (x *Exchange) show(event vtime.Key, op modelabi.Op, stamp vtime.Time, object uint64, h holding, values []byte) {
+	if x.Plan.Federation == nil && !x.Tapped {
 		return
 	}
 	origin := 0
 	if object != 0 {
 		origin = x.Plan.FederateOf(registrar(object))
 	}
-	b := wire.AppendUint(wire.AppendUint(append(x.out[:0], byte(op)), stamp), h.class.number)
+	b := wire.AppendUint(wire.AppendKey(wire.AppendUint(append(x.out[:0], byte(op)), stamp), event), h.class.number)
 	x.out = wire.AppendBytes(h.region.Append(wire.AppendUint(wire.AppendUint(b, origin), h.serial)), values)
 	x.Host.Show(x.out)
 }
@@ -45,7 +47,7 @@ func (x *Exchange) show(op modelabi.Op, stamp vtime.Time, object uint64, h holdi
 // ReadOutputs reads a series of what Host.Show was given.
 func (s *Schema) ReadOutputs(data []byte) (all []Output) {
 	for r := wire.NewReader(data); r.More(); {
-		o := Output{modelabi.Op(r.Uint()), vtime.Time(r.Uint()), s.readClass(&r), int(r.Uint()), r.Uint(), ddm.Read(&r), r.Bytes()}
+		o := Output{modelabi.Op(r.Uint()), vtime.Time(r.Uint()), r.Key(), s.readClass(&r), int(r.Uint()), r.Uint(), ddm.Read(&r), r.Bytes()}
 		renumber(o.Region, func(d fom.DimensionHandle) fom.DimensionHandle { return s.Dimensions[d].Handle() })
 		all = append(all, o)
 	}

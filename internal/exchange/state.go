@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/ddm"
+	"github.com/p2pfed/p2pfed/internal/ddm"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 

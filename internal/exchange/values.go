@@ -1,6 +1,8 @@
 package exchange
 
 import (
+	"iter"
+
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -40,14 +42,23 @@ func AppendValues[H ~uint64](b []byte, c *Class, values map[H][]byte) []byte {
 	return b
 }
 
-// ReadValues reads what AppendValues wrote for the class or a subclass, whose
+// EachValue reads what AppendValues wrote for the class or a subclass, whose
 // members start with those of the class. The values point into data.
+func EachValue(c *Class, data []byte) iter.Seq2[uint64, []byte] {
+	return func(yield func(handle uint64, value []byte) bool) {
+		for r := wire.NewReader(data); r.More(); {
+			if i, value := r.Uint(), r.Bytes(); i < uint64(len(c.Members)) && r.Err() == nil && !yield(c.Members[i], value) {
+				return
+			}
+		}
+	}
+}
+
+// ReadValues is EachValue as a map.
 func ReadValues[H ~uint64](c *Class, data []byte) map[H][]byte {
 	values := map[H][]byte{}
-	for r := wire.NewReader(data); r.More(); {
-		if i, value := r.Uint(), r.Bytes(); i < uint64(len(c.Members)) && r.Err() == nil {
-			values[H(c.Members[i])] = value
-		}
+	for h, value := range EachValue(c, data) {
+		values[H(h)] = value
 	}
 	return values
 }

@@ -14,6 +14,7 @@ type Command struct {
 	Create     *Create  `json:"create,omitempty"`
 	Destroy    *Destroy `json:"destroy,omitempty"`
 	Join       *Join    `json:"join,omitempty"`
+	Move       *Move    `json:"move,omitempty"`
 	Expire     *Expire  `json:"expire,omitempty"`
 	Call       *Call    `json:"call,omitempty"`
 	RemoveSave *SaveID  `json:"remove_save,omitempty"`
@@ -48,6 +49,8 @@ type Join struct {
 	AutoResign ResignAction  `json:"auto_resign"`
 	Patience   time.Duration `json:"patience,omitempty"`
 	Face       *Face         `json:"face,omitempty"`
+	Clonable   bool          `json:"clonable,omitempty"`
+	Roaming
 }
 
 // Expire resigns an incarnation that cannot go on, or a lost member that has not returned.
@@ -58,7 +61,12 @@ type Expire struct {
 	Reason    string `json:"reason"`
 	// Recoverable lets it return within its patience.
 	Recoverable bool `json:"recoverable,omitempty"`
+	// Unserved says only that its node has lost touch with it.
+	Unserved bool `json:"unserved,omitempty"`
 }
+
+// Disconnected is the reason for which a federate that has not resigned is given up.
+const Disconnected = "it disconnected without resigning"
 
 // Call is a joined federate's use of a service. Its outcome is a Reply.
 type Call struct {
@@ -156,9 +164,11 @@ func (r *Registry) Apply(ctx Context, c *Command) error {
 		f = r.destroy(c.Destroy.Execution)
 	case c.Join != nil:
 		f = r.join(ctx, c.Join)
+	case c.Move != nil:
+		r.move(ctx, c.Move)
 	case c.Expire != nil:
 		if x := r.ByID(c.Expire.Execution); x != nil && x.Member(c.Expire.Member) != nil && x.Member(c.Expire.Member).Since == c.Expire.Since {
-			r.edit(ctx, x, func(x *change) { x.lose(c.Expire.Member, c.Expire.Recoverable, c.Expire.Reason) })
+			r.edit(ctx, x, func(x *change) { x.expire(*c.Expire) })
 		}
 	case c.Call != nil:
 		if x := r.ByID(c.Call.Execution); x.Holder(c.Call.Token) != nil && x.Holder(c.Call.Token).Calls+1 == c.Call.Number {

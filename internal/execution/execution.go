@@ -13,6 +13,7 @@ package execution
 import (
 	"cmp"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -35,7 +36,8 @@ const (
 	maxJournal    = 1 << 16
 )
 
-// Handle identifies a joined federate, from 1.
+// Handle identifies a joined federate, from 1. Package hla exports it and Object,
+// so neither may have methods.
 type Handle uint32
 
 // Object identifies an object instance. Its high bits are the handle of the
@@ -47,12 +49,17 @@ const objectBits = 40
 // NewObject returns the handle of a federate's nth object.
 func NewObject(registrar Handle, n uint64) Object { return Object(registrar)<<objectBits | Object(n) }
 
-// Registrar returns the federate that registered the object.
-func (o Object) Registrar() Handle { return Handle(o >> objectBits) }
+// Registrar returns the federate that registered an object.
+func Registrar(o Object) Handle { return Handle(o >> objectBits) }
+
+// MadeUpName returns the name of an object that was registered without one.
+func MadeUpName(o Object) string { return "HLAobject" + strconv.FormatUint(uint64(o), 16) }
 
 // Registry holds a pool's classic federations.
 type Registry struct {
 	Executions []*Execution `json:"executions,omitempty"` // by ID
+	// Resting federations have no live members, and are there to be copied.
+	Resting []*Execution `json:"resting,omitempty"`
 	// Saves outlive their federations, and are found by name.
 	Saves     []*Save `json:"saves,omitempty"`
 	LastShelf uint64  `json:"last_shelf,omitempty"`
@@ -60,12 +67,15 @@ type Registry struct {
 
 // Execution is a federation execution.
 type Execution struct {
-	// ID is the index of the entry that created it, and Token its creator's.
+	// ID is the index of the entry that created it, unless it is a copy, and Token its creator's.
 	ID      uint64     `json:"id"`
 	Token   uint64     `json:"token"`
 	Name    string     `json:"name"`
 	Time    vtime.Kind `json:"time"`
-	Modules [][]byte   `json:"modules"` // as fom.Module.MarshalBinary writes them
+	Modules [][]byte   `json:"modules"` // see StoreModules
+	// A copy has the name of its Origin, and of the Scenario that it was made for.
+	Origin   string `json:"origin,omitempty"`
+	Scenario string `json:"scenario,omitempty"`
 	// Version is the index of the last change, and Epoch that of the last one
 	// to the members, their hosts or their time policies.
 	Version uint64   `json:"version"`
@@ -108,6 +118,10 @@ type Member struct {
 	Patience time.Duration `json:"patience,omitempty"`
 	Shelf    uint64        `json:"shelf,omitempty"`
 	Stage    Stage         `json:"stage,omitempty"`
+	Roaming
+	// Clonable is set if its program starts its clones. A clone's Shelf begins as a copy of Seed.
+	Clonable bool   `json:"clonable,omitempty"`
+	Seed     uint64 `json:"seed,omitempty"`
 	// Run is set if it is the face of a managed federate of that run.
 	Run uint64 `json:"run,omitempty"`
 	// Awaits names the federates that a face is still waiting for.
@@ -115,6 +129,9 @@ type Member struct {
 	// As is its place among the saved members, during a restore.
 	As int `json:"as,omitempty"`
 }
+
+// Lost reports whether the federation waits for it to connect or be started again.
+func (m Member) Lost() bool { return m.Host == 0 || m.Away }
 
 // Identity is what a save keeps of a member.
 type Identity struct {
@@ -197,43 +214,4 @@ func (x *Execution) find(match func(Member) bool) *Member {
 // Notices returns the journal after its first read notices.
 func (x *Execution) Notices(read uint64) []*Notice {
 	return x.Journal[min(max(read, x.Trimmed)-x.Trimmed, uint64(len(x.Journal))):]
-}
-
-// Shelf is a place for checkpoints: one federate's own, or those of a save.
-type Shelf struct {
-	ID    uint64
-	Name  string
-	Names []string
-	// Hosts and Since say who may put checkpoints on it. A finished save has no hosts.
-	Hosts []wire.NodeID
-	Since uint64
-}
-
-// firstShelf keeps the numbers of shelves apart from the indices of the log.
-const firstShelf = 1 << 63
-
-func (r *Registry) newShelf() uint64 {
-	r.LastShelf++
-	return firstShelf + r.LastShelf
-}
-
-// Shelves lists, by ID, the shelves that the pool must keep.
-func (r *Registry) Shelves() (shelves []Shelf) {
-	for _, x := range r.Executions {
-		var all Shelf
-		for _, m := range x.Members {
-			all.Names, all.Hosts = append(all.Names, m.Name), append(all.Hosts, m.Host)
-			if m.Shelf != 0 {
-				shelves = append(shelves, Shelf{m.Shelf, x.Name, []string{m.Name}, []wire.NodeID{m.Host}, m.Since})
-			}
-		}
-		if x.Saving != nil && x.Saving.Shelf != 0 {
-			shelves = append(shelves, Shelf{x.Saving.Shelf, x.Name, all.Names, all.Hosts, x.Epoch})
-		}
-	}
-	for _, s := range r.Saves {
-		shelves = append(shelves, Shelf{ID: s.Shelf})
-	}
-	slices.SortFunc(shelves, func(a, b Shelf) int { return cmp.Compare(a.ID, b.ID) })
-	return shelves
 }

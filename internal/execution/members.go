@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"sort"
 
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -17,22 +18,31 @@ func (r *Registry) create(ctx Context, c *Create) *Fault {
 	} else if x != nil {
 		return fault("FederationExecutionAlreadyExists", "the pool has a federation %q; join it, or destroy it first", c.Name)
 	}
-	if len(r.Executions) >= MaxExecutions {
-		return fault("RTIinternalError", "the pool has %d federations, which is the limit; destroy some", MaxExecutions)
-	}
-	if f := r.roomFor(c.Modules); f != nil {
+	if f := r.roomForAnother(c.Modules); f != nil {
 		return f
 	}
-	r.Executions = append(slices.Clip(r.Executions), &Execution{
+	r.add(&Execution{
 		ID: ctx.Index, Token: c.Token, Name: c.Name, Time: c.Time, Modules: c.Modules,
 		Version: ctx.Index, Epoch: ctx.Index, Shared: Shared{AutoProvide: c.AutoProvide},
 	})
 	return nil
 }
 
+func (r *Registry) add(x *Execution) {
+	i := sort.Search(len(r.Executions), func(i int) bool { return r.Executions[i].ID > x.ID })
+	r.Executions = slices.Insert(slices.Clone(r.Executions), i, x)
+}
+
+func (r *Registry) roomForAnother(modules [][]byte) *Fault {
+	if len(r.Executions)+len(r.Resting) >= MaxExecutions {
+		return fault("RTIinternalError", "the pool has %d federations, which is the limit; destroy some", MaxExecutions)
+	}
+	return r.roomFor(modules)
+}
+
 func (r *Registry) roomFor(modules [][]byte) *Fault {
 	size := 0
-	for _, x := range append([]*Execution{{Modules: modules}}, r.Executions...) {
+	for _, x := range slices.Concat([]*Execution{{Modules: modules}}, r.Executions, r.Resting) {
 		for _, module := range x.Modules {
 			size += len(module)
 		}
@@ -68,6 +78,11 @@ func (r *Registry) join(ctx Context, j *Join) *Fault {
 		return fault("SaveInProgress", "%q is being saved; join when that is over", x.Name)
 	case x.Restoring != nil:
 		return fault("RestoreInProgress", "%q is being restored; join when that is over", x.Name)
+	case lost != nil && lost.Away && lost.Patience > 0 && j.Patience > 0: // it has been started again
+		r.edit(ctx, x, func(c *change) { c.expire(Expire{Member: lost.Handle, Recoverable: true, Reason: Disconnected}) })
+		return r.join(ctx, j)
+	case lost != nil && lost.Away:
+		return fault("FederateNameAlreadyInUse", "%q waits up to %v for its federate %q to connect again; choose another name, or join after that", x.Name, lost.Grace, j.Name)
 	case lost != nil && !j.replaces(lost):
 		return fault("FederateNameAlreadyInUse", "%q has a federate %q; choose another name", x.Name, j.Name)
 	case len(j.Modules) > 0 && j.Known != len(x.Modules):
@@ -88,14 +103,14 @@ func (r *Registry) join(ctx Context, j *Join) *Fault {
 		if m == nil {
 			m = c.admit(j)
 		}
-		m.Token, m.Host, m.Since, m.Calls, c.Epoch = j.Token, j.Host, c.Index, 0, c.Index
+		m.Token, m.Host, m.Since, m.Calls, m.Roaming, c.Epoch = j.Token, j.Host, c.Index, 0, j.Roaming, c.Index
 	})
 	return nil
 }
 
 func (c *change) admit(j *Join) *Member {
 	c.LastHandle++
-	m := Member{Identity: Identity{Handle: c.LastHandle, Name: j.Name, Type: j.Type}, AutoResign: j.AutoResign, Patience: j.Patience}
+	m := Member{Identity: Identity{Handle: c.LastHandle, Name: j.Name, Type: j.Type}, AutoResign: j.AutoResign, Patience: j.Patience, Clonable: j.Clonable && j.Patience > 0}
 	for n := m.Handle; m.Name == "" || c.Named(m.Name) != nil; n++ {
 		m.Name = fmt.Sprintf("HLAfederate%d", n)
 	}
@@ -115,21 +130,25 @@ func (r *Registry) Evict(ctx Context, node wire.NodeID) {
 	for _, x := range r.Executions {
 		for _, m := range x.Members {
 			if m.Host == node {
-				r.edit(ctx, r.ByID(x.ID), func(c *change) { c.lose(m.Handle, true, "its node was lost") })
+				r.edit(ctx, r.ByID(x.ID), func(c *change) {
+					c.expire(Expire{Member: m.Handle, Recoverable: true, Unserved: true, Reason: "its node was lost"})
+				})
 			}
 		}
 	}
 }
 
-func (c *change) lose(h Handle, recoverable bool, reason string) {
-	m := c.Member(h)
+func (c *change) expire(e Expire) {
+	m := c.Member(e.Member)
 	switch {
 	case m == nil:
-	case recoverable && (m.Run != 0 || m.Shelf != 0 && c.Stocked(m.Shelf)):
-		m.Host, m.Since, c.Epoch = 0, c.Index, c.Index
+	case e.Unserved && m.Grace > 0:
+		m.Away = true
+	case e.Recoverable && (m.Run != 0 || m.Shelf != 0 && c.Stocked(m.Shelf)):
+		m.Host, m.Since, m.Roaming, c.Epoch = 0, c.Index, Roaming{}, c.Index
 		c.interrupt(RTIDetectedFailure)
 	default:
-		c.resign(h, m.AutoResign, reason)
+		c.resign(m.Handle, m.AutoResign, e.Reason)
 	}
 }
 

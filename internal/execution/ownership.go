@@ -54,6 +54,22 @@ func (x *Execution) Deed(o Object) *Deed {
 	return nil
 }
 
+// Deleter returns the federate that may delete an object, or 0. Until the object has a deed, that is its registrar.
+func (x *Execution) Deleter(o Object) Handle {
+	if d := x.Deed(o); d != nil {
+		return d.Owner(d.Privilege)
+	}
+	return Registrar(o)
+}
+
+// Owner returns the owner of an attribute, or 0.
+func (d *Deed) Owner(attribute uint64) Handle {
+	if i := slices.IndexFunc(d.Titles, func(t Title) bool { return t.Attribute == attribute }); i >= 0 {
+		return d.Titles[i].Owner
+	}
+	return 0
+}
+
 // Claim returns the place of a federate's claim, or -1.
 func (t *Title) Claim(by Handle) int {
 	return slices.IndexFunc(t.Claims, func(c Claim) bool { return c.By == by })
@@ -78,7 +94,7 @@ func (c *change) open(lot Lot) *transfer {
 	t := &transfer{Deed: Deed{Object: lot.Object, Name: lot.Name, Privilege: lot.Privilege}}
 	if old := c.Deed(lot.Object); old != nil {
 		t.Deed, t.Titles = *old, slices.Clone(old.Titles)
-	} else if registrar := lot.Object.Registrar(); c.Member(registrar) != nil {
+	} else if registrar := Registrar(lot.Object); c.Member(registrar) != nil {
 		for _, attribute := range lot.Initial {
 			t.title(attribute).Owner = registrar
 		}

@@ -20,6 +20,21 @@ type Point struct {
 	Failed  []Handle `json:"failed,omitempty"`
 }
 
+// AchievedBy reports whether a member has achieved the point.
+func (p *Point) AchievedBy(h Handle) bool {
+	return slices.Contains(p.Set, h) && !slices.Contains(p.Waiting, h)
+}
+
+// Achieved returns the oldest open point that a member has achieved, if there is one.
+func (x *Execution) Achieved(h Handle) (Point, bool) {
+	for _, p := range x.Points {
+		if p.AchievedBy(h) {
+			return p, true
+		}
+	}
+	return Point{}, false
+}
+
 func (c *change) registerPoint(by Handle, call *Call) {
 	answer := Notice{Kind: PointRegistered, Label: call.Label}
 	switch {

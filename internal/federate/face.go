@@ -1,17 +1,22 @@
 package federate
 
 import (
-	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/exchange"
+	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/hlaabi"
+	"github.com/p2pfed/p2pfed/internal/tap"
 	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
-// outside is a federate's side of its face, if it has one.
+// outside is a federate's side of its face, if it has one, or else of the taps.
 type outside struct {
 	face   visit.Face
 	allows visit.FaceStatus
 	// granted is the bound of the run's own rounds.
 	granted vtime.Key
+	// taps serves a federate without a face.
+	taps tap.Source
 }
 
 // hasFace reports whether the federate's entities can meet classic federates.
@@ -22,10 +27,31 @@ func (f *Federate) hasFace() bool {
 func (f *Federate) openFace(state []byte) {
 	x := f.engine.Exchange()
 	f.allows = visit.FaceStatus{}
-	f.face = hla.NewFace(visit.FaceConfig{
+	f.face = hlaabi.NewFace(visit.FaceConfig{
 		Host: f.cfg.Host, Incarnation: f.cfg.Incarnation, Run: f.cfg.Run, Schema: x.Schema,
 		Federates: append([]int{x.Federate}, x.Peers...), State: state, Wake: f.mailbox.Wake,
 	})
+}
+
+// show passes on what the entities have published, now that it is final.
+func (f *Federate) show() {
+	switch x := f.engine.Exchange(); {
+	case f.face != nil && f.allows.Joined:
+		f.face.Show(f.engine.TakeOutputs(), f.cut)
+	case f.face == nil && x != nil:
+		f.showTaps(x)
+	}
+}
+
+func (f *Federate) showTaps(x *exchange.Exchange) {
+	run := f.cfg.Run
+	outputs, news := f.engine.TakeOutputs(), false
+	if x.Tapped, news = f.taps.Check(f.cfg.Host.Taps, visit.Subject{Run: run.ID}, 0); news {
+		f.taps.Introduce(run.Plan.Time, execution.StoreModules(x.Schema.FOM.Modules()))
+	}
+	for i := 0; i < len(outputs) && x.Tapped; i++ {
+		f.taps.CopyOutput(run.Plan.Federates[f.cfg.Federate].Common(), execution.Handle(outputs[i].Origin+1), outputs[i])
+	}
 }
 
 // listen queues what classic federates have sent, and follows their time.
@@ -41,13 +67,15 @@ func (f *Federate) listen() error {
 	if f.allows = status; status.Bound == before {
 		return nil
 	}
-	f.engine.SetBound(vtime.Min(f.granted, status.Bound))
-	return f.settle()
+	return f.raiseBound()
 }
 
 // waitsForFace keeps the rounds from spinning while only a classic federate can
 // help. One a tick still serves the checkpoints.
 func (f *Federate) waitsForFace() bool {
-	stalled := f.allows.Congested || f.gvt != vtime.End && !f.gvt.Less(f.allows.Bound)
-	return !f.allows.Joined || stalled && f.now == f.reportedAt && !callsForCheckpoint(f.flags())
+	return !f.allows.Joined || f.heldByFace() && f.now == f.reportedAt && !callsForCheckpoint(f.flags())
+}
+
+func (f *Federate) heldByFace() bool {
+	return f.allows.Congested || f.gvt != vtime.End && !f.gvt.Less(f.allows.Bound)
 }

@@ -7,20 +7,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"sync/atomic"
 	"time"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/engine"
+	"github.com/p2pfed/p2pfed/internal/lrc"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
-	"github.com/p2pfed/p2pfed/lrc"
 )
 
 // Config connects a federate to its node. The functions must not block.
@@ -37,7 +35,9 @@ type Config struct {
 	// for a checkpoint before its time. Eight times that holds the federate back.
 	Unstable int64
 	Save     func(checkpoint.Capture)
-	Trace    trace.Sink
+	// Propose may lose what it is given. Only a run with replicas needs it.
+	Propose func(pool.Command)
+	Trace   trace.Sink
 	// Host has the links. It also serves the face, if the run shares a federation with classic federates.
 	Host visit.Host
 	// Settled, if set, is told of each round of the time bound.
@@ -55,9 +55,13 @@ type Settlement struct {
 // Progress is what a federate shows of itself.
 type Progress struct {
 	// GVT is the federation's, as of this federate's last round.
-	GVT       vtime.Time `json:"gvt"`
-	Cut       vtime.Time `json:"cut"`
-	Committed uint64     `json:"committed"`
+	GVT vtime.Time `json:"gvt"`
+	Cut vtime.Time `json:"cut"`
+	// Next is the time of its next event, or about that of the one that it is in.
+	Next       vtime.Time `json:"next"`
+	Committed  uint64     `json:"committed"`
+	RolledBack uint64     `json:"rolled_back"`
+	Awaits     Awaited    `json:"awaits,omitempty"`
 	// Every is its interval between checkpoints, and Stall how long the last one stopped it.
 	Every time.Duration `json:"every"`
 	Stall time.Duration `json:"stall"`
@@ -65,8 +69,17 @@ type Progress struct {
 	Pause time.Duration `json:"pause"`
 	// Waiting says what keeps it from going on.
 	Waiting string `json:"waiting,omitempty"`
-	Effort  Effort `json:"effort"`
+	Effort  Effort `json:"effort,omitzero"`
 }
+
+// Awaited is what a federate waits for, other than the rest of its run, that will come by itself.
+type Awaited string
+
+// It waits for a stable line, or for classic federates.
+const (
+	AwaitsLine       Awaited = "line"
+	AwaitsFederation Awaited = "federation"
+)
 
 // Effort is what an incarnation has done up to a time.
 type Effort struct {
@@ -99,8 +112,9 @@ type Federate struct {
 	waiting, broken atomic.Pointer[string]
 	progress        atomic.Pointer[Progress]
 	ticks           atomic.Int64
-	cost            atomic.Int64 // of the last capture, until the actor takes it
-	poked           atomic.Bool  // by a tick, since the last step began
+	at              atomic.Uint64 // the time at which the last quantum began
+	cost            atomic.Int64  // of the last capture, until the actor takes it
+	poked           atomic.Bool   // by a tick, since the last step began
 	paused, stopped atomic.Bool
 
 	// The rest belongs to the actor.
@@ -113,6 +127,9 @@ type Federate struct {
 	rounds
 	saves
 	outside
+	lockstep
+	calls
+	clone
 }
 
 // New makes a federate that waits for Load.
@@ -165,6 +182,7 @@ func (f *Federate) Stop() {
 // Progress is at most a tick old.
 func (f *Federate) Progress() Progress {
 	p := *f.progress.Load()
+	p.Next = vtime.Time(f.at.Load())
 	if reason := f.waiting.Load(); reason != nil && *reason != "" {
 		p.Waiting = *reason
 	}
@@ -183,11 +201,18 @@ func (f *Federate) Broken() *Fault {
 
 func (f *Federate) step() actor.State {
 	state := f.act()
-	f.cfg.Host.Push()
+	f.flush()
 	if state == actor.Done && f.face != nil {
 		f.face.Close()
 	}
 	return state
+}
+
+func (f *Federate) flush() {
+	if f.voter != nil {
+		f.voter.Flush()
+	}
+	f.cfg.Host.Push()
 }
 
 func (f *Federate) act() actor.State {
@@ -196,6 +221,9 @@ func (f *Federate) act() actor.State {
 		return actor.Done
 	}
 	more, err := f.work()
+	if f.panel != nil && (err != nil || f.fault != nil) {
+		err = f.falter(err)
+	}
 	switch {
 	case errors.Is(err, lrc.ErrDiverged):
 		f.broken.Store(new(fmt.Sprintf("federate %q is not deterministic: %v; find the event with run --check", f.name(), err)))
@@ -223,11 +251,15 @@ func (f *Federate) work() (more bool, err error) {
 		if err := f.start(*state); err != nil {
 			return false, err
 		}
+		f.progress.Store(&Progress{Effort: Effort{At: f.cfg.Host.Now()}}) // its first event may outlast many ticks
 	}
 	for _, in := range f.mailbox.Take() {
-		if in.run != nil {
+		switch {
+		case in.run != nil:
 			err = f.update(in.run)
-		} else {
+		case f.voter != nil:
+			err = f.voter.Receive(in.frame)
+		default:
 			err = f.rti.Deliver(in.frame)
 		}
 		if err != nil {
@@ -236,55 +268,56 @@ func (f *Federate) work() (more bool, err error) {
 	}
 	if now := f.ticks.Load(); now != f.now {
 		f.now = now
-		if err := f.settle(); err != nil {
+		if err := f.tick(); err != nil {
 			return false, err
 		}
-		committed, _ := f.engine.Counts()
-		f.effort.At = f.cfg.Host.Now()
-		f.effort.Partner, f.effort.Messages = f.engine.Partner()
-		f.progress.Store(&Progress{
-			GVT: f.gvt.Time, Cut: f.cut.Time, Committed: committed, Every: f.every, Stall: f.stall, Pause: f.pause,
-			Waiting: f.allows.Waiting, Effort: f.effort,
-		})
 	}
-	return f.advance()
+	switch {
+	case f.voter == nil:
+		return f.advance()
+	case f.fault != nil:
+		return false, nil
+	case f.panel == nil:
+		more, err = f.advance()
+	default:
+		more, err = f.advanceInStep()
+	}
+	f.callIfDue()
+	return more, err
 }
 
-func (f *Federate) start(state []byte) (err error) {
-	p := f.cfg.Run.Plan
-	models := modelabi.Catalog{}
-	if maps.Copy(models, f.cfg.Models); f.kit.Guests != nil {
-		maps.Copy(models, f.kit.Guests(f.ctx))
-	}
-	if f.engine, err = engine.New(engine.Config{Plan: p, Federate: f.cfg.Federate, Models: models, Files: f.kit.Files, Interrupt: &f.poked}); err != nil {
+func (f *Federate) tick() error {
+	waiting, gvt := f.allows.Waiting, f.gvt
+	if f.panel != nil { // whose cut must not depend on a clock
+		waiting, gvt = f.panel.Waiting(), f.agreedGVT()
+	} else if err := f.settle(); err != nil {
 		return err
 	}
-	lookaheads := make([]vtime.Time, len(p.Federates))
-	for i, member := range p.Federates {
-		lookaheads[i] = member.Lookahead
+	if f.voter != nil {
+		f.voter.Tick(f.panel != nil && f.rests())
+		f.tickCalls()
 	}
-	f.rti = lrc.New(lrc.Config{
-		Federation: f.cfg.Federation, Time: p.Time, Self: f.cfg.Federate, Lookaheads: lookaheads,
-		Transmit: f.cfg.Host.Transmit, Trace: f.trace,
-	}, f.engine)
-	f.engine.Attach(f.rti)
-	f.savedAt, f.patience = f.ticks.Load(), patienceIn(p)
-	if state == nil {
-		if f.engine.Start(); f.hasFace() {
-			f.openFace(nil)
-		}
-		f.trace(trace.FederateStarted)
-		return nil
+	committed, rolledBack := f.engine.Counts()
+	f.at.Store(uint64(f.next().Time))
+	f.effort.At = f.cfg.Host.Now()
+	if f.effort.Partner, f.effort.Messages = f.engine.Partner(); f.cast != nil {
+		f.effort.Partner = f.cast.Partners[f.effort.Partner][0]
 	}
-	r := wire.NewReader(state)
-	if err = errors.Join(f.engine.Restore(&r), f.rti.Restore(&r)); f.hasFace() {
-		f.openFace(r.Bytes())
-	}
-	if err := errors.Join(err, r.Close()); err != nil {
-		return fmt.Errorf("its checkpoint cannot be read: %w", err)
-	}
-	f.trace(trace.FederateRestored)
+	f.progress.Store(&Progress{
+		GVT: gvt.Time, Cut: f.cut.Time, Committed: committed, RolledBack: rolledBack, Every: f.every, Stall: f.stall, Pause: f.pause,
+		Waiting: waiting, Awaits: f.awaits(), Effort: f.effort,
+	})
 	return nil
+}
+
+func (f *Federate) awaits() Awaited {
+	switch {
+	case f.held || f.parting && f.pending != nil:
+		return AwaitsLine
+	case f.face != nil && (!f.allows.Joined || f.heldByFace()):
+		return AwaitsFederation
+	}
+	return ""
 }
 
 func (f *Federate) update(run *pool.Run) error {
@@ -292,13 +325,19 @@ func (f *Federate) update(run *pool.Run) error {
 		if err := f.settle(); err != nil {
 			return err
 		}
-		members := make([]lrc.Member, len(run.Federates))
-		for i, p := range run.Federates {
-			members[i] = lrc.Member{Host: p.Host, Since: p.Since}
-		}
-		f.epoch, f.gvt, f.granted = run.Epoch, vtime.Key{}, vtime.Key{}
+		f.rti.Flush()
+	}
+	if f.voter != nil {
+		f.voter.Update(run)
+	}
+	switch {
+	case run.Epoch == f.epoch:
+	case f.panel != nil && run.Rounds() > 0:
+		f.join(run)
+	default:
+		f.epoch, f.gvt, f.granted, f.round = run.Epoch, vtime.Key{}, vtime.Key{}, 0
 		f.interrupted = true
-		f.rti.Adopt(run.Epoch, members)
+		f.rti.Adopt(run.Epoch, members(run))
 	}
 	f.run = run
 	f.followLine(run)
@@ -306,13 +345,21 @@ func (f *Federate) update(run *pool.Run) error {
 }
 
 func (f *Federate) settle() error {
-	f.cut = f.engine.Settle()
-	f.records = f.engine.TakeRecords(f.records)
-	if f.face != nil && f.allows.Joined {
-		f.face.Show(f.engine.TakeOutputs(), f.cut)
+	switch f.cut = f.engine.Settle(); {
+	case f.sieve != nil:
+		f.released = f.engine.TakeRecords(f.released[:0])
+		f.records = f.sieve.Settle(f.records, f.released, f.cut)
+	case f.panel == nil || f.exact:
+		f.records = f.engine.TakeRecords(f.records)
+	default:
+		f.engine.TakeRecords(nil)
 	}
+	f.show()
 	return f.rti.Advance(f.cut)
 }
+
+// original is the index by which the LRC knows the federate.
+func (f *Federate) original() int { return f.cfg.Run.Plan.Original(f.cfg.Federate) }
 
 func (f *Federate) name() string { return f.cfg.Run.Plan.Federates[f.cfg.Federate].Name }
 

@@ -45,5 +45,10 @@ func (f *Federate) schedule() {
 		f.costs = [2]time.Duration{time.Duration(cost), f.costs[0]}
 	}
 	f.every = f.interval()
+	if line := f.run.Line; line != nil && f.run.Plan.Checkpoint.Every == 0 {
+		for _, c := range line.Checkpoints { // where rounds are called, no flag says that another's are dearer
+			f.every = max(f.every, c.Every)
+		}
+	}
 	f.saveAt = f.savedAt + int64(actor.Ticks(f.every))
 }

@@ -11,6 +11,8 @@ import (
 
 // rounds is what decides when the federate reports to the time bound.
 type rounds struct {
+	// round is the last of this epoch whose result it has had.
+	round      uint64
 	handled    int   // events in the last quantum
 	worked     int   // events since the last report
 	reportedAt int64 // in ticks
@@ -45,38 +47,29 @@ const roundQuanta = 4
 // advance handles one quantum of events, between the result of a round and the
 // report in the next. It returns whether there is more to do right away.
 func (f *Federate) advance() (more bool, err error) {
-	if number, result, ok := f.rti.Bound(); ok {
-		f.granted = result.Bound
-		f.engine.SetBound(vtime.Min(f.granted, f.allows.Bound))
-		if err := f.settle(); err != nil {
-			return false, err
-		}
-		if f.cfg.Settled != nil {
-			committed, _ := f.engine.Counts()
-			f.cfg.Settled(Settlement{f.cfg.Incarnation, f.epoch, result.Floor, result.Bound, f.cut, committed})
-		}
-		f.gvt = result.Floor
-		f.noteRise()
-		if callsForCheckpoint(result.Flags) {
-			f.capture(pool.Round{Epoch: f.epoch, Number: number})
-		}
+	if err := f.takeResult(); err != nil {
+		return false, err
 	}
 	if f.face != nil {
 		if err := f.listen(); err != nil {
 			return false, err
 		}
 	}
-	if f.paused.Load() {
+	if f.paused.Load() || f.parting && f.pending != nil {
 		f.rti.Flush()
 		return false, nil
+	}
+	if f.sieve != nil {
+		f.engine.SetBarrier(vtime.Min(f.sieve.Next(), f.horizon()))
 	}
 
 	enough := false
 	blocked := f.heldBack() || f.rti.Congested() || f.allows.Congested
 	if !blocked {
-		f.cfg.Host.Push()
+		f.flush()
 		quantum := f.cfg.Quantum(f.handled)
 		began := f.cfg.Host.Now()
+		f.at.Store(uint64(f.next().Time))
 		if f.handled = f.engine.Run(quantum, true); f.handled > 0 {
 			f.workedAt = f.cfg.Host.Now()
 			f.effort.Busy += f.workedAt.Sub(began)
@@ -97,7 +90,11 @@ func (f *Federate) advance() (more bool, err error) {
 	ripe := blocked || enough || f.now > f.reportedAt && callsForCheckpoint(f.flags()) || f.now > f.reportedAt+1
 	if ripe && f.rti.MayReport() && !f.waitsForLine() && !f.waitsForFace() {
 		f.reportedAt, f.worked = f.now, 0
-		f.rti.Report(vtime.Min(f.engine.Next(), f.allows.Bound), f.flags())
+		flags := f.flags()
+		if f.voter != nil {
+			flags = 0
+		}
+		f.rti.Report(vtime.Min(f.next(), f.allows.Bound), flags)
 		return true, nil // this may have been the round's last report
 	}
 	if f.unflushed += f.handled; blocked || f.unflushed >= f.patience*batchEvents || f.workedAt.Sub(f.flushedAt) >= time.Duration(f.patience)*batchTime {
@@ -105,6 +102,38 @@ func (f *Federate) advance() (more bool, err error) {
 		f.rti.Flush()
 	}
 	return !blocked, nil
+}
+
+// takeResult acts on the result of a round, if there is one.
+func (f *Federate) takeResult() error {
+	number, result, ok := f.rti.Bound()
+	if !ok {
+		return nil
+	}
+	if f.granted = result.Bound; f.sieve != nil {
+		result.Floor = result.Floor.Batch()
+	}
+	if err := f.raiseBound(); err != nil {
+		return err
+	}
+	if f.cfg.Settled != nil {
+		committed, _ := f.engine.Counts()
+		f.cfg.Settled(Settlement{f.cfg.Incarnation, f.epoch, result.Floor, result.Bound, f.cut, committed})
+	}
+	f.gvt = result.Floor
+	if f.noteRise(); callsForCheckpoint(result.Flags) {
+		f.parting = parts(result.Flags)
+		f.capture(pool.Round{Epoch: f.epoch, Number: number})
+	}
+	if f.voter != nil {
+		f.voter.Taken(number)
+		if f.called() && number == f.run.Call.Number {
+			f.answered = f.run.Call
+			f.capture(f.answered)
+		}
+	}
+	f.round = number
+	return nil
 }
 
 func (f *Federate) noteRise() {
@@ -118,8 +147,15 @@ func (f *Federate) noteRise() {
 	f.highest, f.roseAt, f.interrupted = f.gvt, now, false
 }
 
-// Quantum is about how long a real federate works between two looks at its mailbox.
-const Quantum = 25 * time.Microsecond
+// QuantumOf returns about how long a real member works between two looks at its
+// mailbox. A replica takes nothing from there during a round, and taking turns
+// with others on its node would only cost it its cache.
+func QuantumOf(p *plan.Plan, member int) time.Duration {
+	if p.Voting(member) != nil {
+		return 2 * time.Millisecond
+	}
+	return 25 * time.Microsecond
+}
 
 // TimedQuantum returns a Config.Quantum that takes about the given time. That
 // is how long a message may wait in a batch, or in the mailbox.

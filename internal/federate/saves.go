@@ -3,7 +3,7 @@ package federate
 import (
 	"time"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/engine"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
@@ -20,9 +20,19 @@ const (
 	checkpointDue
 	// checkpointDear lets the federate whose checkpoints cost most set the pace.
 	checkpointDear
+	// Only the members of a branch have these.
+	halted
+	unfinished
 )
 
+// parts reports whether a round of checkpoints is to end a branch.
+func parts(flags uint32) bool { return flags&(halted|unfinished|busyWithCheckpoint) == halted }
+
 func callsForCheckpoint(flags uint32) bool {
+	if parts(flags) {
+		return true
+	}
+	flags &^= halted | unfinished
 	return flags == checkpointDue || flags&(needsCheckpoint|busyWithCheckpoint) == needsCheckpoint
 }
 
@@ -45,7 +55,13 @@ type saves struct {
 	saved, captured, stable int64
 }
 
-func (f *Federate) produced() int64 { return f.saved + int64(len(f.records)) + f.rti.Logged() }
+func (f *Federate) produced() int64 {
+	n := f.saved + int64(len(f.records)) + f.rti.Logged()
+	if f.voter != nil {
+		n += f.voter.Kept()
+	}
+	return n
+}
 
 // ended reports whether the whole federation has nothing left to do before
 // its end, or before this federate's failure.
@@ -55,6 +71,13 @@ func (f *Federate) ended() bool {
 }
 
 func (f *Federate) flags() uint32 {
+	if f.sieve == nil {
+		return f.checkpointFlags()
+	}
+	return f.checkpointFlags() | f.cloneFlags()
+}
+
+func (f *Federate) checkpointFlags() uint32 {
 	switch {
 	case f.pending != nil:
 		return busyWithCheckpoint
@@ -62,7 +85,7 @@ func (f *Federate) flags() uint32 {
 		return needsCheckpoint
 	case f.now >= f.saveAt:
 		return checkpointDue
-	case f.every > max(usualInterval, f.run.Plan.Checkpoint.Every):
+	case f.voter == nil && f.every > max(usualInterval, f.run.Plan.Checkpoint.Every):
 		return checkpointDear
 	}
 	return 0
@@ -85,7 +108,9 @@ func (f *Federate) heldBack() bool {
 }
 
 // waitsForLine keeps the rounds from spinning while only a stable line can help.
-func (f *Federate) waitsForLine() bool { return f.pending != nil && (f.ended() || f.held) }
+func (f *Federate) waitsForLine() bool {
+	return (f.ended() || f.held) && (f.pending != nil || f.voter != nil && !f.called())
+}
 
 func (f *Federate) capture(round pool.Round) {
 	began := f.cfg.Host.Now()
@@ -100,18 +125,33 @@ func (f *Federate) capture(round pool.Round) {
 	if f.face != nil {
 		state = wire.AppendBytes(state, f.face.Capture())
 	}
-	tally := pool.Tally{Cut: f.cut, Balance: f.rti.Balance()}
+	tally := pool.Tally{Cut: f.cut, Balance: f.rti.Balance(), Applied: f.engine.Applied()}
+	if f.sieve != nil {
+		f.tallyClone(&tally)
+	}
+	if f.voter != nil {
+		tally.Every = f.interval()
+	}
+	if f.panel != nil {
+		state = f.appendStep(state)
+		tally.State = f.engine.Digest(state)
+	}
 	tally.Committed, tally.RolledBack = f.engine.Counts()
 	if f.ended() && f.gvt != vtime.End {
 		tally.Failure = f.engine.Failure().Reason
 	}
 	captured := f.cfg.Host.Now()
-	f.cfg.Save(checkpoint.Capture{
+	c := checkpoint.Capture{
 		Incarnation: f.cfg.Incarnation, Round: round, Floor: f.gvt, Tally: tally,
 		Follows: segment.Follows, Segment: segment.Pieces, State: state, Records: f.records,
 		// Each copy takes its holder about as long as the first.
 		Stored: func() { f.cost.Store(int64(captured.Sub(began) + pool.Copies*f.cfg.Host.Now().Sub(captured))) },
-	})
+	}
+	if f.panel == nil {
+		f.cfg.Save(c)
+	} else { // the log compares too, but cannot say which event differed
+		f.unsaved, f.unbilled = append(f.unsaved, c), captured.Sub(began)
+	}
 	f.captured, f.saved, f.records = f.produced(), f.saved+int64(len(f.records)), nil
 	f.pending, f.lastSize, f.savedAt = &round, len(state), f.ticks.Load()
 	f.stall = captured.Sub(began)

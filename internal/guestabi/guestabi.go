@@ -35,17 +35,20 @@ type Command byte
 // Each is followed by the fields on its right. An event's head is population,
 // entity, key, generator, and a journal number; if that is not 0, the cut too.
 const (
-	Check     Command = iota // model, parameter, value
-	Configure                // model, values as JSON; done with configuration, entities, lookahead, seed
-	Populate                 // configuration, first, count; done with population
-	Init                     // head; done with generator
-	Handle                   // head, event; likewise
-	Notify                   // head, op, class, object, values; likewise
-	Save                     // population, entity; done with state
-	Load                     // population, entity, state
-	Undo                     // journal number
-	Answer                   // what the question's name says
-	Abort                    // nothing: the event has broken a rule
+	Check        Command = iota // model, parameter, value
+	Configure                   // model, values as JSON; done with configuration, entities, lookahead, seed
+	Populate                    // configuration, first, count; done with population
+	Init                        // head; done with generator
+	Handle                      // head, event; likewise
+	Notify                      // head, op, class, object, values; likewise
+	Save                        // population, entity; done with state
+	Load                        // population, entity, state
+	Undo                        // journal number
+	Answer                      // what the question's name says
+	Abort                       // nothing: the event has broken a rule
+	Show                        // model, event; done with JSON, or nothing
+	AgreeEvents                 // model, event, event; done with yes or no
+	AgreeRecords                // model, record, record; likewise
 )
 
 // Report is the first byte of each part of a guest's message.
@@ -64,6 +67,7 @@ const (
 	Entities               // group; answered with a number
 	Resource               // name; answered with bytes
 	More                   // nothing: the message has grown long
+	Decide                 // name, choices, whether a state follows, state; answered with a choice from 1, or 0 to be asked with the state
 )
 
 // Description is what a guest says of its models.
@@ -83,6 +87,10 @@ type Model struct {
 	FOM       []byte     `json:"fom"` // not always UTF-8
 	Params    []Param    `json:"params"`
 	Classes   []Class    `json:"classes"`
+	State     string     `json:"state"`
+	// These say which comparisons it has.
+	AgreeEvents  bool `json:"agree_events"`
+	AgreeRecords bool `json:"agree_records"`
 }
 
 // Param is that of a modelabi.Param.

@@ -25,8 +25,12 @@ type Definition struct {
 	Build  string
 	Time   vtime.Kind
 	Params []Param
-	// Event identifies the model's event type.
-	Event string
+	// Event and State identify the model's types.
+	Event, State string
+	// Show returns an event as JSON, or nil if it cannot.
+	Show func(event []byte) []byte
+	// AgreeEvents and AgreeRecords are the model's own comparisons, if it has them.
+	AgreeEvents, AgreeRecords func(a, b []byte) bool
 	// Journaled models undo their own changes; see Host.OnRollback.
 	Journaled bool
 	// FOM is the text of the module that declares Classes.
@@ -46,9 +50,21 @@ type Param struct {
 	// Text is set if the parameter is a string or a list of strings.
 	Text    bool
 	Default json.RawMessage
+	// Shape is for people and editors. It is zero for a model in another program.
+	Shape
 	// Check refuses a value of the wrong type or out of range. Its error
 	// continues the parameter's name: "must be at least 1".
 	Check func(json.RawMessage) error
+}
+
+// Shape says which values a parameter takes.
+type Shape struct {
+	// Type is that of the value, or of each item of a list, as JSON Schema names it.
+	Type string `json:"type"`
+	List bool   `json:"list"`
+	// Min and Max are empty where 64 bits are the only limit.
+	Min json.Number `json:"min,omitempty"`
+	Max json.Number `json:"max,omitempty"`
 }
 
 // Config is a model with its parameters fixed.
@@ -95,6 +111,8 @@ type Host interface {
 	Request(*Request) (object uint64)
 	// Emit adds a JSON record to the results.
 	Emit(record []byte)
+	// Decide returns the index of a choice. State returns the entity's as JSON, or nil.
+	Decide(name string, choices []string, state func() []byte) int
 	// Entities returns the size of a group.
 	Entities(group string) int
 	// Resource returns a file of the run, which must not be changed.

@@ -30,7 +30,7 @@ func DescribePanic(cause any) string {
 func ModelFrame(caller string) string {
 	const module = "github.com/p2pfed/p2pfed/"
 	ours := []string{
-		module + "model.", module + "fom.", module + "fom/", module + "internal/engine.", module + "internal/codec.", module + "internal/exchange.",
+		module + "model.", module + "fom.", module + "internal/datatype.", module + "internal/engine.", module + "internal/codec.", module + "internal/exchange.",
 		module + "internal/modelabi.", module + "internal/wasmguest.", module + "internal/sandbox.", module + "internal/classcodec.", "runtime.", "internal/",
 	}
 	var callers [64]uintptr

@@ -10,8 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
@@ -103,9 +103,10 @@ func (c *child) start(body []byte) error {
 	}
 	c.federate = federate.New(federate.Config{
 		Incarnation: s.Incarnation, Run: s.Run, Models: c.models, Unstable: s.Unstable,
-		Scheduler: actor.NewGoroutines(), Quantum: federate.TimedQuantum(federate.Quantum),
+		Scheduler: actor.NewGoroutines(), Quantum: federate.TimedQuantum(federate.QuantumOf(c.plan, s.Incarnation.Federate)),
 		Save: c.save, Trace: func(e trace.Event) { c.post(kindTrace, []byte(e.Kind)) },
-		Host: visit.Host{Transmit: transmit, Push: c.push, Now: time.Now},
+		Propose: func(command pool.Command) { c.post(kindPropose, command.Encode()) },
+		Host:    visit.Host{Transmit: transmit, Push: c.push, Now: time.Now},
 	})
 	return nil
 }

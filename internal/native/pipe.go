@@ -46,6 +46,7 @@ const (
 	kindCapture  // capture, state, records, pieces
 	kindTrace    // a trace.Kind
 	kindStatus   // status
+	kindPropose  // a command
 )
 
 type start struct {

@@ -16,8 +16,8 @@ import (
 
 	"github.com/shirou/gopsutil/v4/process"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -68,8 +68,11 @@ func (l *Launcher) note(pid int) (forget func()) {
 	}
 }
 
-// Launch makes an incarnation whose process starts with Equip.
+// Launch makes an incarnation. That of a native run has a process, which starts with Equip.
 func (l *Launcher) Launch(cfg federate.Config) federate.Runner {
+	if cfg.Run.Plan.Native == "" {
+		return federate.New(cfg)
+	}
 	r := &runner{launcher: l, cfg: cfg, wake: make(chan struct{}, 1)}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.status.Store(&status{})
@@ -233,6 +236,11 @@ func (r *runner) act(k kind, body []byte) error {
 	case kindTrace:
 		r.cfg.Trace(trace.Event{Kind: trace.Kind(body), Run: r.cfg.Run.ID, Federate: r.name()})
 		return nil
+	case kindPropose: // the node's own rights may be far more than a federate's
+		if c, err := pool.DecodeCommand(body); err == nil {
+			r.cfg.Propose(pool.Command{Call: c.Call, Accuse: c.Accuse, Deadlock: c.Deadlock})
+			return nil
+		}
 	case kindStatus:
 		s := &status{}
 		if json.Unmarshal(body, s) == nil {

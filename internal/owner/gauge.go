@@ -79,3 +79,9 @@ func (g *Gauge) Sample(children []int) Sample {
 	}
 	return s
 }
+
+// Booted returns when the machine was, in seconds, or 0 if that is not known.
+func Booted() uint64 {
+	at, _ := host.BootTime()
+	return at
+}

@@ -3,12 +3,9 @@
 package plan
 
 import (
-	"fmt"
 	"sort"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/cid"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
@@ -53,7 +50,12 @@ type Plan struct {
 	Check      bool       `json:"check,omitempty"`
 	Checkpoint Checkpoint `json:"checkpoint"`
 	Groups     []Group    `json:"groups"`
-	Federates  []Federate `json:"federates"`
+	// Federates are the members that run. If some are replicas, the first
+	// Distinct are the federates that the models see, and the rest their siblings.
+	Federates []Federate `json:"federates"`
+	Distinct  int        `json:"distinct,omitempty"`
+	// Colocated lets siblings share a node.
+	Colocated bool `json:"colocated,omitempty"`
 	// Federation is nil unless the run shares one with classic federates.
 	Federation *Federation `json:"federation,omitempty"`
 	// Files are the programs and resources that travel with the run.
@@ -63,29 +65,11 @@ type Plan struct {
 	Guests Caps   `json:"guests,omitzero"`
 	// Unbalanced leaves its federates where they are, however slow.
 	Unbalanced bool `json:"unbalanced,omitempty"`
-}
 
-// File is code or data, under the name that the scenario gives it.
-type File struct {
-	Name string  `json:"name"`
-	CID  cid.CID `json:"cid"`
-	Size int     `json:"size"`
-}
-
-// Caps bound each instance of foreign code.
-type Caps struct {
-	Memory    int64         `json:"memory"`
-	EventTime time.Duration `json:"event_time"`
-}
-
-// Overtime says what a guest has done, to follow the words "entity N at time T".
-func (c Caps) Overtime() string {
-	return fmt.Sprintf("took more than %v, its cap for one event; mend the model, or raise guests.event_time", c.EventTime)
-}
-
-// Overfull is Overtime for memory.
-func (c Caps) Overfull() string {
-	return fmt.Sprintf("needed more than %d MiB, its cap on memory; mend the model, or raise guests.memory", c.Memory>>20)
+	Decisions []Decision `json:"decisions,omitempty"`
+	// Cloning is nil unless the run explores its decisions. Each part of it that runs has a Branch.
+	Cloning *Cloning `json:"cloning,omitempty"`
+	Branch  *Branch  `json:"branch,omitempty"`
 }
 
 // Federation is the classic federation that a run's federates join.
@@ -105,34 +89,13 @@ type Checkpoint struct {
 	Restarts int `json:"restarts"`
 }
 
-// Range is a block of entities. A run numbers its entities from 0, group
-// after group; its groups tile that numbering, and so do its federates.
-type Range struct {
-	First    uint32 `json:"first"`
-	Entities uint32 `json:"entities"`
-}
-
-// End is the entity after the last.
-func (r Range) End() uint32 { return r.First + r.Entities }
-
-// Contains reports whether the entity is in the range.
-func (r Range) Contains(entity uint32) bool { return entity-r.First < r.Entities }
-
-// Intersect returns the entities that both ranges hold.
-func (r Range) Intersect(o Range) Range {
-	first := max(r.First, o.First)
-	return Range{First: first, Entities: max(first, min(r.End(), o.End())) - first}
-}
-
 // Group is one entry of a scenario's federates list: a model with its parameters.
 type Group struct {
 	Range
-	Name   string          `json:"name"`
-	Model  string          `json:"model"`
-	Build  string          `json:"build"`
-	Params modelabi.Values `json:"params"` // complete, with defaults
-	// Code names the file that has the model, unless it is built in.
-	Code string `json:"code,omitempty"`
+	Name string `json:"name"`
+	Implementation
+	// Voting is nil unless its federates have replicas.
+	Voting *Voting `json:"voting,omitempty"`
 	// Requires and Prefers are conditions on its federates' nodes.
 	Requires []string `json:"requires,omitempty"`
 	Prefers  []string `json:"prefers,omitempty"`
@@ -147,6 +110,8 @@ type Federate struct {
 	Lookahead vtime.Time `json:"lookahead"`
 	// Memory bounds the bytes of rollback history.
 	Memory int64 `json:"memory"`
+	// Seat is nil unless it is a replica.
+	Seat *Seat `json:"seat,omitempty"`
 }
 
 // GroupOf returns the index of the group that holds an entity.
@@ -163,25 +128,7 @@ func (p *Plan) GroupsOf(federate int) []Group {
 	return p.Groups[p.GroupOf(r.First) : p.GroupOf(r.End()-1)+1]
 }
 
-// Split takes the files apart, and checks each against its name.
-func (p *Plan) Split(data []byte) (map[string][]byte, error) {
-	files := map[string][]byte{}
-	for _, f := range p.Files {
-		if uint(f.Size) > uint(len(data)) || cid.Of(data[:f.Size]) != f.CID {
-			return nil, fmt.Errorf("the file %q is not the one that was submitted", f.Name)
-		}
-		files[f.Name], data = data[:f.Size:f.Size], data[f.Size:]
-	}
-	return files, nil
-}
-
 // FederateOf returns the index of the federate that holds an entity.
 func (p *Plan) FederateOf(entity uint32) int {
-	return sort.Search(len(p.Federates), func(i int) bool { return p.Federates[i].End() > entity })
-}
-
-// Block returns the i-th of n contiguous parts of r, as equal as can be.
-func (r Range) Block(i, n int) Range {
-	edge := func(i int) uint32 { return uint32(uint64(r.Entities) * uint64(i) / uint64(n)) }
-	return Range{First: r.First + edge(i), Entities: edge(i+1) - edge(i)}
+	return sort.Search(len(p.Originals()), func(i int) bool { return p.Federates[i].End() > entity })
 }

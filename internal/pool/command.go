@@ -36,6 +36,19 @@ type Command struct {
 	Move    *Move    `json:"move,omitempty"`
 	Ready   *Move    `json:"ready,omitempty"`
 	Rule    *Rule    `json:"rule,omitempty"`
+	Drain   *Drain   `json:"drain,omitempty"`
+
+	Trigger      *Trigger      `json:"trigger,omitempty"`
+	StopScenario *StopScenario `json:"stop_scenario,omitempty"`
+
+	Call   *Call   `json:"call,omitempty"`
+	Accuse *Accuse `json:"accuse,omitempty"`
+	// Deadlock says that no quorum of some federate's replicas can agree.
+	Deadlock *Fail `json:"deadlock,omitempty"`
+	// Retire gives up a replica that the run waits for, and that no node fits.
+	Retire *Incarnation `json:"retire,omitempty"`
+	// Clear forgets that a node's replicas were outvoted.
+	Clear *wire.NodeID `json:"clear,omitempty"`
 
 	Invite *Invitation  `json:"invite,omitempty"`
 	Revoke *wire.NodeID `json:"revoke,omitempty"`
@@ -43,6 +56,7 @@ type Command struct {
 	Forget *wire.NodeID `json:"forget,omitempty"`
 
 	Classic *execution.Command `json:"classic,omitempty"`
+	Journal *Journal           `json:"journal,omitempty"`
 }
 
 // Join admits a node. It replaces a member of the same name that is not up.
@@ -108,16 +122,20 @@ type Restart struct {
 	Polite bool `json:"polite,omitempty"`
 }
 
-// Fail ends a run because an incarnation cannot go on.
+// Fail ends a run, or a replica, because an incarnation cannot go on.
 type Fail struct {
 	Incarnation
 	Reason string `json:"reason"`
+	// Late is set for a replica whose checkpoint does not come.
+	Late bool `json:"late,omitempty"`
 }
 
 // Stable makes a round the stable line.
 type Stable struct {
 	Target
 	Line Line `json:"line"`
+	// Hosted is Run.Hosted for the members that have saved, if some are replicas.
+	Hosted []uint64 `json:"hosted,omitempty"`
 }
 
 // Copied adds a holder to a checkpoint of the stable line, or to a run's Files.
@@ -176,13 +194,11 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 	case c.Restart:
 		next.restart(c.Restart, c.At)
 	case c.Stable:
-		next.stable(c.Stable, c.At)
+		next.stable(*c.Stable, c.At)
 	case c.Copied:
 		next.copied(c.Copied)
 	case c.Fail:
-		if run := next.Live(c.Fail.Incarnation); run != nil {
-			next.end(run, c.At, c.Fail.Reason)
-		}
+		next.fail(c.Fail, c.At)
 	case c.Stop:
 		if run := next.Federation(c.Stop.Federation); run != nil && run.End == nil {
 			next.end(run, c.At, "it was stopped")
@@ -195,6 +211,22 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 		next.ready(*c.Ready)
 	case c.Rule:
 		err = next.rule(*c.Rule)
+	case c.Drain:
+		err = next.drain(*c.Drain, c.By)
+	case c.Trigger:
+		err = next.trigger(c.Trigger, c.At)
+	case c.StopScenario:
+		next.stopScenario(c.StopScenario, c.At)
+	case c.Call:
+		next.call(c.Call)
+	case c.Accuse:
+		next.accuse(c.Accuse, c.At)
+	case c.Deadlock:
+		next.deadlock(c.Deadlock, c.At)
+	case c.Retire:
+		next.retire(*c.Retire)
+	case c.Clear:
+		err = next.clear(*c.Clear)
 	case c.Invite:
 		next.invite(*c.Invite, c.By)
 	case c.Revoke:
@@ -204,7 +236,9 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 			next.forget(m)
 		}
 	case c.Classic:
-		err = next.applyClassic(c.Classic)
+		err = next.applyClassic(c.Classic, c.At)
+	case c.Journal:
+		err = next.journal(*c.Journal)
 	}
 	return &next, err
 }
@@ -212,12 +246,10 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 // change returns the first change that is set, or nil. What is permitted and
 // what is applied must be the same one, whatever else a sender has added.
 func (c *Command) change() any {
-	for _, change := range []any{
-		c.Join, c.Arrive, c.Depart, c.Submit, c.Place, c.Restart, c.Stable, c.Copied, c.Fail, c.Stop, c.Remove,
-		c.Move, c.Ready, c.Rule, c.Invite, c.Revoke, c.Forget, c.Classic,
-	} {
-		if !reflect.ValueOf(change).IsNil() {
-			return change
+	fields := reflect.ValueOf(c).Elem()
+	for i := range fields.NumField() {
+		if field := fields.Field(i); field.Kind() == reflect.Pointer && !field.IsNil() {
+			return field.Interface()
 		}
 	}
 	return nil

@@ -55,7 +55,7 @@ func (s *State) placement(run *Run, federate int) *Placement {
 
 func (s *State) move(c Move) {
 	run, to := s.Live(c.Incarnation), s.Member(c.To)
-	if run == nil || s.isShelf(run) || c.To != 0 && (to == nil || !to.Open()) {
+	if run == nil || s.isShelf(run) || c.To != 0 && (to == nil || !to.Open() || run.Shuns(c.Federate, c.To)) {
 		return
 	}
 	switch old := run.Federates[c.Federate]; {
@@ -84,11 +84,11 @@ func (s *State) ready(c Move) {
 func (s *State) completeMoves(run *Run) {
 	for i, p := range run.Federates {
 		if m := p.Move; m != nil && m.Ready && (m.To == 0 || run.Holds(m.To, i)) {
-			run = s.newEpoch(run)
-			if run.Federates[i].lose(s.Index, false); m.To != 0 {
-				run.Federates[i].settle(m.To, s.Index)
-				run.Federates[i].Pinned = m.Pin
-				run.Moves++
+			moved := s.vacate(run.Federation, i)
+			if moved.lose(s.Index, false); m.To != 0 {
+				moved.settle(m.To, s.Index)
+				moved.Pinned = m.Pin
+				s.Federation(run.Federation).Moves++
 			}
 		}
 	}

@@ -18,6 +18,8 @@ type Offer struct {
 	Native []string `json:"native,omitempty"`
 	// Volunteer keeps it from voting.
 	Volunteer bool `json:"volunteer,omitempty"`
+	// FedPro is the HOST:PORT at which it serves federates, if it does.
+	FedPro string `json:"fedpro,omitempty"`
 }
 
 // Identity names a member, also after it has gone.

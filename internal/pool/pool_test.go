@@ -65,7 +65,7 @@ func (s *story) incarnation(federate int) Incarnation {
 
 func (s *story) round(number uint64, floor vtime.Key, tally Tally) Command {
 	checkpoints := []Checkpoint{{Holders: []wire.NodeID{1}, Tally: tally}, {Holders: []wire.NodeID{1}}}
-	return Command{Stable: &Stable{s.target(), Line{Round{s.run().Epoch, number}, floor, checkpoints}}}
+	return Command{Stable: &Stable{Target: s.target(), Line: Line{Round{s.run().Epoch, number}, floor, checkpoints}}}
 }
 
 // running returns a pool of the nodes "a" and "b", with a federate on each.

@@ -1,10 +1,13 @@
 package pool
 
 import (
+	"cmp"
 	"slices"
+	"time"
 
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // Stored lists all that has checkpoints: the runs, and the shelves of classic
@@ -24,19 +27,21 @@ func (s *State) edit(run *Run) *Run {
 
 // classic changes the classic federations, and then the shelves to match.
 func (s *State) classic(change func(execution.Context)) {
-	change(execution.Context{Index: s.Index, Stocked: func(id uint64) bool {
-		shelf := s.Federation(id)
-		return shelf != nil && shelf.Line != nil
-	}})
+	change(execution.Context{Index: s.Index, Stocked: s.stocked})
 	var shelves []*Run
 	for _, want := range s.Registry.Shelves() {
 		shelf := s.Federation(want.ID)
 		if shelf == nil || want.Hosts != nil && shelf.Epoch < want.Since {
-			shelf = s.newShelf(want, shelf)
+			shelf = s.newShelf(want, cmp.Or(shelf, s.Federation(want.Seed)))
 		}
 		shelves = append(shelves, shelf)
 	}
 	s.Shelves = shelves
+}
+
+func (s *State) stocked(id uint64) bool {
+	shelf := s.Federation(id)
+	return shelf != nil && shelf.Line != nil
 }
 
 func (s *State) newShelf(want execution.Shelf, old *Run) *Run {
@@ -51,14 +56,26 @@ func (s *State) newShelf(want execution.Shelf, old *Run) *Run {
 	return shelf
 }
 
-func (s *State) applyClassic(c *execution.Command) (err error) {
+var errNodeChanged = &execution.Fault{Name: execution.Outdated, Detail: "the node has changed meanwhile"}
+
+func (s *State) upSince(node wire.NodeID, since uint64) bool {
+	return s.IsUp(node) && s.Member(node).Since == since
+}
+
+func (s *State) applyClassic(c *execution.Command, at time.Time) (err error) {
 	if j := c.Join; j != nil && s.Registry.ByID(j.Execution).Holder(j.Token) == nil {
-		if m := s.Member(j.Host); m == nil || m.Presence != Up || m.Since != j.HostSince {
-			return &execution.Fault{Name: execution.Outdated, Detail: "the node has changed meanwhile"}
+		if !s.upSince(j.Host, j.HostSince) {
+			return errNodeChanged
 		}
 		if f := j.Face; f != nil && s.Live(Incarnation{Target: Target{Federation: f.Run}, Federate: f.Federate, Since: f.Since}) == nil {
 			return &execution.Fault{Name: execution.Outdated, Detail: "the federate has been replaced meanwhile"}
 		}
+		if err := s.refuseUnclonable(j, at); err != nil {
+			return err
+		}
+	}
+	if m := c.Move; m != nil && !s.upSince(m.Host, m.HostSince) {
+		return errNodeChanged
 	}
 	s.classic(func(ctx execution.Context) { err = s.Registry.Apply(ctx, c) })
 	return err

@@ -2,11 +2,9 @@ package pool
 
 import (
 	"bytes"
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -24,32 +22,11 @@ const (
 // Roles lists them from the least trusted.
 var Roles = []Role{Worker, Submitter, Administrator}
 
-// Includes reports whether the role may do all that another may.
-func (r Role) Includes(o Role) bool { return slices.Index(Roles, r) >= slices.Index(Roles, o) }
+// includes reports whether the role may do all that another may.
+func (r Role) includes(o Role) bool { return slices.Index(Roles, r) >= slices.Index(Roles, o) }
 
 // MayVote reports whether the member is trusted, and expected to stay.
 func (m *Member) MayVote() bool { return m.Role != Worker && !m.Volunteer && !m.Revoked }
-
-// maxInvitations is where the invitation that expires first is forgotten.
-const maxInvitations = 1024
-
-// Invitation is the public half of one. It stays after it is spent, so that a
-// node that comes too late can be told why.
-type Invitation struct {
-	Key     ed25519.PublicKey `json:"key"`
-	Role    Role              `json:"role"`
-	Expires time.Time         `json:"expires"`
-	// Uses is 0 for any number.
-	Uses      int         `json:"uses,omitempty"`
-	Used      int         `json:"used,omitempty"`
-	By        wire.NodeID `json:"by"`
-	Withdrawn bool        `json:"withdrawn,omitempty"`
-}
-
-// Invitation returns the one with a key, or nil.
-func (r *Roster) Invitation(key []byte) *Invitation {
-	return find(r.Invitations, func(i *Invitation) bool { return bytes.Equal(i.Key, key) })
-}
 
 // ErrForbidden marks a command that its sender's role or invitation does not allow.
 var ErrForbidden = errors.New("not allowed")
@@ -60,31 +37,6 @@ func (e forbidden) Error() string      { return string(e) }
 func (forbidden) Is(target error) bool { return target == ErrForbidden }
 
 func forbid(format string, args ...any) error { return forbidden(fmt.Sprintf(format, args...)) }
-
-func (i *Invitation) admits(at time.Time) error {
-	const advice = "; ask for a new one"
-	switch {
-	case i == nil || i.Withdrawn:
-		return forbid("the invitation has been withdrawn%s", advice)
-	case at.After(i.Expires):
-		return forbid("the invitation expired at %s%s", i.Expires.UTC().Format("2006-01-02 15:04:05 MST"), advice)
-	case i.Uses > 0 && i.Used >= i.Uses:
-		return forbid("the invitation has no uses left%s", advice)
-	}
-	return nil
-}
-
-func (s *State) invite(c Invitation, by wire.NodeID) {
-	if s.Invitation(c.Key) != nil {
-		return
-	}
-	c.By = by
-	s.Invitations, s.Version = append(slices.Clone(s.Invitations), &c), s.Index
-	if len(s.Invitations) > maxInvitations {
-		first := slices.MinFunc(s.Invitations, func(a, b *Invitation) int { return a.Expires.Compare(b.Expires) })
-		s.Invitations = slices.DeleteFunc(s.Invitations, func(i *Invitation) bool { return i == first })
-	}
-}
 
 // revoke takes a member's work and rights. It is forgotten, and so cut off, only
 // when it has no vote, which the others might need in order to take it.
@@ -110,18 +62,6 @@ func (s *State) hasAdministrator(besides *Member) bool {
 	return slices.ContainsFunc(s.Members, func(m *Member) bool { return m != besides && m.Role == Administrator && !m.Revoked })
 }
 
-// Sign proves to the log's leader that the joining node has the invitation.
-func (j *Join) Sign(secret ed25519.PrivateKey) {
-	j.Invitation, j.Proof = secret.Public().(ed25519.PublicKey), ed25519.Sign(secret, j.statement())
-}
-
-func (j *Join) statement() []byte { return []byte("p2pfed admits " + j.Peer) }
-
-// Signed reports whether the proof fits.
-func (j *Join) Signed() bool {
-	return len(j.Invitation) == ed25519.PublicKeySize && ed25519.Verify(j.Invitation, j.statement(), j.Proof)
-}
-
 // Vouched reports whether a leader may append a command that came from a node.
 func (c *Command) Vouched(from wire.NodeID) bool {
 	return c.By == from && (c.Join == nil || c.Join.Signed())
@@ -136,7 +76,7 @@ func (s *State) Permits(c *Command) error {
 	if by == nil || by.Revoked {
 		return forbid("this node is no longer a member of the pool")
 	}
-	if need, what := s.needs(c); !by.Role.Includes(need) {
+	if need, what := s.needs(c); !by.Role.includes(need) {
 		return forbid("node %q has the role %s and cannot %s; use a node with the role %s", by.Name, by.Role, what, need)
 	}
 	return nil
@@ -152,6 +92,9 @@ func (s *State) needs(c *Command) (_ Role, what string) {
 	switch c.change() { // the one that Apply acts on
 	case nil, c.Join, c.Classic:
 		own = true
+	case c.Journal:
+		copies := s.Journal(c.Journal.Key).Copies
+		own = len(copies) == 0 || copies[0].Node == c.By
 	case c.Invite:
 		if c.Invite.Role == Administrator {
 			return Administrator, "invite an administrator"
@@ -159,6 +102,8 @@ func (s *State) needs(c *Command) (_ Role, what string) {
 		return Submitter, "invite"
 	case c.Revoke:
 		return Administrator, "revoke a member"
+	case c.Clear:
+		return Administrator, "clear a node"
 	case c.Rule:
 		return Administrator, "change the rules"
 	case c.Submit:
@@ -166,6 +111,11 @@ func (s *State) needs(c *Command) (_ Role, what string) {
 	case c.Arrive:
 		if c.Arrive.Node != c.By {
 			return Administrator, "speak for another"
+		}
+		own = true
+	case c.Drain:
+		if c.Drain.Node != c.By {
+			return Administrator, "drain or undrain another node"
 		}
 		own = true
 	case c.Depart:
@@ -179,7 +129,13 @@ func (s *State) needs(c *Command) (_ Role, what string) {
 	case c.Fail:
 		own = hosts(c.Fail.Federation, c.Fail.Federate)
 	case c.Stable:
-		own = hosts(c.Stable.Federation, 0)
+		own = hosts(c.Stable.Federation, 0) && !s.Federation(c.Stable.Federation).Plan.Replicated()
+	case c.Call:
+		own = hosts(c.Call.Federation, c.Call.Federate)
+	case c.Accuse:
+		own = hosts(c.Accuse.Federation, c.Accuse.Federate)
+	case c.Deadlock:
+		own = hosts(c.Deadlock.Federation, c.Deadlock.Federate)
 	}
 	if own {
 		return Worker, ""

@@ -122,7 +122,7 @@ func (p *Programs) prepareGuests(ctx context.Context, run *plan.Plan, kit *feder
 			program.Close()
 		}
 	}
-	for _, g := range run.Groups {
+	for _, g := range run.Implementations() {
 		if g.Code != "" && programs[g.Code] == nil {
 			program, err := p.Compile(ctx, kit.Files[g.Code], run.Guests)
 			if err != nil {
@@ -136,7 +136,7 @@ func (p *Programs) prepareGuests(ctx context.Context, run *plan.Plan, kit *feder
 		for name, program := range programs {
 			byCode[name] = program.Models(ctx)
 		}
-		for _, g := range run.Groups {
+		for _, g := range run.Implementations() {
 			if g.Code != "" {
 				models[g.Model] = byCode[g.Code][g.Model]
 			}

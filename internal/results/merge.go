@@ -24,14 +24,26 @@ type Stream func() ([]byte, error)
 type Totals struct {
 	Records uint64
 	Digest  string // their SHA-256
+	// Last holds the data of each group's last record, or nil.
+	Last []json.RawMessage
 }
 
-// Write merges the streams and writes the records before floor as JSON lines.
+// History is the records of a run, or of one of its scenarios, before a floor.
+type History struct {
+	Streams []Stream
+	Floor   vtime.Key
+	// Lineage holds the points of the scenario and of those that it comes from.
+	Lineage []int
+	// Label, if set, names the scenario in each line.
+	Label string
+}
+
+// Write merges the streams and writes the records as JSON lines.
 // It holds about one piece of each stream in memory.
-func Write(w io.Writer, p *plan.Plan, streams []Stream, floor vtime.Key) (Totals, error) {
+func Write(w io.Writer, p *plan.Plan, h History) (Totals, error) {
 	var pending cursors
-	for _, next := range streams {
-		c := &cursor{next: next}
+	for _, next := range h.Streams {
+		c := &cursor{next: next, lineage: h.Lineage}
 		if ok, err := c.advance(); err != nil {
 			return Totals{}, err
 		} else if ok {
@@ -42,11 +54,11 @@ func Write(w io.Writer, p *plan.Plan, streams []Stream, floor vtime.Key) (Totals
 
 	hash := sha256.New()
 	out := bufio.NewWriterSize(io.MultiWriter(w, hash), 64<<10)
-	lines := newFormat(p)
-	var totals Totals
+	lines := newFormat(p, h.Label)
+	totals := Totals{Last: make([]json.RawMessage, len(p.Groups))}
 	var line []byte
 	var last vtime.Key
-	for len(pending) > 0 && pending[0].Key.Less(floor) {
+	for len(pending) > 0 && pending[0].Key.Less(h.Floor) {
 		if pending[0].Key.Less(last) {
 			return Totals{}, fmt.Errorf("the stored record at %v is out of order", pending[0].Key)
 		}
@@ -59,6 +71,7 @@ func Write(w io.Writer, p *plan.Plan, streams []Stream, floor vtime.Key) (Totals
 			return Totals{}, err
 		}
 		totals.Records++
+		totals.Last[p.GroupOf(pending[0].Entity)] = pending[0].Data
 		if ok, err := pending[0].advance(); err != nil {
 			return Totals{}, err
 		} else if ok {
@@ -75,14 +88,19 @@ func Write(w io.Writer, p *plan.Plan, streams []Stream, floor vtime.Key) (Totals
 // format writes lines. They name a record's group only if there are several.
 type format struct {
 	plan   *plan.Plan
+	start  string
 	labels []string
 	latest vtime.Time // the last finite time
 }
 
-func newFormat(p *plan.Plan) format {
-	f := format{plan: p, labels: make([]string, len(p.Groups)), latest: math.MaxInt64}
+func newFormat(p *plan.Plan, scenario string) format {
+	f := format{plan: p, start: `{"time":`, labels: make([]string, len(p.Groups)), latest: math.MaxInt64}
 	if p.Time == vtime.Float {
 		f.latest = vtime.FromFloat(math.MaxFloat64)
+	}
+	if scenario != "" {
+		name, _ := json.Marshal(scenario) // a string always encodes
+		f.start = `{"scenario":` + string(name) + `,"time":`
 	}
 	for i, g := range p.Groups {
 		if len(p.Groups) > 1 {
@@ -101,7 +119,7 @@ func (f format) append(b []byte, r Record) ([]byte, error) {
 	if r.Key.Time > f.latest {
 		return nil, fmt.Errorf("a stored record is at %v, which is not a time", r.Key)
 	}
-	b = append(f.plan.Time.Append(append(b, `{"time":`...), r.Key.Time), f.labels[group]...)
+	b = append(f.plan.Time.Append(append(b, f.start...), r.Key.Time), f.labels[group]...)
 	b = strconv.AppendUint(append(b, `,"entity":`...), uint64(r.Entity-f.plan.Groups[group].First), 10)
 	return append(append(append(b, `,"data":`...), r.Data...), "}\n"...), nil
 }
@@ -109,11 +127,22 @@ func (f format) append(b []byte, r Record) ([]byte, error) {
 // cursor is at one record of a stream.
 type cursor struct {
 	Record
-	next Stream
-	rest []byte
+	next    Stream
+	rest    []byte
+	lineage []int
 }
 
 func (c *cursor) advance() (ok bool, err error) {
+	if ok, err = c.read(); ok && c.Entity == aliasMark {
+		seq, aliased := aliasIn(c.Data, c.lineage)
+		if ok, err = c.read(); aliased {
+			c.Key.Seq = seq
+		}
+	}
+	return ok, err
+}
+
+func (c *cursor) read() (ok bool, err error) {
 	for {
 		r := wire.NewReader(c.rest)
 		if c.Record = readRecord(&r); r.Err() == nil {

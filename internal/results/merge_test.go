@@ -44,12 +44,12 @@ func TestWriteMergesUpToTheFloor(t *testing.T) {
 `
 	for size := 1; size < 60; size++ {
 		var out strings.Builder
-		totals, err := Write(&out, oneGroup, []Stream{
+		totals, err := Write(&out, oneGroup, History{Floor: vtime.Key{Time: 9}, Streams: []Stream{
 			pieces(size, record(1, 3, `"c"`), record(2, 2, `{}`)),
 			pieces(size),
 			pieces(size, record(2, 0, `"z"`), record(2, 0, `"a"`), record(9, 0, `1`)),
-		}, vtime.Key{Time: 9})
-		if err != nil || out.String() != want || totals != (Totals{4, fmt.Sprintf("%x", sha256.Sum256([]byte(want)))}) {
+		}})
+		if err != nil || out.String() != want || totals.Records != 4 || totals.Digest != fmt.Sprintf("%x", sha256.Sum256([]byte(want))) {
 			t.Fatalf("pieces of %d give %+v, %v and\n%s", size, totals, err, &out)
 		}
 	}
@@ -57,7 +57,7 @@ func TestWriteMergesUpToTheFloor(t *testing.T) {
 
 func TestLinesNameTheGroupIfThereAreSeveral(t *testing.T) {
 	var out strings.Builder
-	_, err := Write(&out, twoGroups, []Stream{pieces(99, record(vtime.FromFloat(0.5), 3, "1"))}, vtime.End)
+	_, err := Write(&out, twoGroups, History{Floor: vtime.End, Streams: []Stream{pieces(99, record(vtime.FromFloat(0.5), 3, "1"))}})
 	if want := `{"time":0.5,"federate":"\"b\"","entity":1,"data":1}` + "\n"; err != nil || out.String() != want {
 		t.Errorf("got %s, %v", &out, err)
 	}
@@ -65,7 +65,7 @@ func TestLinesNameTheGroupIfThereAreSeveral(t *testing.T) {
 
 func TestTheLargestRecordFits(t *testing.T) {
 	large := Record{vtime.Key{Depth: math.MaxUint32, Sender: math.MaxUint32, Seq: math.MaxUint64}, 0, make([]byte, MaxRecord)}
-	if totals, err := Write(io.Discard, oneGroup, []Stream{pieces(MaxRecord+1, large.Append(nil))}, vtime.End); err != nil || totals.Records != 1 {
+	if totals, err := Write(io.Discard, oneGroup, History{Floor: vtime.End, Streams: []Stream{pieces(MaxRecord+1, large.Append(nil))}}); err != nil || totals.Records != 1 {
 		t.Errorf("got %+v, %v", totals, err)
 	}
 }
@@ -79,7 +79,7 @@ func TestDamagedStreamsAreErrors(t *testing.T) {
 		"endless record": func() ([]byte, error) { return bytes.Repeat([]byte{0xff}, 1<<16), nil },
 		"unreadable":     func() ([]byte, error) { return nil, errors.New("no copy is left") },
 	} {
-		if _, err := Write(io.Discard, twoGroups, []Stream{stream}, vtime.End); err == nil {
+		if _, err := Write(io.Discard, twoGroups, History{Floor: vtime.End, Streams: []Stream{stream}}); err == nil {
 			t.Errorf("%s: no error", name)
 		}
 	}
@@ -88,7 +88,7 @@ func TestDamagedStreamsAreErrors(t *testing.T) {
 func TestAFailedWriteIsAnError(t *testing.T) {
 	r, w := io.Pipe()
 	r.Close()
-	if _, err := Write(w, oneGroup, []Stream{pieces(99, record(1, 0, "1"))}, vtime.End); !errors.Is(err, io.ErrClosedPipe) {
+	if _, err := Write(w, oneGroup, History{Floor: vtime.End, Streams: []Stream{pieces(99, record(1, 0, "1"))}}); !errors.Is(err, io.ErrClosedPipe) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -96,9 +96,9 @@ func TestAFailedWriteIsAnError(t *testing.T) {
 func FuzzWrite(f *testing.F) {
 	f.Add(append(record(1, 0, "1"), record(3, 1, `{"a":2}`)...), record(2, 3, "[]"), uint8(4))
 	f.Fuzz(func(t *testing.T, a, b []byte, size uint8) {
-		whole, wholeErr := Write(io.Discard, twoGroups, []Stream{pieces(len(a), a), pieces(len(b), b)}, vtime.End)
-		split, splitErr := Write(io.Discard, twoGroups, []Stream{pieces(1+int(size), a), pieces(1+int(size), b)}, vtime.End)
-		if whole != split || (wholeErr == nil) != (splitErr == nil) {
+		whole, wholeErr := Write(io.Discard, twoGroups, History{Floor: vtime.End, Streams: []Stream{pieces(len(a), a), pieces(len(b), b)}})
+		split, splitErr := Write(io.Discard, twoGroups, History{Floor: vtime.End, Streams: []Stream{pieces(1+int(size), a), pieces(1+int(size), b)}})
+		if whole.Digest != split.Digest || (wholeErr == nil) != (splitErr == nil) {
 			t.Fatalf("whole: %+v, %v; in pieces: %+v, %v", whole, wholeErr, split, splitErr)
 		}
 	})

@@ -3,6 +3,10 @@
 package results
 
 import (
+	"iter"
+	"math"
+	"slices"
+
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -28,4 +32,47 @@ func (r Record) Append(b []byte) []byte {
 
 func readRecord(r *wire.Reader) Record {
 	return Record{Key: r.Key(), Entity: r.Uint32(), Data: r.Bytes()}
+}
+
+// All yields the records of a stream that is whole, without its aliases.
+func All(stream []byte) iter.Seq[Record] {
+	return func(yield func(Record) bool) {
+		for r := wire.NewReader(stream); r.More(); {
+			if record := readRecord(&r); record.Entity != aliasMark && !yield(record) {
+				return
+			}
+		}
+	}
+}
+
+// Alias gives the next record of a stream another send count in one scenario. A
+// shared federate handles an event once that its senders have numbered differently.
+type Alias struct {
+	Point int
+	Seq   uint64
+}
+
+// aliasMark is the entity of a record whose data is aliases.
+const aliasMark = math.MaxUint32
+
+// AppendAliases appends those of the next record, if there are any.
+func AppendAliases(stream []byte, aliases []Alias) []byte {
+	if len(aliases) == 0 {
+		return stream
+	}
+	var data []byte
+	for _, a := range aliases {
+		data = wire.AppendUint(wire.AppendUint(data, a.Point), a.Seq)
+	}
+	return Record{Entity: aliasMark, Data: data}.Append(stream)
+}
+
+// aliasIn returns the send count that aliases give in a scenario, if they give one.
+func aliasIn(data []byte, lineage []int) (seq uint64, ok bool) {
+	for r := wire.NewReader(data); r.More(); {
+		if point, seq := r.Uint(), r.Uint(); slices.Contains(lineage, int(point)) {
+			return seq, true
+		}
+	}
+	return 0, false
 }

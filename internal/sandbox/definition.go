@@ -46,7 +46,7 @@ func (in *instance) greet() (d guestabi.Description, err error) {
 }
 
 func unsound(m guestabi.Model) bool {
-	return m.Name == "" || max(len(m.Name), len(m.Build)) > maxName || m.Time != vtime.Integer && m.Time != vtime.Float ||
+	return m.Name == "" || max(len(m.Name), len(m.Build), len(m.State)) > maxName || m.Time != vtime.Integer && m.Time != vtime.Float ||
 		slices.ContainsFunc(m.Params, func(p guestabi.Param) bool { return len(p.Name) > maxName || !json.Valid([]byte(p.Default)) })
 }
 
@@ -72,7 +72,7 @@ func (in *instance) begin(c guestabi.Command, number uint64) []byte {
 }
 
 func define(instance func() *instance, index int, m guestabi.Model) *modelabi.Definition {
-	def := &modelabi.Definition{Name: m.Name, Build: m.Build, Time: m.Time, Event: m.Event, Journaled: m.Journaled, FOM: string(m.FOM)}
+	def := &modelabi.Definition{Name: m.Name, Build: m.Build, Time: m.Time, Event: m.Event, State: m.State, Journaled: m.Journaled, FOM: string(m.FOM)}
 	for i, p := range m.Params {
 		check := func(value json.RawMessage) (err error) {
 			defer asError(&err)
@@ -84,6 +84,24 @@ func define(instance func() *instance, index int, m guestabi.Model) *modelabi.De
 	}
 	for _, c := range m.Classes {
 		def.Classes = append(def.Classes, modelabi.Class{Name: c.Name, Interaction: c.Interaction, Heard: c.Heard, Dimensions: c.Dimensions})
+	}
+	def.Show = func(event []byte) []byte {
+		in := instance()
+		r := must(in.call(append(in.begin(guestabi.Show, uint64(index)), event...)))
+		return append([]byte(nil), r.Rest()...)
+	}
+	comparison := func(c guestabi.Command) func(a, b []byte) bool {
+		return func(a, b []byte) bool {
+			in := instance()
+			r := must(in.call(wire.AppendBytes(wire.AppendBytes(in.begin(c, uint64(index)), a), b)))
+			return r.Bool()
+		}
+	}
+	if m.AgreeEvents {
+		def.AgreeEvents = comparison(guestabi.AgreeEvents)
+	}
+	if m.AgreeRecords {
+		def.AgreeRecords = comparison(guestabi.AgreeRecords)
 	}
 	def.Configure = func(values modelabi.Values) (modelabi.Config, error) { return instance().configure(def, index, values) }
 	return def

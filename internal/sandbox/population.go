@@ -132,12 +132,39 @@ func (p *population) carryOut(r wire.Reader) []byte {
 			return wire.AppendUint(answer(), p.host.Entities(string(r.Bytes())))
 		case guestabi.Resource:
 			return append([]byte{byte(guestabi.Answer)}, p.host.Resource(string(r.Bytes()))...)
+		case guestabi.Decide:
+			choice := p.decide(&r)
+			return wire.AppendUint(answer(), choice)
 		case guestabi.More:
 			return answer()
 		default:
 			p.end(garbled)
 		}
 	}
+}
+
+// stateNeeded ends a decision whose condition reads a state that the guest has not sent.
+type stateNeeded struct{}
+
+// decide returns a choice from 1, or 0.
+func (p *population) decide(r *wire.Reader) (choice int) {
+	name := string(r.Bytes())
+	choices := make([]string, r.Count())
+	for i := range choices {
+		choices[i] = string(r.Bytes())
+	}
+	state := func() []byte { panic(stateNeeded{}) }
+	if r.Bool() {
+		shown := r.Bytes()
+		state = func() []byte { return shown }
+	}
+	p.check(r)
+	defer func() {
+		if cause := recover(); cause != nil && cause != (stateNeeded{}) {
+			panic(cause)
+		}
+	}()
+	return 1 + p.host.Decide(name, choices, state)
 }
 
 func (p *population) delay(r *wire.Reader) vtime.Time {

@@ -42,12 +42,21 @@ func TestAGuestGivesTheResultsOfItsBuiltInForm(t *testing.T) {
 		"until: 5\nfederates: [{CODE model: phold, params: {entities: 8}}]",
 		"until: 2000\nfederates: [{CODE model: mesh, count: 4, params: {memory: 200000, report_every: 50}}]",
 		"until: 60000\nfederates: [{CODE model: traffic, count: 2, params: {vehicles: 100}}]",
+		"until: 200\ndecisions: {policy: {when: state.Backlog > 1500}}\nfederates: [{model: supply-agent}, {CODE model: supply-factory}, {model: supply-transport}]",
 	} {
 		want, _ := results(node.Scenario{File: "x.yaml", Text: []byte(strings.Replace(text, "CODE", "", 1)), Sync: "sequential"})
 		guest := node.Scenario{File: "x.yaml", Text: []byte(strings.Replace(text, "CODE", code, 1)), Files: files, Check: strings.Contains(text, "phold")}
 		got, s := results(guest)
 		if rolledBack += s.EventsRolledBack; !bytes.Equal(got, want) {
 			t.Errorf("%s: the results differ", text)
+		}
+	}
+	// A guest shows and compares events as it would built in, and is a replica like any.
+	for _, voting := range []string{"tolerance: 1e-9", "compare: model"} {
+		text := "until: 120\nfederates: [{" + code + "model: gauges, replicas: [{}, {}, {model: gauges-running}], voting: {" + voting + "}}]"
+		_, s := results(node.Scenario{File: "x.yaml", Text: []byte(text), Files: files, Colocate: true})
+		if len(s.FaultyReplicas) != 1 || !strings.HasPrefix(s.FaultyReplicas[0].Value, `sent {"Cue":false,"Mean":3.9`) {
+			t.Errorf("with %s, the faulty are %+v", voting, s.FaultyReplicas)
 		}
 	}
 	if rolledBack == 0 {

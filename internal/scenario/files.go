@@ -27,13 +27,13 @@ type Attached struct {
 	Open func(code []byte, caps plan.Caps) (modelabi.Catalog, error)
 }
 
-// Need is a file or a package that a scenario names, and where.
+// Need is a file, a package or a model that a scenario names, and where.
 type Need struct{ Name, At string }
 
-// Wants is what must be attached to a scenario.
+// Wants is what a scenario names outside itself. Its code and resources must be attached.
 type Wants struct {
-	Code, Resources []Need
-	Native          bool
+	Code, Resources, Models []Need
+	Native                  bool
 }
 
 // Needs overlooks mistakes, which Parse reports.
@@ -58,8 +58,9 @@ func Needs(file string, text []byte) (w Wants) {
 			}
 		case "federates":
 			for _, item := range f.value.items {
-				if i := slices.IndexFunc(item.fields, func(f field) bool { return f.key == "code" }); i >= 0 {
-					note(&w.Code, item.fields[i].value)
+				for _, part := range append([]*value{item}, item.field("replicas").items...) {
+					note(&w.Code, part.field("code"))
+					note(&w.Models, part.field("model"))
 				}
 			}
 		}
@@ -180,7 +181,11 @@ func (p *parser) chooseModel(g *group, s section) {
 	if v := p.require(s, "model", "add model: NAME"); v != nil {
 		name, ok := p.text(v, "model")
 		if g.model = models[name]; ok && g.model == nil {
-			p.add(v.at, "unknown model %s; %s", v, suggest(name, slices.Sorted(maps.Keys(models))))
+			advice := suggest(name, slices.Sorted(maps.Keys(models)))
+			if s.get("code") == nil {
+				advice += "; for a model of your own add code: ./FOLDER, or use the program that has it built in"
+			}
+			p.add(v.at, "unknown model %s; %s", v, advice)
 		}
 	}
 }
@@ -188,7 +193,11 @@ func (p *parser) chooseModel(g *group, s section) {
 // finishShipping checks the entries against each other, and notes the files in the plan.
 func (p *parser) finishShipping(result *plan.Plan, groups []*group) {
 	byName := map[string]*modelabi.Definition{}
+	all := slices.Clone(groups)
 	for _, g := range groups {
+		all = append(all, g.replicas...)
+	}
+	for _, g := range all {
 		switch other := byName[g.Model]; {
 		case g.model == nil:
 		case other != nil && other != g.model:

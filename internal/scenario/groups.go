@@ -16,16 +16,21 @@ import (
 // group is an entry of the federates list.
 type group struct {
 	plan.Group
-	at        place
-	model     *modelabi.Definition // nil after a mistake
-	count     int                  // 0 if not given
-	syncs     []plan.Sync
-	memory    int64
-	lookahead vtime.Time
+	at     place
+	model  *modelabi.Definition // nil after a mistake
+	count  int                  // 0 if not given
+	syncs  []plan.Sync
+	memory int64
+	// latency is the model's lookahead, and lookahead the least of any replica.
+	latency, lookahead vtime.Time
 
 	paramsAt  place
 	badParams bool
 	overrides map[string]*value // from --set, by parameter
+
+	// replicas have only a model and parameters, of which they set the pinned ones themselves.
+	replicas []*group
+	pinned   []string
 }
 
 func (p *parser) groups(v *value) []*group {
@@ -43,8 +48,8 @@ func (p *parser) groups(v *value) []*group {
 	for _, item := range v.items {
 		g := p.group(item)
 		groups = append(groups, g)
-		if total += max(g.count, 1); total > plan.MaxFederates {
-			p.add(g.at, "the run has more than %d federates; lower count, or remove entries", plan.MaxFederates)
+		if total += max(g.count, 1) * max(len(g.replicas), 1); total > plan.MaxFederates {
+			p.add(g.at, "the run has more than %d federates, replicas included; lower count, or remove entries", plan.MaxFederates)
 			g.model = nil // the later entries are unread, so --set cannot be judged
 			break
 		}
@@ -70,7 +75,8 @@ func (p *parser) claim(taken map[string]place, name string, at place) bool {
 
 func (p *parser) group(v *value) *group {
 	g := &group{at: v.at, paramsAt: v.at, memory: plan.DefaultMemory, overrides: map[string]*value{}}
-	s, ok := p.section(v, "a federate", "name", "model", "count", "params", "sync", "memory", "code", "requires", "prefers")
+	s, ok := p.section(v, "a federate", "name", "model", "count", "params", "sync", "memory", "code", "requires", "prefers",
+		"replicas", "voting")
 	if !ok {
 		return g
 	}
@@ -97,6 +103,7 @@ func (p *parser) group(v *value) *group {
 		g.Model, g.Build = g.model.Name, g.model.Build
 		p.params(g, s.get("params"))
 	}
+	p.replicas(g, s)
 	return g
 }
 

@@ -98,9 +98,13 @@ func suggest(name string, valid []string) string {
 	if len(valid) == 0 {
 		return "there are none to choose from"
 	}
-	best, _ := nearest(name, valid)
+	best, slip := nearest(name, valid)
 	if len(valid) > maxListed {
 		valid = append(valid[:maxListed:maxListed], "...")
 	}
-	return fmt.Sprintf("did you mean %q? (valid: %s)", best, strings.Join(valid, ", "))
+	step := "choose another"
+	if lower := strings.ToLower(name); slip || strings.HasPrefix(best, lower) || strings.HasPrefix(lower, best) {
+		step = fmt.Sprintf("did you mean %q?", best)
+	}
+	return fmt.Sprintf("%s (valid: %s)", step, strings.Join(valid, ", "))
 }

@@ -66,6 +66,8 @@ func override(groups []*group, target string, v *value) (found bool) {
 	for _, g := range groups {
 		if g.model != nil && (!qualified || g.Name == federate) && g.param(param) != nil {
 			g.overrides[param], found = v, true
+		} else if override(g.replicas, target, v) { // whose model has a parameter of its own
+			found = true
 		}
 	}
 	return found

@@ -146,8 +146,9 @@ func (p *parser) configure(groups []*group) {
 			p.add(at, "model %q: %v", g.Model, err)
 			continue
 		}
-		g.Range, g.lookahead = plan.Range{First: uint32(next), Entities: uint32(config.Entities)}, config.Lookahead
+		g.Range, g.latency, g.lookahead = plan.Range{First: uint32(next), Entities: uint32(config.Entities)}, config.Lookahead, config.Lookahead
 		next += config.Entities
+		p.configureReplicas(g)
 	}
 }
 

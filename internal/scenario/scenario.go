@@ -24,6 +24,12 @@ type Overrides struct {
 	Set []string
 	// Check makes the run sequential and has it handle each event twice.
 	Check bool
+	// Colocate lets replicas share a node.
+	Colocate bool
+	// Clone, if set, is "entire", "incremental" or "none".
+	Clone string
+	// Choose fixes decisions, each as "DECISION=CHOICE" or as the name of a scenario.
+	Choose []string
 	Attached
 }
 
@@ -52,7 +58,7 @@ func Parse(file string, text []byte, o Overrides, models modelabi.Catalog) (*pla
 
 func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	top, ok := p.section(root, "a scenario", "name", "until", "sync", "checkpoint", "federates", "federation",
-		"resources", "native", "guests", "balance")
+		"resources", "native", "guests", "balance", "decisions", "cloning")
 	if !ok {
 		return nil
 	}
@@ -81,25 +87,32 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	}
 	for _, v := range []*value{top.get("until"), untilFlag} {
 		if v != nil {
-			result.Until = p.until(v, result.Time)
+			result.Until = p.time(v, "until", result.Time)
 		}
 	}
 	p.configure(groups)
 	result.Latency = p.classes(groups)
 	result.Federation = p.federation(top.get("federation"), groups)
+	p.cloning(result, top, o, groups)
 	if p.finishShipping(result, groups); p.failed() {
 		return nil
 	}
 
+	alone := sync == plan.Sequential || o.Check
 	for _, g := range groups {
+		if alone {
+			g.Voting = nil
+		}
 		if o.Sync != "" || g.syncs == nil {
 			g.syncs = []plan.Sync{sync}
 		}
 		result.Groups = append(result.Groups, g.Group)
 		result.Federates = append(result.Federates, g.federates()...)
 	}
-	if sync == plan.Sequential || o.Check {
+	if alone {
 		result.Federates = []plan.Federate{sequential(groups)}
+	} else if replicate(result, groups); result.Replicated() {
+		result.Colocated = o.Colocate
 	}
 	return result
 }
@@ -121,17 +134,17 @@ func (p *parser) sync(v *value, valid []string) plan.Sync {
 	return plan.Sync(text)
 }
 
-func (p *parser) until(v *value, kind vtime.Kind) vtime.Time {
+func (p *parser) time(v *value, what string, kind vtime.Kind) vtime.Time {
 	if kind == vtime.Integer {
-		return vtime.Time(p.whole(v, "until", 1, math.MaxInt64))
+		return vtime.Time(p.whole(v, what, 1, math.MaxInt64))
 	}
-	n, ok := p.number(v, "until")
+	n, ok := p.number(v, what)
 	if !ok {
 		return 0
 	}
 	f, err := strconv.ParseFloat(n, 64)
 	if err != nil || f <= 0 {
-		p.add(v.at, "until is %s; it must be above 0 and finite", v)
+		p.add(v.at, "%s is %s; it must be above 0 and finite", what, v)
 	}
 	return vtime.FromFloat(f)
 }

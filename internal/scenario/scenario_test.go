@@ -88,7 +88,7 @@ func TestPlan(t *testing.T) {
 	params := func(entities, delay, seed string) modelabi.Values {
 		return modelabi.Values{
 			"entities": []byte(entities), "min_delay": []byte(delay), "seed": []byte(seed),
-			"tokens": []byte("4"), "spread": []byte("8"), "emit_every": []byte("4096"), "work": []byte("0"),
+			"tokens": []byte("4"), "spread": []byte("8"), "emit_every": []byte("4096"), "work": []byte("0"), "choices": []byte("1"), "decide_at": []byte("0"),
 		}
 	}
 	build := catalog(t)["mixer"].Build
@@ -96,8 +96,8 @@ func TestPlan(t *testing.T) {
 		Name: "two", Time: vtime.Integer, Until: 1_000_000,
 		Checkpoint: plan.Checkpoint{Every: 250 * time.Millisecond, MaxAge: 90 * time.Second},
 		Groups: []plan.Group{
-			{Range: plan.Range{Entities: 10}, Name: "a.b", Model: "mixer", Build: build, Params: params("10", "5", "18446744073709551615")},
-			{Range: plan.Range{First: 10, Entities: 2}, Name: "mixer", Model: "mixer", Build: build, Params: params("2", "3", "1")},
+			{Range: plan.Range{Entities: 10}, Name: "a.b", Implementation: plan.Implementation{Model: "mixer", Build: build, Params: params("10", "5", "18446744073709551615")}},
+			{Range: plan.Range{First: 10, Entities: 2}, Name: "mixer", Implementation: plan.Implementation{Model: "mixer", Build: build, Params: params("2", "3", "1")}},
 		},
 		Federates: []plan.Federate{
 			{Range: plan.Range{First: 0, Entities: 3}, Name: "a.b-0", Sync: plan.Optimistic, Lookahead: 5, Memory: 3 << 19},

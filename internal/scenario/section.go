@@ -26,8 +26,6 @@ func (m *mistakes) section(v *value, what string, keys ...string) (section, bool
 		case slices.Contains(keys, f.key):
 			s.values[f.key] = f.value
 		case m.full():
-		case f.key == "replicas":
-			m.add(f.at, "replicas are not supported; remove the key")
 		default:
 			m.add(f.at, "unknown key %s in %s; %s", quote(f.key), what, suggestKey(f.key, keys))
 			before, _, _ := strings.Cut(f.key, ":")

@@ -43,6 +43,14 @@ type field struct {
 	value *value
 }
 
+// field returns an empty value for a key that is absent.
+func (v *value) field(key string) *value {
+	if i := slices.IndexFunc(v.fields, func(f field) bool { return f.key == key }); i >= 0 {
+		return v.fields[i].value
+	}
+	return &value{at: v.at}
+}
+
 // String describes v in a message.
 func (v *value) String() string {
 	switch v.kind {

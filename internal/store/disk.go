@@ -1,6 +1,11 @@
 // Package store is a node's durable memory: a small key-value interface, which
-// the simulator also implements, and Badger behind it.
+// package badgerdisk and the simulator implement.
 package store
+
+import "errors"
+
+// ErrDamaged marks a disk that has lost some of what was synced to it.
+var ErrDamaged = errors.New("it is damaged")
 
 // MaxValue is the size limit of a value.
 const MaxValue = 256<<10 + 64

@@ -6,22 +6,19 @@ import (
 	"unicode"
 )
 
-// cell keeps a number's own digits, so that no 64-bit value is rounded.
 func cell(value json.RawMessage) string {
-	if len(value) == 0 || string(value) == "null" {
-		return ""
+	if len(value) > 0 && strings.ContainsRune(`"[{`, rune(value[0])) {
+		return defuse(plain(value))
 	}
-	switch value[0] {
-	case '"':
-		var text string
-		if json.Unmarshal(value, &text) == nil {
-			return defuse(text)
-		}
-	case '[', '{':
-	default:
-		return string(value)
+	return plain(value)
+}
+
+// plain keeps a number's own digits, so that no 64-bit value is rounded.
+func plain(value json.RawMessage) (text string) {
+	if len(value) > 0 && (value[0] == '"' || value[0] == 'n') && json.Unmarshal(value, &text) == nil {
+		return text
 	}
-	return defuse(string(value))
+	return string(value)
 }
 
 // defuse puts an apostrophe wherever a spreadsheet could take text for a

@@ -1,7 +1,7 @@
 // Package table turns results, as JSON lines, into CSV.
 //
-// The columns are time, federate if any record has one, entity, and then the
-// keys of the records' data in the order in which they first appear. Memory
+// The columns are scenario and federate if any record has them, time, entity, and
+// then the keys of the records' data in the order in which they first appear. Memory
 // grows with the longest record and the number of columns, not with the rows.
 package table
 
@@ -27,6 +27,7 @@ const (
 )
 
 type record struct {
+	Scenario json.RawMessage `json:"scenario"`
 	Time     json.RawMessage `json:"time"`
 	Federate json.RawMessage `json:"federate"`
 	Entity   json.RawMessage `json:"entity"`
@@ -36,6 +37,7 @@ type record struct {
 // columns finds a value's column by its path, since {"a.b":1} and {"a":{"b":1}}
 // have the same dotted name.
 type columns struct {
+	scenario bool
 	federate bool
 	index    map[string]int
 	paths    [][]string
@@ -45,7 +47,7 @@ type columns struct {
 func WriteCSV(ctx context.Context, w io.Writer, lines io.ReadSeeker) error {
 	c := &columns{index: map[string]int{}}
 	err := eachRecord(ctx, lines, func(r record) error {
-		c.federate = c.federate || r.Federate != nil
+		c.scenario, c.federate = c.scenario || r.Scenario != nil, c.federate || r.Federate != nil
 		return flatten(r.Data, nil, c.add)
 	})
 	if err != nil {
@@ -59,10 +61,7 @@ func WriteCSV(ctx context.Context, w io.Writer, lines io.ReadSeeker) error {
 	fixed := len(row) - len(c.paths)
 	err = eachRecord(ctx, lines, func(r record) error {
 		clear(row)
-		row[0], row[fixed-1] = cell(r.Time), cell(r.Entity)
-		if c.federate {
-			row[1] = cell(r.Federate)
-		}
+		copy(row, c.fixed(cell(r.Scenario), cell(r.Time), cell(r.Federate), cell(r.Entity)))
 		err := flatten(r.Data, nil, func(path []string, value json.RawMessage) error {
 			i, known := c.index[pathKey(path)]
 			if !known {
@@ -164,12 +163,21 @@ func pathKey(path []string) string {
 	return "\xff" + strings.Join(path, "\xff")
 }
 
+// fixed returns the cells before the data.
+func (c *columns) fixed(scenario, time, federate, entity string) (cells []string) {
+	if c.scenario {
+		cells = append(cells, scenario)
+	}
+	if cells = append(cells, time); c.federate {
+		cells = append(cells, federate)
+	}
+	return append(cells, entity)
+}
+
 // header gives every column a name of its own.
 func (c *columns) header() []string {
-	names := []string{"time", "entity"}
-	if c.federate {
-		names = slices.Insert(names, 1, "federate")
-	}
+	names := c.fixed("scenario", "time", "federate", "entity")
+	fixed := len(names)
 	_, bareData := c.index[pathKey(nil)]
 	uses := map[string]int{}
 	for _, path := range c.paths {
@@ -177,7 +185,7 @@ func (c *columns) header() []string {
 		switch {
 		case len(path) == 0:
 			name = "data"
-		case name == "", name == "time", name == "entity", name == "federate" && c.federate, name == "data" && bareData:
+		case name == "", slices.Contains(names[:fixed], name), name == "data" && bareData:
 			name = "data." + name
 		}
 		name = defuse(name)

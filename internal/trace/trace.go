@@ -1,5 +1,5 @@
 // Package trace names the notable things that happen inside a node. The node's
-// log and the simulator's counters read the same stream.
+// log and timeline, and the simulator's counters, read the same stream.
 package trace
 
 import "log/slog"
@@ -14,6 +14,7 @@ const (
 	VotesChanged     Kind = "voters changed"
 	NodeUp           Kind = "node is up"
 	NodeDown         Kind = "node is down"
+	NodeLeft         Kind = "node has left"
 	Paused           Kind = "paused without a majority"
 	Resumed          Kind = "has a majority again"
 	DiskFull         Kind = "disk is full; taking no more data"
@@ -22,6 +23,8 @@ const (
 	FederateStarted  Kind = "federate started"
 	FederateRestored Kind = "federate restored from its checkpoint"
 	FederateReplaced Kind = "dropped a federate that was replaced"
+	FederateLost     Kind = "federate lost"
+	Recovered        Kind = "federate restarted after a fault"
 	FederateHung     Kind = "federate hangs"
 	BlockDamaged     Kind = "block is damaged or missing"
 	BlockRepaired    Kind = "block repaired from another copy"
@@ -30,12 +33,16 @@ const (
 	Closed           Kind = "taking no work"
 	Opened           Kind = "taking work again"
 	BadInput         Kind = "refused a peer's data"
+	ReplicaFaulty    Kind = "replica is faulty"
+	ReplicaRetired   Kind = "replica retired"
+	NodeBarred       Kind = "node is barred, since its replicas are outvoted again and again"
 )
 
 // Steps of the protocols, which are frequent.
 const (
 	Captured       Kind = "checkpoint taken"
 	Stable         Kind = "stable line advanced"
+	BranchStarted  Kind = "branch of a tree started"
 	RoundAbandoned Kind = "checkpoint round abandoned"
 	FrameEarly     Kind = "frame held for a later epoch"
 	FrameStale     Kind = "frame of an old incarnation dropped"
@@ -46,17 +53,21 @@ const (
 	HeldBack       Kind = "federate held back"
 	LinkRepeat     Kind = "link dropped a repeated frame"
 	BatchRepeat    Kind = "channel dropped a repeated batch"
+	ReplicaJoined  Kind = "replica joined its siblings"
+	FrameFetched   Kind = "frame fetched from another replica"
+	FrameOutvoted  Kind = "frame outvoted"
+	CallMissed     Kind = "checkpoint round called too late"
 	RolledBack     Kind = "classic federate rolled back"
 )
 
 // Level returns the level at which a kind is logged.
 func (k Kind) Level() slog.Level {
 	switch k {
-	case NodeDown, Paused, DiskFull, FederateHung, BlockDamaged, BadInput:
+	case NodeDown, FederateLost, Paused, DiskFull, FederateHung, BlockDamaged, BadInput, ReplicaFaulty, ReplicaRetired, NodeBarred:
 		return slog.LevelWarn
-	case BecameLeader, NodeUp, Resumed, RunStarted, RunEnded, FederateRestored, FederateReplaced, BlockRepaired, Moved, Closed, Opened:
+	case BecameLeader, NodeUp, NodeLeft, Recovered, Resumed, RunStarted, RunEnded, FederateRestored, FederateReplaced, BlockRepaired, Moved, Closed, Opened:
 		return slog.LevelInfo
-	case FrameStale, FrameEarly, ReplayDropped, LinkRepeat, BatchRepeat, RolledBack: // one for each message
+	case FrameStale, FrameEarly, ReplayDropped, LinkRepeat, BatchRepeat, RolledBack, FrameFetched, FrameOutvoted: // one for each message
 		return slog.LevelDebug - 4
 	default:
 		return slog.LevelDebug

@@ -54,9 +54,9 @@ func rank(addrs []ma.Multiaddr) (ranked []network.AddrDelay) {
 	return ranked
 }
 
-// Dial connects to a member at its addresses, at those that have been found, or
+// dialMember connects to a member at its addresses, at those that have been found, or
 // through its relays or the given ones, which it may share.
-func Dial(ctx context.Context, h host.Host, roster *pool.Roster, m *pool.Member, relayed []string) error {
+func dialMember(ctx context.Context, h host.Host, roster *pool.Roster, m *pool.Member, relayed []string) error {
 	id, err := peer.Decode(m.Peer)
 	if err != nil || h.Network().Connectedness(id) == network.Connected {
 		return err

@@ -6,6 +6,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	p2p "github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -58,7 +59,16 @@ func (r *remote) refuse(name, why string) {
 	}
 }
 
-func (r *remote) open(ctx context.Context) (network.Stream, error) {
+// Open returns a stream to a member, for a protocol of the caller's.
+func (t *Transport) Open(ctx context.Context, to wire.NodeID, id p2p.ID) (network.Stream, error) {
+	r := t.remote(to)
+	if r == nil {
+		return nil, swarm.ErrGaterDisallowedConnection
+	}
+	return r.open(ctx, id)
+}
+
+func (r *remote) open(ctx context.Context, id p2p.ID) (network.Stream, error) {
 	cfg, roster := &r.t.cfg, r.t.cfg.Roster()
 	m := roster.Member(r.id)
 	if m == nil {
@@ -70,9 +80,9 @@ func (r *remote) open(ctx context.Context) (network.Stream, error) {
 	if cfg.Finder != nil {
 		relayed = cfg.Finder.Relayed()
 	}
-	err := Dial(ctx, cfg.Host, roster, m, relayed)
+	err := dialMember(ctx, cfg.Host, roster, m, relayed)
 	if err == nil {
-		return cfg.Host.NewStream(network.WithNoDial(ctx, "it has been dialled"), r.peer, protocol)
+		return cfg.Host.NewStream(network.WithNoDial(ctx, "it has been dialled"), r.peer, id)
 	}
 	if processIsGone(err) {
 		r.t.node.Refused(r.id)
@@ -89,7 +99,7 @@ func (t *Transport) Ping(ctx context.Context, m *pool.Member) network.Conn {
 	if r == nil {
 		return nil
 	}
-	s, err := r.open(ctx)
+	s, err := r.open(ctx, protocol)
 	if err != nil {
 		return nil
 	}

@@ -90,7 +90,7 @@ func (w *writer) run() {
 			}
 		}
 		w.unanswered.CompareAndSwap(0, 1)
-		if s, err := w.open(w.ctx); err == nil {
+		if s, err := w.open(w.ctx, protocol); err == nil {
 			opened := time.Now()
 			w.serve(s)
 			if eager = redials; time.Since(opened) > maxBackoff {

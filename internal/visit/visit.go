@@ -6,8 +6,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -41,7 +41,52 @@ type Progress struct {
 	// lasted a while, Needs is the promise that it wants of them.
 	Waiting bool      `json:"waiting,omitempty"`
 	Needs   vtime.Key `json:"needs,omitzero"`
+	// Crowded is set while senders wait for it to evoke its callbacks.
+	Crowded bool `json:"crowded,omitempty"`
+	// Behind is the member that it cannot send to, for want of room there.
+	Behind uint32 `json:"behind,omitempty"`
+	Waits  Waits  `json:"waits,omitzero"`
 }
+
+// Waits says for how many ticks a visitor has waited for each thing, or 0. Clocks
+// differ, so these are not dates. They rise by whole seconds after the first.
+type Waits struct {
+	// Time counts from when the others' time last moved.
+	Time int `json:"time,omitempty"`
+	// Point is for the oldest open synchronization point that it has achieved.
+	Point int `json:"point,omitempty"`
+	// Pause is for a save or a restore, Loss for a lost member, and Room for Behind.
+	Pause int `json:"pause,omitempty"`
+	Loss  int `json:"loss,omitempty"`
+	Room  int `json:"room,omitempty"`
+}
+
+// Freezer is a Visitor that can hand its whole state to another; see hlaabi.Thaw.
+type Freezer interface {
+	// Freeze returns nil, and has no effect, in the middle of something.
+	// Otherwise the visitor must not be used again.
+	Freeze() Frozen
+}
+
+// Frozen is the state of a visitor.
+type Frozen []byte
+
+// Keeper is what an LRC needs of a checkpoint.Keeper.
+type Keeper interface {
+	Host(pool.Incarnation, checkpoint.Guest)
+	Lodge(pool.Incarnation, checkpoint.Guest)
+	Save(checkpoint.Capture)
+	State(pool.Checkpoint, func([]byte, error))
+}
+
+// Loader is a checkpoint.Guest that only takes its state.
+type Loader func(state []byte)
+
+// Load implements checkpoint.Guest.
+func (l Loader) Load(state []byte) { l(state) }
+
+// Waiting implements checkpoint.Guest.
+func (Loader) Waiting(string) {}
 
 // Host is a node as an LRC sees it. Only Park may block.
 type Host struct {
@@ -62,6 +107,8 @@ type Host struct {
 	Park func(ctx context.Context, woken <-chan struct{}) error
 	// Unpark, if set, is due after each such close.
 	Unpark func()
+	// Go, if set, runs a function that may park beside its caller, with a Host for its use.
+	Go func(func(Host))
 	// Poll, if set, delivers the frames that have arrived.
 	Poll func()
 
@@ -70,8 +117,10 @@ type Host struct {
 
 	// Topics is nil if the node has no pubsub. Links then carry everything.
 	Topics Topics
+	// Taps is nil if nobody can listen.
+	Taps Taps
 
-	Keeper    *checkpoint.Keeper
+	Keeper    Keeper
 	Scheduler actor.Scheduler
 	Now       func() time.Time
 	Trace     trace.Sink

@@ -111,6 +111,12 @@ func (a Key) String() string {
 	return fmt.Sprintf("(%d,%d,%d,%d)", a.Time, a.Depth, a.Sender, a.Seq)
 }
 
+// Batch returns the start of the events that a's sender has sent for a's time and depth.
+func (a Key) Batch() Key {
+	a.Seq = 0
+	return a
+}
+
 // Min returns the earlier key.
 func Min(a, b Key) Key {
 	if b.Less(a) {

@@ -19,7 +19,10 @@ func newModel(def *modelabi.Definition) (*model, error) {
 }
 
 func (m *model) describe() guestabi.Model {
-	d := guestabi.Model{Name: m.Name, Build: modelabi.Portable(m.Build), Time: m.Time, Event: m.Event, Journaled: m.Journaled, FOM: []byte(m.FOM)}
+	d := guestabi.Model{
+		Name: m.Name, Build: modelabi.Portable(m.Build), Time: m.Time, Event: m.Event, Journaled: m.Journaled, FOM: []byte(m.FOM),
+		State: m.State, AgreeEvents: m.AgreeEvents != nil, AgreeRecords: m.AgreeRecords != nil,
+	}
 	for _, p := range m.Params {
 		d.Params = append(d.Params, guestabi.Param{Name: p.Name, Help: p.Help, Text: p.Text, Default: string(p.Default)})
 	}

@@ -85,6 +85,22 @@ func (p *population) Request(q *modelabi.Request) (object uint64) {
 	return r.Word()
 }
 
+func (p *population) Decide(name string, choices []string, state func() []byte) int {
+	for shown := false; ; shown = true {
+		b := wire.AppendUint(wire.AppendBytes(p.report(guestabi.Decide), []byte(name)), len(choices))
+		for _, choice := range choices {
+			b = wire.AppendBytes(b, []byte(choice))
+		}
+		if p.out = wire.AppendBool(b, shown); shown {
+			p.out = wire.AppendBytes(p.out, state())
+		}
+		r := p.ask()
+		if choice := int(r.Uint()); choice > 0 {
+			return choice - 1
+		}
+	}
+}
+
 func (p *population) Entities(group string) int {
 	if p.sizes[group] == 0 {
 		p.out = wire.AppendBytes(p.report(guestabi.Entities), []byte(group))

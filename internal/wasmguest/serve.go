@@ -92,6 +92,15 @@ func (s *server) obey(command guestabi.Command, r wire.Reader) {
 		if err = s.models[r.Uint()].Params[r.Uint()].Check(r.Rest()); err == nil {
 			s.out = s.done()
 		}
+	case guestabi.Show:
+		text := s.models[r.Uint()].Show(r.Rest())
+		s.out = append(s.done(), text...)
+	case guestabi.AgreeEvents:
+		agree := s.models[r.Uint()].AgreeEvents(r.Bytes(), r.Bytes())
+		s.out = wire.AppendBool(s.done(), agree)
+	case guestabi.AgreeRecords:
+		agree := s.models[r.Uint()].AgreeRecords(r.Bytes(), r.Bytes())
+		s.out = wire.AppendBool(s.done(), agree)
 	case guestabi.Configure:
 		err = s.configure(s.models[r.Uint()], r.Rest())
 	case guestabi.Populate:

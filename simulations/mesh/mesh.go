@@ -13,14 +13,14 @@ import (
 )
 
 type params struct {
-	Members     int     `min:"2" max:"4096"`
+	Members     int     `min:"2" max:"4096" help:"those that exchange messages"`
 	Topology    string  `help:"full, ring or star"`
 	Interval    float64 `min:"0" help:"mean time between two messages of a member"`
 	Transit     float64 `min:"0" help:"mean time that a message travels"`
 	ReportEvery int     `min:"1" help:"a member emits its statistics after this many messages"`
 	Memory      int     `min:"0" max:"1000000000" help:"bytes that a member keeps beside its statistics"`
 	Churn       float64 `min:"0" max:"1" help:"the share of those, evenly spread, that its messages overwrite in turn"`
-	Seed        uint64
+	Seed        uint64  `help:"of the random generators"`
 }
 
 type state struct {

@@ -5,11 +5,11 @@ package phold
 import "github.com/p2pfed/p2pfed/model"
 
 type params struct {
-	Entities  int     `min:"1"`
+	Entities  int     `min:"1" help:"those that the tokens hop among"`
 	Tokens    int     `min:"0" max:"1000000" help:"events that each entity starts with"`
 	Remote    float64 `min:"0" max:"1" help:"chance that a token goes to a random entity"`
 	Lookahead float64 `min:"0" help:"least delay of a hop"`
-	Seed      uint64
+	Seed      uint64  `help:"of the random generators"`
 }
 
 type state struct{ Events uint64 }

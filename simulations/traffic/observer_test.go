@@ -30,13 +30,16 @@ func must[T any](v T, err error) T {
 }
 
 // embed adds a node in this process, which has no models.
-func (l *lab) embed() *hla.RTI {
+func (l *lab) embed() *hla.RTI { return l.embedWith(node.FedPro{}).RTI() }
+
+func (l *lab) embedWith(port node.FedPro) *node.Node {
 	n, err := node.Start(l.ctx, node.Config{
 		Dir: l.t.TempDir(), Join: must(l.Invite(l.ctx)), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", FailureTimeout: 20 * time.Second,
+		FedPro: port,
 	})
 	check(l.t, err)
 	l.t.Cleanup(func() { _ = n.Close() })
-	return n.RTI()
+	return n
 }
 
 func (l *lab) join(rti *hla.RTI, federation, name string, handler func(hla.Event) error) *hla.Federate {

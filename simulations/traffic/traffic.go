@@ -17,12 +17,12 @@ import (
 var FOM string
 
 type params struct {
-	Vehicles    int   `min:"0" max:"1000000"`
-	Districts   int64 `min:"1" max:"100" help:"districts along a side of the city"`
-	Blocks      int64 `min:"2" max:"100" help:"blocks of 100 m along a side of a district"`
-	DDM         bool  `param:"ddm" help:"subscribe to what is in sight, instead of the whole city"`
-	ReportEvery int64 `min:"1" help:"seconds between the records of a district"`
-	Seed        uint64
+	Vehicles    int    `min:"0" max:"1000000" help:"in the whole city"`
+	Districts   int64  `min:"1" max:"100" help:"districts along a side of the city"`
+	Blocks      int64  `min:"2" max:"100" help:"blocks of 100 m along a side of a district"`
+	DDM         bool   `param:"ddm" help:"subscribe to what is in sight, instead of the whole city"`
+	ReportEvery int64  `min:"1" help:"seconds between the records of a district"`
+	Seed        uint64 `help:"of the random generators"`
 }
 
 type state struct {

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/store"
+	"github.com/p2pfed/p2pfed/internal/badgerdisk"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -26,7 +26,7 @@ var wordy = spec{federates: 3, until: 100, padding: 1000}
 // editBlocks changes every block of a stopped node that is at least of a size.
 func editBlocks(t *testing.T, n *testnet.Node, size int, edit func([]byte) []byte) {
 	t.Helper()
-	disk, err := store.Open(filepath.Join(n.Dir(), blocksDB))
+	disk, err := badgerdisk.Open(filepath.Join(n.Dir(), blocksDB))
 	check(t, err)
 	keys, err := disk.Keys("block/")
 	check(t, err)

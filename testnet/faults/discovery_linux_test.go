@@ -66,10 +66,11 @@ func TestNodesBehindNATsFinishARun(t *testing.T) {
 	})
 }
 
-func TestTwentyNodesBehindOneAddressJoin(t *testing.T) {
+// By default libp2p takes eight connections from one address.
+func TestManyNodesBehindOneAddressJoin(t *testing.T) {
 	long(t)
 	sandboxed(t, func() {
-		const behind = 20
+		behind := repetitions(0, 10, 20)
 		network := newNetwork(t, append([]int{0}, slices.Repeat([]int{1}, behind)...))
 		l := startLab(t, 1+behind, testnet.Config{Place: network.place, Flags: trusting}) // it returns when all are up
 		l.submit(l.Nodes()[0], spec{federates: 6, until: 60}).finish(l.Nodes()[0], l.Nodes()[behind])

@@ -2,8 +2,6 @@ package faults
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/p2pfed/p2pfed/node"
@@ -35,8 +33,7 @@ func TestAMistakeInAModelFailsOnlyItsRun(t *testing.T) {
 	}
 	guessing := l.submit(n, spec{federates: 2, sync: optimistic, mistake: "guess"})
 	l.eventually("a panic in speculation", func() (any, bool) {
-		_, err := os.Stat(filepath.Join(guessing.control, guessedFile))
-		return err, err == nil
+		return nil, signalled(guessing.control, guessedFile)
 	})
 	guessing.finish(n)
 	bystander.finish(l.Nodes()...)
@@ -76,7 +73,7 @@ func TestASlowFederateIsLeftAlone(t *testing.T) {
 	r.signal(slowFile)
 	goal := number(r.placed(n).GVT) + 15 // over twice max_age away
 	r.await(n, "slow progress", func(s node.RunStatus) bool { return number(s.GVT) >= goal })
-	check(t, os.Remove(filepath.Join(r.control, slowFile)))
+	r.withdraw(slowFile)
 	if summary := r.finish(n); summary.Recoveries != 0 {
 		t.Errorf("it was restarted %d times", summary.Recoveries)
 	}

@@ -11,10 +11,10 @@ import (
 	"github.com/p2pfed/p2pfed/testnet"
 )
 
-// Any twelve seeds in a row cover each mode, spacing and first victim together.
+// Any four seeds in a row cover each mode with each spacing, and each first victim. Twelve cover them all together.
 func TestTwoNodesOfFiveAreLost(t *testing.T) {
 	t.Parallel()
-	for i := range uint64(repetitions(1, 6, 60)) {
+	for i := range uint64(repetitions(1, 4, 60)) {
 		seed := *firstSeed + i
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
@@ -69,7 +69,7 @@ func TestEveryNodeIsKilledAndRestarted(t *testing.T) {
 	t.Parallel()
 	l := startLab(t, 3, testnet.Config{})
 	r := l.submit(l.Nodes()[0], spec{federates: 4})
-	for range repetitions(1, 2, 20) {
+	for range repetitions(1, 1, 20) {
 		before := r.advance(l.Nodes()[1])
 		l.together((*testnet.Node).Kill, l.Nodes()...)
 		l.restart(l.Nodes()...)

@@ -12,7 +12,7 @@ import (
 )
 
 // A test steers the paced model by making these files in its control folder.
-// None of them changes the results.
+// None of them changes the results, but for one.
 const (
 	// releaseFile ends the pacing.
 	releaseFile = "release"
@@ -22,8 +22,13 @@ const (
 	// slowFile makes every unit of time take slowEvent.
 	slowFile = "slow"
 
+	// wrongFile, followed by a process's ID, has that one compute wrongly.
+	wrongFile = "wrong-"
+
 	// guessedFile is made by the model, when it has panicked in speculation.
 	guessedFile = "guessed"
+	// decidingFile, followed by a decision's name, is made when it is met.
+	decidingFile = "deciding-"
 
 	slowEvent = 300 * time.Millisecond
 	// pacedUntil is over six minutes away for a run that is not released.
@@ -36,9 +41,13 @@ type pacedParams struct {
 	Padding int
 	// Erratic has the results depend on the process.
 	Erratic bool
+	// Corruptible has it heed wrongFile.
+	Corruptible bool
 	// Mistake is "panic" or "lookahead", made by the culprit at time 50; or
 	// "guess", a panic there that only speculation can reach.
 	Mistake string
+	// Decisions is the number of entities that meet one, from the times 20, 25 and so on.
+	Decisions int
 }
 
 type pacedEvent struct {
@@ -56,8 +65,8 @@ const (
 )
 
 type pacedState struct {
-	Hash   uint64
-	Warned bool
+	Hash            uint64
+	Warned, Decided bool
 }
 
 type pacedRecord struct {
@@ -106,8 +115,15 @@ var pacedModel = model.New(model.Spec[pacedParams, pacedState, pacedEvent, int64
 })
 
 func pass(e *pacedEntity, token uint64) {
-	if e.Params.Erratic {
+	if p := e.Params; p.Erratic || p.Corruptible && signalled(p.Control, fmt.Sprint(wrongFile, os.Getpid())) {
 		token += uint64(os.Getpid())
+	}
+	if d := e.ID() / 6; e.ID()%6 == 0 && d < e.Params.Decisions && e.Now() >= int64(20+5*d) {
+		name := fmt.Sprint("d", d)
+		if !e.State.Decided {
+			_ = os.WriteFile(filepath.Join(e.Params.Control, decidingFile+name), nil, 0o600) // the test waits for it
+		}
+		e.State.Decided, token = true, token+uint64(e.Decide(name, "left", "right"))
 	}
 	random := rand.NewPCG(e.State.Hash, token)
 	h := random.Uint64()
@@ -133,21 +149,22 @@ func blunder(e *pacedEntity) {
 	}
 }
 
+func signalled(control, file string) bool {
+	_, err := os.Stat(filepath.Join(control, file))
+	return err == nil
+}
+
 // paced holds the latest time slept for, by control folder, so that a rollback does not sleep again.
 var paced sync.Map
 
 func pace(control string, now int64) {
-	has := func(file string) bool {
-		_, err := os.Stat(filepath.Join(control, file))
-		return err == nil
-	}
-	if has(hangAlwaysFile) || os.Remove(filepath.Join(control, hangOnceFile)) == nil {
+	if signalled(control, hangAlwaysFile) || os.Remove(filepath.Join(control, hangOnceFile)) == nil {
 		select {}
 	}
-	if has(slowFile) {
+	if signalled(control, slowFile) {
 		time.Sleep(slowEvent)
 	}
-	if latest, ok := paced.Load(control); has(releaseFile) || ok && now <= latest.(int64) {
+	if latest, ok := paced.Load(control); signalled(control, releaseFile) || ok && now <= latest.(int64) {
 		return
 	}
 	paced.Store(control, now)

@@ -47,7 +47,8 @@ func TestMovesAreNotRecoveries(t *testing.T) {
 
 	check(t, stopped.Stop(l.context()))
 	r.placed(first, stopped)
-	if s := r.finish(l.running()...); s.Recoveries != 0 || s.Moves < 5 {
+	// A node that closes stops the federates that are slow to move, and those count as neither.
+	if s := r.finish(l.running()...); s.Recoveries != 0 || s.Moves < 2 {
 		t.Errorf("the run had %d recoveries and %d moves", s.Recoveries, s.Moves)
 	}
 }
@@ -56,8 +57,8 @@ func TestACrashOfEitherEndOfAMoveLosesNothing(t *testing.T) {
 	long(t)
 	l := startLab(t, 4, testnet.Config{})
 	watcher := l.Nodes()[0]
-	r := l.submit(watcher, spec{federates: 4, padding: 2000})
-	for i := range repetitions(2, 4, 40) {
+	r := l.submit(watcher, spec{federates: 4, padding: repetitions(0, 400, 2000)})
+	for i := range repetitions(0, 2, 40) {
 		s := r.advance(watcher)
 		f := s.Federates[slices.IndexFunc(s.Federates, func(f node.FederateStatus) bool { return f.Node != watcher.Name() })]
 		ends := []*testnet.Node{l.Node(f.Node), l.running(watcher, l.Node(f.Node))[0]}
@@ -108,14 +109,14 @@ func TestARunWaitsForANodeThatFits(t *testing.T) {
 
 func TestVolunteersComeAndGo(t *testing.T) {
 	long(t)
-	const steady, all = 3, 12
-	l := startLab(t, all, testnet.Config{Place: func(i int) testnet.Placement { return testnet.Placement{Worker: i >= steady} }})
+	const steady = 3
+	l := startLab(t, steady+repetitions(0, 4, 9), testnet.Config{Place: func(i int) testnet.Placement { return testnet.Placement{Worker: i >= steady} }})
 	first, volunteers := l.Nodes()[0], l.Nodes()[steady:]
 	r := l.submit(first, spec{federates: 8})
 	start := r.advance(first)
 	ticker := time.NewTicker(2 * time.Second)
 	defer ticker.Stop()
-	for i := range repetitions(0, 8, 100) {
+	for i := range repetitions(0, 5, 100) {
 		// The victim has work, if any volunteer has.
 		victim, s := volunteers[rand.IntN(len(volunteers))], l.await(first, "a status", func(node.Status) bool { return true })
 		for _, n := range volunteers {

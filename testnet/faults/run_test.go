@@ -28,21 +28,33 @@ var modes = []string{conservative, optimistic}
 
 // spec describes a run of the paced model.
 type spec struct {
-	federates  int
-	sync       string // mixed by default
-	checkpoint string // YAML
-	until      int
-	padding    int
-	erratic    bool
-	mistake    string
-	requires   string // YAML
+	federates          int
+	sync               string // mixed by default
+	checkpoint         string // YAML
+	until              int
+	padding            int
+	erratic            bool
+	mistake            string
+	requires, replicas string // YAML
+	// beside is the number of plain, optimistic federates of a second entry.
+	beside int
+	// clone is the mode in which its decisions are explored.
+	decisions int
+	clone     string
 }
 
 func (s spec) scenario(control string) node.Scenario {
-	params, _ := json.Marshal(map[string]any{"control": control, "padding": s.padding, "erratic": s.erratic, "mistake": s.mistake})
-	return node.Scenario{File: "paced.yaml", Text: fmt.Appendf(nil,
-		"until: %d\nbalance: false\ncheckpoint: {%s}\nfederates:\n  - {model: paced, count: %d, sync: %s, params: %s, requires: %s}\n",
-		cmp.Or(s.until, pacedUntil), cmp.Or(s.checkpoint, "every: 200ms"), s.federates, cmp.Or(s.sync, mixed), params, cmp.Or(s.requires, "[]"))}
+	params, _ := json.Marshal(map[string]any{
+		"control": control, "padding": s.padding, "erratic": s.erratic, "corruptible": s.replicas != "", "mistake": s.mistake, "decisions": s.decisions,
+	})
+	text := fmt.Appendf(nil,
+		"until: %d\nbalance: false\ncheckpoint: {%s}\nfederates:\n  - {model: paced, count: %d, sync: %s, params: %s, requires: %s, replicas: %s}\n",
+		cmp.Or(s.until, pacedUntil), cmp.Or(s.checkpoint, "every: 200ms"), s.federates, cmp.Or(s.sync, mixed), params, cmp.Or(s.requires, "[]"),
+		cmp.Or(s.replicas, "1"))
+	if s.beside > 0 {
+		text = fmt.Appendf(text, "  - {name: beside, model: paced, count: %d, sync: optimistic, params: %s}\n", s.beside, params)
+	}
+	return node.Scenario{File: "paced.yaml", Text: text, Clone: s.clone}
 }
 
 var (
@@ -53,7 +65,7 @@ var (
 // reference returns the results of a sequential run that nothing disturbs.
 func (s spec) reference(t *testing.T) []byte {
 	t.Helper()
-	s = spec{federates: 1, until: s.until, padding: s.padding}
+	s = spec{federates: 1, until: s.until, padding: s.padding, beside: s.beside}
 	referenceMu.Lock()
 	defer referenceMu.Unlock()
 	if references[s] != nil {
@@ -103,6 +115,11 @@ func (l *lab) submit(n *testnet.Node, s spec) *run {
 func (r *run) signal(file string) {
 	r.lab.t.Helper()
 	check(r.lab.t, os.WriteFile(filepath.Join(r.control, file), nil, 0o600))
+}
+
+func (r *run) withdraw(file string) {
+	r.lab.t.Helper()
+	check(r.lab.t, os.Remove(filepath.Join(r.control, file)))
 }
 
 func (r *run) await(n *testnet.Node, what string, condition func(node.RunStatus) bool) (found node.RunStatus) {

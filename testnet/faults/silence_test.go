@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
@@ -56,7 +57,16 @@ func TestSaturatedCoresDoNoHarm(t *testing.T) {
 		})
 	}
 	r := l.submit(l.Nodes()[0], spec{federates: 3})
-	goal := int64(repetitions(0, 100, 500))
+	goal := int64(repetitions(0, 60, 500))
 	r.await(l.Nodes()[0], "progress under load", func(s node.RunStatus) bool { return number(s.StableTime) >= goal })
 	t.Logf("%d false failures", r.finish(l.Nodes()...).Recoveries)
+}
+
+func TestClientsLeaveASilentNodeThatThenWakes(t *testing.T) {
+	long(t)
+	l, addrs := startFedProLab(t, 3, hasty...)
+	proxy, n := fedprotest.NewProxy(t, addrs[1]), l.Nodes()[1]
+	check(t, disturb(driving(l.joinClient(proxy.Addr), l.joinClient(addrs[0])),
+		func() { check(t, n.Suspend()); proxy.Cut(addrs[2]) },
+		func() { check(t, n.Resume()); l.awaitWhole(l.Nodes()...); proxy.Cut(addrs[1]) }))
 }

@@ -22,7 +22,9 @@
 //   - Every request for ownership is answered, and the federation ends.
 //
 // A third kind has a model share a federation with a classic observer, which
-// must see each update once.
+// must see each update once. A fourth has replicas, of which some err, lie or
+// fall silent; the checks of the first kind hold for the honest ones. A fifth
+// clones, and each of its scenarios must be that of a sequential run with its choices fixed.
 //
 // It leaves out what only real processes show: libp2p, Badger, the HTTP port,
 // adverts, and data races. Package testnet/faults covers those.

@@ -1,23 +1,20 @@
 package sim
 
 import (
-	"bytes"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/engine"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/results"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/simulations"
 )
 
 var models = func() modelabi.Catalog {
-	catalog, err := modelabi.NewCatalog(append(simulations.All(), alarms)...)
+	catalog, err := modelabi.NewCatalog(append(simulations.All(), alarms, duet, crossroads)...)
 	if err != nil {
 		panic(err)
 	}
@@ -33,10 +30,19 @@ type job struct {
 	events  [][]vtime.Key // by federate
 	results []byte
 	failure string
+	// met holds the number of choices of each decision, and scenarios the separate runs of one that clones.
+	met       map[string]int
+	scenarios map[string]*job
+	// audit holds what a classic federate has seen in each scenario, if there is one.
+	audit map[string]int64
+
+	// rogues are the replicas that may misbehave, and sins counts their incarnations that do.
+	rogues map[int]bool
+	sins   int
 }
 
 func (w *world) newJob(text string) *job {
-	j := &job{id: fmt.Sprintf("run%d", len(w.jobs))}
+	j := &job{id: fmt.Sprintf("run%d", len(w.jobs)), scenarios: map[string]*job{}}
 	w.jobs = append(w.jobs, j)
 	w.say("%s", text)
 	var err error
@@ -79,23 +85,21 @@ func (w *world) scenario() string {
 
 // runSequentially uses one engine and nothing else of the product.
 func (j *job) runSequentially() {
-	whole, group := *j.plan, j.plan.Groups[0]
-	whole.Federation = nil
-	whole.Federates = []plan.Federate{{Range: group.Range, Sync: plan.Sequential}}
+	whole := *j.plan
+	whole.Federation, whole.Distinct, whole.Cloning = nil, 0, nil
+	whole.Federates = []plan.Federate{{Range: plan.Range{Entities: whole.Groups[len(whole.Groups)-1].End()}, Sync: plan.Sequential}}
 	j.events = make([][]vtime.Key, len(j.plan.Federates))
-	watched := *models[group.Model]
-	watched.Configure = func(values modelabi.Values) (modelabi.Config, error) {
-		config, err := models[group.Model].Configure(values)
-		populate := config.Populate
-		config.Populate = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
-			if j.plan.Federation != nil { // whose callbacks are events too
-				return populate(host, at, first, count)
+	populated, watched := 0, modelabi.Catalog{}
+	j.met = map[string]int{}
+	for _, g := range whole.Groups {
+		watched[g.Model] = intercept(models[g.Model], func(populate populator) populator {
+			return func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
+				populated += count
+				return witness{populate(notary{host, j}, at, first, count), at, j, populated - count}
 			}
-			return witness{populate(host, at, first, count), at, j}
-		}
-		return config, err
+		})
 	}
-	e, err := engine.New(engine.Config{Plan: &whole, Models: modelabi.Catalog{group.Model: &watched}})
+	e, err := engine.New(engine.Config{Plan: &whole, Models: watched})
 	if err != nil {
 		panic(err)
 	}
@@ -106,35 +110,54 @@ func (j *job) runSequentially() {
 	if failure := e.Failure(); failure != nil {
 		j.failure = failure.Reason
 	}
-	if j.results, err = merge(&whole, [][]byte{e.TakeRecords(nil)}, floor); err != nil {
+	if j.results, err = merge(&whole, [][]byte{e.TakeRecords(nil)}, floor, nil); err != nil {
 		panic(err)
 	}
+}
+
+type populator = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population
+
+// intercept returns a model whose populations are made in another way.
+func intercept(def *modelabi.Definition, wrap func(populator) populator) *modelabi.Definition {
+	wrapped := *def
+	wrapped.Configure = func(values modelabi.Values) (modelabi.Config, error) {
+		config, err := def.Configure(values)
+		config.Populate = wrap(config.Populate)
+		return config, err
+	}
+	return &wrapped
+}
+
+// notary notes the decisions of a sequential run.
+type notary struct {
+	modelabi.Host
+	job *job
+}
+
+func (n notary) Decide(name string, choices []string, state func() []byte) int {
+	n.job.met[name] = len(choices)
+	return n.Host.Decide(name, choices, state)
 }
 
 // witness notes the events of a sequential run.
 type witness struct {
 	modelabi.Population
-	at  *modelabi.Cursor
-	job *job
+	at    *modelabi.Cursor
+	job   *job
+	first int
+}
+
+func (w witness) note(i int) {
+	federate := w.job.plan.FederateOf(uint32(w.first + i))
+	w.job.events[federate] = append(w.job.events[federate], w.at.Key)
 }
 
 func (w witness) Handle(i int, event []byte) {
-	federate := w.job.plan.FederateOf(uint32(i))
-	w.job.events[federate] = append(w.job.events[federate], w.at.Key)
+	w.note(i)
 	w.Population.Handle(i, event)
 }
 
-func merge(p *plan.Plan, records [][]byte, floor vtime.Key) ([]byte, error) {
-	streams := make([]results.Stream, len(records))
-	for i, data := range records {
-		streams[i] = func() (piece []byte, err error) {
-			if piece, data = data, nil; len(piece) == 0 {
-				err = io.EOF
-			}
-			return piece, err
-		}
-	}
-	var out bytes.Buffer
-	_, err := results.Write(&out, p, streams, floor)
-	return out.Bytes(), err
+func (w witness) Notify(i int, n modelabi.Notice) {
+	w.note(i)
+	w.Population.Notify(i, n)
 }

@@ -1,12 +1,10 @@
 package sim
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
@@ -55,6 +53,8 @@ func (w *world) checkView(p *process, v *core.View) {
 	if !w.takenOver && slices.ContainsFunc(v.Voters, func(id wire.NodeID) bool { return w.machine(id) != nil && w.machine(id).volunteer }) {
 		w.fail("a volunteer is among the voters %v", v.Voters)
 	}
+	w.checkVerdicts(v)
+	w.checkCap(v)
 	s := v.State
 	digest := s.Version
 	for _, x := range s.Registry.Executions {
@@ -75,7 +75,7 @@ func (w *world) checkView(p *process, v *core.View) {
 }
 
 func (w *world) checkEvent(p *process, e trace.Event) {
-	w.excused = w.excused || slices.Contains([]trace.Kind{trace.NodeDown, trace.FederateHung, trace.DiskFull, trace.BlockDamaged}, e.Kind)
+	w.excused = w.excused || slices.Contains([]trace.Kind{trace.NodeDown, trace.FederateHung, trace.ReplicaFaulty, trace.DiskFull, trace.BlockDamaged}, e.Kind)
 	if e.Kind == trace.BadInput || e.Kind == trace.BlockDamaged && !p.m.harmed {
 		w.fail("%s: %s: %s", p.m.name, e.Kind, e.Detail)
 	}
@@ -85,7 +85,8 @@ func (w *world) checkSettlement(p *process, s federate.Settlement) {
 	if p.dead {
 		return
 	}
-	run := p.node.View().State.Live(s.Incarnation)
+	state := p.node.View().State
+	run := state.Live(s.Incarnation)
 	if run == nil {
 		w.fail("federate %d acts on %s, which knows that it was replaced", s.Federate, p.m.name)
 		return
@@ -95,16 +96,27 @@ func (w *world) checkSettlement(p *process, s federate.Settlement) {
 		l = &life{process: p}
 		w.lives[s.Incarnation] = l
 	}
-	if since, ok := w.actors[r]; ok && since != s.Since || l.process != p {
+	j := w.job(run)
+	if j.rogues[s.Federate] {
+		return
+	}
+	if since, ok := w.actors[r]; ok && since != s.Since && run.Plan.Voting(s.Federate) == nil || l.process != p {
 		w.fail("federate %d has two live incarnations in epoch %d", s.Federate, s.Epoch)
 	}
 	if s.Cut.Less(l.last.Cut) || s.Epoch == l.last.Epoch && s.Floor.Less(l.last.Floor) || run.Line != nil && s.Epoch >= run.Line.Round.Epoch && s.Cut.Less(run.Line.Floor) {
 		w.fail("time has gone back for federate %d: %+v after %+v", s.Federate, s, l.last)
 	}
-	want, _ := slices.BinarySearchFunc(w.job(run).events[s.Federate], s.Cut, vtime.Key.Compare)
+	if run.Branch != nil { // any of its scenarios will do
+		j = j.separate(state.Root(run), pick(w, run.Branch.Clones[s.Federate].Points...))
+	}
+	events := j.events[run.Plan.Role(s.Federate)]
+	want, _ := slices.BinarySearchFunc(events, s.Cut, vtime.Key.Compare)
 	// Past a failure there is no sequential run to compare with.
-	if j := w.job(run); s.Committed != uint64(want) && j.plan.Federation == nil && (j.failure == "" || want < len(j.events[s.Federate])) {
+	if s.Committed != uint64(want) && j.plan.Federation == nil && (j.failure == "" || want < len(events)) {
 		w.fail("federate %d has committed %d events before its cut %v, and the sequential run %d", s.Federate, s.Committed, s.Cut, want)
+	}
+	if run.Plan.Replicated() {
+		w.notePace(run, l, s)
 	}
 	w.actors[r], l.last = s.Since, s
 	w.settlements++
@@ -115,16 +127,29 @@ func (w *world) job(run *pool.Run) *job {
 }
 
 // beyondHope reports whether the faults have reached every copy of some checkpoint.
-func (w *world) beyondHope(run *pool.Run) bool {
+func (w *world) beyondHope(state *pool.State, run *pool.Run) bool {
 	lost := func(c pool.Checkpoint) bool {
 		return !slices.ContainsFunc(c.Holders, func(id wire.NodeID) bool { return !w.machine(id).harmed })
 	}
-	return run.Line != nil && slices.ContainsFunc(run.Line.Checkpoints, lost) || run.Files != nil && lost(*run.Files)
+	lacks := func(part *pool.Run) bool { return part.Line != nil && slices.ContainsFunc(part.Line.Checkpoints, lost) }
+	return slices.ContainsFunc(state.Parts(run), lacks) || run.Files != nil && lost(*run.Files)
+}
+
+func (w *world) harmed() bool {
+	return slices.ContainsFunc(w.machines, func(m *machine) bool { return m.harmed })
 }
 
 // checkEnd reports whether the run has ended as its sequential run did.
-func (w *world) checkEnd(j *job, run *pool.Run) bool {
+func (w *world) checkEnd(j *job, state *pool.State, run *pool.Run) bool {
 	switch {
+	case run.Tree != nil && run.End != nil:
+		if slices.ContainsFunc(run.Tree.Scenarios, func(s pool.Scenario) bool { return strings.Contains(s.Failure, "no copy is left") }) && w.harmed() {
+			w.reach("a run fails because no copy of a block is left")
+			return false
+		}
+		w.checkTree(j, state, run)
+		w.Reached["federates recovered"] += run.Recoveries
+		return true
 	case run.End != nil && run.End.Failure == j.failure:
 		if j.failure != "" {
 			w.reach("a run fails at the same event as its sequential run")
@@ -133,53 +158,16 @@ func (w *world) checkEnd(j *job, run *pool.Run) bool {
 			w.fail("run %s counts %d recoveries without a fault", j.id, run.Recoveries)
 		}
 		return true
-	case w.beyondHope(run) && run.End == nil:
+	case j.outnumbered(run) && (run.End == nil || strings.Contains(run.End.Failure, "agree")):
+		w.reach("a run fails or waits because too few honest replicas are left")
+	case w.beyondHope(state, run) && run.End == nil:
 		w.reach("a run waits for the last holder of a block")
-	case w.beyondHope(run) && strings.Contains(run.End.Failure, "no copy is left"):
+	case w.beyondHope(state, run) && strings.Contains(run.End.Failure, "no copy is left"):
 		w.reach("a run fails because no copy of a block is left")
 	default:
 		w.fail("run %s ended with %+v, and its sequential run with %q", j.id, run.End, j.failure)
 	}
 	return false
-}
-
-// readResults reads a stable line's results through a node, and checks them if it gets them.
-func (w *world) readResults(p *process, j *job, run *pool.Run, done func(error)) {
-	keeper, records := p.node.Keeper(), make([][]byte, len(run.Federates))
-	var read func(federate int)
-	var follow func(federate int, r checkpoint.Records, err error)
-	read = func(federate int) {
-		if federate == len(records) {
-			w.checkResults(j, run, records)
-			done(nil)
-			return
-		}
-		keeper.Records(run.Line.Checkpoints[federate], func(r checkpoint.Records, err error) { follow(federate, r, err) })
-	}
-	follow = func(federate int, r checkpoint.Records, err error) {
-		switch {
-		case p.dead:
-		case err != nil:
-			done(err)
-		case len(r.Full) == 0:
-			records[federate] = append(records[federate], r.Tail...)
-			read(federate + 1)
-		default:
-			keeper.Fetch(r.Full[0], run.Line.Checkpoints[federate].Holders, func(block []byte, err error) {
-				records[federate] = append(records[federate], block...)
-				follow(federate, checkpoint.Records{Full: r.Full[1:], Tail: r.Tail}, err)
-			})
-		}
-	}
-	read(0)
-}
-
-func (w *world) checkResults(j *job, run *pool.Run, records [][]byte) {
-	got, err := merge(j.plan, records, run.Line.Floor)
-	complete := run.End != nil && run.End.Failure == j.failure
-	if err != nil || !bytes.HasPrefix(j.results, got) || complete && len(got) != len(j.results) {
-		w.fail("the results of %s differ from the sequential run's (%v):\n%s\nwant:\n%s", j.id, err, got, j.results)
-	}
 }
 
 // describe shows a pool that makes no progress.

@@ -30,6 +30,7 @@ type machine struct {
 	gone, harmed bool
 	// Until these times, its disk takes no blocks, or nothing at all.
 	crowdedUntil, fullUntil time.Duration
+	diedAt                  time.Duration
 	// sent counts its messages.
 	sent [wire.Planes]int
 }
@@ -71,10 +72,10 @@ func (w *world) start(m *machine) {
 		Log: newDisk(p, m.log), Blocks: newDisk(p, m.blocks), Network: p, Scheduler: p,
 		Rand:       rand.New(rand.NewPCG(w.rand.Uint64(), 0)),
 		Now:        func() time.Time { return time.Unix(0, int64(w.now)).UTC() },
-		NewQuantum: func() func(int) int { return func(int) int { return 1 + w.rand.IntN(w.quantum) } },
+		NewQuantum: func(time.Duration) func(int) int { return func(int) int { return 1 + w.rand.IntN(w.quantum) } },
 		Changed:    func(v *core.View) { w.checkView(p, v) },
 		Settled:    func(s federate.Settlement) { w.checkSettlement(p, s) },
-		Offer:      pool.Offer{Volunteer: m.volunteer}, Prepare: p.prepare,
+		Offer:      pool.Offer{Volunteer: m.volunteer}, Prepare: p.prepare, Launch: p.launch,
 		Halt: p.halt, Trace: p.trace,
 	})
 	if err != nil {
@@ -98,7 +99,7 @@ func (w *world) kill(m *machine, dark bool) {
 	}
 	w.say("%s dies", m.name)
 	w.excused = true
-	m.process.dead, m.process, m.dark = true, nil, dark
+	m.process.dead, m.process, m.dark, m.diedAt = true, nil, dark, w.now
 	for _, other := range w.live() {
 		other.lose(m)
 	}

@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"bytes"
+	"crypto/ed25519"
 	"slices"
 	"time"
 
@@ -26,8 +28,8 @@ func (w *world) found() {
 	for range size - 1 {
 		w.join(w.newMachine())
 	}
-	if w.classic != nil {
-		w.await("the pool to form", w.restored, func() { w.classic(w) })
+	if w.begin != nil {
+		w.await("the pool to form", w.restored, func() { w.begin(w) })
 		return
 	}
 	hasty := w.chance(10) // faults may also meet a pool that is forming
@@ -111,8 +113,9 @@ func (w *world) submit(j *job) {
 func (w *world) peek() {
 	if live := w.live(); len(live) > 0 {
 		p, j := pick(w, live...), pick(w, w.jobs...)
-		if run := p.node.View().State.Run(j.id); run != nil && run.Line != nil {
-			w.readResults(p, j, run, func(error) {}) // the line may be freed meanwhile
+		state := p.node.View().State
+		if run := state.Run(j.id); run != nil && (run.Line != nil || run.Tree != nil) {
+			w.readResults(p, j, state, run, func(error) {}) // the line may be freed meanwhile
 		}
 	}
 	w.after(w.upTo(5*time.Second), w.peek)
@@ -171,7 +174,8 @@ func (w *world) over(v *core.View, j *job) bool {
 		}
 		w.submit(j)
 	}
-	return run != nil && !j.submitting && (run.End != nil || w.beyondHope(run) && w.now > w.calmAt+20*time.Second)
+	return run != nil && !j.submitting && (run.End != nil || w.beyondHope(v.State, run) && w.now > w.calmAt+20*time.Second ||
+		j.outnumbered(run) && w.now > w.calmAt+2*time.Minute)
 }
 
 const helpEvery = 10 * time.Second
@@ -212,7 +216,7 @@ func (w *world) help() {
 func (w *world) healed(v *core.View) bool {
 	want := min(pool.Copies, len(slices.DeleteFunc(slices.Clone(v.State.Members), func(m *pool.Member) bool { return !m.Available() })))
 	return !slices.ContainsFunc(v.State.Runs, func(run *pool.Run) bool {
-		return run.Line != nil && !w.beyondHope(run) && slices.ContainsFunc(run.Line.Checkpoints, func(c pool.Checkpoint) bool { return v.Copies(c) < want })
+		return run.Line != nil && !w.beyondHope(v.State, run) && slices.ContainsFunc(run.Line.Checkpoints, func(c pool.Checkpoint) bool { return v.Copies(c) < want })
 	})
 }
 
@@ -230,14 +234,14 @@ func (w *world) collect(next int) {
 				w.ask(pool.Command{Remove: &pool.Target{Federation: run.Federation}}, func(*core.View) { w.collect(next + 1) })
 			})
 		}
-		if !w.checkEnd(j, run) {
+		if !w.checkEnd(j, v.State, run) {
 			remove()
 			return
 		}
 		members := slices.DeleteFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) == nil })
 		read := false
-		w.readResults(pick(w, members...), j, run, func(err error) {
-			if read = true; err != nil && !w.beyondHope(run) {
+		w.readResults(pick(w, members...), j, v.State, run, func(err error) {
+			if read = true; err != nil && !w.beyondHope(v.State, run) {
 				w.fail("cannot read the results of %s: %v", j.id, err)
 			}
 		})
@@ -248,4 +252,14 @@ func (w *world) collect(next int) {
 func (w *world) emptied() bool {
 	v := w.leader()
 	return v != nil && !slices.ContainsFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) != nil && len(p.m.blocks) > 0 })
+}
+
+// invitations holds the secrets of one for submitters, and of one for workers.
+var invitations = map[bool]ed25519.PrivateKey{
+	false: ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize)),
+	true:  ed25519.NewKeyFromSeed(bytes.Repeat([]byte{2}, ed25519.SeedSize)),
+}
+
+func invitation(role pool.Role) *pool.Invitation {
+	return &pool.Invitation{Key: invitations[role == pool.Worker].Public().(ed25519.PublicKey), Role: role, Expires: time.Unix(1e9, 0).UTC()}
 }

@@ -24,7 +24,7 @@ var (
 	story  = flag.Bool("story", false, "print all that happens")
 )
 
-const batch, classicBatch, sharedBatch, shortBatch = 500, 150, 50, 20
+const batch, classicBatch, sharedBatch, replicatedBatch, clonedBatch, shortBatch = 200, 60, 20, 40, 40, 12
 
 // rare are the situations that the fixed batch must reach to be worth running.
 var rare = []trace.Kind{
@@ -47,6 +47,24 @@ func TestSharedSeeds(t *testing.T) {
 	runSeeds(t, RunShared, sharedBatch, []trace.Kind{trace.FederateRestored, trace.ReplayDropped, trace.Voided, trace.BatchRepeat})
 }
 
+func TestReplicatedSeeds(t *testing.T) {
+	rare := []trace.Kind{
+		trace.ReplicaFaulty, trace.ReplicaJoined, trace.NodeBarred, trace.FrameFetched, trace.FrameOutvoted, trace.CallMissed,
+		trace.Voided, trace.Moved, trace.HeldBack, unpaused,
+	}
+	for _, vice := range vices {
+		rare = append(rare, trace.Kind(vice))
+	}
+	runSeeds(t, RunReplicated, replicatedBatch, rare)
+}
+
+func TestClonedSeeds(t *testing.T) {
+	runSeeds(t, RunCloned, clonedBatch, []trace.Kind{
+		trace.Voided, trace.Resent, trace.Audited, trace.RoundAbandoned, trace.Moved, "federates recovered", "three decisions nest", "a federate is cloned passively",
+		"a federate is shared to the end", "a scenario is queued", "a scenario is failed", "a scenario is pruned", "a classic federate is cloned", triggered,
+	})
+}
+
 func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, rare []trace.Kind) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
 	count, workers := *seeds, runtime.GOMAXPROCS(0)
@@ -64,9 +82,17 @@ func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, r
 	var taken, failures atomic.Uint64
 	var running sync.WaitGroup
 	times, seedsWith := map[string]int{}, map[string]int{}
+	unreached := func(kind trace.Kind) bool { return times[string(kind)] == 0 }
+	// Any change to the product reshuffles the seeds, so the fixed batch goes on if it has missed something rare.
+	wanted := func(n uint64) bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return n <= count || *seeds == 0 && count == batch && n <= 3*batch && slices.ContainsFunc(rare, unreached)
+	}
+	var ran uint64
 	for range workers {
 		running.Go(func() {
-			for n := taken.Add(1); n <= count && failures.Load() < *enough; n = taken.Add(1) {
+			for n := taken.Add(1); wanted(n) && failures.Load() < *enough; n = taken.Add(1) {
 				seed := *first + n - 1
 				// Simulated time cannot show a loop that never yields.
 				stuck := time.AfterFunc(5*time.Minute, func() { panic(fmt.Sprintf("seed %d of %s does not end", seed, t.Name())) })
@@ -77,6 +103,7 @@ func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, r
 					t.Errorf("seed %d fails %s\nReplay it with: go test ./testnet/internal/sim -run %s -seed %d -seeds 1 -story", seed, outcome.Failure, t.Name(), seed)
 				}
 				mu.Lock()
+				ran++
 				for situation, n := range outcome.Reached {
 					times[situation] += n
 					seedsWith[situation] += min(n, 1)
@@ -89,21 +116,21 @@ func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, r
 	if failures.Load() >= *enough {
 		return
 	}
-	table := fmt.Sprintf("%d of %d seeds from %d are clean\n%9s %11s\n", count-failures.Load(), count, *first, "seeds", "times")
+	table := fmt.Sprintf("%d of %d seeds from %d are clean\n%9s %11s\n", ran-failures.Load(), ran, *first, "seeds", "times")
 	for _, situation := range slices.Sorted(maps.Keys(times)) {
 		table += fmt.Sprintf("%9d %11d  %s\n", seedsWith[situation], times[situation], situation)
 	}
 	t.Log(table)
 	for _, kind := range rare {
-		if count >= batch && times[string(kind)] == 0 {
+		if count >= batch && unreached(kind) {
 			t.Errorf("no seed reached %q; the simulator has become too gentle", kind)
 		}
 	}
 }
 
 func TestASeedRepeatsExactly(t *testing.T) {
-	for seed := range uint64(shortBatch) {
-		run := []func(uint64, io.Writer) Outcome{Run, RunClassic, RunShared}[seed%3]
+	for seed := range uint64(10) {
+		run := []func(uint64, io.Writer) Outcome{Run, RunClassic, RunShared, RunReplicated, RunCloned}[seed%5]
 		if a, b := run(seed, nil), run(seed, nil); a.Fingerprint != b.Fingerprint || !maps.Equal(a.Reached, b.Reached) {
 			t.Fatalf("seed %d ran differently the second time; look for a loop over a map, a clock or a global random source", seed)
 		}

@@ -36,8 +36,8 @@ type world struct {
 	machines []*machine
 	network
 	jobs []*job
-	// classic starts a seed that has classic federates, or a survey.
-	classic  func(*world)
+	// begin starts a seed once its pool has formed. It is nil for plain managed runs.
+	begin    func(*world)
 	troupe   *troupe
 	programs []*program
 	saboteur
@@ -61,8 +61,14 @@ func RunClassic(seed uint64, log io.Writer) Outcome { return run(seed, log, (*wo
 // RunShared is Run for a run that shares a federation with a classic federate.
 func RunShared(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).share) }
 
-func run(seed uint64, log io.Writer, classic func(*world)) (outcome Outcome) {
-	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, classic: classic, Outcome: Outcome{Reached: map[string]int{}}}
+// RunReplicated is Run for a run with replicas, of which some misbehave.
+func RunReplicated(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).replicate) }
+
+// RunCloned is Run for a run that explores its decisions.
+func RunCloned(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).clone) }
+
+func run(seed uint64, log io.Writer, begin func(*world)) (outcome Outcome) {
+	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, begin: begin, Outcome: Outcome{Reached: map[string]int{}}}
 	defer func() {
 		if r := recover(); r != nil {
 			w.fail("panic: %v\n%s", r, debug.Stack())
@@ -97,58 +103,6 @@ func run(seed uint64, log io.Writer, classic func(*world)) (outcome Outcome) {
 	}
 	return w.Outcome
 }
-
-// event is something due. One that belongs to a process waits while that is
-// suspended, and dies with it.
-type event struct {
-	at      time.Duration
-	serial  uint64
-	process *process
-	do      func()
-}
-
-type agenda []*event
-
-func (a agenda) Len() int      { return len(a) }
-func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
-func (a *agenda) Push(x any)   { *a = append(*a, x.(*event)) }
-
-func (a agenda) Less(i, j int) bool {
-	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].serial < a[j].serial
-}
-
-func (a *agenda) Pop() any {
-	last := (*a)[len(*a)-1]
-	*a = (*a)[:len(*a)-1]
-	return last
-}
-
-func (w *world) schedule(p *process, delay time.Duration, do func()) {
-	w.serial++
-	heap.Push(&w.agenda, &event{at: w.now + delay, serial: w.serial, process: p, do: do})
-}
-
-func (w *world) after(delay time.Duration, do func()) { w.schedule(nil, delay, do) }
-
-// await polls a condition, and fails the seed if it does not come to hold.
-func (w *world) await(what string, condition func() bool, then func()) {
-	deadline := w.now + patience
-	var poll func()
-	poll = func() {
-		switch {
-		case condition():
-			then()
-		case w.now > deadline:
-			w.fail("no progress: waited %v for %s\n%s", patience, what, w.describe())
-		default:
-			w.after(50*time.Millisecond, poll)
-		}
-	}
-	poll()
-}
-
-// patience is far more simulated time than anything takes.
-const patience = 5 * time.Minute
 
 // about draws a delay with the given mean, and now and then a far longer one.
 func (w *world) about(mean time.Duration) time.Duration {

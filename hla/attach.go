@@ -1,0 +1,50 @@
+package hla
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"sync"
+
+	"github.com/p2pfed/p2pfed/internal/relay"
+)
+
+// Attachment says where a pool takes federates. Only Addrs is required.
+type Attachment struct {
+	// Addrs has the HOST:PORT of one or more nodes that run with --fedpro. The
+	// first that answers tells of the others.
+	Addrs []string
+	// Password is the one that those nodes were given.
+	Password string
+	// TLS, if set, encrypts the connection.
+	TLS *tls.Config
+}
+
+// Attach returns the RTI of a pool, for a program that embeds no node. Ctx bounds
+// only the first connection. When that node is lost, the federates carry on
+// through another and notice nothing but the wait.
+func Attach(ctx context.Context, to Attachment) (*RTI, error) {
+	if len(to.Addrs) == 0 {
+		return nil, ErrConnectionFailed.because("give the address of a node that runs with --fedpro")
+	}
+	client, err := relay.Dial(ctx, relay.ClientConfig(to))
+	if errors.Is(err, relay.ErrUnauthorized) {
+		return nil, ErrUnauthorized.because("%v; set Attachment.Password", err)
+	} else if err != nil {
+		return nil, ErrConnectionFailed.because("%v; check that a node runs there with --fedpro", err)
+	}
+	return &RTI{host: client.Host(), detach: sync.OnceFunc(func() {
+		for _, v := range client.Visitors() {
+			(*Federate)(v.(*visitor)).Close()
+		}
+		client.Close()
+	})}, nil
+}
+
+// Close is Disconnect. It closes the federates that have not resigned. For the
+// RTI of an embedded node it does nothing; close the node instead.
+func (r *RTI) Close() {
+	if r.detach != nil {
+		r.detach()
+	}
+}

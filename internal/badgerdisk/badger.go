@@ -1,0 +1,230 @@
+// Package badgerdisk is a store.Disk in a Badger database, which notices when it
+// has lost writes, and keeps clear of a full file system.
+package badgerdisk
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+
+	"github.com/p2pfed/p2pfed/internal/store"
+)
+
+// Keys that start with a tilde are the store's own.
+const (
+	commitsKey = "~commits"
+	flushKey   = "~flush"
+)
+
+// Disk is a store.Disk in a folder. Close may be called while its actor still runs.
+type Disk struct {
+	dir      string
+	limit    int64
+	unsynced []write
+	latest   map[string][]byte // of unsynced
+
+	mu      sync.Mutex
+	db      *badger.DB // nil once closed
+	commits uint64
+	seal    seal
+}
+
+// write is a deletion if its value is nil.
+type write struct {
+	key   string
+	value []byte
+}
+
+// Open opens or creates the database in dir. It reads all of it, to find damage.
+func Open(dir string) (*Disk, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	b := &Disk{dir: dir, latest: map[string][]byte{}}
+	if err := b.needs(syncMargin); err != nil {
+		return nil, err
+	}
+	if err := guarded(b.open); err != nil {
+		_ = b.Close() // the first error is the one that helps
+		if !isDamage(err) {
+			return nil, fmt.Errorf("cannot open %s: %w", dir, err)
+		}
+		return nil, fmt.Errorf("cannot open %s: %w (%.200s)", dir, store.ErrDamaged, err.Error())
+	}
+	// Otherwise Badger does this a second later, when the room may be gone.
+	if !b.Blank() && b.use(func() error { return b.needs(syncMargin) }) == nil {
+		_ = b.flush() // the next write meets the same fault
+	}
+	return b, nil
+}
+
+func (b *Disk) open() error {
+	// Values stay in the tree, where compaction frees them without a second collector.
+	opts := badger.DefaultOptions(b.dir).WithLogger(nil).WithMetricsEnabled(false).
+		WithSyncWrites(true).WithDetectConflicts(false).
+		WithMemTableSize(4 << 20).WithNumMemtables(2).WithValueThreshold(store.MaxValue + 1).WithValueLogFileSize(1 << 20).
+		WithNumLevelZeroTables(3).WithNumLevelZeroTablesStall(12).WithNumCompactors(2).
+		WithCompression(options.None).WithBlockCacheSize(0).WithChecksumVerificationMode(options.OnBlockRead)
+	if err := errors.Join(removeStubs(b.dir), verifyTables(opts)); err != nil {
+		return err
+	}
+	db, err := badger.Open(opts) // may return half a database with its error
+	if err != nil {
+		return err
+	}
+	b.db = db
+	count, err := b.Get(commitsKey)
+	if err != nil {
+		return err
+	}
+	b.commits, _ = binary.Uvarint(count) // 0 if there is none
+	return b.seal.open(b.dir, b.commits)
+}
+
+// guarded turns the panics with which Badger meets some damage into errors.
+func guarded(f func() error) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("%.200s", fmt.Sprint(r))
+		}
+	}()
+	return f()
+}
+
+// use keeps Close away while f runs.
+func (b *Disk) use(f func() error) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.db == nil {
+		return badger.ErrDBClosed
+	}
+	return guarded(f)
+}
+
+// Blank reports whether nothing has ever been synced.
+func (b *Disk) Blank() bool { return b.commits == 0 }
+
+// Close drops the writes that were not synced.
+func (b *Disk) Close() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	db, full := b.db, b.needs(syncMargin) != nil
+	b.db = nil
+	if err := b.seal.close(); db == nil || full { // closing writes a table; the write-ahead log has everything
+		return err
+	}
+	return db.Close()
+}
+
+// Get implements store.Disk.
+func (b *Disk) Get(key string) (value []byte, err error) {
+	if value, ok := b.latest[key]; ok {
+		return value, nil
+	}
+	err = b.view(func(txn *badger.Txn) error {
+		item, err := txn.Get([]byte(key))
+		if err == nil {
+			value, err = item.ValueCopy(nil)
+		}
+		return err
+	})
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return nil, nil
+	}
+	return value, err
+}
+
+// Keys implements store.Disk.
+func (b *Disk) Keys(prefix string) (keys []string, err error) {
+	err = b.view(func(txn *badger.Txn) error {
+		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
+		defer it.Close()
+		for it.Rewind(); it.Valid(); it.Next() {
+			if key := string(it.Item().Key()); !isOwn(key) {
+				keys = append(keys, key)
+			}
+		}
+		return nil
+	})
+	return keys, err
+}
+
+func isOwn(key string) bool { return key == commitsKey || key == flushKey }
+
+func (b *Disk) view(read func(*badger.Txn) error) error {
+	return b.use(func() error { return b.db.View(read) })
+}
+
+// Put implements store.Disk.
+func (b *Disk) Put(key string, value []byte) {
+	b.unsynced, b.latest[key] = append(b.unsynced, write{key, value}), value
+}
+
+// Delete implements store.Disk.
+func (b *Disk) Delete(key string) { b.Put(key, nil) }
+
+// Sync implements store.Disk.
+func (b *Disk) Sync() error {
+	for len(b.unsynced) > 0 {
+		if err := b.use(b.commitSome); err != nil {
+			return err
+		}
+	}
+	b.unsynced = nil
+	clear(b.latest)
+	return nil
+}
+
+// commitSome commits as many writes as fit in one transaction.
+func (b *Disk) commitSome() error {
+	if err := b.needs(syncMargin); err != nil {
+		return err
+	}
+	n := 0
+	err := b.db.Update(func(txn *badger.Txn) error {
+		err := txn.Set([]byte(commitsKey), binary.AppendUvarint(nil, b.commits+1))
+		for err == nil && n < len(b.unsynced) {
+			if w := b.unsynced[n]; w.value == nil {
+				err = txn.Delete([]byte(w.key))
+			} else {
+				err = txn.Set([]byte(w.key), w.value)
+			}
+			if err == nil {
+				n++
+			}
+		}
+		if errors.Is(err, badger.ErrTxnTooBig) && n > 0 {
+			return nil
+		}
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("cannot write to %s: %w", b.dir, err)
+	}
+	b.unsynced, b.commits = b.unsynced[n:], b.commits+1
+	b.seal.raise(b.commits)
+	return nil
+}
+
+// flush merges the table in memory with those on disk. Dropping a prefix is
+// Badger's only way to ask for that.
+func (b *Disk) flush() error {
+	b.Put(flushKey, []byte{1})
+	if err := b.Sync(); err != nil {
+		return err
+	}
+	return b.use(func() error { return b.db.DropPrefix([]byte(flushKey)) })
+}
+
+// Reclaim implements store.Disk.
+func (b *Disk) Reclaim() error {
+	if err := b.flush(); err != nil {
+		return err
+	}
+	return b.use(func() error { return b.db.Flatten(1) })
+}

@@ -1,0 +1,208 @@
+package fedpro
+
+import (
+	"context"
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/ambassador"
+	"github.com/p2pfed/p2pfed/internal/relay"
+	"github.com/p2pfed/p2pfed/internal/visit"
+)
+
+// pumpBytes is about the most callbacks that one step makes.
+const pumpBytes = 256 << 10
+
+// outputs is what a machine has made since it last took a record.
+type outputs struct {
+	frames [][]byte
+	// entries are for the feed, after that has been replaced by one with a number, if there is one.
+	entries     [][]byte
+	feed, index uint64
+}
+
+// machine is the part of a session that a journal can repeat. It runs in one
+// goroutine, and a call that must wait takes further records meanwhile.
+type machine struct {
+	// next waits for a record. With none, the machine stops at once.
+	next       func() (record, bool)
+	head       baseHead
+	remote     *relay.Remote
+	ambassador *ambassador.Ambassador
+	actors     steppers
+	now        time.Time
+	throttled  bool
+	// calls wait for their turn, and a terminate frame among them. Weight is theirs.
+	calls  []input
+	weight int
+	// eventful is set if callbacks may be due.
+	eventful, over bool
+	out            outputs
+	// sum covers all outputs.
+	sum uint32
+}
+
+func newMachine(b *base, admit func(password string) error, next func() (record, bool)) (m *machine, err error) {
+	m = &machine{next: next, eventful: len(b.lrc) > 0, head: b.baseHead, remote: relay.NewRemote(b.Seed)}
+	host := m.remote.Host(b.FailureTicks)
+	host.Scheduler, host.Park, host.Push, host.Now = &m.actors, m.park, func() {}, func() time.Time { return m.now }
+	if len(b.view) > 0 {
+		if err := m.remote.Take(b.view); err != nil {
+			return nil, err
+		}
+	}
+	cfg := ambassador.Config{Host: host, Admit: admit, Callback: func(data []byte) { m.send(Callback, data) }}
+	if m.ambassador, err = ambassador.New(cfg, b.Ambassador, b.lrc); err == nil && b.admitted() {
+		m.move()
+	}
+	return m, err
+}
+
+// freeze returns nil in the middle of something. Otherwise the machine must not be used again.
+func (m *machine) freeze() *base {
+	b := &base{baseHead: m.head, view: m.remote.Freeze()}
+	if b.Ambassador = m.ambassador.State; b.view == nil || !b.admitted() {
+		return nil
+	}
+	switch lrcs := m.remote.Visitors(); {
+	case len(lrcs) == 0 && !m.ambassador.Joined():
+		return b
+	case len(lrcs) == 1:
+		if b.lrc = lrcs[0].(visit.Freezer).Freeze(); b.lrc != nil {
+			return b
+		}
+	}
+	return nil
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func (m *machine) put(list *[][]byte, output []byte) {
+	*list, m.sum = append(*list, output), crc32.Update(m.sum, castagnoli, output)
+}
+
+func (m *machine) send(t FrameType, data []byte, words ...uint32) {
+	m.head.Sent++
+	f := Frame{Number: uint32(m.head.Sent % None), Session: m.head.ID, Heard: m.head.Heard, Type: t, Words: words, Data: data}
+	m.put(&m.out.frames, f.Encode())
+}
+
+func (m *machine) move() {
+	view, _ := m.remote.State()
+	m.head.Feed++
+	m.out.feed, m.out.index, m.out.entries = m.head.Feed, view.Index, nil
+	m.remote.Connect(func(entry []byte) { m.put(&m.out.entries, entry) })
+}
+
+// step takes a record, and returns once no call is left.
+func (m *machine) step() {
+	for m.take(); len(m.calls) > 0 && !m.over; {
+		in := m.calls[0]
+		m.calls[0], m.calls, m.weight = input{}, m.calls[1:], m.weight-in.weight()
+		if in.kind == inputTerminate {
+			m.send(Terminated, nil)
+			m.over = true
+		} else if m.ambassador.Call(in.data, func(result []byte) { m.send(CallResponse, result, in.number) }) {
+			m.eventful = true
+		}
+	}
+	if m.over {
+		m.ambassador.Close()
+	}
+	m.pump()
+}
+
+func (m *machine) take() {
+	r, ok := m.next()
+	m.now, m.throttled, m.over = r.now, r.throttled, m.over || !ok
+	for _, in := range r.inputs {
+		m.apply(in)
+	}
+	m.actors.run()
+}
+
+func (m *machine) apply(in input) {
+	switch in.kind {
+	case inputCall:
+		m.head.Heard = in.number
+		fallthrough
+	case inputTerminate:
+		m.calls, m.weight = append(m.calls, in), m.weight+in.weight()
+	case inputAnswer:
+		m.head.Heard = in.number
+	case inputHeartbeat:
+		m.send(HeartbeatReply, nil, in.number)
+	case inputEntry:
+		if err := m.remote.Take(in.data); err != nil {
+			panic(err) // the feed is this program's own
+		}
+		m.eventful = true
+	case inputMove:
+		m.move()
+	case inputExpel:
+		m.ambassador.Lose(string(in.data))
+	default:
+		m.over = true
+	}
+}
+
+// pump leaves eventful set if it has stopped short.
+func (m *machine) pump() {
+	m.actors.run()
+	for left := pumpBytes; m.eventful && !m.throttled && left > 0; {
+		made := m.ambassador.Pump(left)
+		left, m.eventful = left-made, m.actors.run() && made > 0 || made >= left
+	}
+}
+
+func (m *machine) park(_ context.Context, woken <-chan struct{}) error {
+	for m.pump(); !isClosed(woken); m.pump() {
+		if m.over {
+			return errEnded
+		} else if m.take(); isClosed(woken) {
+			break
+		}
+	}
+	return nil
+}
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
+// steppers is a scheduler that runs when it is told to.
+type steppers []*stepper
+
+type stepper struct {
+	step  func() actor.State
+	state actor.State
+}
+
+func (s *steppers) Spawn(step func() actor.State) (wake func()) {
+	a := &stepper{step: step}
+	*s = append(*s, a)
+	return func() { a.state = max(a.state, actor.Busy) }
+}
+
+// Soon leaves the waking to the next tick.
+func (*steppers) Soon(func()) func() { return func() {} }
+
+// run reports whether any actor was awake.
+func (s *steppers) run() (ran bool) {
+	for _, a := range *s {
+		for a.state == actor.Busy {
+			a.state, ran = actor.Idle, true
+			after := a.step()
+			a.state = max(a.state, after)
+		}
+	}
+	*s = slices.DeleteFunc(*s, func(a *stepper) bool { return a.state == actor.Done })
+	return ran
+}

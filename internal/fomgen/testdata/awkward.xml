@@ -1,0 +1,130 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Names that Go refuses or confuses, and a type of every kind. -->
+<objectModel xmlns="http://standards.ieee.org/IEEE1516-2025">
+<objects>
+<objectClass><name>HLAobjectRoot</name>
+  <attribute><name>Everywhere</name><dataType>HLAboolean</dataType></attribute>
+  <objectClass><name>func</name>
+    <semantics>*/ panic("semantics") /*&#10;func init() {}</semantics>
+    <attribute><name>type</name><dataType>string</dataType></attribute>
+    <attribute><name>Type</name><dataType>int</dataType></attribute>
+    <attribute><name>speed</name><dataType>HLAfloat32BE</dataType></attribute>
+    <attribute><name>Speed</name><dataType>HLAfloat64LE</dataType></attribute>
+    <attribute><name>Speed_2</name><dataType>HLAoctet</dataType></attribute>
+    <attribute><name>3d</name><dataType>Cube</dataType></attribute>
+    <attribute><name>速度</name><dataType>Int24</dataType></attribute>
+    <attribute><name>a "b" `c` \d</name><dataType>HLAunicodeString</dataType></attribute>
+    <attribute><name>*/ }; func init() { panic(1) } //</name><dataType>Tree</dataType></attribute>
+    <attribute><name>right&#x202e;to&#x2028;left</name><dataType>HLAASCIIchar</dataType></attribute>
+    <attribute><name>+</name><dataType>Wide</dataType></attribute>
+    <attribute><name>-</name><dataType>HLAoctet</dataType></attribute>
+    <attribute><name>Untyped</name></attribute>
+    <attribute><name>Odd</name><dataType>Secret</dataType></attribute>
+    <attribute><name>Odds</name><dataType>Secrets</dataType></attribute>
+    <objectClass><name>Part</name>
+      <attribute><name>Func</name><dataType>Position</dataType></attribute>
+      <attribute><name>TYPE</name><dataType>Shape</dataType></attribute>
+      <attribute><name>State</name><dataType>HLAfederateState</dataType></attribute>
+      <attribute><name>Counts</name><dataType>HLAinteractionCounts</dataType></attribute>
+    </objectClass>
+  </objectClass>
+  <objectClass><name>Position</name>
+    <attribute><name>Padded</name><dataType>Padded</dataType></attribute>
+    <attribute><name>Nest</name><dataType>Nest</dataType></attribute>
+    <attribute><name>Heap</name><dataType>Heap</dataType></attribute>
+    <attribute><name>Grid</name><dataType>Grid</dataType></attribute>
+    <attribute><name>Names</name><dataType>Names</dataType></attribute>
+    <attribute><name>Maybe</name><dataType>Maybe</dataType></attribute>
+    <attribute><name>Owner</name><dataType>HLAfederateReference</dataType></attribute>
+    <objectClass><name>Part</name>
+    </objectClass>
+  </objectClass>
+  <objectClass><name>PositionClass</name>
+  </objectClass>
+</objectClass>
+</objects>
+<interactions>
+<interactionClass><name>HLAinteractionRoot</name>
+  <interactionClass><name>Position</name>
+    <parameter><name>Colour</name><dataType>colour</dataType></parameter>
+    <parameter><name>Other</name><dataType>Colour</dataType></parameter>
+    <parameter><name>Same</name><dataType>Hue</dataType></parameter>
+  </interactionClass>
+</interactionClass>
+</interactions>
+<dataTypes>
+<basicDataRepresentations>
+  <basicData><name>Int24</name><size>24</size><endian>Little</endian><encoding>two's complement signed integer</encoding></basicData>
+  <basicData><name>Wide</name><size>100</size><encoding>bits</encoding></basicData>
+</basicDataRepresentations>
+<simpleDataTypes>
+  <simpleData><name>int</name><representation>HLAinteger64BE</representation></simpleData>
+  <simpleData><name>Hue</name><representation>Colour</representation></simpleData>
+  <simpleData><name>Inner</name><representation>Nest</representation></simpleData>
+</simpleDataTypes>
+<enumeratedDataTypes>
+  <enumeratedData><name>Colour</name><representation>HLAinteger16BE</representation>
+    <enumerator><name>red</name><value>1</value></enumerator>
+    <enumerator><name>Red</name><value>2</value></enumerator>
+    <enumerator><name>Red</name><value>3</value></enumerator>
+    <enumerator><name>crimson</name><value>1</value></enumerator>
+    <enumerator><name>Type</name><value>-4</value></enumerator>
+    <enumerator><name>high</name><value>65535</value></enumerator>
+    <enumerator><name>huge</name><value>70000</value></enumerator>
+    <enumerator><name>%d"</name><value>5</value></enumerator>
+  </enumeratedData>
+  <enumeratedData><name>colour</name><representation>HLAoctet</representation>
+    <enumerator><name>?</name><value>0</value></enumerator>
+    <enumerator><name>!</name><value>1</value></enumerator>
+    <enumerator><name>2</name><value>2</value></enumerator>
+  </enumeratedData>
+  <enumeratedData><name>Empty</name><representation>HLAunsignedInteger64BE</representation>
+  </enumeratedData>
+</enumeratedDataTypes>
+<arrayDataTypes>
+  <arrayData><name>string</name><dataType>HLAASCIIchar</dataType><cardinality>Dynamic</cardinality><encoding>RPRnullTerminatedArray</encoding></arrayData>
+  <arrayData><name>Cube</name><dataType>HLAfloat32BE</dataType><cardinality>2,2,2</cardinality></arrayData>
+  <arrayData><name>Grid</name><dataType>Colour</dataType><cardinality>2,Dynamic</cardinality></arrayData>
+  <arrayData><name>Names</name><dataType>HLAunicodeChar</dataType><cardinality>[1..3],4</cardinality></arrayData>
+  <arrayData><name>Trees</name><dataType>Tree</dataType><cardinality>Dynamic</cardinality></arrayData>
+  <arrayData><name>Nest</name><dataType>Inner</dataType><cardinality>Dynamic</cardinality></arrayData>
+  <arrayData><name>Heap</name><dataType>HLAinteger64BE</dataType><cardinality>1000</cardinality></arrayData>
+  <arrayData><name>Vast</name><dataType>Heap</dataType><cardinality>2000000000,2000000000</cardinality></arrayData>
+  <arrayData><name>Nothing</name><dataType>Hollow</dataType><cardinality>0</cardinality></arrayData>
+  <arrayData><name>Pad</name><dataType>HLAoctet</dataType><cardinality>Dynamic</cardinality><encoding>RPRpaddingTo32Array</encoding></arrayData>
+  <arrayData><name>Secret</name><dataType>HLAoctet</dataType><cardinality>4</cardinality><encoding>home-made */</encoding></arrayData>
+  <arrayData><name>Secrets</name><dataType>Secret</dataType><cardinality>Dynamic</cardinality></arrayData>
+</arrayDataTypes>
+<fixedRecordDataTypes>
+  <fixedRecordData><name>Position</name>
+    <field><name>x</name><dataType>HLAfloat64BE</dataType></field>
+    <field><name>X</name><dataType>HLAfloat64BE</dataType></field>
+    <field><name>String</name><dataType>string</dataType></field>
+  </fixedRecordData>
+  <fixedRecordData><name>Tree</name>
+    <field><name>Children</name><dataType>Trees</dataType></field>
+  </fixedRecordData>
+  <fixedRecordData><name>Hollow</name>
+    <field><name>None</name><dataType>Nothing</dataType></field>
+  </fixedRecordData>
+  <fixedRecordData><name>Padded</name>
+    <field><name>First</name><dataType>HLAoctet</dataType></field>
+    <field><name>Padding</name><dataType>Pad</dataType></field>
+    <field><name>Token</name><dataType>HLAtoken</dataType></field>
+    <field><name>Hollow</name><dataType>Hollow</dataType></field>
+    <field><name>Last</name><dataType>HLAoctet</dataType></field>
+  </fixedRecordData>
+</fixedRecordDataTypes>
+<variantRecordDataTypes>
+  <variantRecordData><name>Shape</name><discriminant>kind</discriminant><dataType>Colour</dataType><encoding>HLAvariantRecord</encoding>
+    <alternative><name>Kind</name><enumerator>red, Type</enumerator><dataType>Position</dataType></alternative>
+    <alternative><name>Again</name><enumerator>Red</enumerator><dataType>Shape</dataType></alternative>
+    <alternative><name>NA</name><enumerator>high</enumerator><dataType>NA</dataType></alternative>
+    <alternative><name>rest</name><enumerator>HLAother</enumerator><dataType>HLAoctet</dataType></alternative>
+  </variantRecordData>
+  <variantRecordData><name>Maybe</name><discriminant>kind</discriminant><dataType>HLAboolean</dataType><encoding>HLAextendableVariantRecord</encoding>
+    <alternative><name>Value</name><enumerator>HLAtrue</enumerator><dataType>HLAASCIIstring</dataType></alternative>
+  </variantRecordData>
+</variantRecordDataTypes>
+</dataTypes>
+</objectModel>

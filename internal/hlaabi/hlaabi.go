@@ -1,0 +1,21 @@
+// Package hlaabi has the constructors of package hla that only nodes use.
+package hlaabi
+
+import (
+	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/visit"
+)
+
+var made = visit.Registered.(visit.Constructors[*hla.RTI, *hla.Federate, hla.Event])
+
+// New returns the RTI of a host.
+func New(host visit.Host) *hla.RTI { return made.New(host) }
+
+// NewFace returns the face of a managed federate.
+func NewFace(cfg visit.FaceConfig) visit.Face { return made.NewFace(cfg) }
+
+// Thaw returns a federate that goes on where a visit.Freezer has stopped. The host must
+// have the state that it was frozen in, and must move it before it passes any frame.
+func Thaw(host visit.Host, data visit.Frozen, handler func(hla.Event) error) (*hla.Federate, error) {
+	return made.Thaw(host, data, handler)
+}

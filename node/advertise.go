@@ -1,0 +1,78 @@
+package node
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/discovery"
+	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/migrate"
+	"github.com/p2pfed/p2pfed/internal/visit"
+)
+
+const (
+	// idleAdverts is the least number of ticks between the adverts of a node with
+	// no federates, and stillAdverts the most of one whose classic federates stand still.
+	idleAdverts, stillAdverts = 100, 20
+	// An advert expires when this many idle ones should have followed it.
+	advertLives = 3
+	// newLoad is the change in busy cores that is worth telling early.
+	newLoad = 0.75
+)
+
+// busyAdverts returns the ticks between the adverts of a node whose federates move.
+func busyAdverts(members int) int { return 1 + members/6 }
+
+func progressAdvert(p core.Progress) discovery.Progress {
+	told := discovery.Progress{Incarnation: p.Incarnation, Progress: p.Progress, Started: !p.Effort.At.IsZero()}
+	told.Effort = federate.Effort{} // the reading has what follows from it
+	if stuck := time.Since(p.Effort.At); told.Started && stuck >= noticeable {
+		told.Stuck = stuck
+	}
+	return told
+}
+
+// advertise speaks often while the node has federates that move, less so in a large pool
+// where everybody hears everybody, and soon after the members change.
+func (n *Node) advertise(adverts *discovery.Adverts) {
+	ticker := time.NewTicker(actor.Tick)
+	defer ticker.Stop()
+	var version uint64
+	var told []visit.Progress
+	var paced migrate.Reading
+	for serial, wait := uint64(1), 1; ; {
+		if _, err := receive(n.ctx, n, ticker.C); err != nil {
+			return
+		}
+		roster, hosted := n.roster(), n.core.Progress()
+		if roster.Version != version {
+			version, wait = roster.Version, min(wait, 10)
+		}
+		visitors := n.core.Visitors()
+		switch visitors = visitors[:min(len(visitors), discovery.MaxVisitors)]; {
+		case len(hosted) > 0 || !slices.Equal(visitors, told):
+			wait = min(wait, busyAdverts(len(roster.Members)))
+		case len(visitors) > 0:
+			wait = min(wait, stillAdverts)
+		case len(paced.Paces) > 0 || math.Abs(paced.Load-n.steward.reading.Load().Load) >= newLoad:
+			wait = min(wait, stillAdverts+len(roster.Members))
+		}
+		if wait--; wait > 0 {
+			continue
+		}
+		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Silent: n.transport.Silent(), Visitors: visitors}
+		wait = max(idleAdverts, 10*len(roster.Members))
+		a.Reading, a.Life = *n.steward.reading.Load(), advertLives*time.Duration(wait)*actor.Tick
+		for _, p := range hosted {
+			a.Federates = append(a.Federates, progressAdvert(p))
+		}
+		if err := adverts.Publish(n.ctx, a); err != nil && n.ctx.Err() == nil {
+			n.cfg.Logger.Debug("cannot publish an advert", "detail", err)
+		}
+		n.board.forget(n.view().State)
+		serial, told, paced = serial+1, visitors, a.Reading
+	}
+}

@@ -1,0 +1,85 @@
+package sim
+
+import (
+	"bytes"
+	"io"
+
+	"github.com/p2pfed/p2pfed/internal/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/results"
+	"github.com/p2pfed/p2pfed/internal/vtime"
+)
+
+// readResults reads a stable line's results through a node, and checks them if it gets them.
+func (w *world) readResults(p *process, j *job, state *pool.State, run *pool.Run, done func(error)) {
+	if run.Tree != nil {
+		w.readTree(p, j, state, run, run.Tree.Leaves(), done)
+		return
+	}
+	members := make([]int, len(run.Plan.Originals()))
+	for i := range members {
+		members[i] = i
+	}
+	w.readRecords(p, run.Line, members, func(records [][]byte, err error) {
+		if err == nil {
+			w.checkResults(j, run, records)
+		}
+		done(err)
+	})
+}
+
+func (w *world) readRecords(p *process, line *pool.Line, members []int, done func([][]byte, error)) {
+	keeper, records := p.node.Keeper(), make([][]byte, len(members))
+	var read func(federate int)
+	var follow func(federate int, r checkpoint.Records, err error)
+	read = func(federate int) {
+		if federate == len(records) {
+			done(records, nil)
+			return
+		}
+		keeper.Records(line.Checkpoints[members[federate]], func(r checkpoint.Records, err error) { follow(federate, r, err) })
+	}
+	follow = func(federate int, r checkpoint.Records, err error) {
+		switch {
+		case p.dead:
+		case err != nil:
+			done(nil, err)
+		case len(r.Full) == 0:
+			records[federate] = append(records[federate], r.Tail...)
+			read(federate + 1)
+		default:
+			keeper.Fetch(r.Full[0], line.Checkpoints[members[federate]].Holders, func(block []byte, err error) {
+				records[federate] = append(records[federate], block...)
+				follow(federate, checkpoint.Records{Full: r.Full[1:], Tail: r.Tail}, err)
+			})
+		}
+	}
+	read(0)
+}
+
+func (w *world) checkResults(j *job, run *pool.Run, records [][]byte) {
+	got, err := merge(j.plan, records, run.Line.Floor, nil)
+	if !j.exact() {
+		got = j.align(got)
+	}
+	complete := run.End != nil && run.End.Failure == j.failure
+	if err != nil || !bytes.HasPrefix(j.results, got) || complete && len(got) != len(j.results) {
+		w.fail("the results of %s differ from the sequential run's (%v):\n%s\nwant:\n%s", j.id, err, got, j.results)
+	}
+}
+
+func merge(p *plan.Plan, records [][]byte, floor vtime.Key, lineage []int) ([]byte, error) {
+	streams := make([]results.Stream, len(records))
+	for i, data := range records {
+		streams[i] = func() (piece []byte, err error) {
+			if piece, data = data, nil; len(piece) == 0 {
+				err = io.EOF
+			}
+			return piece, err
+		}
+	}
+	var out bytes.Buffer
+	_, err := results.Write(&out, p, results.History{Streams: streams, Floor: floor, Lineage: lineage})
+	return out.Bytes(), err
+}
