@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/spelling"
 )
 
 // table holds the sorted names of one kind.
@@ -25,7 +27,7 @@ func (r *resolver) need(t table, what string, user Word, list ...Word) {
 			continue
 		}
 		advice := "define it, or add the module that does"
-		if meant, found := nearest(w.Text, t.names); found {
+		if meant, found := spelling.Meant(w.Text, t.names); found {
 			advice = fmt.Sprintf("write %s if you meant that, or else %s", meant, advice)
 		}
 		r.err = w.Errorf("%s %s names the %s %.200s, which is not defined; %s", what, user, t.what, w, advice)

@@ -7,8 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/agnivade/levenshtein"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/p2pfed/p2pfed/internal/spelling"
 )
 
 const (
@@ -79,18 +80,8 @@ func quote(text string) string {
 	return fmt.Sprintf("%q", text)
 }
 
-// nearest returns the valid name that is most like name, and whether it is so
-// alike that name is surely a slip for it.
-func nearest(name string, valid []string) (best string, slip bool) {
-	name = strings.ToLower(norm.NFKC.String(clip(name)))
-	least := 0
-	for i, v := range valid {
-		if d := levenshtein.ComputeDistance(name, strings.ToLower(v)); i == 0 || d < least {
-			best, least = v, d
-		}
-	}
-	return best, least <= 2
-}
+// plain takes the look-alikes of letters for the letters, and ignores case.
+func plain(name string) string { return strings.ToLower(norm.NFKC.String(clip(name))) }
 
 // suggest words the next step after an unknown name.
 func suggest(name string, valid []string) string {
@@ -98,13 +89,17 @@ func suggest(name string, valid []string) string {
 	if len(valid) == 0 {
 		return "there are none to choose from"
 	}
-	best, slip := nearest(name, valid)
+	name, step := plain(name), "choose another"
+	overlaps := func(v string) bool { return strings.HasPrefix(v, name) || strings.HasPrefix(name, v) }
+	meant, found := spelling.Meant(name, valid)
+	if i := slices.IndexFunc(valid, overlaps); !found && i >= 0 {
+		meant, found = valid[i], true
+	}
+	if found {
+		step = fmt.Sprintf("did you mean %q?", meant)
+	}
 	if len(valid) > maxListed {
 		valid = append(valid[:maxListed:maxListed], "...")
-	}
-	step := "choose another"
-	if lower := strings.ToLower(name); slip || strings.HasPrefix(best, lower) || strings.HasPrefix(lower, best) {
-		step = fmt.Sprintf("did you mean %q?", best)
 	}
 	return fmt.Sprintf("%s (valid: %s)", step, strings.Join(valid, ", "))
 }

@@ -3,6 +3,8 @@ package scenario
 import (
 	"slices"
 	"strings"
+
+	"github.com/p2pfed/p2pfed/internal/spelling"
 )
 
 // section is a mapping with a fixed set of keys.
@@ -29,7 +31,7 @@ func (m *mistakes) section(v *value, what string, keys ...string) (section, bool
 		default:
 			m.add(f.at, "unknown key %s in %s; %s", quote(f.key), what, suggestKey(f.key, keys))
 			before, _, _ := strings.Cut(f.key, ":")
-			if meant, slip := nearest(before, keys); slip {
+			if meant, slip := spelling.Meant(plain(before), keys); slip {
 				s.misspelt = append(s.misspelt, meant)
 			}
 		}
