@@ -86,7 +86,7 @@ type progress struct {
 }
 
 func (p *progress) show(s node.RunStatus, elapsed time.Duration) {
-	if hasEnded(s.State) {
+	if s.State.Ended() {
 		return
 	}
 	switch {

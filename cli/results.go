@@ -57,7 +57,7 @@ func (r *report) deliver(ctx context.Context, from runner, run string) error {
 	for _, name := range summary.UnmetDecisions {
 		notef("No model met the decision %q, or its condition never held; check its name and its condition.", name)
 	}
-	if !hasEnded(summary.State) {
+	if !summary.State.Ended() {
 		notef("The run has not ended, so these are its results so far; --wait waits for the rest.")
 	}
 	return errors.Join(err, failure(summary))

@@ -106,7 +106,7 @@ func runTables(s node.Status) string {
 		if len(r.FaultyReplicas) > 0 {
 			remarks += "\nIn " + r.Run + ":" + faultyText(r.FaultyReplicas)
 		}
-		if hasEnded(r.State) {
+		if r.State.Ended() {
 			continue
 		} else if r.Scenarios != nil {
 			remarks += r.Run + " has " + scenarioCounts(r.Scenarios) + "\n"
@@ -180,5 +180,3 @@ func nodeTable(s node.Status) string {
 	}
 	return columns(rows)
 }
-
-func hasEnded(state node.RunState) bool { return state == node.Done || state == node.Failed }

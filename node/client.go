@@ -157,19 +157,10 @@ func (c *Client) Results(ctx context.Context, run string, w io.Writer) (Summary,
 	if err != nil {
 		return summary, err
 	}
-	err = c.exchange(ctx, http.MethodGet, path+"/results", nil, func(reply *http.Response) error {
-		if _, err := io.Copy(w, reply.Body); err != nil {
-			return err
-		}
-		var failure apiError
-		if json.Unmarshal([]byte(reply.Trailer.Get(apiErrorTrailer)), &failure) == nil {
-			return failure
-		}
-		if json.Unmarshal([]byte(reply.Trailer.Get(apiSummaryTrailer)), &summary) != nil {
-			return errors.New("the results were cut off; ask for them again")
-		}
-		return nil
-	})
+	trailer, err := c.stream(ctx, path+"/results", w)
+	if err == nil && json.Unmarshal([]byte(trailer.Get(apiSummaryTrailer)), &summary) != nil {
+		err = errors.New("the results were cut off; ask for them again")
+	}
 	return summary, err
 }
 

@@ -97,6 +97,21 @@ func callAPI[Reply any](ctx context.Context, c *Client, method, path string, bod
 	return reply, err
 }
 
+// stream copies an apiStream to w, and returns its trailer.
+func (c *Client) stream(ctx context.Context, path string, w io.Writer) (trailer http.Header, err error) {
+	err = c.exchange(ctx, http.MethodGet, path, nil, func(reply *http.Response) error {
+		if _, err := io.Copy(w, reply.Body); err != nil {
+			return err
+		}
+		var failure apiError
+		if trailer = reply.Trailer; json.Unmarshal([]byte(trailer.Get(apiErrorTrailer)), &failure) == nil {
+			return failure
+		}
+		return nil
+	})
+	return trailer, err
+}
+
 // exchange makes a call that may take any time, as long as the node answers probes.
 func (c *Client) exchange(ctx context.Context, method, path string, body []byte, read func(*http.Response) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)

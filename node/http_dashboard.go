@@ -88,7 +88,7 @@ func (s *apiServer) state(r *http.Request) (uiState, error) {
 		state.Run = runs[len(runs)-1].Run
 	}
 	for i, run := range status.Runs {
-		if run.Run != state.Run && run.State.ended() { // a pool may have thousands
+		if run.Run != state.Run && run.State.Ended() { // a pool may have thousands
 			status.Runs[i].Federates, status.Runs[i].FaultyReplicas = nil, nil
 		}
 	}

@@ -181,17 +181,14 @@ func (s *apiServer) results(w http.ResponseWriter, r *http.Request) {
 	if err == nil {
 		err = buffered.Flush()
 	}
-	switch {
-	case err == nil:
-		stream.begin()
-		summary.Reason, summary.Best = cutAPIText(summary.Reason), cutAPIText(summary.Best)
-		summary.UnmetDecisions = summary.UnmetDecisions[:min(len(summary.UnmetDecisions), apiMaxNames)]
-		setAPITrailer(w, apiSummaryTrailer, summary)
-	case stream.begun:
-		setAPITrailer(w, apiErrorTrailer, toAPIError(r, err))
-	default:
-		writeAPIError(w, toAPIError(r, err))
+	if err != nil {
+		stream.fail(toAPIError(r, err))
+		return
 	}
+	stream.begin()
+	summary.Reason, summary.Best = cutAPIText(summary.Reason), cutAPIText(summary.Best)
+	summary.UnmetDecisions = summary.UnmetDecisions[:min(len(summary.UnmetDecisions), apiMaxNames)]
+	setAPITrailer(w, apiSummaryTrailer, summary)
 }
 
 // apiStream holds the header back, so that an early error gets its own status.
@@ -214,6 +211,14 @@ func (s *apiStream) begin() {
 func (s *apiStream) Write(p []byte) (int, error) {
 	s.begin()
 	return s.w.Write(p)
+}
+
+func (s *apiStream) fail(e apiError) {
+	if s.begun {
+		setAPITrailer(s.w, apiErrorTrailer, e)
+	} else {
+		writeAPIError(s.w, e)
+	}
 }
 
 // shutdown takes the connection from the server, which the node is about to

@@ -59,7 +59,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	ended := 0
 	for _, r := range slices.Backward(s.Runs) {
-		if r.State.ended() {
+		if r.State.Ended() {
 			if ended++; ended > endedInMetrics {
 				continue
 			}
@@ -94,7 +94,7 @@ func (m series) run(r RunStatus, lines int) {
 	m.add("run_recoveries_total", "Federates restarted after a fault.", float64(r.Recoveries))
 	m.add("run_moves_total", "Federates moved without a fault.", float64(r.Moves))
 	m.add("run_faulty_replicas", "Replicas that were outvoted or gave no answer.", float64(len(r.FaultyReplicas)))
-	if r.State.ended() {
+	if r.State.Ended() {
 		return
 	}
 	m.with("held_for", r.HeldFor).with("held_by", r.HeldBy).add("run_held_seconds", "How long its time has been held back, or 0.", r.HeldSeconds)

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"encoding/json"
 	"io"
 	"net/http"
 	"net/url"
@@ -12,12 +11,8 @@ import (
 func (s *apiServer) tap(w http.ResponseWriter, r *http.Request) {
 	query, stream := r.URL.Query(), &apiStream{w: w, kind: "application/jsonl", trailers: []string{apiErrorTrailer}}
 	err := s.node.Tap(r.Context(), Tap{Of: query.Get("of"), Classes: query["class"], Wait: query.Has("wait")}, flushedStream{stream})
-	switch {
-	case err == nil:
-	case stream.begun:
-		setAPITrailer(w, apiErrorTrailer, toAPIError(r, err))
-	default:
-		writeAPIError(w, toAPIError(r, err))
+	if err != nil {
+		stream.fail(toAPIError(r, err))
 	}
 }
 
@@ -40,14 +35,6 @@ func (c *Client) Tap(ctx context.Context, t Tap, w io.Writer) error {
 	if t.Wait {
 		query.Set("wait", "")
 	}
-	return c.exchange(ctx, http.MethodGet, "tap?"+query.Encode(), nil, func(reply *http.Response) error {
-		if _, err := io.Copy(w, reply.Body); err != nil {
-			return err
-		}
-		var failure apiError
-		if json.Unmarshal([]byte(reply.Trailer.Get(apiErrorTrailer)), &failure) == nil {
-			return failure
-		}
-		return nil
-	})
+	_, err := c.stream(ctx, "tap?"+query.Encode(), w)
+	return err
 }

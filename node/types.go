@@ -70,7 +70,8 @@ const (
 	Failed  RunState = "failed"
 )
 
-func (s RunState) ended() bool { return s == Done || s == Failed }
+// Ended reports whether the state is final: [Done] or [Failed].
+func (s RunState) Ended() bool { return s == Done || s == Failed }
 
 // Summary describes a run and the results that came with it.
 type Summary struct {

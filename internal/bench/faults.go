@@ -96,7 +96,7 @@ func (l *lab) crashAt(ctx context.Context, gvt float64) (node.Traffic, error) {
 				}
 			}
 		}
-		late = ended(r)
+		late = r.State.Ended()
 		return late || victim > 0 && number(r.GVT) >= gvt
 	})
 	if err == nil && late {
@@ -118,7 +118,7 @@ func hasLeft(name string) func(node.Status, node.RunStatus) bool {
 	return func(_ node.Status, r node.RunStatus) bool {
 		for _, f := range r.Federates {
 			if f.Node == name {
-				return ended(r)
+				return r.State.Ended()
 			}
 		}
 		return true

@@ -116,8 +116,6 @@ func watch(ctx context.Context, client *node.Client, condition func(node.Status,
 	}
 }
 
-func ended(r node.RunStatus) bool { return r.State == node.Done || r.State == node.Failed }
-
 func number(n json.Number) float64 {
 	value, _ := n.Float64() // a status has no other kind
 	return value

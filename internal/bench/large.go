@@ -46,7 +46,7 @@ func (b *Bench) weigh(ctx context.Context, j job) (s node.Summary, grown float64
 		}
 		err = watch(ctx, l.clients[0], func(_ node.Status, r node.RunStatus) bool {
 			grown = max(grown, l.resident(ctx)-before)
-			return ended(r)
+			return r.State.Ended()
 		})
 		if err == nil {
 			s, err = finish(ctx, l.clients[0], run)
@@ -98,7 +98,7 @@ func (l *lab) watchRounds(ctx context.Context, j job, note func(string, float64)
 		} else {
 			later = max(later, stall)
 		}
-		if ended(r) {
+		if r.State.Ended() {
 			failed = fmt.Errorf("the run has ended: %s", r.Reason)
 		} else if number(r.StableTime) > floor {
 			var traffic []node.Traffic

@@ -35,8 +35,8 @@ func (l *lab) moveAround(ctx context.Context, j job, note func(string, float64))
 	}
 	var last node.RunStatus
 	until := func(condition func(node.RunStatus) bool) error {
-		err := watch(ctx, client, func(_ node.Status, r node.RunStatus) bool { last = r; return ended(r) || condition(r) })
-		if err == nil && (ended(last) || last.Recoveries > 0) {
+		err := watch(ctx, client, func(_ node.Status, r node.RunStatus) bool { last = r; return r.State.Ended() || condition(r) })
+		if err == nil && (last.State.Ended() || last.Recoveries > 0) {
 			err = fmt.Errorf("the run is %s after %d recoveries: %s", last.State, last.Recoveries, last.Reason)
 		}
 		return err

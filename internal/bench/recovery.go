@@ -52,7 +52,7 @@ func recovery(ctx context.Context, b *Bench, n int) ([]sample, error) {
 func (l *lab) pickVictim(ctx context.Context, leader bool, gvt float64) (victim int, err error) {
 	late := false
 	err = watch(ctx, l.clients[0], func(s node.Status, r node.RunStatus) bool {
-		late, victim = ended(r), slices.IndexFunc(s.Nodes, func(n node.NodeStatus) bool { return n.Leader == leader })
+		late, victim = r.State.Ended(), slices.IndexFunc(s.Nodes, func(n node.NodeStatus) bool { return n.Leader == leader })
 		return late || victim >= 0 && number(r.GVT) >= gvt
 	})
 	if err == nil && late {
@@ -70,6 +70,6 @@ func passesOldGVT() func(node.Status, node.RunStatus) bool {
 		if i < 0 || number(r.Federates[i].Time) <= old {
 			old = number(r.GVT)
 		}
-		return number(r.GVT) > old || ended(r)
+		return number(r.GVT) > old || r.State.Ended()
 	}
 }

@@ -201,7 +201,7 @@ func finish(t *testing.T, client *node.Client, reference *node.Node, s stored) {
 		if strings.Contains(r.Reason, "lacks this build") {
 			t.Fatalf("an upgrade would strand this run: %s. A model's build follows from its Version, parameters, FOM and types; bring those back", r.Reason)
 		}
-		return r.State == node.Done || r.State == node.Failed
+		return r.State.Ended()
 	})
 	got, summary := results(t, client, s.Run)
 	if want, _ := sequential(t, reference, s); !bytes.Equal(got, want) {

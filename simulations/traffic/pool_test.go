@@ -77,7 +77,7 @@ func (l *lab) await(condition func(node.RunStatus) bool) node.RunStatus {
 		check(l.t, err)
 		if run := s.Runs[len(s.Runs)-1]; condition(run) {
 			return run
-		} else if run.State == node.Done || run.State == node.Failed {
+		} else if run.State.Ended() {
 			l.t.Fatalf("the run has ended too early: %+v", run)
 		}
 	}

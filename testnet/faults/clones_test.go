@@ -188,7 +188,7 @@ func TestMemoryFollowsTheCapAndNotTheTree(t *testing.T) {
 			}
 			s, err := c.Status(t.Context())
 			check(t, err)
-			most, ended = max(most, resident/3), s.Runs[0].State == node.Done || s.Runs[0].State == node.Failed
+			most, ended = max(most, resident/3), s.Runs[0].State.Ended()
 		}
 		lines, s := l.results(l.Nodes()[0], id)
 		if s.State != node.Done || s.Scenarios != scenarios || !strings.Contains(string(lines), fmt.Sprintf(`"salt=%d"`, scenarios-1)) {
