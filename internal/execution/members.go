@@ -57,7 +57,7 @@ func (r *Registry) destroy(id uint64) *Fault {
 	x := r.ByID(id)
 	switch {
 	case x == nil:
-		return fault("FederationExecutionDoesNotExist", "it has been destroyed")
+		return fault("FederationExecutionDoesNotExist", "another federate has just destroyed the federation")
 	case len(x.Members) > 0:
 		return fault("FederatesCurrentlyJoined", "%q is still joined to %q; have all federates resign first", x.Members[0].Name, x.Name)
 	}
@@ -68,7 +68,7 @@ func (r *Registry) destroy(id uint64) *Fault {
 func (r *Registry) join(ctx Context, j *Join) *Fault {
 	x := r.ByID(j.Execution)
 	if x == nil {
-		return fault("FederationExecutionDoesNotExist", "it has been destroyed")
+		return fault("FederationExecutionDoesNotExist", "the federation has just been destroyed; create it again")
 	}
 	lost := x.Named(j.Name)
 	switch {
