@@ -82,6 +82,9 @@ func prepareGuides(t *testing.T) []string {
 		t.Skipf("this user cannot make namespaces: %v: %s", err, out)
 	}
 	clone, bin := must(filepath.Abs(root)), t.TempDir()
+	if err := FillModuleCache(t.Context(), clone); err != nil {
+		t.Fatal(err)
+	}
 	if out, err := exec.CommandContext(t.Context(), "go", "build", "-ldflags=-s -w", "-o", bin, module+"/cmd/p2pfed").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}

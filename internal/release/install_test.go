@@ -67,6 +67,9 @@ func home(t *testing.T) shell {
 	if !*install {
 		t.Skip("give -install to run this")
 	}
+	if err := manual.FillModuleCache(t.Context(), "../.."); err != nil {
+		t.Fatal(err)
+	}
 	s := shell{t, t.TempDir()}
 	s.run("git", "clone", "--quiet", "file://"+filepath.ToSlash(must(filepath.Abs("../.."))), "clone")
 	return s
