@@ -8,11 +8,17 @@ import (
 
 var errEvoking = ErrCallNotAllowedFromWithinCallback.because("callbacks are being evoked already, by this goroutine or another")
 
+// pollEvery has a federate that works through a backlog read the network
+// itself, which spares the waking of another thread for each packet.
+const pollEvery = 256
+
 // evoker is the state of the one goroutine that evokes callbacks.
 type evoker struct {
 	busy bool
 	// last is the latest callback.
 	last Event
+	// unpolled counts the callbacks since it last read the network.
+	unpolled int
 	// routes take the messages of a class before Config.Handler does.
 	routes map[subject]func(Event) error
 }
@@ -32,6 +38,9 @@ func (f *Federate) evokeWhile(ctx context.Context, done func() bool, wait bool) 
 		f.catchUp()
 	}
 	for !done() {
+		if f.evoker.unpolled++; f.evoker.unpolled >= pollEvery && f.host.Poll != nil {
+			f.poll()
+		}
 		var e Event
 		if err := f.await(ctx, func() bool {
 			if done() {

@@ -254,7 +254,7 @@ func (f *Federate) park(ctx context.Context) error {
 		changed = new(make(chan struct{}))
 		f.changed.Store(changed)
 	}
-	f.pacing.bursting = false
+	f.pacing.bursting, f.evoker.unpolled = false, 0
 	f.parked.Add(1)
 	err := f.unlocked(func() error { return f.rti.park(ctx, *changed) })
 	f.parked.Add(-1)
@@ -264,6 +264,7 @@ func (f *Federate) park(ctx context.Context) error {
 
 // poll is park without the wait.
 func (f *Federate) poll() {
+	f.evoker.unpolled = 0
 	f.parked.Add(1)
 	f.host.Poll()
 	f.parked.Add(-1)

@@ -24,7 +24,8 @@ type subject struct {
 	Class uint64
 }
 
-type subjectKind byte
+// subjectKind is a word, since a key without padding is hashed in one go.
+type subjectKind uint64
 
 const (
 	ofAttributes subjectKind = iota

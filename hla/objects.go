@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
@@ -69,10 +70,13 @@ type holding struct {
 	leaving bool
 }
 
-func byAttribute(h holding, a fom.AttributeHandle) int { return cmp.Compare(h.Attribute, a) }
+// place is where an attribute is in Owned, or would be. It copies no holding, as slices' search would.
+func (o *object) place(a fom.AttributeHandle) int {
+	return sort.Search(len(o.Owned), func(i int) bool { return o.Owned[i].Attribute >= a })
+}
 
 func (o *object) holding(a fom.AttributeHandle) *holding {
-	if i, ok := slices.BinarySearchFunc(o.Owned, a, byAttribute); ok {
+	if i := o.place(a); i < len(o.Owned) && o.Owned[i].Attribute == a {
 		return &o.Owned[i]
 	}
 	return nil
@@ -221,8 +225,7 @@ func (f *Federate) attributeName(o *object, h fom.AttributeHandle) string {
 func (f *Federate) hold(o *object, h fom.AttributeHandle) {
 	a, _ := f.class(o.Class).AttributeOf(h)
 	defaults := f.declared.object(o.Known).Defaults[h]
-	i, _ := slices.BinarySearchFunc(o.Owned, h, byAttribute)
-	o.Owned = slices.Insert(o.Owned, i, holding{Attribute: h, carriage: defaults.or(a.Order(), a.Transportation())})
+	o.Owned = slices.Insert(o.Owned, o.place(h), holding{Attribute: h, carriage: defaults.or(a.Order(), a.Transportation())})
 	f.objects.touch(o)
 }
 

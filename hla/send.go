@@ -140,25 +140,27 @@ func (f *Federate) Update(ctx context.Context, object ObjectHandle, values Attri
 		}
 		s.object = object
 		given := func(a fom.AttributeHandle) bool { _, ok := values[a]; return ok }
+		var space [8]*bundle
+		updated := space[:0]
 		for i := range o.bundles {
-			if b := &o.bundles[i]; !slices.ContainsFunc(b.Attributes, given) {
+			b := &o.bundles[i]
+			if !slices.ContainsFunc(b.Attributes, given) {
 				continue
 			} else if err := f.order(s, carriage{b.order, b.Transport}); err != nil {
 				return nil, err
 			}
-			for _, l := range o.bundles[i].audience {
+			for _, l := range b.audience {
 				if f.blocks(s, l.peer) {
 					return l.peer, nil
 				}
 			}
+			updated = append(updated, b)
 		}
-		for i := range o.bundles {
-			if b := &o.bundles[i]; slices.ContainsFunc(b.Attributes, given) {
-				_ = f.order(s, carriage{b.order, b.Transport}) // checked above
-				f.updateBundle(s, b, values)
-				f.countUpdate(o, b.Transport)
-				f.tapUpdate(o, &s.envelope, b, values)
-			}
+		for _, b := range updated {
+			_ = f.order(s, carriage{b.order, b.Transport}) // checked above
+			f.updateBundle(s, b, values)
+			f.countUpdate(o, b.Transport)
+			f.tapUpdate(o, &s.envelope, b, values)
 		}
 		return nil, nil
 	})
