@@ -33,12 +33,19 @@ type rounds struct {
 // busy, what it sends waits for this many events or this long, whichever is first.
 const batchEvents, batchTime = 32, 500 * time.Microsecond
 
+const mostPatience = 16
+
 // patienceIn multiplies both. Where nobody speculates, a message is of no use before the next round.
 func patienceIn(p *plan.Plan) int {
 	if slices.ContainsFunc(p.Federates, func(f plan.Federate) bool { return f.Sync == plan.Optimistic }) {
 		return 1
 	}
-	return 16
+	return mostPatience
+}
+
+// batch grows with the window, which is wide only while late messages undo little.
+func (f *Federate) batch() int {
+	return min(max(f.patience*batchEvents, f.engine.Window()/8), mostPatience*batchEvents)
 }
 
 // roundQuanta is the speculation after which a report is due, however wide the window.
@@ -97,7 +104,7 @@ func (f *Federate) advance() (more bool, err error) {
 		f.rti.Report(vtime.Min(f.next(), f.allows.Bound), flags)
 		return true, nil // this may have been the round's last report
 	}
-	if f.unflushed += f.handled; blocked || f.unflushed >= f.patience*batchEvents || f.workedAt.Sub(f.flushedAt) >= time.Duration(f.patience)*batchTime {
+	if f.unflushed += f.handled; blocked || f.unflushed >= f.batch() || f.workedAt.Sub(f.flushedAt) >= time.Duration(f.patience)*batchTime {
 		f.unflushed, f.flushedAt = 0, f.workedAt
 		f.rti.Flush()
 	}
