@@ -18,6 +18,9 @@ import (
 // A federate sets the pace if it is this busy, and another at most half as busy.
 const paceBusy = 0.6
 
+// longChain is more zero delays in a row than models have by design.
+const longChain = 1000
+
 // managed is a federate of a run, or a replica, with its last word.
 type managed struct {
 	plan.Federate
@@ -126,6 +129,8 @@ func (q runInquiry) standstill() holdup {
 		return holdup{}
 	case earliest.live.Next >= q.run.Plan.Until:
 		return holdup{kind: "checkpoint", lasted: q.still, reason: "its events are handled, and it has waited for " + waitText(q.still) + " for its results to be stored and copied"}
+	case earliest.live.Depth >= longChain:
+		return q.blame(earliest, "federate", fmt.Sprintf("is %d events into a chain with no delay, which may be a loop in the model", earliest.live.Depth))
 	}
 	return q.blame(earliest, "federate", "has the earliest events to handle")
 }

@@ -11,11 +11,12 @@ import (
 	"github.com/p2pfed/p2pfed/model"
 )
 
-type dawdlerParams struct{ Slow bool }
+type dawdlerParams struct{ Slow, Loop bool }
 
 type dawdlerEntity = model.Entity[dawdlerParams, struct{}, struct{}, int64]
 
 // dawdler steps through time. A slow one takes a while for each step, and stays in it while stuck is set.
+// One that loops never gets past its first time.
 func dawdler(stuck *atomic.Bool) *model.Model {
 	return model.New(model.Spec[dawdlerParams, struct{}, struct{}, int64]{
 		Name:      "dawdler",
@@ -25,6 +26,11 @@ func dawdler(stuck *atomic.Bool) *model.Model {
 		Handle: func(e *dawdlerEntity, step struct{}) {
 			for once := e.Params.Slow; once; once = stuck.Load() {
 				time.Sleep(5 * time.Millisecond)
+			}
+			if e.Params.Loop {
+				time.Sleep(50 * time.Microsecond) // so that the chain stays far from its limit
+				e.Schedule(0, step)
+				return
 			}
 			e.Schedule(1, step)
 		},
@@ -85,4 +91,15 @@ federates:
 
 	nodes[1].crash()
 	awaitRun(ctx, t, nodes[0], "majority", "", "no majority: this node cannot reach .*n1")
+}
+
+func TestStatusNamesALoopOfZeroDelays(t *testing.T) {
+	t.Parallel()
+	ctx, n := patient(t), mustStart(t, Config{Name: "n", Models: []*model.Model{dawdler(new(atomic.Bool))}})
+	_, err := n.Submit(ctx, Scenario{File: "s.yaml", Text: []byte(`
+until: 100
+sync: conservative
+federates: [{name: other, model: dawdler}, {name: looper, model: dawdler, params: {loop: true}}]`)})
+	noError(t, err)
+	awaitRun(ctx, t, n, "federate", "looper", `at time 1 with lookahead 3, and is \d{4,} events into a chain with no delay`)
 }

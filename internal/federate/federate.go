@@ -58,10 +58,12 @@ type Progress struct {
 	GVT vtime.Time `json:"gvt"`
 	Cut vtime.Time `json:"cut"`
 	// Next is the time of its next event, or about that of the one that it is in.
-	Next       vtime.Time `json:"next"`
-	Committed  uint64     `json:"committed"`
-	RolledBack uint64     `json:"rolled_back"`
-	Awaits     Awaited    `json:"awaits,omitempty"`
+	Next vtime.Time `json:"next"`
+	// Depth is that event's: the zero delays that have led to it.
+	Depth      uint32  `json:"depth,omitempty"`
+	Committed  uint64  `json:"committed"`
+	RolledBack uint64  `json:"rolled_back"`
+	Awaits     Awaited `json:"awaits,omitempty"`
 	// Every is its interval between checkpoints, and Stall how long the last one stopped it.
 	Every time.Duration `json:"every"`
 	Stall time.Duration `json:"stall"`
@@ -298,14 +300,15 @@ func (f *Federate) tick() error {
 		f.tickCalls()
 	}
 	committed, rolledBack := f.engine.Counts()
-	f.at.Store(uint64(f.next().Time))
+	next := f.next()
+	f.at.Store(uint64(next.Time))
 	f.effort.At = f.cfg.Host.Now()
 	if f.effort.Partner, f.effort.Messages = f.engine.Partner(); f.cast != nil {
 		f.effort.Partner = f.cast.Partners[f.effort.Partner][0]
 	}
 	f.progress.Store(&Progress{
-		GVT: gvt.Time, Cut: f.cut.Time, Committed: committed, RolledBack: rolledBack, Every: f.every, Stall: f.stall, Pause: f.pause,
-		Waiting: waiting, Awaits: f.awaits(), Effort: f.effort,
+		GVT: gvt.Time, Cut: f.cut.Time, Depth: next.Depth, Committed: committed, RolledBack: rolledBack, Every: f.every, Stall: f.stall,
+		Pause: f.pause, Waiting: waiting, Awaits: f.awaits(), Effort: f.effort,
 	})
 	return nil
 }
