@@ -2,6 +2,7 @@
 package spelling
 
 import (
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -19,14 +20,24 @@ func Meant(mistyped string, valid []string) (name string, found bool) {
 	}
 	mistyped = strings.ToLower(mistyped)
 	length := utf8.RuneCountInString(mistyped)
-	slips := min(2, length/2)
+	slips := min(2, (length+1)/3)
 	for _, v := range valid {
 		if n := utf8.RuneCountInString(v); n > length+slips || n < length-slips {
 			continue
 		}
-		if d := levenshtein.ComputeDistance(mistyped, strings.ToLower(v)); d <= slips {
+		if d := distance(mistyped, strings.ToLower(v)); d <= slips {
 			name, found, slips = v, true, d-1
 		}
 	}
 	return name, found
+}
+
+// distance counts a character that is out of place as one slip, not two.
+func distance(a, b string) int {
+	sorted := func(s string) []rune { return slices.Sorted(slices.Values([]rune(s))) }
+	d := levenshtein.ComputeDistance(a, b)
+	if d == 2 && slices.Equal(sorted(a), sorted(b)) {
+		return 1
+	}
+	return d
 }

@@ -6,9 +6,9 @@ import (
 )
 
 func TestOnlyASlipIsCorrected(t *testing.T) {
-	valid := []string{"x", "seed", "seeds", "Position", "größe", strings.Repeat("a", maxLength)}
+	valid := []string{"x", "say", "seeds", "seed", "Position", "größe", strings.Repeat("a", maxLength)}
 	for mistyped, want := range map[string]string{
-		"X": "x", "y": "", "": "", "sed": "seed", "sede": "seed", "seedss": "seeds", "psoition": "Position",
+		"X": "x", "y": "", "sya": "say", "sue": "", "": "", "sed": "seed", "sede": "seed", "seedss": "seeds", "psoition": "Position",
 		"POSITION": "Position", "posture": "", "grose": "größe", strings.Repeat("a", maxLength+1): "",
 	} {
 		if got, found := Meant(mistyped, valid); got != want || found != (want != "") {
