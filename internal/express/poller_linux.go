@@ -142,6 +142,7 @@ func (p *Poller) background() {
 		}
 		n, _ := unix.EpollWait(p.epoll, events[:], -1) // it can only be interrupted
 		p.pump(events[:max(0, n)])
+		runtime.Gosched() // the next wait keeps this thread, and the packets' receivers would need another woken
 	}
 }
 
