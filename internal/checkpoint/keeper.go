@@ -19,6 +19,9 @@ const (
 	roomEvery   = 10
 	// fullFor keeps a disk near its limit from changing the pool's state all the time.
 	fullFor = 50
+	// fillTime passes between finding a disk full and compacting it. Another program
+	// may be about to take its last page, which a compaction does not survive.
+	fillTime = 10
 )
 
 // Config connects a Keeper to its node. The functions must not block.
@@ -59,9 +62,9 @@ type Keeper struct {
 	// unanswered holds when each node was asked to hold a checkpoint, until it says anything.
 	unanswered map[wire.NodeID]int
 
-	full      error
-	fullUntil int
-	reclaim   bool
+	full                   error
+	fullUntil, reclaimFrom int
+	reclaim                bool
 
 	chunker *chunker.Chunker
 	chunk   []byte
@@ -128,7 +131,7 @@ func (k *Keeper) step() actor.State {
 	if k.sync() {
 		k.answerPins()
 		k.advanceDrafts()
-		if k.reclaim && len(k.orphans) == 0 {
+		if k.reclaim && len(k.orphans) == 0 && k.now >= k.reclaimFrom {
 			k.reclaim = false
 			_ = k.cfg.Disk.Reclaim() // the space then comes back with later writes
 		}
@@ -161,7 +164,7 @@ func (k *Keeper) checkRoom() {
 
 func (k *Keeper) setFull(err error) {
 	if k.fullUntil = k.now + fullFor; k.full == nil {
-		k.full, k.reclaim = err, true
+		k.full, k.reclaim, k.reclaimFrom = err, true, k.now+fillTime
 		k.cfg.Full(err.Error())
 	}
 }

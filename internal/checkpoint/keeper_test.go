@@ -2,6 +2,7 @@ package checkpoint
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -181,5 +182,28 @@ func TestAStateIsItsLastSegments(t *testing.T) {
 	p.kill(1)
 	if p.placeOn(2); string(p.loaded) != "in two pieces, the newest, the rest" {
 		t.Errorf("restored %q", p.loaded)
+	}
+}
+
+// fillingDisk counts its compactions.
+type fillingDisk struct {
+	fake.Disk
+	full      error
+	reclaimed int
+}
+
+func (d *fillingDisk) Room() error    { return d.full }
+func (d *fillingDisk) Reclaim() error { d.reclaimed++; return nil }
+
+func TestADiskIsNotCompactedWhileItMayStillBeFilling(t *testing.T) {
+	disk := &fillingDisk{Disk: fake.Disk{}, full: errors.New("it is full")}
+	p := newTestPool(t, disk)
+	var reason string
+	p.keepers[0].cfg.Full = func(why string) { reason = why }
+	if p.pass(fillTime); reason != "it is full" || disk.reclaimed != 0 {
+		t.Fatalf("at first the keeper says %q, and has compacted %d times", reason, disk.reclaimed)
+	}
+	if p.pass(fullFor); disk.reclaimed != 1 {
+		t.Errorf("a disk that stays full is compacted %d times, not once", disk.reclaimed)
 	}
 }
