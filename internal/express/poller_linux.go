@@ -20,10 +20,9 @@ const (
 	wanted = 50 * time.Microsecond
 	// linger is how long Await keeps its thread before it leaves the wait to Go.
 	linger = 2 * time.Millisecond
-	// grace is how often the background reader checks that somebody else still reads.
-	grace = 3 * time.Millisecond
 	// kickID stands for the descriptor that ends a wait. Lanes have numbers from 1.
-	kickID = 0
+	kickID        = 0
+	eventsPerWait = 32
 )
 
 // awaiting counts the goroutines in Await, of all nodes in the process. Each
@@ -35,6 +34,7 @@ type Poller struct {
 	// inUse keeps the descriptors open during a call.
 	inUse       sync.RWMutex
 	epoll, kick int
+	bell        *bell // for the background reader
 	closed      atomic.Bool
 	processors  int32
 
@@ -44,7 +44,7 @@ type Poller struct {
 
 	// reader is held by the federate that reads, which may be blocked.
 	reader   sync.Mutex
-	events   [32]unix.EpollEvent
+	events   [eventsPerWait]unix.EpollEvent
 	blocked  atomic.Bool
 	attended atomic.Bool // since the background reader last looked
 	relieve  chan struct{}
@@ -59,7 +59,10 @@ func NewPoller() (_ *Poller, err error) {
 	}
 	if p.kick, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
 		if err = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, p.kick, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: kickID}); err == nil {
-			go p.background()
+			p.bell, err = newBell(p.epoll)
+		}
+		if err == nil {
+			go (&background{Poller: p}).run()
 			return p, nil
 		}
 		unix.Close(p.kick)
@@ -73,16 +76,11 @@ func (p *Poller) Close() error {
 	if p.closed.Swap(true) {
 		return nil
 	}
-	for !ready(p.done) { // a federate may take a kick that was meant for the background
-		p.ring()
-		select {
-		case <-time.After(grace):
-		case <-p.done:
-		}
-	}
+	err := p.bell.Close()
+	<-p.done
 	p.inUse.Lock()
 	defer p.inUse.Unlock()
-	err := errors.Join(unix.Close(p.epoll), unix.Close(p.kick))
+	err = errors.Join(err, unix.Close(p.epoll), unix.Close(p.kick))
 	p.epoll, p.kick = -1, -1
 	return err
 }
@@ -125,45 +123,30 @@ func (p *Poller) pump(events []unix.EpollEvent) {
 	}
 }
 
-// background reads while no federate does.
-func (p *Poller) background() {
-	defer close(p.done)
-	var events [len(p.events)]unix.EpollEvent
-	timer := time.NewTimer(grace)
-	for !p.closed.Load() {
-		if p.attended.Swap(false) {
-			p.Kick() // the last wait may have taken one
-			timer.Reset(grace)
-			select {
-			case <-timer.C:
-			case <-p.relieve:
-			}
-			continue
-		}
-		n, _ := unix.EpollWait(p.epoll, events[:], -1) // it can only be interrupted
-		p.pump(events[:max(0, n)])
-		runtime.Gosched() // the next wait keeps this thread, and the packets' receivers would need another woken
-	}
-}
-
 // wait blocks the thread without telling Go's scheduler, to which it looks busy.
 // The signal with which the scheduler preempts a goroutine ends the wait.
-func (p *Poller) wait(milliseconds uintptr) []unix.EpollEvent {
+func (p *Poller) wait(events []unix.EpollEvent, milliseconds uintptr) []unix.EpollEvent {
 	p.inUse.RLock()
 	defer p.inUse.RUnlock()
-	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), milliseconds, 0, 0)
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), milliseconds, 0, 0)
 	if errno != 0 {
 		return nil
 	}
-	return p.events[:n]
+	return events[:n]
+}
+
+// attend has the background reader stand back, or each packet would wake a thread for it too.
+func (p *Poller) attend() {
+	p.attended.Store(true)
+	p.bell.interrupt()
 }
 
 // Poll delivers the packets that have arrived. While it is called often, no
 // other thread is woken for them.
 func (p *Poller) Poll() {
 	if p.reader.TryLock() {
-		p.attended.Store(true)
-		p.pump(p.wait(0))
+		p.attend()
+		p.pump(p.wait(p.events[:], 0))
 		p.reader.Unlock()
 	}
 }
@@ -180,7 +163,7 @@ func (p *Poller) Await(woken <-chan struct{}) bool {
 	defer awaiting.Add(-1)
 	spinning := true
 	for start, waited := time.Now(), time.Duration(0); allowed && waited < linger; {
-		p.attended.Store(true)
+		p.attend()
 		var timeout uintptr
 		if spinning = spinning && waited < spin; !spinning {
 			timeout = uintptr(linger / time.Millisecond)
@@ -190,7 +173,7 @@ func (p *Poller) Await(woken <-chan struct{}) bool {
 			p.blocked.Store(false)
 			return true
 		}
-		events := p.wait(timeout)
+		events := p.wait(p.events[:], timeout)
 		p.blocked.Store(false)
 		before := waited
 		if len(events) > 0 {
@@ -220,12 +203,9 @@ func ready(c <-chan struct{}) bool {
 
 // Kick has Await look at its channel.
 func (p *Poller) Kick() {
-	if p.blocked.Load() {
-		p.ring()
+	if !p.blocked.Load() {
+		return
 	}
-}
-
-func (p *Poller) ring() {
 	p.inUse.RLock()
 	defer p.inUse.RUnlock()
 	_, _ = unix.Write(p.kick, []byte{1, 0, 0, 0, 0, 0, 0, 0}) // the count need never be read, since only its rise matters
