@@ -26,9 +26,13 @@ func TestABellRingsUntilItIsInterruptedOrClosed(t *testing.T) {
 		for range 100 {
 			_, err := unix.Write(counter, []byte{1, 0, 0, 0, 0, 0, 0, 0})
 			check(t, err)
-			for got, waiting := false, true; !got; {
-				if got, waiting = <-read; !waiting {
+			for {
+				got, waiting := <-read
+				if !waiting {
 					t.Fatal("the wait has ended by itself")
+				}
+				if got {
+					break
 				}
 			}
 		}
