@@ -36,7 +36,8 @@ func poolSize(ctx context.Context, b *Bench, n *notebook) error {
 			if err := l.connect(ctx, last); err != nil {
 				return err
 			}
-			return l.watchIdle(ctx, 10*b.Duration, spread)
+			// Idle adverts are a second apart for each member, and the watch must span one of each.
+			return l.watchIdle(ctx, time.Duration(max(10, size))*b.Duration, spread)
 		})
 		if err != nil {
 			return err
@@ -47,7 +48,7 @@ func poolSize(ctx context.Context, b *Bench, n *notebook) error {
 
 func (l *lab) watchIdle(ctx context.Context, period time.Duration, note func(y string, byNode []float64)) error {
 	var readings [2][]node.Traffic
-	for i, wait := range []time.Duration{period / 4, period} { // the first lets the joins fade
+	for i, wait := range []time.Duration{period / 2, period} { // the first lets the joins and their load fade
 		select {
 		case <-ctx.Done():
 		case <-time.After(wait):
