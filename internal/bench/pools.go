@@ -36,7 +36,7 @@ func poolSize(ctx context.Context, b *Bench, n *notebook) error {
 			if err := l.connect(ctx, last); err != nil {
 				return err
 			}
-			// Idle adverts are a second apart for each member, and the watch must span one of each.
+			// An idle node advertises every max(10, size) seconds, and the watch must span that.
 			return l.watchIdle(ctx, time.Duration(max(10, size))*b.Duration, spread)
 		})
 		if err != nil {
