@@ -27,10 +27,14 @@ func newLog(dir string, founding *pool.State) error {
 	return errors.Join(err, disk.Close())
 }
 
-func openLog(dir string) (*badgerdisk.Disk, error) {
+func (n *Node) openLog() (*badgerdisk.Disk, error) {
+	dir := n.folder.path(logDir)
 	disk, err := badgerdisk.Open(dir)
 	if err == nil && disk.Blank() {
 		return nil, errors.Join(fmt.Errorf("cannot open %s: %w (all its writes are lost)", dir, store.ErrDamaged), disk.Close())
+	}
+	if err == nil {
+		disk.OnFailure(n.cancel)
 	}
 	return disk, err
 }
@@ -40,9 +44,12 @@ func openLog(dir string) (*badgerdisk.Disk, error) {
 func (n *Node) openBlocks() (*badgerdisk.Disk, error) {
 	dir := n.folder.path(blocksDir)
 	disk, err := badgerdisk.Open(dir)
-	if !errors.Is(err, store.ErrDamaged) {
-		return disk, err
+	if errors.Is(err, store.ErrDamaged) {
+		n.cfg.Logger.Warn("the stored blocks are damaged; keeping the sound ones and fetching the rest from other nodes", "detail", err)
+		disk, err = badgerdisk.Salvage(dir)
 	}
-	n.cfg.Logger.Warn("the stored blocks are damaged; keeping the sound ones and fetching the rest from other nodes", "detail", err)
-	return badgerdisk.Salvage(dir)
+	if err == nil {
+		disk.OnFailure(n.cancel)
+	}
+	return disk, err
 }

@@ -1,17 +1,18 @@
 package node
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 
 	"github.com/gofrs/flock"
 	"github.com/libp2p/go-libp2p/core/crypto"
 
 	"github.com/p2pfed/p2pfed/internal/discovery"
+	"github.com/p2pfed/p2pfed/internal/durable"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -53,12 +54,12 @@ type folder struct {
 }
 
 func openFolder(dir string) (*folder, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := durable.MkdirAll(dir, 0o700); err != nil {
 		return nil, invalid{fmt.Errorf("cannot make the node's folder: %w; choose another with --data", err)}
 	}
 	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
 	if locked, err := f.lock.TryLock(); err != nil {
-		return nil, fmt.Errorf("cannot lock the node's folder: %w", err)
+		return nil, fmt.Errorf("cannot lock the node's folder %s: %w", dir, cmp.Or(durable.Fault(err), err))
 	} else if !locked {
 		return nil, fmt.Errorf("another node is running on %s; stop it, or give this one its own folder with --data", dir)
 	}
@@ -70,13 +71,17 @@ func openFolder(dir string) (*folder, error) {
 
 func (f *folder) path(name string) string { return filepath.Join(f.dir, name) }
 
+// has is false only for what is known to be missing.
 func (f *folder) has(name string) bool {
 	_, err := os.Stat(f.path(name))
-	return err == nil
+	return !errors.Is(err, os.ErrNotExist)
 }
 
 func (f *folder) read() error {
 	data, err := os.ReadFile(f.path(identityFile))
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("cannot read %s: %w", f.path(identityFile), cmp.Or(durable.Fault(err), err))
+	}
 	if errors.Is(err, os.ErrNotExist) && !f.has(logDir) {
 		key, _, err := crypto.GenerateEd25519Key(nil)
 		if err == nil {
@@ -92,8 +97,6 @@ func (f *folder) read() error {
 	case f.Format > folderFormat:
 		return fmt.Errorf("%s was written by a newer p2pfed: its format is %d and this program reads format %d; upgrade p2pfed, or use another folder",
 			f.dir, f.Format, folderFormat)
-	case errors.Is(err, os.ErrPermission):
-		return err
 	case err != nil || f.Format != folderFormat:
 		return f.beyondRepair(errors.Join(errors.New(identityFile+" is damaged"), err))
 	case f.ID != 0 && !f.has(logDir):
@@ -124,33 +127,12 @@ func (f *folder) beyondRepair(cause error) error {
 func (f *folder) save() error {
 	data, err := json.MarshalIndent(f.identity, "", "  ")
 	if err == nil {
-		err = writePrivate(f.path(identityFile), data)
+		err = durable.WriteFile(f.path(identityFile), data)
 	}
 	if err != nil {
-		return fmt.Errorf("cannot write to the node's folder: %w; make room on its disk, or check its permissions", err)
+		return fmt.Errorf("cannot write to the node's folder %s: %w", f.dir, cmp.Or(durable.Fault(err), err))
 	}
 	return nil
 }
 
 func (f *folder) close() error { return f.lock.Unlock() }
-
-// writePrivate replaces a file at once and durably, readable by its owner only.
-func writePrivate(path string, data []byte) error {
-	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.Write(data)
-	if err := errors.Join(err, temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temp.Name(), path); err != nil || runtime.GOOS == "windows" { // which cannot sync a folder
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
-}

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/dashboard"
+	"github.com/p2pfed/p2pfed/internal/durable"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/timeline"
 )
@@ -185,5 +186,5 @@ func (f apiFile) write(path string) error {
 	if err != nil {
 		return err
 	}
-	return writePrivate(path, append(data, '\n'))
+	return durable.WriteFile(path, append(data, '\n'))
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/p2pfed/p2pfed/internal/durable"
 )
 
 const (
@@ -28,7 +30,7 @@ func metricsToken(path string) (string, error) {
 		return token, err
 	}
 	token := rand.Text()
-	return token, writePrivate(path, []byte(token+"\n"))
+	return token, durable.WriteFile(path, []byte(token+"\n"))
 }
 
 func metricsHandler(n apiBackend) http.Handler {

@@ -165,7 +165,7 @@ func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation) (fre
 
 func (n *Node) startCore() error {
 	f := n.folder
-	log, err := openLog(f.path(logDir))
+	log, err := n.openLog()
 	if err != nil {
 		return n.explain(err)
 	}

@@ -74,7 +74,7 @@ func (w *wal) append(r record) {
 func (w *wal) load() (records []record, err error) {
 	keys, err := w.disk.Keys(walPrefix)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
+		return nil, err
 	}
 	if len(keys) > 0 {
 		if _, err := fmt.Sscanf(keys[0], walPrefix+"%x", &w.first); err != nil {
@@ -86,8 +86,11 @@ func (w *wal) load() (records []record, err error) {
 	begun := false
 	for n := w.first; n < w.next; n++ {
 		piece, err := w.disk.Get(walKey(n))
-		if err != nil || len(piece) == 0 || piece[0]&lastPiece == 0 && len(piece) != 1+pieceSize {
-			return nil, errors.Join(ErrDamaged, err)
+		if err != nil {
+			return nil, err
+		}
+		if len(piece) == 0 || piece[0]&lastPiece == 0 && len(piece) != 1+pieceSize {
+			return nil, ErrDamaged
 		}
 		switch {
 		case piece[0]&firstPiece != 0:

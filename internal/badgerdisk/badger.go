@@ -1,17 +1,20 @@
 // Package badgerdisk is a store.Disk in a Badger database, which notices when it
-// has lost writes, and keeps clear of a full file system.
+// has lost writes, and keeps clear of a full file system. It deletes nothing
+// because of a fault of the machine: only files that were read and are wrong
+// count as damaged.
 package badgerdisk
 
 import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"os"
+	"path/filepath"
 	"sync"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
 
+	"github.com/p2pfed/p2pfed/internal/durable"
 	"github.com/p2pfed/p2pfed/internal/store"
 )
 
@@ -28,10 +31,15 @@ type Disk struct {
 	unsynced []write
 	latest   map[string][]byte // of unsynced
 
+	onFailure  func(error)
+	background background
+
 	mu      sync.Mutex
 	db      *badger.DB // nil once closed
 	commits uint64
 	seal    seal
+	wal     wal
+	failure error
 }
 
 // write is a deletion if its value is nil.
@@ -42,40 +50,54 @@ type write struct {
 
 // Open opens or creates the database in dir. It reads all of it, to find damage.
 func Open(dir string) (*Disk, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
+	if err := durable.MkdirAll(dir, 0o700); err != nil {
+		return nil, faultError("make", dir, err)
 	}
-	b := &Disk{dir: dir, latest: map[string][]byte{}}
+	b := &Disk{dir: dir, latest: map[string][]byte{}, wal: wal{dir: dir}}
 	if err := b.needs(syncMargin); err != nil {
 		return nil, err
 	}
 	if err := guarded(b.open); err != nil {
 		_ = b.Close() // the first error is the one that helps
-		if !isDamage(err) {
+		if isDamage(err) {
 			return nil, fmt.Errorf("cannot open %s: %w", dir, err)
 		}
-		return nil, fmt.Errorf("cannot open %s: %w (%.200s)", dir, store.ErrDamaged, err.Error())
+		return nil, faultError("open", dir, err)
 	}
+	err := b.finishSalvage()
 	// Otherwise Badger does this a second later, when the room may be gone.
-	if !b.Blank() && b.use(func() error { return b.needs(syncMargin) }) == nil {
-		_ = b.flush() // the next write meets the same fault
+	if err == nil && !b.Blank() && b.flush() != nil {
+		err = b.failure // a lack of room is for the next write to report
+	}
+	if err != nil {
+		_ = b.Close()
+		return nil, err
 	}
 	return b, nil
 }
 
 func (b *Disk) open() error {
 	// Values stay in the tree, where compaction frees them without a second collector.
-	opts := badger.DefaultOptions(b.dir).WithLogger(nil).WithMetricsEnabled(false).
+	opts := badger.DefaultOptions(b.dir).WithLogger(&b.background).WithMetricsEnabled(false).
 		WithSyncWrites(true).WithDetectConflicts(false).
 		WithMemTableSize(4 << 20).WithNumMemtables(2).WithValueThreshold(store.MaxValue + 1).WithValueLogFileSize(1 << 20).
 		WithNumLevelZeroTables(3).WithNumLevelZeroTablesStall(12).WithNumCompactors(2).
 		WithCompression(options.None).WithBlockCacheSize(0).WithChecksumVerificationMode(options.OnBlockRead)
-	if err := errors.Join(removeStubs(b.dir), verifyTables(opts)); err != nil {
-		return err
+	err := verifyTables(b.dir, filepath.Join(b.dir, badger.ManifestFilename))
+	if isDamage(err) {
+		err = undoTornTables(b.dir, err)
 	}
-	db, err := badger.Open(opts) // may return half a database with its error
 	if err != nil {
 		return err
+	}
+	if err := errors.Join(checkFileLimit(b.dir), removeStubs(b.dir), startSyncing(b.dir)); err != nil {
+		return err
+	}
+	reporters.LoadOrStore(filepath.Clean(b.dir), &b.background) // if it is in use, Badger refuses
+	db, err := badger.Open(opts) // may return half a database with its error
+	if err != nil {
+		reporters.CompareAndDelete(filepath.Clean(b.dir), &b.background)
+		return judgeOpening(b.dir, err)
 	}
 	b.db = db
 	count, err := b.Get(commitsKey)
@@ -83,17 +105,15 @@ func (b *Disk) open() error {
 		return err
 	}
 	b.commits, _ = binary.Uvarint(count) // 0 if there is none
-	return b.seal.open(b.dir, b.commits)
-}
-
-// guarded turns the panics with which Badger meets some damage into errors.
-func guarded(f func() error) (err error) {
-	defer func() {
-		if r := recover(); r != nil {
-			err = fmt.Errorf("%.200s", fmt.Sprint(r))
+	if err := b.seal.open(b.dir, b.commits); err != nil {
+		return err
+	}
+	if b.Blank() { // its manifest may be new
+		if err := syncTables(b.dir); err != nil {
+			return err
 		}
-	}()
-	return f()
+	}
+	return b.wal.find()
 }
 
 // use keeps Close away while f runs.
@@ -103,7 +123,23 @@ func (b *Disk) use(f func() error) error {
 	if b.db == nil {
 		return badger.ErrDBClosed
 	}
+	if b.failure != nil {
+		return b.failure
+	}
 	return guarded(f)
+}
+
+// change runs f, which writes, if there is room for that.
+func (b *Disk) change(f func() error) error {
+	return b.use(func() error {
+		if err := b.needs(syncMargin); err != nil {
+			return err
+		}
+		if err := guarded(f); err != nil {
+			return b.fail("write to", err)
+		}
+		return nil
+	})
 }
 
 // Blank reports whether nothing has ever been synced.
@@ -113,12 +149,15 @@ func (b *Disk) Blank() bool { return b.commits == 0 }
 func (b *Disk) Close() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	db, full := b.db, b.needs(syncMargin) != nil
+	db, unfit := b.db, b.failure != nil || b.needs(syncMargin) != nil
 	b.db = nil
-	if err := b.seal.close(); db == nil || full { // closing writes a table; the write-ahead log has everything
+	if err := b.seal.close(); db == nil || unfit { // closing writes a table; the write-ahead log has everything
 		return err
 	}
-	return db.Close()
+	return b.background.await(func() error {
+		defer reporters.CompareAndDelete(filepath.Clean(b.dir), &b.background)
+		return db.Close()
+	})
 }
 
 // Get implements store.Disk.
@@ -157,7 +196,16 @@ func (b *Disk) Keys(prefix string) (keys []string, err error) {
 func isOwn(key string) bool { return key == commitsKey || key == flushKey }
 
 func (b *Disk) view(read func(*badger.Txn) error) error {
-	return b.use(func() error { return b.db.View(read) })
+	return b.use(func() error {
+		switch err := guarded(func() error { return b.db.View(read) }); {
+		case err == nil, errors.Is(err, badger.ErrKeyNotFound):
+			return err
+		case errors.Is(err, errPanic): // it has read the bytes, and they make no sense
+			return damaged(err)
+		default:
+			return b.fail("read", err)
+		}
+	})
 }
 
 // Put implements store.Disk.
@@ -171,7 +219,7 @@ func (b *Disk) Delete(key string) { b.Put(key, nil) }
 // Sync implements store.Disk.
 func (b *Disk) Sync() error {
 	for len(b.unsynced) > 0 {
-		if err := b.use(b.commitSome); err != nil {
+		if err := b.change(b.commitSome); err != nil {
 			return err
 		}
 	}
@@ -182,9 +230,6 @@ func (b *Disk) Sync() error {
 
 // commitSome commits as many writes as fit in one transaction.
 func (b *Disk) commitSome() error {
-	if err := b.needs(syncMargin); err != nil {
-		return err
-	}
 	n := 0
 	err := b.db.Update(func(txn *badger.Txn) error {
 		err := txn.Set([]byte(commitsKey), binary.AppendUvarint(nil, b.commits+1))
@@ -203,8 +248,11 @@ func (b *Disk) commitSome() error {
 		}
 		return err
 	})
+	if err == nil {
+		err = b.wal.sync()
+	}
 	if err != nil {
-		return fmt.Errorf("cannot write to %s: %w", b.dir, err)
+		return err
 	}
 	b.unsynced, b.commits = b.unsynced[n:], b.commits+1
 	b.seal.raise(b.commits)
@@ -218,7 +266,13 @@ func (b *Disk) flush() error {
 	if err := b.Sync(); err != nil {
 		return err
 	}
-	return b.use(func() error { return b.db.DropPrefix([]byte(flushKey)) })
+	return b.change(func() error {
+		db := b.db
+		if err := b.background.await(func() error { return db.DropPrefix([]byte(flushKey)) }); err != nil {
+			return err
+		}
+		return b.wal.find()
+	})
 }
 
 // Reclaim implements store.Disk.

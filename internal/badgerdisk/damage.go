@@ -4,12 +4,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -18,6 +17,7 @@ import (
 	"github.com/dgraph-io/badger/v4/y"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/p2pfed/p2pfed/internal/durable"
 	"github.com/p2pfed/p2pfed/internal/store"
 )
 
@@ -28,15 +28,26 @@ const (
 	valueLogExt = ".vlog"
 )
 
-// isDamage tells a fault of the files from one of the machine, after which they
-// must be left alone. Badger keeps only the text of an error.
-func isDamage(err error) bool {
-	says := func(e syscall.Errno) bool { return strings.Contains(err.Error(), e.Error()) }
-	return !errors.Is(err, os.ErrPermission) && !strings.Contains(err.Error(), "Another process is using") &&
-		!slices.ContainsFunc([]syscall.Errno{
-			syscall.EACCES, syscall.EPERM, syscall.EROFS, syscall.ENOSPC, syscall.EDQUOT, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM,
-		}, says)
+// damaged marks the proof that a file is wrong. No other error counts as damage.
+func damaged(proof error) error { return fmt.Errorf("%w (%.200s)", store.ErrDamaged, proof.Error()) }
+
+func isDamage(err error) bool { return errors.Is(err, store.ErrDamaged) }
+
+// judgeOpening recognizes what Badger says of wrong bytes in its logs and its
+// key registry. It keeps only the text of an error.
+func judgeOpening(dir string, err error) error {
+	text := strings.ReplaceAll(err.Error(), dir, "")
+	proofs := []string{
+		badger.ErrEncryptionKeyMismatch.Error(), badger.ErrInvalidDataKeyID.Error(), y.ErrChecksumMismatch.Error(),
+		"EOF", "while iterating", "Level validation",
+	}
+	if durable.Fault(err) == nil && slices.ContainsFunc(proofs, func(proof string) bool { return strings.Contains(text, proof) }) {
+		return damaged(err)
+	}
+	return err
 }
+
+func tablePath(dir string, id uint64) string { return table.NewFilename(id, dir) }
 
 // filesOf returns the paths of the files in dir that have one of the extensions.
 func filesOf(dir string, extensions ...string) (paths []string) {
@@ -64,39 +75,73 @@ func removeStubs(dir string) error {
 
 // verifyTables reads every table before Badger does. It would meet damage on
 // goroutines of its own, by ending the process or by leaving the table out.
-func verifyTables(opts badger.Options) error {
-	file, err := os.Open(filepath.Join(opts.Dir, badger.ManifestFilename))
-	if errors.Is(err, os.ErrNotExist) && len(filesOf(opts.Dir, tableExt)) == 0 {
-		return nil
-	} else if err != nil {
-		return err
+func verifyTables(dir, manifestPath string) error {
+	if _, err := os.Stat(manifestPath); errors.Is(err, fs.ErrNotExist) {
+		entries, err := os.ReadDir(dir)
+		if !slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return filepath.Ext(e.Name()) == tableExt }) {
+			return err // a new database
+		}
 	}
-	defer file.Close()
-	manifest, _, err := badger.ReplayManifestFile(file, opts.ExternalMagicVersion, opts)
+	manifest, _, err := readManifest(manifestPath)
 	if err != nil {
 		return err
 	}
 	for id := range manifest.Tables { // any others were being made or deleted in a crash
-		err := guarded(func() error {
-			t, err := readTable(table.NewFilename(id, opts.Dir))
-			if err != nil {
-				return err
-			}
-			return t.VerifyChecksum()
-		})
-		if err != nil {
+		if err := inspectTable(tablePath(dir, id), (*table.Table).VerifyChecksum); err != nil {
 			return fmt.Errorf("%s: %w", table.IDToFilename(id), err)
 		}
 	}
 	return nil
 }
 
-// readTable may panic.
-func readTable(path string) (*table.Table, error) {
+// readNeeded reads a file whose absence is damage.
+func readNeeded(path string) ([]byte, error) {
 	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, damaged(err)
 	}
+	return data, err
+}
+
+// readManifest returns a manifest and its bytes.
+func readManifest(path string) (manifest badger.Manifest, text []byte, err error) {
+	// Badger would take some faults of reading for wrong bytes.
+	if text, err = readNeeded(path); err != nil {
+		return manifest, nil, err
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return manifest, nil, err
+	}
+	defer file.Close()
+	manifest, _, err = badger.ReplayManifestFile(file, 0, badger.Options{})
+	if _, unread := errors.AsType[*fs.PathError](err); err != nil && !unread {
+		err = damaged(err)
+	}
+	return manifest, text, err
+}
+
+// inspectTable gives a table to f, in memory. So whatever fails after the reading is damage.
+func inspectTable(path string, f func(*table.Table) error) error {
+	data, err := readNeeded(path)
+	if err != nil {
+		return err
+	}
+	err = guarded(func() error {
+		t, err := parseTable(data)
+		if err != nil {
+			return err
+		}
+		return f(t)
+	})
+	if err != nil {
+		return damaged(err)
+	}
+	return nil
+}
+
+// parseTable may panic.
+func parseTable(data []byte) (*table.Table, error) {
 	// A table ends with its index and that one's checksum, each before its length.
 	rest := data
 	last := func() (part []byte) {
@@ -112,60 +157,4 @@ func readTable(path string) (*table.Table, error) {
 		return nil, errors.New("its index has the wrong checksum")
 	}
 	return table.OpenInMemoryTable(data, 0, &table.Options{ChkMode: options.OnBlockRead})
-}
-
-// Salvage replaces a damaged database by one with all that can still be read.
-// That may include old and deleted values, so it suits only a database whose
-// values can be checked.
-func Salvage(dir string) (*Disk, error) {
-	old := dir + ".damaged"
-	if err := errors.Join(os.RemoveAll(old), os.Rename(dir, old), os.Mkdir(dir, 0o700)); err != nil {
-		return nil, err
-	}
-	for _, path := range filesOf(old, walExt) { // Badger reads them up to the damage
-		if err := os.Rename(path, filepath.Join(dir, filepath.Base(path))); err != nil {
-			return nil, err
-		}
-	}
-	b, err := Open(dir)
-	if errors.Is(err, store.ErrDamaged) {
-		if err = os.RemoveAll(dir); err == nil {
-			b, err = Open(dir)
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	for _, path := range filesOf(old, tableExt) {
-		_ = guarded(func() error { return b.copyTable(path) }) // what cannot be read is lost
-		if err := errors.Join(b.Sync(), os.Remove(path)); err != nil {
-			return nil, errors.Join(err, b.Close())
-		}
-	}
-	if err := os.RemoveAll(old); err != nil {
-		return nil, errors.Join(err, b.Close())
-	}
-	return b, nil
-}
-
-func (b *Disk) copyTable(path string) error {
-	t, err := readTable(path)
-	if err != nil {
-		return err
-	}
-	starts := t.KeySplits(math.MaxInt, nil) // of every block, so that a damaged one hides no other
-	for i, start := range starts {
-		_ = guarded(func() error {
-			it := t.NewIterator(table.NOCACHE)
-			defer it.Close()
-			for it.Seek([]byte(start)); it.Valid() && (i+1 == len(starts) || string(it.Key()) != starts[i+1]); it.Next() {
-				key, value := string(y.ParseKey(it.Key())), it.Value().Value
-				if len(value) > 0 && !isOwn(key) {
-					b.Put(key, slices.Clone(value))
-				}
-			}
-			return nil
-		})
-	}
-	return nil
 }

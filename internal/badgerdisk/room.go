@@ -39,6 +39,9 @@ func (b *Disk) tables() (bytes uint64) {
 }
 
 func (b *Disk) needs(margin uint64) error {
+	if fault := b.background.fault(); fault != nil {
+		return fmt.Errorf("cannot write to %s: %w", b.dir, fault)
+	}
 	tables := min(b.tables(), maxCompaction)
 	// Where the free space cannot be read, the writes themselves must tell.
 	if usage, err := disk.Usage(b.dir); err == nil && usage.Free < margin+tables {

@@ -26,7 +26,7 @@ func (s *seal) open(dir string, commits uint64) (err error) {
 	var b [16]byte
 	_, _ = s.file.ReadAt(b[:], 0) // a seal that is itself damaged says nothing
 	if sealed := binary.BigEndian.Uint64(b[:]); sealed == ^binary.BigEndian.Uint64(b[8:]) && sealed > commits {
-		return fmt.Errorf("the last %d of its %d writes are lost", sealed-commits, sealed)
+		return damaged(fmt.Errorf("the last %d of its %d writes are lost", sealed-commits, sealed))
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/cid"
+	"github.com/p2pfed/p2pfed/internal/store"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -27,6 +28,9 @@ type blocks struct {
 	holdings []*holding
 	byRoot   map[cid.CID]*holding
 	unsynced int
+	// unreadable is set when the machine has failed a read, and the node is about to stop.
+	// Until then the keeper frees no block, and tells nobody that one is missing.
+	unreadable bool
 
 	unscrubbed []cid.CID
 	scrubAt    int
@@ -87,8 +91,12 @@ func (k *Keeper) read(name cid.CID) []byte {
 	if !k.have[name] {
 		return nil
 	}
-	if block, err := k.cfg.Disk.Get(blockKey(name)); err == nil && cid.Of(block) == name {
+	switch block, err := k.cfg.Disk.Get(blockKey(name)); {
+	case err == nil && cid.Of(block) == name:
 		return block
+	case err != nil && !errors.Is(err, store.ErrDamaged):
+		k.unreadable = true
+		return nil
 	}
 	k.cfg.Trace(trace.Event{Kind: trace.BlockDamaged, Detail: name.String()})
 	k.cfg.Disk.Delete(blockKey(name))

@@ -2,10 +2,12 @@ package checkpoint
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/store"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -30,7 +32,11 @@ func (k *Keeper) loadPins() error {
 	keys, err := k.cfg.Disk.Keys(pinPrefix)
 	for _, key := range keys {
 		p := &pin{}
-		if data, err := k.cfg.Disk.Get(key); err != nil || json.Unmarshal(data, &p.slot) != nil || p.key() != key {
+		data, err := k.cfg.Disk.Get(key)
+		if err != nil && !errors.Is(err, store.ErrDamaged) {
+			return err
+		}
+		if err != nil || json.Unmarshal(data, &p.slot) != nil || p.key() != key {
 			k.cfg.Disk.Delete(key) // if the state comes to list the copy, it is fetched again
 			continue
 		}

@@ -77,10 +77,10 @@ func New(cfg Config, state *pool.State) (*Keeper, error) {
 	}
 	k := &Keeper{cfg: cfg, state: state, changed: true, needed: map[cid.CID]*need{}, unanswered: map[wire.NodeID]int{}}
 	if err := k.loadBlocks(); err != nil {
-		return nil, fmt.Errorf("the stored blocks: %w (%w)", store.ErrDamaged, err)
+		return nil, fmt.Errorf("the stored blocks: %w", err)
 	}
 	if err := k.loadPins(); err != nil {
-		return nil, fmt.Errorf("the stored blocks: %w (%w)", store.ErrDamaged, err)
+		return nil, fmt.Errorf("the stored blocks: %w", err)
 	}
 	k.mailbox.Wake = cfg.Scheduler.Spawn(k.step)
 	return k, nil
@@ -125,6 +125,9 @@ func (k *Keeper) step() actor.State {
 		k.reconcile()
 	}
 	k.pursue()
+	if k.unreadable {
+		return actor.Idle
+	}
 	k.ask()
 	k.sweep()
 	// What follows makes promises, which need the disk to have kept its own.

@@ -63,7 +63,7 @@ func (k *Keeper) receive(from wire.NodeID, message []byte) error {
 	case kind == kindWant && len(body) == len(cid.CID{}):
 		if block := k.read(cid.CID(body)); block != nil {
 			k.send(from, kindBlock, block)
-		} else {
+		} else if !k.unreadable {
 			k.send(from, kindMissing, body)
 		}
 	case kind == kindMissing && len(body) == len(cid.CID{}):

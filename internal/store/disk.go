@@ -4,7 +4,8 @@ package store
 
 import "errors"
 
-// ErrDamaged marks a disk that has lost some of what was synced to it.
+// ErrDamaged marks a disk that has lost some of what was synced to it. Any other
+// error is a fault of the machine, and no reason to delete or give up anything.
 var ErrDamaged = errors.New("it is damaged")
 
 // MaxValue is the size limit of a value.
@@ -13,7 +14,8 @@ const MaxValue = 256<<10 + 64
 // Disk is a key-value store for one actor. Reads see all writes at once, but
 // a crash keeps only the writes before the last Sync and some prefix of the rest.
 type Disk interface {
-	// Get returns nil for a key that is absent.
+	// Get returns nil for a key that is absent. After an error other than
+	// ErrDamaged, the disk's owner stops the node.
 	Get(key string) ([]byte, error)
 	// Keys returns, in order, the synced keys that have a prefix.
 	Keys(prefix string) ([]string, error)
