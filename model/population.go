@@ -3,6 +3,7 @@ package model
 import (
 	"encoding/json"
 	"math/rand/v2"
+	"reflect"
 
 	"github.com/p2pfed/p2pfed/internal/codec"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
@@ -22,6 +23,7 @@ type population[P, S, E any, T Time] struct {
 func newPopulation[P, S, E any, T Time](spec *Spec[P, S, E, T], params P, host modelabi.Host, at *modelabi.Cursor,
 	first, count int, states *codec.Codec[S], events *codec.Codec[E], classes *classes[P, S, E, T],
 ) *population[P, S, E, T] {
+	host.Reserve(int64(count) * int64(reflect.TypeFor[S]().Size()))
 	p := &population[P, S, E, T]{init: spec.Init, handle: spec.Handle, first: first, states: make([]S, count), codec: states}
 	e := &p.entity
 	e.Params, e.host, e.at, e.events, e.classes = &params, host, at, events, classes
@@ -60,6 +62,8 @@ func (p *population[P, S, E, T]) Append(b []byte, i int) []byte {
 func (p *population[P, S, E, T]) Load(i int, state []byte) error {
 	return p.codec.Load(&p.states[i], state)
 }
+
+func (p *population[P, S, E, T]) Size() int64 { return codec.Size(p.states) }
 
 // splitMix draws from the generator of whichever entity is at the cursor.
 type splitMix modelabi.Cursor

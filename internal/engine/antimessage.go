@@ -22,6 +22,7 @@ func (e *Engine) Receive(from int, m lrc.Message, final bool) error {
 	if m.Key.Less(e.bound) {
 		return fmt.Errorf("message %v arrived behind the bound %v", m.Key, e.bound)
 	}
+	e.grow(eventCost + len(m.Data))
 	id := e.alloc(m.Key, local, isRemote, m.Data)
 	if local == e.own.Entities {
 		e.events[id].flags |= isPost

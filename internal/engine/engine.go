@@ -36,6 +36,10 @@ type Config struct {
 	Witness Witness
 	// Chosen holds the choices that have been made in all the scenarios that it serves.
 	Chosen map[string]string
+	// Meter, if set, is called as the engine grows, New included. It may panic with a modelabi.Fatal.
+	Meter func(Usage)
+	// MaxHistory, unless it is 0, lowers the plan's bound on the bytes of history.
+	MaxHistory int64
 }
 
 // Engine runs the entities of one federate. It implements lrc.Federate.
@@ -44,6 +48,7 @@ type Engine struct {
 	history
 	decisions
 	halting
+	metering
 	log       log
 	plan      *plan.Plan
 	own       plan.Range
@@ -101,12 +106,15 @@ func New(cfg Config) (*Engine, error) {
 	federate := cfg.Plan.Federates[cfg.Federate]
 	e := &Engine{
 		plan: cfg.Plan, own: federate.Range, interrupt: cmp.Or(cfg.Interrupt, new(atomic.Bool)),
-		groups: make([]group, len(cfg.Plan.Groups)), entities: make([]entity, federate.Entities),
+		groups: make([]group, len(cfg.Plan.Groups)), metering: metering{meter: cfg.Meter},
 		annulable: map[messageID]ref{}, history: newHistory(federate),
 		files: cfg.Files, witness: cfg.Witness, sentTo: make([]uint64, len(cfg.Plan.Federates)),
 		decisions: decisions{cfg.Chosen, map[application]uint64{}}, halting: halting{branching: cfg.Plan.Cloning != nil, barrier: vtime.End},
 	}
 	e.time, e.group = cfg.Plan.Time, &e.groups[0]
+	e.memory = min(e.memory, cmp.Or(cfg.MaxHistory, e.memory))
+	e.measure(0)
+	e.entities = make([]entity, federate.Entities)
 	for i, g := range cfg.Plan.Groups {
 		e.groups[i].Group = g
 		if err := e.populate(&e.groups[i], cfg.Models[g.Model]); err != nil {
@@ -156,6 +164,7 @@ func (e *Engine) Attach(rti RTI) { e.rti = rti }
 // back and replayed like any other.
 func (e *Engine) Start() {
 	for i := range e.own.Entities {
+		e.grow(eventCost)
 		e.push(e.alloc(vtime.Key{Sender: e.own.First + i}, i, isInit, nil))
 	}
 }

@@ -93,6 +93,7 @@ func (h *exchangeHost) Deliver(entity uint32, key vtime.Key, data []byte) {
 
 func (h *exchangeHost) queueLocal(local uint32, key vtime.Key, flags eventFlags, data []byte) {
 	if e := (*Engine)(h); key.Time < e.plan.Until {
+		e.grow(eventCost + len(data))
 		id := e.alloc(key, local, flags, data)
 		if e.step != none {
 			e.noteChild(id)
@@ -111,6 +112,7 @@ func (h *exchangeHost) Stamp(delay vtime.Time) vtime.Key {
 }
 
 func (h *exchangeHost) Show(output []byte) {
+	(*Engine)(h).produce(len(output))
 	if h.step == none {
 		h.outputs.addRaw(h.cursor.Key, output)
 	} else {

@@ -49,11 +49,6 @@ func (h *host) Resource(name string) []byte {
 	return data
 }
 
-func (h *host) Held() int64 {
-	const eventSize = 64
-	return eventSize*int64(len(h.events)) + h.largeBytes
-}
-
 func (h *host) named(name string) *group {
 	for i := range h.groups {
 		if h.groups[i].Name == name {
@@ -87,6 +82,7 @@ func (h *host) send(target uint32, delay vtime.Time, flags eventFlags, data []by
 	switch {
 	case key.Time >= e.plan.Until: // never handled, so never stored
 	case e.own.Contains(target):
+		e.grow(eventCost + len(data))
 		id := e.alloc(key, target-e.own.First, flags, data)
 		if e.step != none {
 			e.noteChild(id)
@@ -99,6 +95,7 @@ func (h *host) send(target uint32, delay vtime.Time, flags eventFlags, data []by
 }
 
 func (e *Engine) sendRemote(to int, m lrc.Message) {
+	e.produce(len(m.Data))
 	if e.sentTo[to]++; e.step == none {
 		e.rti.SendFinal(to, m)
 		return
@@ -139,6 +136,7 @@ func (h *host) Emit(record []byte) {
 	if len(record) > results.MaxRecord {
 		violate("emitted a record of %d bytes; the limit is %d", len(record), results.MaxRecord)
 	}
+	e.produce(len(record))
 	if h.count(); e.witness != nil {
 		e.witness.Emitted(results.Record{Key: e.cursor.Key, Entity: e.self, Data: record})
 	}
@@ -154,6 +152,7 @@ func (h *host) Cancel(key vtime.Key) {
 	if key.Sender != e.self {
 		violate("cancelled a timer of another entity")
 	}
+	e.grow(markCost)
 	if e.cursor.Key.Less(key) && key.Time < e.plan.Until && e.timers.cancel(key, e.step == none) && e.step != none {
 		e.noteEffect(effect{kind: cancelled, key: key}, nil)
 	}

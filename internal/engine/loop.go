@@ -95,7 +95,7 @@ func (e *Engine) handleFinal(id ref) {
 func (e *Engine) enter(id ref) {
 	ev := &e.events[id]
 	e.log.changed.add(ev.entity)
-	e.running, e.self, e.actions = id, e.own.First+ev.entity, 0
+	e.running, e.self, e.actions, e.output = id, e.own.First+ev.entity, 0, 0
 	e.cursor.Key, e.cursor.Rand = ev.key, &e.entities[ev.entity].rand
 	if !e.group.Contains(e.self) {
 		e.group = e.groupOf(e.self)

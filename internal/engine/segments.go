@@ -64,7 +64,7 @@ func (e *Engine) Segment() Segment {
 		e.sumChanges()
 	}
 	l := &e.log
-	l.written, l.piece = 0, wire.AppendBool(l.piece, true)
+	e.output, l.written, l.piece = 0, 0, wire.AppendBool(l.piece, true)
 	for i := range uint32(len(e.entities)) {
 		if l.changed.has(i) {
 			e.writeChange(i)
@@ -84,12 +84,12 @@ func (e *Engine) Segment() Segment {
 		l.base = l.total()
 	}
 	s := Segment{Pieces: append(l.pieces, l.piece), Follows: len(l.sizes) - 1}
-	l.pieces, l.piece = nil, nil
+	e.output, l.pieces, l.piece = 0, nil, nil
 	return s
 }
 
 // ForgetSegments has the next segment begin a new log.
-func (e *Engine) ForgetSegments() { e.log = newLog(len(e.entities)) }
+func (e *Engine) ForgetSegments() { e.log, e.shadowed = newLog(len(e.entities)), 0 }
 
 func (l *log) size() int { return l.written + len(l.piece) }
 
@@ -117,8 +117,12 @@ func (e *Engine) writeChange(i uint32) {
 		l.shadows[i] = s
 	}
 	if s == nil {
+		e.output += int64(len(l.work))
+		e.grow(len(l.work))
 		l.piece = endPatch(appendRun(l.piece, 0, l.work))
 	} else {
+		e.shadowed += int64(len(l.work) - len(s.state))
+		e.grow(len(l.work))
 		l.piece = s.appendPatch(l.piece, l.work)
 	}
 }

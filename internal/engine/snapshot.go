@@ -53,6 +53,7 @@ func (e *Engine) RestoreEntities(r *wire.Reader) error {
 	if e.readLog(&first, all, false); first.Err() != nil {
 		return first.Err()
 	}
+	e.measure(2 * int64(len(r.Rest()))) // for room, and the states that are made of it
 	room := make([]byte, len(r.Rest())) // every byte of a state is in the log
 	for i := range all {
 		if all[i].segment == 0 || all[i].length > len(room) {
@@ -88,6 +89,7 @@ func (e *Engine) readLog(r *wire.Reader, all []restored, apply bool) {
 				r.Fail()
 			}
 			if apply && all[i].segment == segment {
+				e.grow(eventCost + len(data))
 				e.push(e.alloc(key, uint32(i), flags, data))
 			}
 		}

@@ -23,6 +23,7 @@ const (
 type topic struct {
 	regions map[uint32][]ddm.Region // in force, by entity
 	exact   ddm.Index[uint32]
+	indexed int // regions in it
 	// cells counts the regions, in force or to come, that touch each cell that
 	// the peers know of. Active is the number of counts above 0.
 	cells  map[string]int
@@ -59,6 +60,7 @@ func (x *Exchange) switchTo(c *Class, entity uint32, regions []ddm.Region) {
 
 func (t *topic) replace(entity uint32, regions []ddm.Region) (old []ddm.Region) {
 	old = t.regions[entity]
+	t.indexed += len(regions) - len(old)
 	for _, r := range old {
 		t.exact.Remove(r, entity)
 	}

@@ -9,6 +9,17 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
+// Size returns about how many bytes of memory the exchange holds.
+func (x *Exchange) Size() int64 {
+	const itemCost = 160
+	items := len(x.holdings)
+	for i := range x.topics {
+		t := &x.topics[i]
+		items += t.indexed + len(t.cells) + len(t.theirs)
+	}
+	return itemCost * int64(items)
+}
+
 // AppendState appends the exchange's part of a checkpoint. Equal states give equal bytes.
 func (x *Exchange) AppendState(b []byte) []byte {
 	b = wire.AppendUint(wire.AppendUint(b, x.registered), len(x.holdings))

@@ -42,6 +42,10 @@ type Config struct {
 	Host visit.Host
 	// Settled, if set, is told of each round of the time bound.
 	Settled func(Settlement)
+	// Claim, if set, may deny it memory.
+	Claim Claim
+	// Ended, if set, is called when it has taken its last step.
+	Ended func()
 }
 
 // Settlement is the result of a round, and what a federate made final with it.
@@ -111,7 +115,8 @@ type Federate struct {
 	cancel context.CancelFunc
 
 	loaded          atomic.Pointer[[]byte]
-	waiting, broken atomic.Pointer[string]
+	waiting         atomic.Pointer[string]
+	broken          atomic.Pointer[Fault]
 	progress        atomic.Pointer[Progress]
 	ticks           atomic.Int64
 	at              atomic.Uint64 // the time at which the last quantum began
@@ -132,6 +137,7 @@ type Federate struct {
 	lockstep
 	calls
 	clone
+	budget
 }
 
 // New makes a federate that waits for Load.
@@ -194,18 +200,16 @@ func (f *Federate) Progress() Progress {
 // Broken says why the federate has stopped and its run must fail, if it has.
 // A model's own failures are not among these: they wait until they are the
 // earliest event of the federation, and end the run through a checkpoint.
-func (f *Federate) Broken() *Fault {
-	if reason := f.broken.Load(); reason != nil {
-		return &Fault{Reason: *reason}
-	}
-	return nil
-}
+func (f *Federate) Broken() *Fault { return f.broken.Load() }
 
 func (f *Federate) step() actor.State {
 	state := f.act()
 	f.flush()
 	if state == actor.Done && f.face != nil {
 		f.face.Close()
+	}
+	if state == actor.Done && f.cfg.Ended != nil {
+		f.cfg.Ended()
 	}
 	return state
 }
@@ -228,10 +232,10 @@ func (f *Federate) act() actor.State {
 	}
 	switch {
 	case errors.Is(err, lrc.ErrDiverged):
-		f.broken.Store(new(fmt.Sprintf("federate %q is not deterministic: %v; find the event with run --check", f.name(), err)))
+		f.broken.Store(&Fault{Reason: fmt.Sprintf("federate %q is not deterministic: %v; find the event with run --check", f.name(), err)})
 		return actor.Done
 	case err != nil:
-		f.broken.Store(new(fmt.Sprintf("federate %q cannot go on: %v", f.name(), err)))
+		f.broken.Store(&Fault{Reason: fmt.Sprintf("federate %q cannot go on: %v", f.name(), err), Outgrown: f.room})
 		return actor.Done
 	case more:
 		return actor.Busy
@@ -241,7 +245,10 @@ func (f *Federate) act() actor.State {
 
 func (f *Federate) work() (more bool, err error) {
 	defer func() { // saving and loading states runs the model's own code
-		if r := recover(); r != nil {
+		r := recover()
+		if fatal, ok := r.(modelabi.Fatal); ok { // outside an event
+			err = errors.New("it " + string(fatal))
+		} else if r != nil {
 			err = fmt.Errorf("%.1000s", fmt.Sprint(r))
 		}
 	}()
@@ -274,6 +281,7 @@ func (f *Federate) work() (more bool, err error) {
 			return false, err
 		}
 	}
+	f.meterIfDue()
 	switch {
 	case f.voter == nil:
 		return f.advance()

@@ -16,6 +16,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/simulations/mixer"
 )
 
@@ -32,12 +33,14 @@ type solo struct {
 	captures []checkpoint.Capture
 }
 
-func newSolo(t *testing.T) *solo {
-	models, err := modelabi.NewCatalog(mixer.Model)
+func newSolo(t *testing.T) *solo { return soloOf(t, mixer.Model, talkative, func(*Config) {}) }
+
+func soloOf(t *testing.T, m *model.Model, text string, adjust func(*Config)) *solo {
+	models, err := modelabi.NewCatalog(m)
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := scenario.Parse("talkative.yaml", []byte(talkative), scenario.Overrides{}, models)
+	p, err := scenario.Parse("solo.yaml", []byte(text), scenario.Overrides{}, models)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -48,11 +51,13 @@ func newSolo(t *testing.T) *solo {
 		}
 		return 4
 	}
-	s.Federate = New(Config{
+	cfg := Config{
 		Run: new(s.run), Models: models, Scheduler: &s.actors, Quantum: quantum, Unstable: unstable,
 		Save: func(c checkpoint.Capture) { s.captures = append(s.captures, c) }, Trace: func(trace.Event) {},
 		Host: visit.Host{Push: func() {}, Now: time.Now},
-	})
+	}
+	adjust(&cfg)
+	s.Federate = New(cfg)
 	return s
 }
 

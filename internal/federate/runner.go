@@ -26,6 +26,10 @@ type Fault struct {
 	Reason string `json:"reason"`
 	// Passing is set if another incarnation may fare better.
 	Passing bool `json:"passing,omitempty"`
+	// Blameless is set if the cause lay outside the federate, so that its restart does not count against it.
+	Blameless bool `json:"blameless,omitempty"`
+	// Outgrown is the memory that its node had for the run, if that was too little.
+	Outgrown int64 `json:"outgrown,omitempty"`
 }
 
 // Kit is a run's code and data, ready for use. The zero Kit is that of a run without files.

@@ -97,9 +97,14 @@ func (f *Federate) moving() bool {
 	return m != nil && (m.Ready || !f.run.CopiedAhead(f.cfg.Federate))
 }
 
-// heldBack reports whether too much waits for a checkpoint to become stable.
+// overdrawn reports whether too much waits for a checkpoint to become stable.
+func (f *Federate) overdrawn() bool {
+	return f.produced()+f.engine.Unsettled()-f.stable >= holdBackFactor*f.cfg.Unstable
+}
+
+// heldBack is overdrawn, and notes the answer.
 func (f *Federate) heldBack() bool {
-	held := f.produced()-f.stable >= holdBackFactor*f.cfg.Unstable
+	held := f.overdrawn()
 	if held && !f.held {
 		f.trace(trace.HeldBack)
 	}

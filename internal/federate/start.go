@@ -20,6 +20,7 @@ func (f *Federate) start(state []byte) (err error) {
 		maps.Copy(models, f.kit.Guests(f.ctx))
 	}
 	forEngine := engine.Config{Plan: p, Federate: f.cfg.Run.Plan.Role(f.cfg.Federate), Models: models, Files: f.kit.Files, Interrupt: &f.poked}
+	f.applyCap(p, &forEngine)
 	forLRC := lrc.Config{Federation: f.cfg.Federation, Time: p.Time, Self: f.original(), Transmit: f.cfg.Host.Transmit, Trace: f.trace}
 	if f.cfg.Run.Plan.Replicated() {
 		forEngine.Witness = f.openVoter(models)

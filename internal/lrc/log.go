@@ -11,6 +11,7 @@ const pageSize = 64 << 10
 // that can mostly be skipped or dropped unread.
 type messageLog struct {
 	pages []page
+	size  int
 }
 
 type page struct {
@@ -29,6 +30,7 @@ func (g *messageLog) add(m Message) int {
 	before := len(p.data)
 	p.data = m.append(p.data)
 	p.earliest, p.latest = vtime.Min(p.earliest, m.Key), vtime.Max(p.latest, m.Key)
+	g.size += len(p.data) - before
 	return len(p.data) - before
 }
 
@@ -50,12 +52,12 @@ func (g *messageLog) since(from vtime.Key, each func(Message)) {
 // replicas resend alike whenever each has trimmed.
 func (g *messageLog) trim(floor vtime.Key) {
 	old := g.pages
-	g.pages = nil
+	g.pages, g.size = nil, 0
 	for _, p := range old {
 		if p.earliest.Less(floor) {
 			(&messageLog{pages: []page{p}}).since(floor, func(m Message) { g.add(m) })
 		} else {
-			g.pages = append(g.pages, p)
+			g.pages, g.size = append(g.pages, p), g.size+len(p.data)
 		}
 	}
 }

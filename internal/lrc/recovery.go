@@ -112,6 +112,14 @@ func (l *LRC) Trim(floor vtime.Key) {
 	}
 }
 
+// LogSize returns the bytes that its log holds now.
+func (l *LRC) LogSize() (size int64) {
+	for i := range l.accounts {
+		size += int64(l.accounts[i].log.size)
+	}
+	return size
+}
+
 // Logged returns the bytes that this incarnation has ever added to its log.
 func (l *LRC) Logged() int64 { return l.logged }
 

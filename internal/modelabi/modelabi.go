@@ -94,6 +94,8 @@ type Population interface {
 	Append(b []byte, i int) []byte
 	// Load replaces entity i's state by one that Append wrote.
 	Load(i int, state []byte) error
+	// Size returns about how many bytes of memory the states take. It may be called during an event.
+	Size() int64
 }
 
 // Host is what the engine does for the entity at the cursor. A call that
@@ -117,8 +119,8 @@ type Host interface {
 	Entities(group string) int
 	// Resource returns a file of the run, which must not be changed.
 	Resource(name string) []byte
-	// Held returns about how many bytes the federate's waiting events take.
-	Held() int64
+	// Reserve is due before a model allocates much. It panics with a Fatal if the node has no room.
+	Reserve(bytes int64)
 	// Speculating reports whether the current event may be rolled back.
 	Speculating() bool
 	// OnRollback registers undo for the current event, which is speculative.

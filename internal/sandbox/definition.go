@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -127,7 +128,9 @@ func (in *instance) configure(def *modelabi.Definition, index int, values modela
 	}
 	c.Populate = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
 		r := must(in.call(wire.AppendUint(wire.AppendUint(in.begin(guestabi.Populate, config), first), count)))
-		return &population{instance: in, number: r.Uint(), host: host, at: at, classes: len(def.Classes), longest: longest}
+		p := &population{instance: in, number: r.Uint(), host: host, at: at, classes: len(def.Classes), longest: longest}
+		in.first = cmp.Or(in.first, p)
+		return p
 	}
 	return c, nil
 }

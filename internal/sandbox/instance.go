@@ -36,7 +36,14 @@ type instance struct {
 	// Only the caller uses these.
 	command, reply, reports []byte
 	journaled               uint64
+	first                   *population
+	size                    int64 // of its memory
 }
+
+var mapped atomic.Int64
+
+// Mapped returns the bytes that this process's guests have outside Go's heap.
+func Mapped() int64 { return mapped.Load() }
 
 type instanceKey struct{}
 
@@ -51,7 +58,7 @@ func (p *Program) start(ctx context.Context) *instance {
 		in.ended = "was stopped"
 		return in
 	}
-	ctx, free := withMemory(ctx)
+	ctx, free := withMemory(ctx, in.resize)
 	var stop func()
 	in.resume, stop = iter.Pull(func(yield func([]byte) bool) {
 		in.yield = yield
@@ -73,6 +80,19 @@ func (p *Program) start(ctx context.Context) *instance {
 		}
 	})
 	return in
+}
+
+// resize asks the node before the guest's memory grows, and ends the guest if there is no room.
+func (in *instance) resize(size int64) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			panic(trespass(modelabi.DescribePanic(cause)))
+		}
+	}()
+	if in.first != nil {
+		in.first.host.Reserve(size - in.size)
+	}
+	in.size = size
 }
 
 // watch counts ticks, so that the guest is not blamed if the node is suspended.
@@ -121,6 +141,7 @@ func exchange(ctx context.Context, module api.Module, stack []uint64) {
 		return
 	}
 	in, memory := ctx.Value(instanceKey{}).(*instance), module.Memory()
+	in.size = int64(memory.Size()-1) + 1 // 4 GiB wraps to 0
 	out, ok := memory.Read(uint32(stack[0]), uint32(stack[1]))
 	if ok && len(out) > 0 && !in.yield(out) {
 		panic(trespass("was stopped"))

@@ -5,4 +5,6 @@ package sandbox
 import "context"
 
 // withMemory leaves a guest's memory on Go's heap.
-func withMemory(ctx context.Context) (_ context.Context, free func()) { return ctx, func() {} }
+func withMemory(ctx context.Context, _ func(int64)) (_ context.Context, free func()) {
+	return ctx, func() {}
+}

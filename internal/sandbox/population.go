@@ -43,6 +43,14 @@ func (p *population) Load(i int, state []byte) error {
 	return err
 }
 
+// Size gives all of the guest's memory to its first population.
+func (p *population) Size() int64 {
+	if p != p.first {
+		return 0
+	}
+	return p.size
+}
+
 func (p *population) head(c guestabi.Command, i int) []byte {
 	b := wire.AppendWord(wire.AppendKey(wire.AppendUint(p.begin(c, p.number), i), p.at.Key), *p.at.Rand)
 	if !p.host.Speculating() {
@@ -64,14 +72,9 @@ func (p *population) event(command []byte) {
 		}
 		p.calls.Add(1)
 	}()
-	var total int64
 	for message := command; message != nil; {
 		p.command = message[:0]
 		p.reports = p.trade(p.reports[:0], message)
-		// What it sends stays in the node, and so counts too.
-		if total += int64(len(p.reports)); total > p.caps.Memory || p.host.Held() > p.caps.Memory {
-			p.end(p.caps.Overfull())
-		}
 		message = p.carryOut(wire.NewReader(p.reports))
 	}
 	finished = true
@@ -149,7 +152,12 @@ type stateNeeded struct{}
 // decide returns a choice from 1, or 0.
 func (p *population) decide(r *wire.Reader) (choice int) {
 	name := string(r.Bytes())
-	choices := make([]string, r.Count())
+	const stringCost = 16
+	count := r.Count()
+	if stringCost*int64(count) > p.caps.Memory {
+		p.end(p.caps.Overfull())
+	}
+	choices := make([]string, count)
 	for i := range choices {
 		choices[i] = string(r.Bytes())
 	}

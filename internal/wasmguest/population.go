@@ -126,4 +126,5 @@ func (p *population) Speculating() bool { return p.current != 0 }
 
 func (p *population) OnRollback(undo func()) { p.note(p.cursor.Key, undo) }
 
-func (*population) Held() int64 { return 0 }
+// Reserve does nothing, since the node sees the guest's memory grow.
+func (*population) Reserve(int64) {}

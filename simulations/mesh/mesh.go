@@ -62,6 +62,7 @@ var Model = model.New(model.Spec[params, state, event, float64]{
 	Seed:      func(p params) uint64 { return p.Seed },
 	Journaled: true, // a state may be too large to copy for each event
 	Init: func(m *member) {
+		m.Reserve(m.Params.Memory)
 		memory := make([]cell, m.Params.Memory/cellSize)
 		for i := range memory {
 			memory[i] = randomCell(m)
