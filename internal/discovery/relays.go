@@ -28,6 +28,9 @@ const (
 	relayCount     = 2
 	renewEvery     = 10 * time.Minute
 	reserveTimeout = 2 * time.Second
+	// reservationLife outlasts any difference between clocks, since a node refuses a
+	// reservation that has expired by its own. One ends with its connection anyway.
+	reservationLife = 100 * 365 * 24 * time.Hour
 )
 
 // relays passes on connections between other members, and has some do so for this node.
@@ -50,7 +53,7 @@ func newRelays(h host.Host, roster func() *pool.Roster) (*relays, error) {
 	// The defaults are for strangers, and allow a connection 2 minutes and 128 KiB.
 	const everybody = 2 * pool.MaxMembers
 	service, err := relay.New(h, relay.WithResources(relay.Resources{
-		ReservationTTL: 3 * renewEvery, BufferSize: 32 << 10,
+		ReservationTTL: reservationLife, BufferSize: 32 << 10,
 		MaxReservations: everybody, MaxReservationsPerIP: everybody, MaxReservationsPerASN: everybody, MaxCircuits: everybody,
 	}))
 	return &relays{host: h, roster: roster, service: service}, err

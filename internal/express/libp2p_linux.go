@@ -14,14 +14,15 @@ import (
 	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
 	"github.com/libp2p/go-libp2p/p2p/net/upgrader"
-	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
+
+	"github.com/p2pfed/p2pfed/internal/secure"
 )
 
 const muxerID = "/p2pfed/yamux-with-lane/1"
 
 // Option gives a host TLS and yamux. Its connections to other such hosts have lanes.
 func (p *Poller) Option() libp2p.Option {
-	return libp2p.ChainOptions(libp2p.Security(tls.ID, newSecurity), libp2p.Muxer(muxerID, muxer{p}), libp2p.DefaultMuxers)
+	return libp2p.ChainOptions(libp2p.Security(secure.ID, newSecurity), libp2p.Muxer(muxerID, muxer{p}), libp2p.DefaultMuxers)
 }
 
 // Of returns a connection's lane, or nil if it has none.
@@ -33,8 +34,8 @@ func Of(conn network.Conn) (lane *Lane) {
 // security is libp2p's TLS, whose handshake also picks the muxer. It offers a
 // lane only on a connection that has a descriptor.
 type security struct {
-	*tls.Transport
-	withLane *tls.Transport
+	*secure.Transport
+	withLane *secure.Transport
 }
 
 type secureConn struct {
@@ -43,21 +44,21 @@ type secureConn struct {
 }
 
 func newSecurity(id protocol.ID, key crypto.PrivKey, muxers []upgrader.StreamMuxer) (s security, err error) {
-	if s.withLane, err = tls.New(id, key, muxers); err == nil {
-		s.Transport, err = tls.New(id, key, muxers[1:])
+	if s.withLane, err = secure.New(id, key, muxers); err == nil {
+		s.Transport, err = secure.New(id, key, muxers[1:])
 	}
 	return s, err
 }
 
 func (s security) SecureInbound(ctx context.Context, conn net.Conn, p peer.ID) (sec.SecureConn, error) {
-	return s.secure(ctx, conn, p, (*tls.Transport).SecureInbound)
+	return s.secure(ctx, conn, p, (*secure.Transport).SecureInbound)
 }
 
 func (s security) SecureOutbound(ctx context.Context, conn net.Conn, p peer.ID) (sec.SecureConn, error) {
-	return s.secure(ctx, conn, p, (*tls.Transport).SecureOutbound)
+	return s.secure(ctx, conn, p, (*secure.Transport).SecureOutbound)
 }
 
-type handshake func(*tls.Transport, context.Context, net.Conn, peer.ID) (sec.SecureConn, error)
+type handshake func(*secure.Transport, context.Context, net.Conn, peer.ID) (sec.SecureConn, error)
 
 func (s security) secure(ctx context.Context, conn net.Conn, p peer.ID, shake handshake) (sec.SecureConn, error) {
 	if _, ok := conn.(syscall.Conn); !ok {

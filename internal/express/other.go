@@ -7,7 +7,8 @@ import (
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/network"
-	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
+
+	"github.com/p2pfed/p2pfed/internal/secure"
 )
 
 // Poller has nothing to do on this system.
@@ -17,7 +18,7 @@ type Poller struct{}
 func NewPoller() (*Poller, error) { return &Poller{}, nil }
 
 // Option gives a host TLS.
-func (*Poller) Option() libp2p.Option { return libp2p.Security(tls.ID, tls.New) }
+func (*Poller) Option() libp2p.Option { return libp2p.Security(secure.ID, secure.New) }
 
 // Poll does nothing.
 func (*Poller) Poll() {}

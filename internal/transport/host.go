@@ -13,7 +13,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
-	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
@@ -21,6 +20,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/p2pfed/p2pfed/internal/express"
+	"github.com/p2pfed/p2pfed/internal/secure"
 )
 
 const (
@@ -45,7 +45,7 @@ type Gate struct {
 // NewHost makes a libp2p host that does not listen yet. With a poller, its
 // connections have express lanes.
 func NewHost(key crypto.PrivKey, gate Gate, poller *express.Poller) (host.Host, error) {
-	security := libp2p.Security(tls.ID, tls.New)
+	security := libp2p.Security(secure.ID, secure.New)
 	if poller != nil {
 		security = poller.Option()
 	}
@@ -65,7 +65,8 @@ func NewHost(key crypto.PrivKey, gate Gate, poller *express.Poller) (host.Host, 
 	h, err := libp2p.New(
 		libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.UserAgent("p2pfed"),
 		// With port reuse, two nodes that dial each other at once break the handshake.
-		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()), libp2p.Transport(quic.NewTransport),
+		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
+		libp2p.Transport(quic.NewTransport, quic.WithTLSIdentityOption(secure.Timeless())),
 		security, libp2p.ConnectionGater(gater(gate)),
 		libp2p.ResourceManager(resources), libp2p.ConnectionManager(connmgr.NullConnMgr{}),
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
