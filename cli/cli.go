@@ -93,7 +93,7 @@ The exit status is 0 if a command is done, 1 if it failed, and 2 for bad usage o
 	addGroup(root, "Run", a.runCommand(), a.resultsCommand(), stopCommand(), removeCommand(), scenariosCommand(), exploreCommand())
 	addGroup(root, "Watch", append(a.watchCommands(), nodesCommand(), doctorCommand())...)
 	addGroup(root, "Keep a pool",
-		a.nodeCommand(), inviteCommand(), revokeCommand(), clearCommand(), ruleCommand(), migrateCommand(), drainCommand(), takeoverCommand())
+		a.nodeCommand(), inviteCommand(), revokeCommand(), appointCommand(), clearCommand(), ruleCommand(), migrateCommand(), drainCommand(), takeoverCommand())
 	addGroup(root, "Test and measure", testnetCommand(), a.benchCommand(), a.studyCommand(), benchMemberCommand())
 	root.AddCommand(versionCommand())
 	addOwnCommands(root)

@@ -16,8 +16,9 @@ func doctorCommand() *cobra.Command {
 		Use:   "doctor [NODE...]",
 		Short: "Say why a node cannot connect to others",
 		Long: `Have a node dial the others at each of their addresses, and say what stands in the
-way. It exits 1 if one cannot be reached at all. Run it on both of two nodes to
-see both directions.`,
+way. It exits 1 if one cannot be reached at all. A worker or volunteer that has
+gone is only "away"; name it to see why. Run it on both of two nodes to see both
+directions.`,
 		Example: `  p2pfed doctor
   p2pfed doctor beta --data ./alpha`,
 	}, "nodes", diagnosisText, func(ctx context.Context, c *node.Client, args []string) ([]node.Diagnosis, error) {

@@ -73,6 +73,22 @@ those that it made; the nodes that have joined with them stay.`,
 	})
 }
 
+func appointCommand() *cobra.Command {
+	return clientCommand(&cobra.Command{
+		Use:   "appoint NODE",
+		Short: "Make a submitter an administrator",
+		Long: `Make a submitter an administrator, from an administrator's node.
+
+While no administrator is up, as when the founder's folder is lost, give the same
+command on a majority of the longest-standing voters. Each time it says which
+nodes are still missing, and exits 1 until there are enough.`,
+		Example: `  p2pfed appoint beta --data ./alpha`,
+		Args:    oneArgument("a node's name or peer ID"),
+	}, func(ctx context.Context, c *node.Client, args []string) (string, string, error) {
+		return "node", args[0], c.Appoint(ctx, args[0])
+	})
+}
+
 func clearCommand() *cobra.Command {
 	return clientCommand(&cobra.Command{
 		Use:   "clear NODE",

@@ -57,6 +57,12 @@ func (c *Client) Revoke(ctx context.Context, node string) error {
 	return err
 }
 
+// Appoint is [Node.Appoint].
+func (c *Client) Appoint(ctx context.Context, node string) error {
+	_, err := postAPI[apiNode](ctx, c, "appointments", apiNode{node})
+	return err
+}
+
 // Clear is [Node.Clear].
 func (c *Client) Clear(ctx context.Context, node string) error {
 	_, err := postAPI[apiNode](ctx, c, "clearances", apiNode{node})

@@ -51,7 +51,8 @@ type Config struct {
 	// Limits are its owner's.
 	Limits Limits
 	// AllowNative lists the submitters, by node name or peer ID, whose native
-	// programs it runs. Those have all the rights of its own process.
+	// programs it runs. Those have all the rights of its own process. A name stands
+	// for the key of the first node that had it, which the folder remembers.
 	AllowNative []string
 	// Volunteer keeps it from voting, so that its coming and going cannot pause the pool.
 	Volunteer bool

@@ -29,6 +29,8 @@ const (
 	Punched     Path = "punched"
 	Relayed     Path = "relayed"
 	Unreachable Path = "unreachable"
+	// Away is a worker or volunteer that is not up and does not answer, which is no fault.
+	Away Path = "away"
 )
 
 // Diagnosis says whether this node can connect to another, and if not, why.
@@ -50,8 +52,12 @@ type Attempt struct {
 }
 
 // Doctor dials the named nodes at each of their addresses, or with no names all that have not left.
+// Only a node that was not named can be Away.
 func (n *Node) Doctor(ctx context.Context, nodes ...string) ([]Diagnosis, error) {
-	members := slices.DeleteFunc(slices.Clone(n.roster().Members), func(m *pool.Member) bool { return m.Presence == pool.Left || len(nodes) > 0 })
+	roster := n.roster()
+	members := slices.DeleteFunc(slices.Clone(roster.Members), func(m *pool.Member) bool {
+		return m.Presence == pool.Left || roster.Replaced(m) || len(nodes) > 0
+	})
 	for _, name := range nodes {
 		m, err := n.member(name)
 		if err != nil {
@@ -66,6 +72,9 @@ func (n *Node) Doctor(ctx context.Context, nodes ...string) ([]Diagnosis, error)
 		turns <- struct{}{}
 		running.Go(func() {
 			found[i] = n.diagnose(ctx, m)
+			if found[i].Path == Unreachable && len(nodes) == 0 && !m.MayVote() && !n.roster().IsUp(m.ID) {
+				found[i].Path, found[i].Advice = Away, ""
+			}
 			<-turns
 		})
 	}

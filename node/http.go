@@ -53,6 +53,7 @@ type apiBackend interface {
 	Status(ctx context.Context) (Status, error)
 	InviteWith(ctx context.Context, t Terms) (string, error)
 	Revoke(ctx context.Context, node string) error
+	Appoint(ctx context.Context, node string) error
 	Clear(ctx context.Context, node string) error
 	Offers(ctx context.Context, where string) ([]Offer, error)
 	Rules(ctx context.Context) ([]Rule, error)

@@ -78,6 +78,9 @@ func (s *apiServer) routes() http.Handler {
 	mux.Handle("POST /v1/revocations", apiBodyRoute(apiMaxBody, `{"node":NAME}`, func(r *http.Request, b apiNode) (apiNode, error) {
 		return b, n.Revoke(r.Context(), b.Node)
 	}))
+	mux.Handle("POST /v1/appointments", apiBodyRoute(apiMaxBody, `{"node":NAME}`, func(r *http.Request, b apiNode) (apiNode, error) {
+		return b, n.Appoint(r.Context(), b.Node)
+	}))
 	mux.Handle("POST /v1/clearances", apiBodyRoute(apiMaxBody, `{"node":NAME}`, func(r *http.Request, b apiNode) (apiNode, error) {
 		return b, n.Clear(r.Context(), b.Node)
 	}))

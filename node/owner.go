@@ -89,7 +89,7 @@ func (n *Node) offer() pool.Offer {
 	o, l := owner.Machine(n.folder.Roster.Pool), n.cfg.Limits
 	maps.Copy(o.Labels, n.steward.labels)
 	o.FedPro = n.cfg.FedPro.Addr
-	if o.Slots, o.Native, o.Volunteer = l.Cores, n.cfg.AllowNative, n.cfg.Volunteer; l.Cores > 0 {
+	if o.Slots, o.Volunteer = l.Cores, n.cfg.Volunteer; l.Cores > 0 {
 		o.Cores = min(o.Cores, l.Cores)
 	}
 	if l.Memory > 0 && (o.Memory == 0 || l.Memory < o.Memory) {

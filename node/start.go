@@ -208,6 +208,9 @@ func (n *Node) startCore() error {
 		return n.explain(err)
 	}
 	n.closers = append(n.closers, func() error { n.core.Stop(); return nil })
+	if err := n.allowNative(); err != nil {
+		return err
+	}
 	n.transport.Start(n.core)
 	n.startJournals()
 	n.serveTaps()

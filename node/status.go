@@ -29,7 +29,12 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		s.PausedSeconds = n.pausedFor().Seconds()
 	}
 	for _, m := range v.Roster.Members {
-		s.Nodes = append(s.Nodes, n.nodeStatus(v, m))
+		if m.ID == v.Self {
+			s.Node = m.Name
+		}
+		if !v.Roster.Replaced(m) { // its successor's reason tells of it
+			s.Nodes = append(s.Nodes, n.nodeStatus(v, m))
+		}
 	}
 	for _, run := range v.State.Submitted() {
 		s.Runs = append(s.Runs, n.runStatus(v, run))
@@ -58,6 +63,11 @@ func (n *Node) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
 		s.State = Down
 	case m.Full != "":
 		s.State, s.Reason = Full, m.Full
+	}
+	for _, old := range v.Roster.Members {
+		if old.Displaced == m.Name && s.Reason == "" {
+			s.Reason = fmt.Sprintf("it has the name of an administrator, which stays a member as %q until it is revoked", old.Name)
+		}
 	}
 	return s
 }

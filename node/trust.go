@@ -23,7 +23,7 @@ const (
 	Worker Role = "worker"
 	// Submitter also votes, starts and changes runs, and invites all but administrators.
 	Submitter Role = "submitter"
-	// Administrator also invites administrators, revokes and clears members, and sets rules.
+	// Administrator also invites and appoints administrators, revokes and clears members, and sets rules.
 	Administrator Role = "administrator"
 )
 
@@ -83,6 +83,24 @@ func (n *Node) Revoke(ctx context.Context, node string) error {
 		_, err = n.await(ctx, func(v *core.View) bool { return v.State.Member(m.ID) == nil })
 	}
 	return err
+}
+
+// Appoint makes a submitter an administrator. It needs an administrator's node.
+//
+// While no administrator is up, as when the founder's folder is lost, it takes
+// the same call on a majority of the longest-standing voters. Until then it
+// returns an error that names those whose call is missing.
+func (n *Node) Appoint(ctx context.Context, node string) error {
+	ctx, cancel := n.unlessPaused(ctx)
+	defer cancel()
+	if err := n.agree(ctx, pool.Command{}); err != nil { // it may have only just joined
+		return err
+	}
+	m, err := n.member(node)
+	if err != nil {
+		return err
+	}
+	return n.agree(ctx, pool.Command{Appoint: &m.ID})
 }
 
 // Clear lets a node take work again that was barred because its replicas were

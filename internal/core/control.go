@@ -192,7 +192,8 @@ func (n *Node) announce() {
 		if m.Presence != pool.Left {
 			n.propose(pool.Command{Depart: &pool.Depart{Node: m.ID, Since: m.Since, Presence: pool.Left}})
 		}
-	case m.Presence != pool.Up || m.Boot != own.Boot || m.Full != own.Full || m.Closed != own.Closed || !slices.Equal(m.Addrs, own.Addrs):
+	case m.Presence != pool.Up || m.Boot != own.Boot || m.Full != own.Full || m.Closed != own.Closed ||
+		!slices.Equal(m.Addrs, own.Addrs) || !slices.Equal(m.Native, own.Native):
 		n.propose(pool.Command{Arrive: &pool.Arrive{Node: m.ID, Since: m.Since, Profile: own}})
 	}
 }

@@ -180,6 +180,11 @@ func (n *Node) SetAddrs(addrs []string) {
 	n.mailbox.Post(func() { n.profile.Addrs, n.due = addrs, true })
 }
 
+// SetNative says, by their peer IDs, whose native programs the node runs.
+func (n *Node) SetNative(peers []string) {
+	n.mailbox.Post(func() { n.profile.Native, n.due = peers, true })
+}
+
 // SetClosed has the node's federates move away, or with no reason lets it take some again.
 func (n *Node) SetClosed(reason string) { n.mailbox.Post(func() { n.close(reason) }) }
 

@@ -115,7 +115,7 @@ func (s *Survey) Unsuited(m *pool.Member, run *pool.Run, federate int) string {
 	case p.Native != "" && p.Native != m.OS+"/"+m.Arch:
 		return fmt.Sprintf("is %s/%s and the native program is for %s", m.OS, m.Arch, p.Native)
 	case p.Native != "" && !m.AllowsNative(run.Submitter):
-		return fmt.Sprintf("does not allow native programs from %q", run.Submitter.Name)
+		return fmt.Sprintf("does not allow native programs from %q (its owner can give --allow-native %s)", run.Submitter.Name, run.Submitter.Peer)
 	}
 	var missed []string
 	for _, g := range p.GroupsOf(federate) {

@@ -52,6 +52,8 @@ type Command struct {
 
 	Invite *Invitation  `json:"invite,omitempty"`
 	Revoke *wire.NodeID `json:"revoke,omitempty"`
+	// Appoint asks that a member become an administrator.
+	Appoint *wire.NodeID `json:"appoint,omitempty"`
 	// Forget ends the membership of a node that has been revoked.
 	Forget *wire.NodeID `json:"forget,omitempty"`
 
@@ -59,7 +61,7 @@ type Command struct {
 	Journal *Journal           `json:"journal,omitempty"`
 }
 
-// Join admits a node. It replaces a member of the same name that is not up.
+// Join admits a node, with its invitation's role. It takes the name of a member that is not up.
 type Join struct {
 	Peer      string   `json:"peer"`
 	Name      string   `json:"name"`
@@ -157,7 +159,7 @@ func (c Command) Encode() []byte {
 
 // DecodeCommand reads what Encode wrote.
 func DecodeCommand(data []byte) (c Command, err error) {
-	if err = json.Unmarshal(data, &c); err != nil || c.Format != Format {
+	if err = json.Unmarshal(data, &c); err != nil || c.Format < firstFormat || c.Format > Format {
 		return c, errors.Join(checkFormat(data), err)
 	}
 	// JSON reads some times that it cannot write, and the state keeps this one.
@@ -182,7 +184,7 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 	}
 	switch c.change() {
 	case c.Join:
-		err = next.join(c.Join, c.At)
+		err = next.join(c.Join, c.At, c.Format == firstFormat)
 	case c.Arrive:
 		next.arrive(c.Arrive)
 	case c.Depart:
@@ -228,7 +230,9 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 	case c.Clear:
 		err = next.clear(*c.Clear)
 	case c.Invite:
-		next.invite(*c.Invite, c.By)
+		err = next.invite(*c.Invite, c.By, c.At, c.Format == firstFormat)
+	case c.Appoint:
+		err = next.appoint(*c.Appoint, c.By)
 	case c.Revoke:
 		err = next.revoke(*c.Revoke)
 	case c.Forget:

@@ -3,13 +3,14 @@ package pool
 import (
 	"bytes"
 	"crypto/ed25519"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// maxInvitations is where the invitation that expires first is forgotten.
+// maxInvitations is the most that a pool remembers.
 const maxInvitations = 1024
 
 // Invitation is the public half of one. It stays after it is spent, so that a
@@ -36,23 +37,32 @@ func (i *Invitation) admits(at time.Time) error {
 	case i == nil || i.Withdrawn:
 		return forbid("the invitation has been withdrawn%s", advice)
 	case at.After(i.Expires):
-		return forbid("the invitation expired at %s%s", i.Expires.UTC().Format("2006-01-02 15:04:05 MST"), advice)
+		const layout = "2006-01-02 15:04:05 MST"
+		return forbid("the invitation expired at %s, and the clock of the node that was asked says %s%s", i.Expires.UTC().Format(layout), at.UTC().Format(layout), advice)
 	case i.Uses > 0 && i.Used >= i.Uses:
 		return forbid("the invitation has no uses left%s", advice)
 	}
 	return nil
 }
 
-func (s *State) invite(c Invitation, by wire.NodeID) {
+// invite makes room by forgetting an invitation that no longer works. Under
+// firstRules it forgets the one that expires first.
+func (s *State) invite(c Invitation, by wire.NodeID, at time.Time, firstRules bool) error {
 	if s.Invitation(c.Key) != nil {
-		return
+		return nil
 	}
 	c.By = by
-	s.Invitations, s.Version = append(slices.Clone(s.Invitations), &c), s.Index
-	if len(s.Invitations) > maxInvitations {
-		first := slices.MinFunc(s.Invitations, func(a, b *Invitation) int { return a.Expires.Compare(b.Expires) })
-		s.Invitations = slices.DeleteFunc(s.Invitations, func(i *Invitation) bool { return i == first })
+	all := append(slices.Clone(s.Invitations), &c)
+	if len(all) > maxInvitations {
+		spare := slices.DeleteFunc(slices.Clone(all), func(i *Invitation) bool { return !firstRules && i.admits(at) == nil })
+		if len(spare) == 0 {
+			return fmt.Errorf("the pool has %d invitations that still work, which is the limit; use one of them, or wait until one expires", maxInvitations)
+		}
+		first := slices.MinFunc(spare, func(a, b *Invitation) int { return a.Expires.Compare(b.Expires) })
+		all = slices.DeleteFunc(all, func(i *Invitation) bool { return i == first })
 	}
+	s.Invitations, s.Version = all, s.Index
+	return nil
 }
 
 // Sign proves to the log's leader that the joining node has the invitation.

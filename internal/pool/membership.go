@@ -9,7 +9,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-func (s *State) join(c *Join, at time.Time) error {
+// join follows firstRules for a command of the first format.
+func (s *State) join(c *Join, at time.Time, firstRules bool) error {
 	if m := s.ByPeer(c.Peer); m != nil && m.Revoked {
 		return forbid("this node has been revoked")
 	} else if m != nil {
@@ -19,36 +20,48 @@ func (s *State) join(c *Join, at time.Time) error {
 	if err := invitation.admits(at); err != nil {
 		return err
 	}
-	role, outvoted := invitation.Role, 0
-	if old := find(s.Members, func(m *Member) bool { return m.Name == c.Name }); old != nil {
-		if old.Presence == Up || old.Presence == Joining || role == Worker && old.Role != Worker {
-			return ErrNameTaken
-		}
-		outvoted = old.Outvoted // a new folder does not mend a machine
-		// A founder that has lost its folder would otherwise leave the pool without one.
-		if s.forget(old); old.Role == Administrator && !s.hasAdministrator(nil) {
-			role = Administrator
-		}
-	}
-	if len(s.Members) >= MaxMembers {
-		var longestGone *Member
-		for _, m := range s.Members {
-			if m.Presence != Up && (longestGone == nil || m.Since < longestGone.Since) {
-				longestGone = m
-			}
-		}
-		if longestGone == nil {
-			return fmt.Errorf("the pool has %d live nodes, which is the limit", MaxMembers)
-		}
-		s.forget(longestGone)
-	}
 	m := &Member{
-		ID: wire.NodeID(s.Index), Peer: c.Peer, Name: c.Name, Presence: Joining, Since: s.Index, Role: role, Invitation: c.Invitation, Outvoted: outvoted,
+		ID: wire.NodeID(s.Index), Peer: c.Peer, Name: c.Name, Presence: Joining, Since: s.Index, Role: invitation.Role, Invitation: c.Invitation,
 		Profile: Profile{Addrs: c.Addrs, Offer: Offer{Volunteer: c.Volunteer}},
+	}
+	namesake := s.Named(c.Name)
+	if namesake != nil && (namesake.Presence == Up || namesake.Presence == Joining || m.Role == Worker && namesake.Role != Worker) {
+		return ErrNameTaken
+	}
+	if len(s.Members) >= MaxMembers && (namesake == nil || !firstRules && !m.Role.includes(namesake.Role)) {
+		gone := s.longestGone(m.Role, firstRules)
+		if gone == nil {
+			return fmt.Errorf("the pool has %d members, which is the limit; revoke some that are not needed", MaxMembers)
+		}
+		s.forget(gone)
+	}
+	if namesake != nil {
+		m.Outvoted = namesake.Outvoted // a new folder does not mend a machine
+		if firstRules {
+			s.forget(namesake)
+			if namesake.Role == Administrator && !s.hasAdministrator(nil) {
+				m.Role = Administrator
+			}
+		} else {
+			m.Successor = true
+			s.yieldName(namesake, m.Role)
+		}
 	}
 	replace(&s.Invitations, invitation).Used++
 	s.Members, s.Version = append(slices.Clip(s.Members), m), s.Index
 	return nil
+}
+
+// longestGone returns the member that makes room for one with a role, or nil. A
+// newcomer puts out nobody with more rights than its own, and no administrator.
+func (s *State) longestGone(role Role, firstRules bool) (gone *Member) {
+	for _, m := range s.Members {
+		spared := !firstRules && (m.Role == Administrator || !role.includes(m.Role))
+		if m.Presence != Up && !spared && (gone == nil || m.Since < gone.Since) {
+			gone = m
+		}
+	}
+	return gone
 }
 
 func (s *State) forget(m *Member) {
@@ -71,7 +84,11 @@ func (s *State) arrive(c *Arrive) {
 	if c.Profile.Closed != "" {
 		s.cancelMoves(m.ID)
 	}
-	s.setPresence(m, Up).Profile = c.Profile
+	m = s.setPresence(m, Up)
+	m.Profile = c.Profile
+	if m.Displaced != "" {
+		s.reclaimName(m)
+	}
 }
 
 func (s *State) depart(c *Depart) {

@@ -14,7 +14,7 @@ type Offer struct {
 	// Slots is the most federates that it takes, or 0 for any number.
 	Slots  int               `json:"slots,omitempty"`
 	Labels map[string]string `json:"labels,omitempty"`
-	// Native lists the names and peer IDs of those whose native programs it runs.
+	// Native lists the peer IDs of those whose native programs it runs.
 	Native []string `json:"native,omitempty"`
 	// Volunteer keeps it from voting.
 	Volunteer bool `json:"volunteer,omitempty"`
@@ -30,7 +30,7 @@ type Identity struct {
 
 // AllowsNative reports whether the owner trusts a submitter with the machine.
 func (o *Offer) AllowsNative(submitter Identity) bool {
-	return slices.Contains(o.Native, submitter.Peer) || slices.Contains(o.Native, submitter.Name)
+	return slices.Contains(o.Native, submitter.Peer)
 }
 
 // Site is the place that the owner has named, if any.

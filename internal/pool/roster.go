@@ -45,6 +45,11 @@ type Member struct {
 	// Invitation is the key of the one that admitted it.
 	Invitation []byte `json:"invitation,omitempty"`
 	Revoked    bool   `json:"revoked,omitempty"`
+	// Successor is set if it joined under a name that another member had.
+	Successor bool `json:"successor,omitempty"`
+	// Displaced is an administrator's own name, while a successor has it.
+	Displaced string  `json:"displaced,omitempty"`
+	Consent   Consent `json:"consent,omitzero"`
 	// Outvoted counts the wrong answers of its replicas, since it was last cleared.
 	Outvoted int     `json:"outvoted,omitempty"`
 	Drained  Drained `json:"drained,omitzero"`
@@ -82,6 +87,12 @@ func (r *Roster) Member(id wire.NodeID) *Member {
 // ByPeer returns the member with a peer ID, or nil.
 func (r *Roster) ByPeer(peer string) *Member {
 	return find(r.Members, func(m *Member) bool { return m.Peer == peer })
+}
+
+// Trusts reports whether a peer is a member that has not been revoked.
+func (r *Roster) Trusts(peer string) bool {
+	m := r.ByPeer(peer)
+	return m != nil && !m.Revoked
 }
 
 // IsUp reports whether there is such a member and it is up.

@@ -16,7 +16,11 @@ import (
 )
 
 // Format is the version of the state and the commands, as stored.
-const Format = 1
+const Format = 2
+
+// firstFormat is still read. Its commands are applied by the rules of their
+// time, so that a stored log gives the state that it gave then.
+const firstFormat = 1
 
 // Limits of a pool.
 const (
@@ -70,6 +74,7 @@ func Decode(data []byte) (*State, error) {
 	if err := json.Unmarshal(data, s); err != nil {
 		return nil, err
 	}
+	s.Format = Format
 	for _, run := range s.Runs {
 		if run.Branch != nil {
 			run.Plan = s.Root(run).planOf(run)
@@ -85,7 +90,7 @@ func checkFormat(data []byte) error {
 	if err := json.Unmarshal(data, &head); err != nil {
 		return fmt.Errorf("the agreed log is damaged: %w", err)
 	}
-	if head.Format != Format {
+	if head.Format < firstFormat || head.Format > Format {
 		return fmt.Errorf("the agreed log has format %d and this program reads format %d; upgrade p2pfed on this node", head.Format, Format)
 	}
 	return nil

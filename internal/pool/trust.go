@@ -46,7 +46,7 @@ func (s *State) revoke(id wire.NodeID) error {
 		return nil
 	}
 	if !s.hasAdministrator(m) {
-		return forbid("%q is the pool's only administrator; invite another first", m.Name)
+		return forbid("%q is the pool's only administrator; appoint another first", m.Name)
 	}
 	for _, i := range s.Invitations {
 		if i.By == id || bytes.Equal(i.Key, m.Invitation) { // a new identity costs nothing
@@ -64,7 +64,7 @@ func (s *State) hasAdministrator(besides *Member) bool {
 
 // Vouched reports whether a leader may append a command that came from a node.
 func (c *Command) Vouched(from wire.NodeID) bool {
-	return c.By == from && (c.Join == nil || c.Join.Signed())
+	return c.Format == Format && c.By == from && (c.Join == nil || c.Join.Signed())
 }
 
 // Permits says why a command's sender may not give it. One without a sender is the pool's own.
@@ -102,6 +102,8 @@ func (s *State) needs(c *Command) (_ Role, what string) {
 		return Submitter, "invite"
 	case c.Revoke:
 		return Administrator, "revoke a member"
+	case c.Appoint:
+		return Submitter, "appoint an administrator"
 	case c.Clear:
 		return Administrator, "clear a node"
 	case c.Rule:
