@@ -36,11 +36,11 @@ func progressAdvert(p core.Progress) discovery.Progress {
 }
 
 // advertise speaks often while the node has federates that move, less so in a large pool
-// where everybody hears everybody, and soon after the members change.
+// where everybody hears everybody, and soon after the members or its connections change.
 func (n *Node) advertise(adverts *discovery.Adverts) {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
-	var version uint64
+	var version, renewals uint64
 	var told []visit.Progress
 	var paced migrate.Reading
 	for serial, wait := uint64(1), 1; ; {
@@ -48,8 +48,8 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 			return
 		}
 		roster, hosted := n.roster(), n.core.Progress()
-		if roster.Version != version {
-			version, wait = roster.Version, min(wait, 10)
+		if roster.Version != version || adverts.Renewals() != renewals {
+			version, renewals, wait = roster.Version, adverts.Renewals(), min(wait, 10)
 		}
 		visitors := n.core.Visitors()
 		switch visitors = visitors[:min(len(visitors), discovery.MaxVisitors)]; {

@@ -47,6 +47,7 @@ type Progress struct {
 
 // Adverts exchanges adverts on gossipsub, signed by their nodes.
 type Adverts struct {
+	*Gossip
 	topic *pubsub.Topic
 }
 
@@ -56,6 +57,7 @@ func (g *Gossip) ServeAdverts(heard func(wire.NodeID, Advert)) (*Adverts, error)
 	if err != nil {
 		return nil, err
 	}
+	g.host.note(advertTopic, true)
 	subscription, err := topic.Subscribe(pubsub.WithBufferSize(256))
 	if err != nil {
 		return nil, errors.Join(err, topic.Close())
@@ -72,7 +74,7 @@ func (g *Gossip) ServeAdverts(heard func(wire.NodeID, Advert)) (*Adverts, error)
 			}
 		}
 	}()
-	return &Adverts{topic}, nil
+	return &Adverts{g, topic}, nil
 }
 
 // Publish sends an advert to whoever can be reached.

@@ -20,7 +20,7 @@ import (
 
 const probeTimeout = 3 * time.Second
 
-var errShunned = errors.New("it does not count this node as a member: this node has been revoked or replaced, or has only just joined")
+var errShunned = errors.New("it does not count this node as a member: this node has been revoked or replaced, or has only just joined, or that node runs on an old copy of its folder")
 
 // Probe dials a node at one direct address, beside any connection that there is.
 // It returns nothing if that works, and otherwise the cause.

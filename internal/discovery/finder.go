@@ -83,7 +83,7 @@ func (f *Finder) Close() error {
 	return errors.Join(err, f.dht.Close(), f.relays.service.Close())
 }
 
-func (f *Finder) isMember(id peer.ID) bool { return f.cfg.Roster().ByPeer(id.String()) != nil }
+func (f *Finder) isMember(id peer.ID) bool { return f.cfg.Roster().Trusts(id.String()) }
 
 // Relayed returns the addresses at which members pass connections on to this node.
 func (f *Finder) Relayed() []string { return f.relays.addrs() }

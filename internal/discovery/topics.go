@@ -92,7 +92,7 @@ func (t *Topics) Listen(token uint64, topics []string, heard func(wire.NodeID, [
 		delete(t.listeners, token)
 	}
 	t.relisten = true
-	t.rouse()
+	rouse(t.wake)
 }
 
 // Reaches is that of [visit.Topics]. It knows only of the topics that it was asked about before.
@@ -106,7 +106,7 @@ func (t *Topics) Reaches(topic string, node wire.NodeID) bool {
 	}
 	if len(t.outlets) < maxTopics {
 		t.outlets[topic] = &outlet{}
-		t.rouse()
+		rouse(t.wake)
 	}
 	return false
 }
@@ -122,7 +122,7 @@ func (t *Topics) Publish(topic string, to []visit.Addressee, data []byte) bool {
 	if t.spent += size; o.open == nil || len(o.open.data)+size > maxBatch {
 		o.open = &batch{topic: topic}
 		t.queue = append(t.queue, o.open)
-		t.rouse()
+		rouse(t.wake)
 	}
 	b := wire.AppendUint(o.open.data, len(to))
 	for _, a := range to {
@@ -170,13 +170,6 @@ func (t *Topics) receive(_ context.Context, via peer.ID, m *pubsub.Message) pubs
 		}
 	}
 	return pubsub.ValidationIgnore
-}
-
-func (t *Topics) rouse() {
-	select {
-	case t.wake <- struct{}{}:
-	default:
-	}
 }
 
 // run makes all calls to the router, since they block. It has no ticks while nothing is published or about to be left.
@@ -251,6 +244,7 @@ func (t *Topics) followListeners() {
 	left := false
 	for name, m := range t.joined {
 		if m.until == t.ticks {
+			t.gossip.host.note(name, false)
 			m.leave()
 			delete(t.joined, name)
 			left = true
@@ -286,6 +280,7 @@ func (t *Topics) followListeners() {
 // join fails only once the router has stopped.
 func (t *Topics) join(name string) {
 	if topic, err := t.handle(name); err == nil {
+		t.gossip.host.note(name, true)
 		if leave, err := topic.Relay(); err == nil {
 			t.joined[name] = &membership{leave: leave}
 		}

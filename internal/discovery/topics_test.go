@@ -5,9 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/visit"
@@ -16,16 +14,8 @@ import (
 
 // topicPair returns the topics of nodes 1 and 2, which are connected.
 func topicPair(t *testing.T) (pair [2]*Topics) {
-	roster := &pool.Roster{}
-	var hosts [2]host.Host
-	for i := range hosts {
-		h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.DisableRelay())
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { h.Close() })
-		hosts[i], roster.Members = h, append(roster.Members, &pool.Member{ID: wire.NodeID(i + 1), Peer: h.ID().String()})
-	}
+	hosts := []host.Host{loopbackHost(t), loopbackHost(t)}
+	roster := rosterOf(hosts...)
 	for i, h := range hosts {
 		g, err := NewGossip(t.Context(), h, func() *pool.Roster { return roster })
 		if err != nil {
@@ -33,9 +23,7 @@ func topicPair(t *testing.T) (pair [2]*Topics) {
 		}
 		pair[i] = g.ServeTopics()
 	}
-	if err := hosts[0].Connect(t.Context(), peer.AddrInfo{ID: hosts[1].ID(), Addrs: hosts[1].Addrs()}); err != nil {
-		t.Fatal(err)
-	}
+	connect(t, hosts[0], hosts[1])
 	return pair
 }
 
