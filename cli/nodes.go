@@ -48,7 +48,8 @@ func offerTable(offers []node.Offer) string {
 			labels = append(labels, strings.TrimSuffix(name+"="+o.Labels[name], "="))
 		}
 		rows = append(rows, []string{
-			o.Name, o.OS + "/" + o.Arch, strconv.Itoa(o.Cores), load, size(o.Memory), free, strconv.Itoa(o.Federates), strings.Join(labels, ","), o.Closed,
+			o.Name, o.OS + "/" + o.Arch, strconv.Itoa(o.Cores), load, size(o.Memory), free, strconv.Itoa(o.Federates), strings.Join(labels, ","),
+			strings.TrimPrefix(strings.Join(append([]string{o.Closed}, o.Problems...), "; "), "; "),
 		})
 	}
 	return columns(rows)

@@ -78,7 +78,7 @@ func (e *Entity[P, S, E, T]) Cancel(t Timer) {
 func (e *Entity[P, S, E, T]) Emit(record any) {
 	e.record.Reset()
 	if err := e.encoder.Encode(record); err != nil {
-		panic(modelabi.Violation(fmt.Sprintf("emitted a record that is not JSON: %v", err)))
+		panic(modelabi.Violation(refuseRecord(record, err)))
 	}
 	e.host.Emit(bytes.TrimSuffix(e.record.Bytes(), []byte("\n")))
 }
@@ -90,7 +90,7 @@ func (e *Entity[P, S, E, T]) Emit(record any) {
 // however often they are met. Give each of a series of decisions its own name.
 func (e *Entity[P, S, E, T]) Decide(name string, choices ...string) int {
 	return e.host.Decide(name, choices, func() []byte {
-		if text, ok := codec.Show(e.State); ok {
+		if text, ok := codec.ShowTyped(e.State); ok {
 			return text
 		}
 		return nil

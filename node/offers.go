@@ -28,6 +28,8 @@ type Offer struct {
 	Federates int `json:"federates"`
 	// Closed says why it takes no work.
 	Closed string `json:"closed,omitempty"`
+	// Problems lists the rules that cannot be evaluated on it.
+	Problems []string `json:"problems,omitempty"`
 }
 
 // Rule gives a label to every node for which a condition holds.
@@ -47,11 +49,25 @@ func checkCondition(condition string) error {
 	return nil
 }
 
+// tryCondition also refuses a condition that cannot be evaluated on some node, where it would count as false.
+func (n *Node) tryCondition(state *pool.State, condition string) error {
+	if err := checkCondition(condition); err != nil {
+		return err
+	}
+	survey := n.survey(state)
+	for _, m := range state.Members {
+		if _, err := survey.Facts(m).Test(condition); err != nil && m.Presence == pool.Up {
+			return invalid{fmt.Errorf("the condition %w; change it, or the node's labels", err)}
+		}
+	}
+	return nil
+}
+
 // Offers lists the nodes that are up and meet a condition in CEL, or all of them if it is empty.
 func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
 	v, err := n.current(ctx)
 	if err == nil && where != "" {
-		err = checkCondition(where)
+		err = n.tryCondition(v.State, where)
 	}
 	if err != nil {
 		return nil, err
@@ -65,6 +81,11 @@ func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
 		o := Offer{
 			Name: f.Name, OS: f.OS, Arch: f.Arch, Cores: f.Cores, Memory: f.Memory, Models: f.Models, Labels: f.Labels,
 			Federates: survey.Load()[m.ID], Closed: cmp.Or(m.Refusal(), m.Full),
+		}
+		for _, r := range v.State.Rules {
+			if _, err := f.Test(r.When); err != nil {
+				o.Problems = append(o.Problems, fmt.Sprintf("the rule for %s does not apply: %v", r.Label, err))
+			}
 		}
 		if f.Weather != nil {
 			o.FreeMemory, o.Load = new(f.Weather.FreeMemory), new(f.Weather.Load)
@@ -92,7 +113,7 @@ func (n *Node) Rules(ctx context.Context) ([]Rule, error) {
 func (n *Node) SetRule(ctx context.Context, r Rule) error {
 	if err := match.CheckLabel(r.Label); err != nil {
 		return invalid{err}
-	} else if err := checkCondition(r.When); err != nil && r.When != "" {
+	} else if err := n.tryCondition(n.view().State, r.When); err != nil && r.When != "" {
 		return err
 	}
 	return n.agree(ctx, pool.Command{Rule: new(pool.Rule(r))})

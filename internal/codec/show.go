@@ -28,6 +28,7 @@ const showLimit = 16 << 20
 type shower struct {
 	text   []byte
 	failed bool
+	typed  bool // see ShowTyped
 }
 
 func (s *shower) quote(text string) {
@@ -39,7 +40,9 @@ func (s *shower) quote(text string) {
 }
 
 func (s *shower) number(f float64, bits int) {
-	if math.IsNaN(f) || math.IsInf(f, 0) {
+	if s.typed {
+		s.marked('f', strconv.FormatFloat(f, 'g', -1, bits))
+	} else if math.IsNaN(f) || math.IsInf(f, 0) {
 		s.quote(fmt.Sprint(f))
 	} else {
 		s.text = strconv.AppendFloat(s.text, f, 'g', -1, bits)
@@ -62,6 +65,7 @@ func (s *shower) value(v reflect.Value, depth int) {
 		return
 	}
 	switch kind := v.Kind(); {
+	case s.typed && s.scalar(v, false):
 	case v.CanInt():
 		s.text = strconv.AppendInt(s.text, v.Int(), 10)
 	case v.CanUint():
@@ -102,7 +106,9 @@ func (s *shower) entries(m reflect.Value, depth int) {
 	var sorted []entry
 	for key, value := range m.Seq2() {
 		var k shower
-		k.value(key, depth)
+		if !s.typed || !k.scalar(key, true) {
+			k.value(key, depth)
+		}
 		sorted, s.failed = append(sorted, entry{k.text, value}), s.failed || k.failed
 	}
 	slices.SortFunc(sorted, func(a, b entry) int { return bytes.Compare(a.key, b.key) })

@@ -50,8 +50,15 @@ func TestAFinalEventFailsTheRun(t *testing.T) {
 		`addressed "other", which is not a name`:                 func(e *actor[int]) { e.Entities("other") },
 		`sent an event of type string.* which takes int64`:       func(e *actor[int]) { model.SendTo(e, "small", 0, 3, "") },
 		`sent an event that cannot be copied`:                    func(e *actor[int]) { model.SendTo(e, "small", 0, 3, func() {}) },
-		`emitted a record that is not JSON`:                      func(e *actor[int]) { e.Emit(math.NaN()) },
-		`emitted a record of 1048578 bytes`:                      func(e *actor[int]) { e.Emit(strings.Repeat("x", results.MaxRecord)) },
+		`emitted a record that is not JSON: it is NaN`:           func(e *actor[int]) { e.Emit(math.NaN()) },
+		`emitted a record that is not JSON: its field Ports\[1\].wait is \+Inf;`: func(e *actor[int]) {
+			type port struct {
+				Hidden float64 `json:"-"`
+				Wait   float64 `json:"wait"`
+			}
+			e.Emit(map[string]any{"Ports": []*port{{Hidden: math.NaN()}, {Wait: math.Inf(1)}}})
+		},
+		`emitted a record of 1048578 bytes`: func(e *actor[int]) { e.Emit(strings.Repeat("x", results.MaxRecord)) },
 	} {
 		m := ticking(4, 3, false, func(e *actor[int]) {
 			if e.Emit(0); e.ID() == 2 && e.Now() >= 7 {

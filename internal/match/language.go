@@ -27,7 +27,7 @@ type language struct {
 func newLanguage(advice string, names ...cel.EnvOption) *language {
 	programs, _ := lru.New[string, cel.Program](4096) // fails only for a size below 1
 	return &language{advice: advice, programs: programs, environment: sync.OnceValues(func() (*cel.Env, error) {
-		return cel.NewEnv(append(names, cel.CrossTypeNumericComparisons(true))...)
+		return cel.NewEnv(append(append(mixedOverloads(), names...), cel.CrossTypeNumericComparisons(true))...)
 	})}
 }
 
@@ -48,7 +48,7 @@ func (l *language) compile(condition string) (cel.Program, error) {
 	} else if ast.OutputType() != cel.BoolType {
 		return nil, errors.New("it is neither true nor false; compare it with something")
 	}
-	p, err := env.Program(ast, cel.CostLimit(maxCost))
+	p, err := env.Program(ast, cel.CostLimit(maxCost), withOperators(ast))
 	if err == nil {
 		l.programs.Add(condition, p)
 	}

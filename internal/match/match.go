@@ -1,7 +1,12 @@
 // Package match evaluates conditions on nodes and on decision points, which are written in CEL.
 package match
 
-import "cel.dev/cel-go/cel"
+import (
+	"fmt"
+	"strings"
+
+	"cel.dev/cel-go/cel"
+)
 
 // Facts are what a condition can ask about.
 type Facts struct {
@@ -34,12 +39,18 @@ func Check(condition string) error {
 	return err
 }
 
-// Meet reports whether a condition holds. One that asks for a label or a figure
-// that the node lacks does not.
+// Meet reports whether a condition holds. One that cannot be evaluated does not; Test says why.
 func (f *Facts) Meet(condition string) bool {
+	holds, _ := f.Test(condition)
+	return holds
+}
+
+// Test is Meet with the reason why a condition cannot be evaluated. It is no
+// error to ask for a label or a figure that the node lacks.
+func (f *Facts) Test(condition string) (bool, error) {
 	p, err := nodes.compile(condition)
 	if err != nil {
-		return false
+		return false, err
 	}
 	values := map[string]any{
 		"name": f.Name, "os": f.OS, "arch": f.Arch, "cores": f.Cores, "memory": f.Memory, "models": f.Models, "labels": f.Labels,
@@ -49,5 +60,11 @@ func (f *Facts) Meet(condition string) bool {
 		values["free_memory"], values["load"] = f.Weather.FreeMemory, f.Weather.Load
 	}
 	result, _, err := p.Eval(values)
-	return err == nil && result.Value() == true
+	switch {
+	case err == nil:
+		return result.Value() == true, nil
+	case strings.HasPrefix(err.Error(), "no such key") || strings.HasPrefix(err.Error(), "no such attribute"): // CEL has no types for these
+		return false, nil
+	}
+	return false, fmt.Errorf("%.200q cannot be evaluated on node %q: %.200s", condition, f.Name, err.Error())
 }

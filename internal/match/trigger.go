@@ -1,9 +1,6 @@
 package match
 
 import (
-	"bytes"
-	"encoding/json"
-	"errors"
 	"fmt"
 
 	"cel.dev/cel-go/cel"
@@ -26,7 +23,7 @@ type Meeting struct {
 	Time     vtime.Time
 	Federate string
 	Entity   int
-	// State returns the entity's as JSON, or nil if it cannot.
+	// State returns the entity's as codec.ShowTyped writes it, or nil if it cannot.
 	State func() []byte
 }
 
@@ -45,38 +42,13 @@ func (m *Meeting) Triggers(condition string) (bool, error) {
 	values["state"] = func() any { needed = true; return nil }
 	result, _, err := p.Eval(values)
 	if needed {
-		decoder := json.NewDecoder(bytes.NewReader(m.State()))
-		decoder.UseNumber()
-		var state any
-		if decoder.Decode(&state) != nil {
-			return false, errors.New("the state is too large or too deep for a condition")
+		if values["state"], err = readState(m.State()); err != nil {
+			return false, err
 		}
-		values["state"] = withNumbers(state)
 		result, _, err = p.Eval(values)
 	}
 	if err != nil {
 		return false, fmt.Errorf("%.200s", err.Error())
 	}
 	return result.Value() == true, nil
-}
-
-// withNumbers keeps whole numbers whole.
-func withNumbers(value any) any {
-	switch v := value.(type) {
-	case json.Number:
-		if n, err := v.Int64(); err == nil {
-			return n
-		}
-		f, _ := v.Float64() // it was written from one
-		return f
-	case []any:
-		for i := range v {
-			v[i] = withNumbers(v[i])
-		}
-	case map[string]any:
-		for key := range v {
-			v[key] = withNumbers(v[key])
-		}
-	}
-	return value
 }
