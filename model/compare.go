@@ -5,17 +5,9 @@ import (
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 )
 
-// comparisons gives a definition what voting needs of the model's types.
-func comparisons[P, S, E any, T Time](spec *Spec[P, S, E, T], events *codec.Codec[E], def *modelabi.Definition) {
-	def.Show = func(event []byte) []byte {
-		var e E
-		if events.Load(&e, event) == nil {
-			if text, ok := codec.Show(&e); ok {
-				return text
-			}
-		}
-		return nil
-	}
+// comparisons gives a definition what voting and the check of determinism need of the model's types.
+func comparisons[P, S, E any, T Time](spec *Spec[P, S, E, T], states *codec.Codec[S], events *codec.Codec[E], def *modelabi.Definition) {
+	def.Show, def.ShowState = show(events), show(states)
 	if spec.AgreeEvents != nil {
 		def.AgreeEvents = func(a, b []byte) bool {
 			var x, y E
@@ -23,4 +15,17 @@ func comparisons[P, S, E any, T Time](spec *Spec[P, S, E, T], events *codec.Code
 		}
 	}
 	def.AgreeRecords = spec.AgreeRecords
+}
+
+// show returns a function that turns an encoded value into JSON, or nil if it cannot.
+func show[V any](c *codec.Codec[V]) func([]byte) []byte {
+	return func(encoded []byte) []byte {
+		v := new(V)
+		if c.Load(v, encoded) == nil {
+			if text, ok := codec.Show(v); ok {
+				return text
+			}
+		}
+		return nil
+	}
 }

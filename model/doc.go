@@ -8,7 +8,8 @@
 // In return a model must be deterministic. A handler may depend only on its
 // [Entity] and its event, and may act only through that Entity: no globals, no
 // clock, no files, no goroutines, and no result that depends on the order of a
-// map. "p2pfed run --check" finds the first event that breaks this.
+// map. Every run handles a small sample of its events twice, and fails if the
+// outcomes differ. "p2pfed run --check" tests every event.
 //
 // Entities send events to each other by number. They can also publish and
 // subscribe to the classes of an HLA object model, by region: see [Objects].

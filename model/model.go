@@ -102,7 +102,7 @@ func define[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*modelabi.Definition, 
 		Name: spec.Name, Time: kindOf[T](), Event: events.Signature(), State: states.Signature(),
 		Journaled: spec.Journaled, FOM: spec.FOM, Classes: classes.described,
 	}
-	comparisons(spec, events, def)
+	comparisons(spec, states, events, def)
 	// Processors round floats differently, so the architecture is part of a build.
 	identity := append([]string{spec.Version, def.Time.String(), states.Signature(), events.Signature()}, classes.identity...)
 	for _, p := range params {

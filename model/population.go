@@ -18,6 +18,7 @@ type population[P, S, E any, T Time] struct {
 	states   []S
 	codec    *codec.Codec[S]
 	incoming E
+	spare    *population[P, S, E, T] // for Copy
 }
 
 func newPopulation[P, S, E any, T Time](spec *Spec[P, S, E, T], params P, host modelabi.Host, at *modelabi.Cursor,

@@ -54,6 +54,27 @@ func (c *Codec[V]) Append(b []byte, v *V) []byte {
 	return e.value(b, c.program, unsafe.Pointer(v))
 }
 
+// AppendWithin is Append, unless that would cost more than it does to copy limit
+// bytes. It then gives up early and appends nothing.
+func (c *Codec[V]) AppendWithin(b []byte, v *V, limit int) (with []byte, ok bool) {
+	if c.program.least > uint64(limit) {
+		return b, false
+	} else if c.dense {
+		return c.Append(b, v), true
+	}
+	defer func() {
+		if cause := recover(); cause == (overLimit{}) {
+			with, ok = b, false
+		} else if cause != nil {
+			panic(cause)
+		}
+	}()
+	e := encoder{root: address{at: unsafe.Pointer(v), elem: c.program}, limited: true, limit: len(b) + limit}
+	with = e.value(b, c.program, unsafe.Pointer(v))
+	e.spend(with, 0, 0, 0)
+	return with, true
+}
+
 // View returns the encoding of *v, valid until *v or *scratch changes.
 func (c *Codec[V]) View(scratch *[]byte, v *V) []byte {
 	if c.dense {

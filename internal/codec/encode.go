@@ -19,6 +19,24 @@ type encoder struct {
 	root  address
 	seen  map[address]uint64
 	depth int
+	// If it is limited, the encoding must stay within limit, which spend lowers.
+	limited bool
+	limit   int
+}
+
+// What it costs to copy each of these, beyond its bytes, in bytes of a plain array.
+const itemCost, pointerCost, entryCost = 32, 128, 512
+
+// overLimit is the panic of an encoder that has reached its limit.
+type overLimit struct{}
+
+// spend is called before n parts are encoded, each of about size bytes and with a cost beyond those.
+func (e *encoder) spend(b []byte, n, size, cost int) {
+	if e.limited {
+		if e.limit -= n * cost; len(b)+n*size > e.limit {
+			panic(overLimit{})
+		}
+	}
 }
 
 // sliceHeader is the memory of any slice.
@@ -39,6 +57,7 @@ func (e *encoder) value(b []byte, p *program, base unsafe.Pointer) []byte {
 			b = append(b, memory(at, s.size)...)
 		case opString:
 			text := *(*string)(at)
+			e.spend(b, len(text), 1, 0)
 			b = append(binary.AppendUvarint(b, uint64(len(text))), text...)
 		case opArray:
 			b = e.items(b, s.elem, at, int(s.size))
@@ -69,8 +88,10 @@ func appendLength(b []byte, isNil bool, n int) []byte {
 
 func (e *encoder) items(b []byte, p *program, first unsafe.Pointer, n int) []byte {
 	if p.dense() {
+		e.spend(b, n, int(p.size), 0)
 		return append(b, memory(first, p.size*uintptr(n))...)
 	}
+	e.spend(b, n, int(p.least), itemCost)
 	for i := range n {
 		b = e.value(b, p, unsafe.Add(first, p.size*uintptr(i)))
 	}
@@ -89,6 +110,7 @@ func (e *encoder) reference(b []byte, s *step, at unsafe.Pointer) []byte {
 	if n, ok := e.seen[to]; ok {
 		return binary.AppendUvarint(b, firstSeen+n)
 	}
+	e.spend(b, 1, int(s.elem.least), pointerCost)
 	if e.seen == nil {
 		e.seen = map[address]uint64{}
 	}
@@ -104,6 +126,7 @@ func (e *encoder) entries(b []byte, s *step, m reflect.Value) []byte {
 	if b = binary.AppendUvarint(b, uint64(n)); n == 0 {
 		return b
 	}
+	e.spend(b, n, int(s.key.least+s.elem.least), entryCost)
 	type entry struct{ from, to, index int }
 	order := make([]entry, 0, n)
 	key := reflect.New(s.key.typ)

@@ -6,5 +6,8 @@
 // keeping a step of history for each event, as far as its window and its memory
 // allow; a conservative one stops there; a sequential one has no bound.
 //
+// A small sample of the events is executed twice, to find handlers that are not
+// deterministic.
+//
 // An Engine does no I/O and is not safe for concurrent use.
 package engine

@@ -36,6 +36,7 @@ type Config struct {
 	Witness Witness
 	// Chosen holds the choices that have been made in all the scenarios that it serves.
 	Chosen map[string]string
+	Timing Timing
 	// Meter, if set, is called as the engine grows, New included. It may panic with a modelabi.Fatal.
 	Meter func(Usage)
 	// MaxHistory, unless it is 0, lowers the plan's bound on the bytes of history.
@@ -49,6 +50,7 @@ type Engine struct {
 	decisions
 	halting
 	metering
+	sampler   sampler
 	log       log
 	plan      *plan.Plan
 	own       plan.Range
@@ -91,6 +93,7 @@ type group struct {
 	lookahead  vtime.Time
 	population modelabi.Population
 	first      uint32 // the population's first entity, counted from the run's first
+	kinds      kinds
 }
 
 // entity is the engine's part of an entity's state.
@@ -113,6 +116,7 @@ func New(cfg Config) (*Engine, error) {
 	}
 	e.time, e.group = cfg.Plan.Time, &e.groups[0]
 	e.memory = min(e.memory, cmp.Or(cfg.MaxHistory, e.memory))
+	e.openSampler(cfg.Timing)
 	e.measure(0)
 	e.entities = make([]entity, federate.Entities)
 	for i, g := range cfg.Plan.Groups {

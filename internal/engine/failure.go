@@ -43,6 +43,9 @@ func (e *Engine) fail(cause any) {
 }
 
 func (e *Engine) describe(id ref, cause any) string {
+	if verdict, ok := cause.(nondeterminism); ok {
+		return string(verdict)
+	}
 	if e.events[id].flags&isPost != 0 { // the exchange has refused an entity's request
 		e.self = e.cursor.Key.Sender
 		e.group = e.groupOf(e.self)

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/p2pfed/p2pfed/internal/lrc"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
@@ -103,17 +104,30 @@ func (e *Engine) enter(id ref) {
 }
 
 func (e *Engine) handle(id ref) {
-	switch i, flags := int(e.self-e.group.first), e.events[id].flags; {
-	case flags&(isInit|isPost|isNotice) == 0:
-		e.group.population.Handle(i, e.data(id))
+	switch i, flags, s := int(e.self-e.group.first), e.events[id].flags, &e.sampler; {
 	case flags&isPost != 0:
 		e.exchange.Handle(e.cursor.Key, e.data(id))
-	case flags&isNotice != 0:
-		e.group.population.Notify(i, e.exchange.Schema.ReadNotice(e.group.binding, e.data(id)))
+	case s.unwatched == 0 || e.cursor.Key.Time >= s.nextPhase:
+		e.handleWatched(id)
+	case flags&(isInit|isNotice) == 0:
+		s.unwatched--
+		e.group.population.Handle(i, e.data(id))
 	default:
-		e.group.population.Init(i)
+		e.dispatch(e.group.population, i, id)
 	}
 	e.running = none
+}
+
+// dispatch gives an event to the entity i of a population.
+func (e *Engine) dispatch(p modelabi.Population, i int, id ref) {
+	switch flags := e.events[id].flags; {
+	case flags&isInit != 0:
+		p.Init(i)
+	case flags&isNotice != 0:
+		p.Notify(i, e.exchange.Schema.ReadNotice(e.group.binding, e.data(id)))
+	default:
+		p.Handle(i, e.data(id))
+	}
 }
 
 // retire frees an event that has been handled for good.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"time"
 
 	"github.com/p2pfed/p2pfed/internal/engine"
 	"github.com/p2pfed/p2pfed/internal/lrc"
@@ -20,6 +21,7 @@ func (f *Federate) start(state []byte) (err error) {
 		maps.Copy(models, f.kit.Guests(f.ctx))
 	}
 	forEngine := engine.Config{Plan: p, Federate: f.cfg.Run.Plan.Role(f.cfg.Federate), Models: models, Files: f.kit.Files, Interrupt: &f.poked}
+	forEngine.Timing = engine.Timing{Now: f.cfg.Host.Now, Busy: func() time.Duration { return f.effort.Busy }}
 	f.applyCap(p, &forEngine)
 	forLRC := lrc.Config{Federation: f.cfg.Federation, Time: p.Time, Self: f.original(), Transmit: f.cfg.Host.Transmit, Trace: f.trace}
 	if f.cfg.Run.Plan.Replicated() {

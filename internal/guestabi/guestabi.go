@@ -22,9 +22,10 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// The guest's first message is Version, and then a Description as JSON.
+// The guest's first message is Version, and then a Description as JSON. A node
+// also runs guests of earlier versions.
 const (
-	Version  = 1
+	Version  = 2
 	Module   = "p2pfed"
 	Function = "exchange"
 )
@@ -49,6 +50,11 @@ const (
 	Show                        // model, event; done with JSON, or nothing
 	AgreeEvents                 // model, event, event; done with yes or no
 	AgreeRecords                // model, record, record; likewise
+
+	// Since version 2.
+	SaveWithin // population, entity, limit; done with yes or no, and state
+	Copy       // population, entity, state; done with a population, which the next Copy replaces
+	ShowState  // model, state; done with JSON, or nothing
 )
 
 // Report is the first byte of each part of a guest's message.

@@ -27,8 +27,8 @@ type Definition struct {
 	Params []Param
 	// Event and State identify the model's types.
 	Event, State string
-	// Show returns an event as JSON, or nil if it cannot.
-	Show func(event []byte) []byte
+	// Show and ShowState return an event and a state as JSON, or nil if they cannot.
+	Show, ShowState func(encoded []byte) []byte
 	// AgreeEvents and AgreeRecords are the model's own comparisons, if it has them.
 	AgreeEvents, AgreeRecords func(a, b []byte) bool
 	// Journaled models undo their own changes; see Host.OnRollback.
@@ -94,6 +94,13 @@ type Population interface {
 	Append(b []byte, i int) []byte
 	// Load replaces entity i's state by one that Append wrote.
 	Load(i int, state []byte) error
+	// AppendWithin is Append, unless that costs more than copying limit bytes.
+	AppendWithin(b []byte, i, limit int) (with []byte, ok bool)
+	// Copy returns a population whose only entity is number i again, with a state that
+	// Append wrote and another host. It is valid until the next Copy of any population.
+	Copy(i int, state []byte, host Host) (Population, error)
+	// Redirect gives the entities another host.
+	Redirect(Host) (previous Host)
 	// Size returns about how many bytes of memory the states take. It may be called during an event.
 	Size() int64
 }
@@ -113,7 +120,7 @@ type Host interface {
 	Request(*Request) (object uint64)
 	// Emit adds a JSON record to the results.
 	Emit(record []byte)
-	// Decide returns the index of a choice. State returns the entity's as JSON, or nil.
+	// Decide returns the index of a choice. State returns the entity's as codec.ShowTyped writes it, or nil.
 	Decide(name string, choices []string, state func() []byte) int
 	// Entities returns the size of a group.
 	Entities(group string) int

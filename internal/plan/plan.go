@@ -46,7 +46,7 @@ type Plan struct {
 	// Latency is the delay of what entities publish: the largest lookahead of
 	// the groups that have classes.
 	Latency vtime.Time `json:"latency,omitempty"`
-	// Check handles every event twice and compares. It needs a sequential run.
+	// Check handles every event at least twice and compares. It needs a sequential run.
 	Check      bool       `json:"check,omitempty"`
 	Checkpoint Checkpoint `json:"checkpoint"`
 	Groups     []Group    `json:"groups"`

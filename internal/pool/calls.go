@@ -121,7 +121,8 @@ func (s *State) reviewReplicas(run *Run, original int, line *Line, at time.Time)
 		// Other code, or values within a tolerance, may leave other states.
 		twins := slices.DeleteFunc(slices.Clone(placed), func(o int) bool { return !run.Plan.Replica(o).Twin(run.Plan.Replica(m)) })
 		alike := !slices.ContainsFunc(v.Replicas, func(r plan.Replica) bool { return !r.Twin(run.Plan.Replica(m)) })
-		if v.Exact() && (states.outvotes(twins, placed) || alike && states.ties(placed)) {
+		// A failure, which the results have agreed on, says more than the states that it has left.
+		if v.Exact() && saved[m].Failure == "" && (states.outvotes(twins, placed) || alike && states.ties(placed)) {
 			return false
 		}
 		saved[m].Agreed = len(states.with(placed, m)) >= v.Quorum

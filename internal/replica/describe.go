@@ -5,15 +5,12 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/lrc"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
-
-// shown is the most bytes of a value in a finding.
-const shown = 200
 
 // finding words the first entry in which a replica differs from its quorum.
 func (j judge) finding(agreed, odd entry) pool.Finding {
@@ -44,12 +41,12 @@ func (j judge) describe(entries []entry) (event string, values []string) {
 	for i, e := range entries {
 		data[i] = j.value(e)
 	}
-	from := max(0, commonPrefix(data)-shown/2)
+	shown := modelabi.Excerpts(data...)
 	for i, e := range entries {
 		if e.cause != first.cause && first.act != promised || e.act == promised && first.act != promised {
 			values = append(values, "did nothing more")
 		} else {
-			values = append(values, j.deed(e, excerpt(data[i], from)))
+			values = append(values, j.deed(e, shown[i]))
 		}
 	}
 	if len(slices.Compact(slices.Clone(values))) == 1 { // what differs does not show
@@ -107,30 +104,6 @@ func (j judge) entity(number uint32) string {
 		return fmt.Sprintf("entity %d of %q", number-j.plan.Groups[i].First, j.plan.Groups[i].Name)
 	}
 	return "the exchange"
-}
-
-// commonPrefix is that of the first value and the first other that differs from it.
-func commonPrefix(values [][]byte) (n int) {
-	i := slices.IndexFunc(values, func(v []byte) bool { return !bytes.Equal(v, values[0]) })
-	for i > 0 && n < min(len(values[0]), len(values[i])) && values[0][n] == values[i][n] {
-		n++
-	}
-	return n
-}
-
-func excerpt(value []byte, from int) string {
-	if len(value) <= shown {
-		return strings.ToValidUTF8(string(value), "?")
-	}
-	from = min(from, len(value)-shown)
-	text := strings.ToValidUTF8(string(value[from:from+shown]), "")
-	if from > 0 {
-		text = "..." + text
-	}
-	if from+shown < len(value) {
-		text += "..."
-	}
-	return text
 }
 
 // frames words what some replicas have sent to one receiver at one place in their

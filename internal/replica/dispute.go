@@ -138,6 +138,12 @@ func (p *Panel) deadlock(round uint64) {
 	if entries != nil && !p.voting.ByModel && !slices.ContainsFunc(entries, func(e entry) bool { return !e.like(entries[0]) }) {
 		advice += ", or allow for the difference in voting.tolerance"
 	}
+	for i, t := range texts { // a failure later in the round often names the cause
+		if failure, _ := t.open(); failure != "" && !slices.ContainsFunc(entries, func(e entry) bool { return e.act == failed }) {
+			advice = fmt.Sprintf("%q also found that %.1000s; mend the model", p.v.cfg.Plan.Federates[members[i]].Name, failure)
+			break
+		}
+	}
 	p.v.reportDeadlock(members, event, values, advice)
 }
 

@@ -33,8 +33,8 @@ func (in *instance) greet() (d guestabi.Description, err error) {
 	in.timed()
 	defer in.calls.Add(1)
 	hello := in.trade(nil, nil)
-	switch {
-	case hello[0] != guestabi.Version:
+	switch in.version = hello[0]; {
+	case hello[0] < 1 || hello[0] > guestabi.Version:
 		return d, fmt.Errorf("it speaks version %d of the guests' protocol and this node version %d; upgrade p2pfed", hello[0], guestabi.Version)
 	case json.Unmarshal(hello[1:], &d) != nil || slices.ContainsFunc(d.Models, unsound):
 		in.end(garbled)
@@ -91,6 +91,7 @@ func define(instance func() *instance, index int, m guestabi.Model) *modelabi.De
 		r := must(in.call(append(in.begin(guestabi.Show, uint64(index)), event...)))
 		return append([]byte(nil), r.Rest()...)
 	}
+	def.ShowState = func(state []byte) []byte { return instance().showState(index, state) }
 	comparison := func(c guestabi.Command) func(a, b []byte) bool {
 		return func(a, b []byte) bool {
 			in := instance()

@@ -36,6 +36,7 @@ type instance struct {
 	// Only the caller uses these.
 	command, reply, reports []byte
 	journaled               uint64
+	version                 byte // of its protocol
 	first                   *population
 	size                    int64 // of its memory
 }

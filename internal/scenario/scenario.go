@@ -22,7 +22,7 @@ type Overrides struct {
 	Sync string
 	// Set holds "PARAM=VALUE" or "FEDERATE.PARAM=VALUE"; the last one wins.
 	Set []string
-	// Check makes the run sequential and has it handle each event twice.
+	// Check makes the run sequential and has it handle each event at least twice.
 	Check bool
 	// Colocate lets replicas share a node.
 	Colocate bool

@@ -20,6 +20,7 @@ type server struct {
 	models      []*model
 	configs     []configured
 	populations []*population
+	copied      int // the population that Copy fills, or 0
 	cursor      modelabi.Cursor
 	rand        uint64
 	resources   map[string][]byte
@@ -81,6 +82,18 @@ func (s *server) obey(command guestabi.Command, r wire.Reader) {
 		s.populations[r.Uint()].run(command, &r)
 	case guestabi.Save:
 		s.out = s.populations[r.Uint()].Append(s.done(), int(r.Uint()))
+	case guestabi.SaveWithin:
+		head := len(s.out)
+		var fits bool
+		if s.out, fits = s.populations[r.Uint()].AppendWithin(wire.AppendBool(s.done(), true), int(r.Uint()), int(r.Uint())); !fits {
+			s.out = s.out[:head]
+			s.out = wire.AppendBool(s.done(), false)
+		}
+	case guestabi.Copy:
+		err = s.copy(s.populations[r.Uint()], int(r.Uint()), r.Rest())
+	case guestabi.ShowState:
+		text := s.models[r.Uint()].ShowState(r.Rest())
+		s.out = append(s.done(), text...)
 	case guestabi.Load:
 		if err = s.populations[r.Uint()].Load(int(r.Uint()), r.Rest()); err == nil {
 			s.out = s.done()
@@ -125,6 +138,19 @@ func (s *server) configure(m *model, text []byte) error {
 	if err == nil {
 		s.out = wire.AppendWord(wire.AppendUint(wire.AppendUint(wire.AppendUint(s.done(), len(s.configs)), c.Entities), c.Lookahead), c.Seed)
 		s.configs = append(s.configs, configured{c, m})
+	}
+	return err
+}
+
+// copy keeps one place among the populations for all copies of entities.
+func (s *server) copy(of *population, entity int, state []byte) (err error) {
+	if s.copied == 0 {
+		s.copied, s.populations = len(s.populations), append(s.populations, &population{server: s})
+	}
+	p := s.populations[s.copied]
+	p.model = of.model
+	if p.Population, err = of.Copy(entity, state, p); err == nil {
+		s.out = wire.AppendUint(s.done(), s.copied)
 	}
 	return err
 }
