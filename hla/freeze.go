@@ -33,23 +33,33 @@ func (v *visitor) Freeze() visit.Frozen {
 		f.pause.kind != none || f.x.Restoring != nil || f.x.Saving != nil && f.x.Saving.Initiated {
 		return nil
 	}
+	lrc := &frozenLRC{}
+	f.refreshObjects()
+	lrc.swapQueues(&f.queues)
 	z := &frozen{
 		Stored: f.store(nil), Federation: f.federation, Token: f.token, Modules: execution.StoreModules(f.cfg.Modules), Calls: f.agenda.made,
 		FairUpTo: f.timing.fairUpTo, Bound: f.timing.bound, Regulators: f.timing.regulators,
 		Ticks: f.ticks, ReportAt: f.mom.reportAt, Granted: f.mom.granted, Advancing: f.mom.advancing,
 	}
 	z.Stored.Read, z.Stored.Mesh = f.agenda.read, f.mesh.Capture()
-	return mustMarshal(z)
+	for i := range z.Stored.Mesh.Ends {
+		end := &z.Stored.Mesh.Ends[i]
+		lrc.logs, end.Log = append(lrc.logs, end.Log), nil
+	}
+	lrc.state = mustMarshal(z)
+	f.err = ErrNotConnected.because("it has been frozen") // a send that waits returns, and has no effect
+	return lrc
 }
 
 func thaw(host visit.Host, data visit.Frozen, handler func(Event) error) (*Federate, error) {
 	var z frozen
-	if err := json.Unmarshal(data, &z); err != nil {
+	lrc := data.(*frozenLRC)
+	if err := json.Unmarshal(lrc.state, &z); err != nil {
 		return nil, err
 	}
 	state, _ := host.State()
 	x := state.Registry.ByID(z.Federation)
-	if z.Stored == nil || z.Stored.Format != imageFormat || x.Holder(z.Token) == nil {
+	if z.Stored == nil || z.Stored.Format > imageFormat || x.Holder(z.Token) == nil || len(lrc.logs) != len(z.Stored.Mesh.Ends) {
 		return nil, errors.New("the federate's state does not fit this program or its federation")
 	}
 	modules, err := execution.ReadModules(z.Modules)
@@ -63,12 +73,16 @@ func thaw(host visit.Host, data visit.Frozen, handler func(Event) error) (*Feder
 	if !f.observe(state) {
 		return nil, f.err
 	}
-	return f, f.thaw(&z)
+	return f, f.thaw(&z, lrc)
 }
 
-func (f *Federate) thaw(z *frozen) error {
+func (f *Federate) thaw(z *frozen, lrc *frozenLRC) error {
 	if err := f.load(z.Stored, channel.Tag{}); err != nil {
 		return err
+	}
+	lrc.swapQueues(&f.queues)
+	for i, log := range lrc.logs {
+		z.Stored.Mesh.Ends[i].Log = log
 	}
 	f.timing = timing{bound: z.Bound, fairUpTo: z.FairUpTo, regulators: z.Regulators}
 	f.agenda.made, f.agenda.read, f.ticks = z.Calls, z.Stored.Read, z.Ticks

@@ -18,6 +18,10 @@ const (
 	maxCallbacks = 1 << 20
 	// maxTimed ends the federate instead. Its senders must go on, or time could not.
 	maxTimed = 1 << 30
+	// A message in time stamp order keeps its whole batch in memory. In a queue
+	// of maxSharing it gets its own copy, unless it has largeBody bytes, which is much of a batch.
+	maxSharing = 256
+	largeBody  = 32 << 10
 )
 
 // queues hold what waits to be evoked. Serials keep the order of arrival across them.
@@ -143,7 +147,16 @@ func (q *queues) recount() {
 }
 
 func (f *Federate) crowded() bool {
-	return f.queues.receivedBytes > maxReceived || len(f.queues.Callbacks) > maxCallbacks
+	q := &f.queues
+	return q.receivedBytes > maxReceived || len(q.Callbacks) > maxCallbacks || q.timedBytes > maxReceived && f.timedIsDue() ||
+		f.host.Crowded != nil && f.host.Crowded()
+}
+
+// timedIsDue reports whether the first message in time stamp order waits only to
+// be evoked. Its senders can then wait without keeping time from advancing.
+func (f *Federate) timedIsDue() bool {
+	r, t := &f.clock.Request, f.queues.earliest()
+	return f.face == nil && f.x.Saving == nil && r.Kind == advance && t <= r.Target && !f.timing.bound.Less(keyAt(t, true))
 }
 
 // replayed reports whether a stamp is so early that its message has come already.
@@ -171,6 +184,9 @@ func (f *Federate) receiveMessage(p *peer, m *message) error {
 	case q.timedBytes > maxTimed:
 		return fmt.Errorf("more than %d MiB of messages wait in time stamp order; have the senders advance in step with this federate", maxTimed>>20)
 	default:
+		if len(q.Timed) >= maxSharing && len(m.Body) < largeBody {
+			m.Body = bytes.Clone(m.Body)
+		}
 		q.pushTimed(m)
 		f.spoil(m.Stamp)
 	}

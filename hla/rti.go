@@ -26,7 +26,7 @@ type RTI struct {
 }
 
 func init() {
-	visit.Registered = visit.Constructors[*RTI, *Federate, Event]{New: newRTI, NewFace: newFace, Thaw: thaw}
+	visit.Registered = visit.Constructors[*RTI, *Federate, Event]{New: newRTI, NewFace: newFace, Thaw: thaw, ReadFrozen: readFrozen}
 }
 
 func newRTI(host visit.Host) *RTI { return &RTI{host: host} }

@@ -136,7 +136,7 @@ func (b *board) classic(federation uint64, m execution.Member) classic {
 	if i < 0 {
 		return classic{Member: m}
 	}
-	return classic{m, &visitors[i], time.Since(b.heardAt[m.Host]) > overdue}
+	return classic{Member: m, live: &visitors[i], silent: time.Since(b.heardAt[m.Host]) > overdue}
 }
 
 func (b *board) forget(s *pool.State) {

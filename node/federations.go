@@ -42,6 +42,8 @@ type classic struct {
 	live *visit.Progress
 	// silent is set if that word is overdue.
 	silent bool
+	// absence is set, with Away, if its client of the Federate Protocol is gone. The log does not know of that.
+	absence visit.Absence
 }
 
 func (n *Node) federationStatus(state *pool.State, x *execution.Execution) FederationStatus {
@@ -49,8 +51,11 @@ func (n *Node) federationStatus(state *pool.State, x *execution.Execution) Feder
 	var members []classic
 	for _, m := range x.Members {
 		c := n.board.classic(x.ID, m)
-		f := ClassicStatus{Name: m.Name, Node: state.Name(m.Host), Lost: m.Lost(), Regulating: m.Regulating, Constrained: m.Constrained}
-		if c.silent = c.silent || m.Away; f.Lost {
+		if c.live != nil && !c.silent && !m.Lost() && c.live.Absence.Grace > 0 {
+			c.Away, c.absence = true, c.live.Absence
+		}
+		f := ClassicStatus{Name: m.Name, Node: state.Name(m.Host), Lost: c.Lost(), Regulating: m.Regulating, Constrained: m.Constrained}
+		if c.silent = c.silent || c.Away; f.Lost {
 			f.Node = ""
 		}
 		if c.live != nil {

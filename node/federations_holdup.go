@@ -135,6 +135,8 @@ func (q inquiry) describe(m classic, excuse string) string {
 		return "it is lost, and its run is to restart it"
 	case m.Host == 0:
 		return fmt.Sprintf("it is lost, and is resigned unless it returns within %v of that", m.Patience)
+	case m.absence.Grace > 0:
+		return fmt.Sprintf("its client is gone from node %q, and it is resigned unless that reconnects within %v, of which %v are left", q.nodeName(m.Host), m.absence.Grace, m.absence.Left)
 	case m.Away:
 		return fmt.Sprintf("it has lost its connection to node %q, and is given up unless it returns within %v of that", q.nodeName(m.Host), m.Grace)
 	case m.silent:

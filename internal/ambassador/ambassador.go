@@ -63,7 +63,7 @@ var untilDone = context.Background()
 // New returns an ambassador in a state, with the LRC that was frozen then, if there was one.
 func New(cfg Config, state State, lrc visit.Frozen) (a *Ambassador, err error) {
 	a = &Ambassador{State: state, cfg: cfg, rti: hlaabi.New(cfg.Host)}
-	if len(lrc) > 0 {
+	if lrc != nil {
 		a.fed, err = hlaabi.Thaw(cfg.Host, lrc, a.handle)
 	}
 	return a, err
@@ -71,6 +71,9 @@ func New(cfg Config, state State, lrc visit.Frozen) (a *Ambassador, err error) {
 
 // Joined reports whether it has an LRC.
 func (a *Ambassador) Joined() bool { return a.fed != nil }
+
+// Repeatable reports whether a call that waits, if there is one, has had no effect yet.
+func (a *Ambassador) Repeatable() bool { return a.serving == nil || a.serving.kind != plain }
 
 // Call serves an encoded pb.Call, and gives respond the encoded pb.Result. It
 // reports whether callbacks may have become due.
@@ -110,7 +113,7 @@ func encode(m proto.Message) []byte {
 // does nothing, unless that is a send: two that wait for each other must go on.
 func (a *Ambassador) Pump(limit int) int {
 	start := a.emitted
-	for more := a.serving == nil || a.serving.kind != plain; more && a.fed != nil && a.emitted-start < limit; {
+	for more := a.Repeatable(); more && a.fed != nil && a.emitted-start < limit; {
 		var err error
 		if more, err = a.fed.Poll(untilDone); errors.Is(err, hla.ErrFederateNotExecutionMember) {
 			a.resigned()

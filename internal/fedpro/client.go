@@ -3,6 +3,7 @@ package fedpro
 import (
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"time"
 
@@ -16,9 +17,10 @@ const (
 	maxBacklog = 16 << 20
 	// noteEvery is how many answers to callbacks make one input. A client can resend 2,000 frames.
 	noteEvery = 256
-	// A client that keeps senders waiting must read stallBytes in every stallTime.
-	stallBytes = 1 << 20
-	stallTime  = 5 * time.Second
+	// What a client has sent is lost with its node until it is committed, and the client
+	// keeps only so many frames to send again. These two bound the node's share of that.
+	maxUncommitted = 2 << 20
+	socketBuffer   = 1 << 20
 )
 
 // client is guarded by its session's lock.
@@ -30,8 +32,13 @@ type client struct {
 	// writing is set while frames are on their way into the line, and written counts their bytes.
 	writing bool
 	written int
-	// patience ends the session of a client that stays away.
+	// read is the weight of the frames that have come, and committed that of those which the journal covers.
+	read, committed int
+	// heldSince is set while it is not read.
+	heldSince time.Time
+	// patience ends the session of a client that stays away, at the deadline.
 	patience *time.Timer
+	deadline time.Time
 }
 
 // hangUp needs the lock.
@@ -43,7 +50,7 @@ func (s *session) hangUp() {
 	if c.line != nil {
 		c.line.socket.Close()
 	}
-	c.line, c.writing, c.patience = nil, false, nil
+	c.line, c.writing, c.patience, c.heldSince = nil, false, nil, time.Time{}
 	s.space.Broadcast()
 	s.news.Broadcast()
 	s.work.Signal()
@@ -56,12 +63,21 @@ func (s *session) hangUp() {
 				s.post(input{kind: inputEnd})
 			}
 		})
-		c.patience = t
+		c.patience, c.deadline = t, time.Now().Add(s.server.cfg.Grace)
 	}
 }
 
+func (s *session) absence() visit.Absence {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.client.patience == nil {
+		return visit.Absence{}
+	}
+	return visit.Absence{Grace: s.server.cfg.Grace, Left: max(0, time.Until(s.client.deadline)).Round(time.Second)}
+}
+
 var (
-	errShortHistory = errors.New("frames have been lost that neither side can resend")
+	errShortHistory = errors.New("frames have been lost that cannot be sent again")
 	errBehind       = errors.New("its client has gone on elsewhere")
 )
 
@@ -75,12 +91,16 @@ func (s *session) connect(l *line, first Frame) (status Frame, resendingTo uint6
 		return status, 0, s.err
 	} else if first.Type == Resume {
 		status.Number, status.Type, status.Words = None, ResumeStatus, []uint32{StatusAccepted, c.heard}
-		has, oldest := s.outbox.widen(first.Words[0]), first.Words[1]
+		has := s.outbox.widen(first.Words[0])
 		if has > s.outbox.released {
 			return status, 0, errBehind
-		} else if oldest != None && ahead(oldest, c.seen) > 1 || !s.outbox.rewind(has) {
+		}
+		if err = c.checkHistory(first.Words[1]); err == nil && !s.outbox.rewind(has) {
+			err = fmt.Errorf("%w: the client lacks more than the last %d MiB that it was sent", errShortHistory, history>>20)
+		}
+		if err != nil {
 			s.post(input{kind: inputEnd})
-			return status, 0, errShortHistory
+			return status, 0, err
 		}
 	}
 	s.hangUp()
@@ -89,8 +109,24 @@ func (s *session) connect(l *line, first Frame) (status Frame, resendingTo uint6
 	return status, s.outbox.released, nil
 }
 
+// checkHistory takes the oldest frame that a client has kept. The client libraries
+// rewind to the last that was heard, so they need that one too.
+func (c *client) checkHistory(oldest uint32) error {
+	lacking := ahead(oldest, c.heard)
+	if c.heard == None { // they rewind to their first
+		lacking = ahead(oldest, c.seen) - 1
+	}
+	if oldest == None || lacking <= 0 {
+		return nil
+	}
+	return fmt.Errorf("%w: the client has kept too few; raise its setting messageQueue.size by %d at least, as docs/fedpro.md describes", errShortHistory, lacking)
+}
+
 // serve returns when a line that connect has accepted is no longer the client's.
 func (s *session) serve(l *line, status Frame, resendingTo uint64) error {
+	if tcp, ok := l.socket.Conn.(*net.TCPConn); ok {
+		_ = tcp.SetReadBuffer(socketBuffer) // without it a client may need a longer history
+	}
 	written := make(chan struct{})
 	go func() {
 		defer close(written)
@@ -130,13 +166,18 @@ func (s *session) lose(l *line, why error) {
 func (s *session) awaitSpace(l *line, claimed uint32) uint32 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.client.line == l {
+	c := &s.client
+	for c.line == l {
 		calls := s.backlog + s.queued
 		switch waiting := calls + s.outbox.waiting; {
-		case s.release != nil && waiting <= maxBacklog:
+		case s.release != nil && waiting <= maxBacklog && c.read-c.committed <= maxUncommitted:
+			c.heldSince = time.Time{}
 			return MaxFrame
 		case s.release == nil && waiting <= maxStrangerFrame && (claimed <= maxStrangerFrame || calls == 0): // one of them may admit it
+			c.heldSince = time.Time{}
 			return maxStrangerFrame
+		case c.heldSince.IsZero():
+			c.heldSince = time.Now()
 		}
 		s.space.Wait()
 	}
@@ -158,10 +199,16 @@ func (s *session) receive(l *line, f Frame) error {
 		return nil
 	}
 	s.outbox.acknowledge(f.Heard)
+	c.read += overhead
 	switch f.Type {
 	case Call:
+		c.read += len(f.Data)
 		s.post(input{kind: inputCall, number: f.Number, data: f.Data})
 	case CallbackResponse:
+		s.unanswered.answer(s.outbox.widen(f.Words[0]))
+		if s.starved && !s.congested() {
+			s.work.Signal()
+		}
 		if c.answers++; c.answers%noteEvery == 0 {
 			s.post(input{kind: inputAnswer, number: f.Number})
 		}
@@ -201,30 +248,5 @@ func (s *session) keepWriting(l *line, resendingTo uint64) {
 		if s.space.Broadcast(); s.starved || s.finished {
 			s.work.Signal()
 		}
-	}
-}
-
-// stall is since when a client has kept senders waiting, and what it had read by then.
-type stall struct {
-	since   time.Time
-	written int
-}
-
-// watchBacklog expels a client that does not read, once other federates have to wait for it.
-func (s *session) watchBacklog() {
-	crowded := func(v visit.Visitor) bool { p := v.Progress(); return p != nil && p.Crowded }
-	if m := s.machine; !m.throttled || !slices.ContainsFunc(m.remote.Visitors(), crowded) {
-		s.stall = stall{}
-		return
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.stall.since.IsZero() || s.client.written-s.stall.written >= stallBytes {
-		s.stall = stall{time.Now(), s.client.written}
-	} else if time.Since(s.stall.since) > stallTime {
-		s.stall = stall{}
-		why := fmt.Sprintf("other federates had to wait for it, and it has read less than %d MiB of its callbacks in %v", stallBytes>>20, stallTime)
-		s.server.cfg.Logger.Warn("a federate has been disconnected", "cause", why)
-		s.post(input{kind: inputExpel, data: []byte(why)})
 	}
 }

@@ -12,7 +12,7 @@
 //	 3. A node that is asked to resume a session that it lacks takes the journal
 //	    over and replays it. Client and federation then resend what it lacks.
 //	 4. Now and then the machine is frozen into a new base of the journal, and
-//	    goes on from that as a replay would.
+//	    goes on from that as a replay would. Calls that wait are part of the base.
 //
 // A session has no journal until it is admitted, nor ever on a volatile server.
 package fedpro

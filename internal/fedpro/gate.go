@@ -21,6 +21,8 @@ type gate struct {
 // held is the outputs of a record. Its frames are in the outbox, up to the last.
 type held struct {
 	record, last uint64
+	// read is how far the record covers what the client has sent.
+	read int
 	outputs
 	// final is set on the last of a session.
 	final bool
@@ -65,6 +67,7 @@ func (g *gate) pass(out outputs) (fed bool) {
 		}
 		g.feed = relay.NewFeed(relay.FeedConfig{
 			Node: s.server.cfg.Node, Number: out.feed, Index: out.index, Grace: grace, Send: func(entry []byte) { s.hear(out.feed, entry) },
+			Absence: s.absence,
 		})
 	}
 	for _, entry := range out.entries {
@@ -98,6 +101,9 @@ func (s *session) released(h held) {
 	if h.last > s.outbox.released {
 		s.outbox.released = h.last
 		s.news.Signal()
+	}
+	if s.client.committed = h.read; !s.client.heldSince.IsZero() {
+		s.space.Broadcast()
 	}
 	if s.finished = h.final; h.final {
 		s.work.Signal()

@@ -1,7 +1,6 @@
 package fedpro
 
 import (
-	"context"
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
@@ -14,7 +13,7 @@ import (
 
 // This file finds or makes the session that a connection's first frame asks for.
 
-// takeTimeouts is how many failure time-outs a takeover may last. An election fits in them.
+// takeTimeouts is for how many failure time-outs a takeover is tried again. An election fits in them.
 const takeTimeouts = 4
 
 // greet returns no session if the status is a refusal. After an error the client tries again.
@@ -88,9 +87,10 @@ func (srv *Server) resume(l *line, first Frame) (s *session, status Frame, resen
 		case err == nil:
 			return s, status, resendingTo, nil
 		case errors.Is(err, errEnded) || errors.Is(err, journal.ErrGone):
+			srv.cfg.Logger.Info("a federate's session cannot be resumed", "cause", err)
 			return nil, refusal, 0, nil
 		case errors.Is(err, errShortHistory) || errors.Is(err, errBehind) && (fresh || s.volatile):
-			srv.cfg.Logger.Warn("a federate's session cannot be resumed", "cause", errShortHistory)
+			srv.cfg.Logger.Warn("a federate's session cannot be resumed", "cause", err)
 			refusal.Words[0] = StatusShortHistory
 			return nil, refusal, 0, nil
 		case fresh || srv.ctx.Err() != nil:
@@ -111,28 +111,26 @@ func (s *session) takeOver() {
 		s.close()
 		return
 	}
-	s.server.cfg.Logger.Info("a federate's session has come to this node", "records", len(s.replay))
+	s.server.cfg.Logger.Info("a federate's session has come to this node", "records", s.records)
 	s.server.running.Go(func() { s.run(b) })
 }
 
 func (s *session) takeJournal() (b *base, err error) {
 	srv := s.server
-	ctx, cancel := context.WithTimeout(srv.ctx, takeTimeouts*time.Duration(srv.cfg.Node.FailureTicks)*actor.Tick)
-	defer cancel()
-	var records [][]byte
+	deadline := time.Now().Add(takeTimeouts * time.Duration(srv.cfg.Node.FailureTicks) * actor.Tick)
 	for {
-		if s.journal, records, err = srv.cfg.Journals.Take(ctx, s.owner()); err == nil {
+		if s.journal, s.replay, err = srv.cfg.Journals.Take(srv.ctx, s.owner()); err == nil {
 			break
-		} else if errors.Is(err, journal.ErrGone) || ctx.Err() != nil {
+		} else if errors.Is(err, journal.ErrGone) || srv.ctx.Err() != nil || time.Now().After(deadline) {
 			return nil, err
 		}
 		srv.sleep(actor.Tick)
 	}
-	if b, err = readBase(records[0]); err != nil || b.ID != s.id {
+	if b, err = readBase(s.replay); err != nil || b.ID != s.id {
 		srv.cfg.Logger.Error("a federate's session cannot be resumed", "cause", err)
 		return nil, journal.ErrGone
 	}
-	s.records, s.replay, s.room = uint64(len(records)), records[1:], max(rebaseBytes, 2*len(records[0]))
+	s.records, s.room = s.replay.Records, roomAfter(s.replay.BaseSize)
 	s.gate.commit(s.records)
 	s.mu.Lock()
 	defer s.mu.Unlock()

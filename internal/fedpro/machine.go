@@ -12,7 +12,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/visit"
 )
 
-// pumpBytes is about the most callbacks that one step makes.
+// pumpBytes is about the most callbacks that follow from one record.
 const pumpBytes = 256 << 10
 
 // outputs is what a machine has made since it last took a record.
@@ -33,10 +33,16 @@ type machine struct {
 	ambassador *ambassador.Ambassador
 	actors     steppers
 	now        time.Time
-	throttled  bool
+	// throttled and overdue are those of the last record, and budget is how many more bytes of callbacks it allows.
+	throttled, overdue bool
+	budget             int
 	// calls wait for their turn, and a terminate frame among them. Weight is theirs.
-	calls  []input
-	weight int
+	// While serving is set the first is under way, and has none.
+	calls   []input
+	weight  int
+	serving bool
+	// taken counts the records.
+	taken int
 	// eventful is set if callbacks may be due.
 	eventful, over bool
 	out            outputs
@@ -45,8 +51,12 @@ type machine struct {
 }
 
 func newMachine(b *base, admit func(password string) error, next func() (record, bool)) (m *machine, err error) {
-	m = &machine{next: next, eventful: len(b.lrc) > 0, head: b.baseHead, remote: relay.NewRemote(b.Seed)}
+	m = &machine{next: next, eventful: b.lrc != nil, head: b.baseHead, calls: b.calls, remote: relay.NewRemote(b.Seed)}
+	for _, in := range m.calls {
+		m.weight += in.weight()
+	}
 	host := m.remote.Host(b.FailureTicks)
+	host.Crowded = func() bool { return m.overdue }
 	host.Scheduler, host.Park, host.Push, host.Now = &m.actors, m.park, func() {}, func() time.Time { return m.now }
 	if len(b.view) > 0 {
 		if err := m.remote.Take(b.view); err != nil {
@@ -60,9 +70,13 @@ func newMachine(b *base, admit func(password string) error, next func() (record,
 	return m, err
 }
 
-// freeze returns nil in the middle of something. Otherwise the machine must not be used again.
+// freeze returns nil in the middle of something. Otherwise the machine must take no more
+// records, and what it still puts out is void. The next machine repeats a send that waits.
 func (m *machine) freeze() *base {
-	b := &base{baseHead: m.head, view: m.remote.Freeze()}
+	if !m.ambassador.Repeatable() {
+		return nil
+	}
+	b := &base{baseHead: m.head, calls: slices.Clone(m.calls), view: m.remote.Freeze()}
 	if b.Ambassador = m.ambassador.State; b.view == nil || !b.admitted() {
 		return nil
 	}
@@ -96,17 +110,20 @@ func (m *machine) move() {
 	m.remote.Connect(func(entry []byte) { m.put(&m.out.entries, entry) })
 }
 
-// step takes a record, and returns once no call is left.
+// step takes a record, and serves calls until none is left or one has had to
+// wait. So there is a moment between two calls for a new base, however many come.
 func (m *machine) step() {
-	for m.take(); len(m.calls) > 0 && !m.over; {
+	m.take()
+	for taken := m.taken; len(m.calls) > 0 && !m.over && m.taken == taken; {
 		in := m.calls[0]
-		m.calls[0], m.calls, m.weight = input{}, m.calls[1:], m.weight-in.weight()
+		m.weight, m.serving = m.weight-in.weight(), true
 		if in.kind == inputTerminate {
 			m.send(Terminated, nil)
 			m.over = true
 		} else if m.ambassador.Call(in.data, func(result []byte) { m.send(CallResponse, result, in.number) }) {
 			m.eventful = true
 		}
+		m.calls[0], m.calls, m.serving = input{}, m.calls[1:], false
 	}
 	if m.over {
 		m.ambassador.Close()
@@ -116,7 +133,8 @@ func (m *machine) step() {
 
 func (m *machine) take() {
 	r, ok := m.next()
-	m.now, m.throttled, m.over = r.now, r.throttled, m.over || !ok
+	m.now, m.throttled, m.overdue, m.over = r.now, r.throttled, r.overdue, m.over || !ok
+	m.budget, m.taken = pumpBytes, m.taken+1
 	for _, in := range r.inputs {
 		m.apply(in)
 	}
@@ -151,9 +169,10 @@ func (m *machine) apply(in input) {
 // pump leaves eventful set if it has stopped short.
 func (m *machine) pump() {
 	m.actors.run()
-	for left := pumpBytes; m.eventful && !m.throttled && left > 0; {
-		made := m.ambassador.Pump(left)
-		left, m.eventful = left-made, m.actors.run() && made > 0 || made >= left
+	for m.eventful && !m.throttled && m.budget > 0 {
+		made := m.ambassador.Pump(m.budget)
+		m.budget -= made
+		m.eventful = m.actors.run() && made > 0 || m.budget <= 0
 	}
 }
 

@@ -50,6 +50,16 @@ func (o *outbox) trim() {
 	}
 }
 
+// skipWritten is for a replay, at a point where no more than a window was waiting.
+// It drops what had been written by then, beyond the history.
+func (o *outbox) skipWritten() {
+	const beingWritten = pumpBytes + MaxFrame
+	for o.waiting > window+beingWritten && o.taken < o.released {
+		o.take(nil, 1, 0)
+	}
+	o.trim()
+}
+
 func (o *outbox) drop() {
 	frame := o.frames[0]
 	if typeOf(frame).resent() {

@@ -1,18 +1,13 @@
 package fedpro
 
 import (
-	"encoding/json"
-	"errors"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/ambassador"
-	"github.com/p2pfed/p2pfed/internal/relay"
-	"github.com/p2pfed/p2pfed/internal/visit"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // journalVersion rises with any change to what a machine makes of its records.
-const journalVersion = 1
+const journalVersion = 2
 
 type inputKind byte
 
@@ -39,14 +34,26 @@ type input struct {
 	data   []byte
 }
 
-// weight is about the memory that an input takes.
-func (in input) weight() int { return len(in.data) + 64 }
+// overhead is about the memory that a frame takes beside its data.
+const overhead = 64
+
+func (in input) weight() int { return len(in.data) + overhead }
+
+func (in input) append(b []byte) []byte {
+	return wire.AppendBytes(wire.AppendUint(append(b, byte(in.kind)), in.number), in.data)
+}
+
+func readInput(r *wire.Reader) input {
+	return input{inputKind(r.Below(int(inputKinds))), r.Uint32(), r.Bytes()}
+}
 
 // record is all that a machine learns in one step.
 type record struct {
 	now time.Time
-	// throttled holds callbacks back, because the client has not read the last.
+	// throttled holds callbacks back, because the client has not read or answered the last.
 	throttled bool
+	// overdue holds senders back, because the journal is long.
+	overdue bool
 	// sum is the machine's before the step. A replay that has another has gone astray.
 	sum    uint32
 	inputs []input
@@ -54,66 +61,18 @@ type record struct {
 
 func (r *record) append(b []byte) []byte {
 	b = wire.AppendUint(wire.AppendBool(wire.AppendWord(b, uint64(r.now.UnixNano())), r.throttled), r.sum)
+	b = wire.AppendBool(b, r.overdue)
 	for _, in := range r.inputs {
-		b = wire.AppendBytes(wire.AppendUint(append(b, byte(in.kind)), in.number), in.data)
+		b = in.append(b)
 	}
 	return b
 }
 
 func readRecord(data []byte) (record, error) {
 	in := wire.NewReader(data)
-	r := record{now: time.Unix(0, int64(in.Word())), throttled: in.Bool(), sum: in.Uint32()}
+	r := record{now: time.Unix(0, int64(in.Word())), throttled: in.Bool(), sum: in.Uint32(), overdue: in.Bool()}
 	for in.More() {
-		r.inputs = append(r.inputs, input{inputKind(in.Below(int(inputKinds))), in.Uint32(), in.Bytes()})
+		r.inputs = append(r.inputs, readInput(&in))
 	}
 	return r, in.Close()
-}
-
-// base is a session between two steps, with no call under way.
-type base struct {
-	baseHead
-	// view is an entry for a new relay.Remote.
-	view []byte
-	lrc  visit.Frozen
-	// frames are the last that were made for the client, which it may lack.
-	frames [][]byte
-}
-
-type baseHead struct {
-	Version      [2]int           `json:"version"`
-	ID           uint64           `json:"id"`
-	Seed         uint64           `json:"seed"`
-	FailureTicks int              `json:"failure_ticks"`
-	Feed         uint64           `json:"feed"`
-	Sent         uint64           `json:"sent"`
-	Heard        uint32           `json:"heard"`
-	Dropped      uint64           `json:"dropped"`
-	Ambassador   ambassador.State `json:"ambassador"`
-}
-
-func (h *baseHead) admitted() bool { return h.Feed > 0 || h.Ambassador.Connected }
-
-var baseVersion = [2]int{journalVersion, relay.Version}
-
-func (b *base) encode() []byte {
-	b.Version = baseVersion
-	head, _ := json.Marshal(b.baseHead) // it always encodes
-	data := wire.AppendBytes(wire.AppendBytes(wire.AppendBytes(nil, head), b.view), b.lrc)
-	for _, frame := range b.frames {
-		data = wire.AppendBytes(data, frame)
-	}
-	return data
-}
-
-func readBase(data []byte) (*base, error) {
-	b, in := &base{}, wire.NewReader(data)
-	if json.Unmarshal(in.Bytes(), &b.baseHead) != nil || b.Version != baseVersion {
-		return nil, errors.New("its journal was written by another release")
-	}
-	for b.view, b.lrc = in.Bytes(), in.Bytes(); in.More(); {
-		if b.frames = append(b.frames, in.Bytes()); len(b.frames[len(b.frames)-1]) < headerSize {
-			in.Fail()
-		}
-	}
-	return b, in.Close()
 }

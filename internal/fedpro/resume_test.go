@@ -2,7 +2,10 @@ package fedpro_test
 
 import (
 	"errors"
+	"log/slog"
 	"math/rand/v2"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -98,5 +101,40 @@ func TestAClientThatStaysAwayIsResigned(t *testing.T) {
 	proxies[1].Cut(n.Info().FedPro)
 	if _, err := leaves.Next(); !errors.Is(err, fedprotest.ErrRefused) {
 		t.Errorf("the client that came late got %v", err)
+	}
+}
+
+// logbook is a log that a test can read while a node writes it.
+type logbook struct {
+	sync.Mutex
+	text strings.Builder
+}
+
+func (l *logbook) Write(p []byte) (int, error) {
+	l.Lock()
+	defer l.Unlock()
+	return l.text.Write(p)
+}
+
+func TestAResumeNeedsTheLastFrameThatWasHeard(t *testing.T) {
+	t.Parallel()
+	const none = fedpro.None
+	log, cfg := &logbook{}, config(t.TempDir(), node.FedPro{})
+	cfg.Logger = slog.New(slog.NewTextHandler(log, nil))
+	n := must(node.Start(t.Context(), cfg))
+	defer n.Close()
+	r := dialRaw(t, n.Info().FedPro).start()
+	heard := r.exchange(fedpro.Frame{Number: 1, Heard: none, Type: fedpro.Call, Data: connectCall}, fedpro.CallResponse, 1).Number
+	resume := func(oldest uint32, want ...uint32) {
+		t.Helper()
+		frame := fedpro.Frame{Number: none, Session: r.session, Heard: heard, Type: fedpro.Resume, Words: []uint32{heard, oldest}}
+		dialRaw(t, n.Info().FedPro).exchange(frame, fedpro.ResumeStatus, want...)
+	}
+	resume(1, fedpro.StatusAccepted, 1)
+	resume(2, fedpro.StatusShortHistory, none)
+	log.Lock()
+	defer log.Unlock()
+	if !strings.Contains(log.text.String(), "raise its setting messageQueue.size by 1 at least") {
+		t.Errorf("the log is %s", &log.text)
 	}
 }

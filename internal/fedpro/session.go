@@ -6,7 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"io"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -14,9 +14,6 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/journal"
 )
-
-// rebaseBytes is how long a journal grows before it gets a new base, unless its last was large.
-const rebaseBytes = 16 << 20
 
 // session runs a machine, and connects it to a client, a feed and a journal.
 type session struct {
@@ -30,13 +27,17 @@ type session struct {
 	// Only the machine's goroutine uses these.
 	machine *machine
 	journal *journal.Writer // nil while it is volatile
-	// records counts those that the machine has taken, and replay holds those that it has yet to repeat.
+	// records counts those that the machine has taken, and replay has those that it has yet to repeat, if any.
 	records uint64
-	replay  [][]byte
-	// room is how many bytes the journal may grow before it is due for a base.
-	room    int
-	scratch []byte
-	stall   stall
+	replay  *journal.Reader
+	// grown is the journal's bytes since its base. Beyond room it is due for another.
+	grown, room int
+	// successor is what the next machine starts from, once this one has been frozen.
+	successor *base
+	// gathered is how far the client had been read when the last record was made.
+	gathered int
+	scratch  []byte
+	stall    stall
 
 	mu sync.Mutex
 	// Each condition is that of one goroutine: the machine's, the reader's, the writer's.
@@ -47,12 +48,13 @@ type session struct {
 	// feed is the number of the one whose entries count, and idle is set while it has nobody to tick.
 	feed uint64
 	idle bool
-	// starved is set while the machine has callbacks for which the outbox has no room.
+	// starved is set while the machine has callbacks for which the client has no room.
 	starved bool
 	// finished is set once the last outputs have passed the gate.
-	finished bool
-	outbox   outbox
-	client   client
+	finished   bool
+	outbox     outbox
+	unanswered unanswered
+	client     client
 	// release frees its place, once it is admitted.
 	release func()
 	// err is why it has ended on this node.
@@ -68,10 +70,19 @@ func (srv *Server) newSession(id uint64) *session {
 // owner names the journal by a hash, since every node sees that name and the id is a secret.
 func (s *session) owner() journal.Owner {
 	sum := sha256.Sum256(binary.BigEndian.AppendUint64(nil, s.id))
-	return journal.Owner{Key: binary.BigEndian.Uint64(sum[:]), Grace: s.server.cfg.Grace, Committed: s.gate.commit, Lost: s.drop}
+	return journal.Owner{Key: binary.BigEndian.Uint64(sum[:]), Grace: s.server.cfg.Grace, Committed: s.gate.commit, Lost: s.loseJournal}
 }
 
 var errEnded = errors.New("the session has ended")
+
+// loseJournal ends the session for good if a takeover would only fail in the same way.
+func (s *session) loseJournal(why error) {
+	if errors.Is(why, journal.ErrFull) {
+		s.server.cfg.Logger.Error("a federate's session has failed", "cause", why)
+		why = errEnded
+	}
+	s.drop(why)
+}
 
 // drop ends the session on this node, and lets nothing more out. Its journal stays.
 func (s *session) drop(why error) {
@@ -98,8 +109,10 @@ func (s *session) run(b *base) {
 	s.outbox = outbox{last: before, taken: before, dropped: b.Dropped}
 	s.outbox.add(b.frames)
 	for s.thaw(b); !s.machine.over; {
-		if s.machine.step(); s.dueForBase() {
-			s.rebase()
+		s.machine.step()
+		if next := s.successor; next != nil {
+			s.successor = nil
+			s.thaw(next)
 		}
 	}
 	s.handOver(true)
@@ -118,6 +131,9 @@ func (s *session) close() {
 	}
 	defer close(s.closed)
 	defer s.server.forget(s)
+	if s.replay != nil {
+		s.replay.Close()
+	}
 	if s.journal != nil && errors.Is(s.err, errEnded) {
 		s.journal.Remove()
 	} else if s.journal != nil {
@@ -131,7 +147,11 @@ func (s *session) thaw(b *base) {
 	if err != nil {
 		panic(fmt.Errorf("its state cannot be read: %w", err))
 	}
-	s.machine = m
+	s.machine, *b = m, base{} // which would keep what the machine is done with
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.feed = m.head.Feed
+	s.inbox = slices.DeleteFunc(s.inbox, func(in input) bool { return in.kind == inputEntry })
 }
 
 // admit checks only a session's first connect call, which comes before its journal.
@@ -149,53 +169,17 @@ func (s *session) admit(password string) error {
 	return nil
 }
 
-func (s *session) dueForBase() bool {
-	if s.machine.over || !isClosed(s.ready) {
-		return false
-	} else if s.machine.head.Feed == 0 {
-		return true
-	}
-	_, paused := s.server.cfg.Node.State() // the new feed would wait for the log, which traffic otherwise does not
-	return s.journal != nil && s.room < 0 && paused == ""
-}
-
-// rebase also gives a session that has just been admitted its journal and its feed.
-func (s *session) rebase() {
-	b := s.machine.freeze()
-	if b == nil {
-		return
-	}
-	if b.Feed == 0 && !s.volatile {
-		s.records++ // the connect call's result waits for the journal too
-	}
-	s.handOver(false)
-	s.mu.Lock()
-	b.Seed, b.Dropped, b.frames = rand.Uint64(), s.outbox.dropped, slices.Clone(s.outbox.frames)
-	s.mu.Unlock()
-	data := b.encode()
-	switch s.room = max(rebaseBytes, 2*len(data)); {
-	case s.journal != nil:
-		s.records = s.journal.Append(data, true)
-	case !s.volatile:
-		var err error
-		if s.journal, err = s.server.cfg.Journals.Create(s.owner(), data); err != nil {
-			s.server.cfg.Logger.Error("a federate's session cannot have a journal", "cause", err)
-			s.drop(err)
-		}
-	}
-	s.thaw(b)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.feed = s.machine.head.Feed
-	s.inbox = slices.DeleteFunc(s.inbox, func(in input) bool { return in.kind == inputEntry })
-}
-
 // handOver gives the gate what the machine has made.
 func (s *session) handOver(final bool) {
 	m := s.machine
 	out := m.out
 	m.out = outputs{}
 	s.mu.Lock()
+	for i, frame := range out.frames {
+		if s.replay == nil && typeOf(frame) == Callback { // the answers to earlier ones are not in the journal
+			s.unanswered.add(s.outbox.last+1+uint64(i), frame)
+		}
+	}
 	s.outbox.add(out.frames)
 	s.feed, s.idle, s.queued = m.head.Feed, len(m.remote.Visitors()) == 0, m.weight
 	last, dropped := s.outbox.last, s.err != nil
@@ -205,21 +189,31 @@ func (s *session) handOver(final bool) {
 		out = outputs{}
 	}
 	if !dropped { // else they follow from no record
-		s.gate.hold(held{record: s.records, last: last, outputs: out, final: final})
+		s.gate.hold(held{record: s.records, last: last, read: s.gathered, outputs: out, final: final})
 	}
 }
 
 // next is where the machine gets its records.
 func (s *session) next() (r record, ok bool) {
-	if s.handOver(false); len(s.replay) > 0 {
-		return s.repeat()
-	} else if !isClosed(s.ready) {
+	if s.successor == nil && s.dueForBase() {
+		s.successor = s.rebase()
+	}
+	if s.successor != nil {
+		return r, false
+	}
+	s.handOver(false)
+	if s.replay != nil {
+		if r, ok = s.repeat(); ok {
+			return r, true
+		}
+	}
+	if !isClosed(s.ready) {
 		s.open()
 	}
 	s.watchBacklog()
 	if r, ok = s.gather(); ok && s.journal != nil {
 		s.scratch = r.append(s.scratch[:0])
-		s.records, s.room = s.journal.Append(s.scratch, false), s.room-len(s.scratch)
+		s.records, s.grown = s.journal.Append(s.scratch), s.grown+len(s.scratch)
 		if cap(s.scratch) > window {
 			s.scratch = nil
 		}
@@ -236,13 +230,26 @@ func (s *session) open() {
 	close(s.ready)
 }
 
+// repeat returns the journal's next record, until there is none or the session is dropped.
 func (s *session) repeat() (record, bool) {
-	r, err := readRecord(s.replay[0])
+	data, err := s.replay.Next()
+	if err != nil {
+		if !errors.Is(err, io.EOF) {
+			s.drop(err)
+		}
+		s.replay.Close()
+		s.replay = nil
+		return record{}, false
+	}
+	r, err := readRecord(data)
 	if err != nil || r.sum != s.machine.sum {
 		panic("the replay of its journal differs from what happened; do all nodes run the same release?")
 	}
-	s.room -= len(s.replay[0])
-	s.replay[0], s.replay = nil, s.replay[1:]
+	if s.grown += len(data); !r.throttled {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.outbox.skipWritten()
+	}
 	return r, true
 }
 
@@ -251,14 +258,16 @@ func (s *session) gather() (record, bool) {
 	m := s.machine
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.err == nil && len(s.inbox) == 0 && (!m.eventful || s.outbox.waiting > window) {
+	for s.err == nil && len(s.inbox) == 0 && (m.serving || len(m.calls) == 0) && (!m.eventful || s.congested()) {
 		s.starved = m.eventful
 		s.work.Wait()
 	}
 	if s.starved = false; s.err != nil {
 		return record{}, false
 	}
-	r := record{now: time.Unix(0, time.Now().UnixNano()), throttled: s.outbox.waiting > window, sum: m.sum, inputs: s.inbox}
+	now := time.Now()
+	r := record{now: time.Unix(0, now.UnixNano()), throttled: s.throttled(now), overdue: s.grown > overdueBytes, sum: m.sum, inputs: s.inbox}
+	s.gathered = s.client.read
 	if s.inbox = nil; m.head.Feed == 0 && len(r.inputs) > 1 { // what follows a connect call needs the feed
 		r.inputs, s.inbox = r.inputs[:1:1], r.inputs[1:]
 	}

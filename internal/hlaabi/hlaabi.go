@@ -2,6 +2,8 @@
 package hlaabi
 
 import (
+	"bufio"
+
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/visit"
 )
@@ -19,3 +21,6 @@ func NewFace(cfg visit.FaceConfig) visit.Face { return made.NewFace(cfg) }
 func Thaw(host visit.Host, data visit.Frozen, handler func(hla.Event) error) (*hla.Federate, error) {
 	return made.Thaw(host, data, handler)
 }
+
+// ReadFrozen reads what a visit.Frozen has stored, up to the end of the stream.
+func ReadFrozen(r *bufio.Reader) (visit.Frozen, error) { return made.ReadFrozen(r) }

@@ -13,5 +13,8 @@
 //     The node then makes its own copies, and has the log name them in the next
 //     term. If another was first, it starts again.
 //
+// A base may be as large as its owner's memory, so it is written, copied and read
+// in parts. A file takes it for its start only once it is whole.
+//
 // Files are not synced, so a copy from before its machine's last boot is not used.
 package journal

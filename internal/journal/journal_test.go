@@ -1,11 +1,14 @@
 package journal
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -118,24 +121,36 @@ func (a *author) raise(n uint64) uint64 {
 	return a.committed
 }
 
+func text(s string) Base { return func(w *bufio.Writer) { _, _ = w.WriteString(s) } }
+
 // write makes a journal on node 1 whose records from its last base on are b and c.
+// Each base takes two records.
 func (p *trio) write() (a *author) {
 	a = &author{}
 	var err error
-	if a.Writer, err = p.stores[1].Create(a.owner(), []byte("a")); err != nil {
+	if a.Writer, _, err = p.stores[1].Create(a.owner(), text("a")); err != nil {
 		p.t.Fatal(err)
 	}
-	a.Append([]byte("b"), true)
-	a.Append([]byte("c"), false)
-	p.eventually("the commit", func() bool { return a.raise(0) == 3 })
+	a.Rebase(text("b"))
+	a.Append([]byte("c"))
+	p.eventually("the commit", func() bool { return a.raise(0) == 5 })
 	return a
 }
 
 func (p *trio) take(on wire.NodeID, want string) {
 	p.t.Helper()
-	_, records, err := p.stores[on].Take(p.t.Context(), new(author).owner())
-	if got := fmt.Sprintf("%s", records); err != nil || got != want || p.copies()[0].Node != on {
-		p.t.Fatalf("node %d took %s, %v; want %s", on, got, err, want)
+	_, r, err := p.stores[on].Take(p.t.Context(), new(author).owner())
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	defer r.Close()
+	var records [][]byte
+	data, err := io.ReadAll(r)
+	for ; err == nil; data, err = r.Next() {
+		records = append(records, data)
+	}
+	if got := fmt.Sprintf("%s", records); !errors.Is(err, io.EOF) || got != want || p.copies()[0].Node != on {
+		p.t.Fatalf("node %d took %.80s, %v; want %.80s", on, got, err, want)
 	}
 }
 
@@ -144,8 +159,8 @@ func TestAWriterThatCannotBeReachedCommitsNothingAfterATakeover(t *testing.T) {
 	a := p.write()
 	p.darken(1)
 	p.take(2, "[b c]")
-	a.Append([]byte("late"), false)
-	if p.eventually("the writer to learn of it", a.lost.Load); a.raise(0) != 3 {
+	a.Append([]byte("late"))
+	if p.eventually("the writer to learn of it", a.lost.Load); a.raise(0) != 5 {
 		t.Errorf("%d records are committed", a.raise(0))
 	}
 	p.take(3, "[b c]")
@@ -157,11 +172,43 @@ func TestALostSecondCopyIsReplaced(t *testing.T) {
 	lost := p.copies()[1].Node
 	p.darken(lost)
 	p.stores[lost].Close()
-	a.Append([]byte("d"), false)
-	p.eventually("the commit", func() bool { return a.raise(0) == 4 })
+	a.Append([]byte("d"))
+	p.eventually("the commit", func() bool { return a.raise(0) == 6 })
 	v, _ := p.stores[1].cfg.View()
-	if data, _, err := p.stores[1].fetch(t.Context(), v.State, p.copies()[1]); err != nil || p.copies()[1].Node == lost || len(data) != 3*(recordHead+1) {
+	second, err := p.stores[1].fetch(t.Context(), v.State, p.copies()[1])
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer second.Close()
+	if data, err := io.ReadAll(second); err != nil || p.copies()[1].Node == lost || len(data) != 4*recordHead+3 {
 		t.Errorf("the second copy is %v, with %q, %v", p.copies()[1], data, err)
+	}
+}
+
+func TestALargeBaseCountsOnlyOnceItIsWhole(t *testing.T) {
+	p, large := newTrio(t, time.Minute), strings.Repeat("large", partSize)
+	a := p.write()
+	last, size := a.Rebase(text(large))
+	if p.eventually("the commit", func() bool { return a.raise(0) == last }); size != len(large) {
+		t.Errorf("the base has %d bytes, want %d", size, len(large))
+	}
+	a.Rebase(func(w *bufio.Writer) {
+		text(large + "r")(w)
+		a.cancel(errClosed) // its node dies
+	})
+	p.darken(1)
+	p.take(3, "["+large+"]")
+}
+
+func TestAFullJournalSaysSo(t *testing.T) {
+	p := newTrio(t, time.Minute)
+	a := p.write()
+	a.Writer.mu.Lock()
+	a.file.size = MaxSize - recordHead
+	a.Writer.mu.Unlock()
+	refused := a.Append([]byte("d"))
+	if p.eventually("the writer to end", a.lost.Load); !errors.Is(context.Cause(a.ctx), ErrFull) || refused <= a.raise(0) {
+		t.Errorf("it ended with %v, and %d of %d records committed", context.Cause(a.ctx), a.raise(0), refused)
 	}
 }
 
@@ -181,7 +228,7 @@ func TestOnlyASoundCopyIsTaken(t *testing.T) {
 				if i <= spoiled {
 					data = spoil(data)
 				} else {
-					data = append(data, appendRecord(nil, false, []byte("torn"))[:recordHead+1]...)
+					data = append(data, appendRecord(nil, kindEntry, []byte("torn"))[:recordHead+1]...)
 				}
 				if err := errors.Join(err, os.WriteFile(path, data, 0o600)); err != nil {
 					t.Fatal(err)

@@ -100,21 +100,21 @@ func (s *Store) create(id uint64, stop func()) (f *file, release func(), err err
 }
 
 // seal ends the writing to a copy, and returns its records.
-func (s *Store) seal(id uint64) ([]byte, error) {
+func (s *Store) seal(id uint64) (contents, error) {
 	s.mu.Lock()
 	stop := s.open[id]
 	s.mu.Unlock()
 	if stop != nil {
 		stop()
 	}
-	return s.file(id).read()
+	return s.file(id).open()
 }
 
 // A stream starts with a version, one of these, and a file's number.
 const (
 	// opWrite is followed by records. Each answer counts those that are stored.
 	opWrite = iota
-	// opSeal is answered by one record, which is a base if it holds the copy's and not a reason.
+	// opSeal is answered by the end of a base with the copy's size, and then the copy; or by an entry that says why it is not sound.
 	opSeal
 )
 
@@ -145,12 +145,18 @@ func (s *Store) Serve(stream Stream) {
 		s.copyFrom(stream, in, r.Word())
 		return
 	}
-	data, err := s.seal(r.Word())
-	if err != nil {
-		data = []byte(err.Error())
+	// After any failure the reader will try again.
+	if sealed, err := s.seal(r.Word()); errors.Is(err, errUnsound) {
+		_, _ = stream.Write(appendRecord(nil, kindEntry, []byte(err.Error())))
+	} else if err == nil {
+		defer sealed.Close()
+		_, _ = stream.Write(appendRecord(nil, kindBaseEnd, wire.AppendWord(nil, uint64(sealed.N))))
+		_, _ = io.Copy(stream, sealed)
 	}
-	_, _ = stream.Write(appendRecord(nil, err == nil, data)) // the reader will try again
 }
+
+// answerEvery is the most records that a copy takes without an answer, however fast they come.
+const answerEvery = 16
 
 func (s *Store) copyFrom(stream Stream, in *bufio.Reader, id uint64) {
 	f, release, err := s.create(id, func() { _ = stream.Reset() })
@@ -164,7 +170,7 @@ func (s *Store) copyFrom(stream Stream, in *bufio.Reader, id uint64) {
 		record, err := readRecord(in)
 		if err != nil || f.append(record) != nil {
 			return
-		} else if in.Buffered() > 0 {
+		} else if in.Buffered() > 0 && stored%answerEvery != 0 {
 			continue
 		}
 		answer = binary.AppendUvarint(answer[:0], stored)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -62,29 +63,35 @@ type backup struct {
 
 var errClosed = errors.New("the journal has been closed")
 
-// Create starts a journal with its first base, which is record 1.
-func (s *Store) Create(o Owner, base []byte) (*Writer, error) {
-	return s.newWriter(o, pool.Journal{}, [][]byte{appendRecord(nil, true, base)})
+// Create starts a journal with its first base, and returns the number of that one's last record.
+func (s *Store) Create(o Owner, base Base) (w *Writer, records uint64, err error) {
+	w, err = s.newWriter(o, pool.Journal{}, func(f *file) error {
+		return base.split(func(kind byte, data []byte) error {
+			records++
+			return f.append(appendRecord(nil, kind, data))
+		})
+	})
+	return w, records, err
 }
 
 // newWriter follows the writer that the log names, if there is one.
-func (s *Store) newWriter(o Owner, last pool.Journal, records [][]byte) (*Writer, error) {
+func (s *Store) newWriter(o Owner, last pool.Journal, fill func(*file) error) (*Writer, error) {
 	w := &Writer{Owner: o, store: s, id: rand.Uint64(), named: make(chan struct{}), done: make(chan struct{})}
 	w.ctx, w.cancel = context.WithCancelCause(s.ctx)
 	f, release, err := s.create(w.id, func() { w.cancel(pool.ErrSuperseded) })
 	if err != nil {
 		return nil, err
 	}
-	for i := 0; i < len(records) && err == nil; i++ {
-		err = f.append(records[i])
-	}
-	if w.file = f; err != nil {
+	if err := fill(f); err != nil {
 		f.close()
+		_ = os.Remove(f.path) // else a sweep does
 		release()
+		w.cancel(err)
 		return nil, err
 	}
+	w.file = f
 	w.term.Store(last.Term)
-	w.appended.Store(uint64(len(records)))
+	w.appended.Store(f.records)
 	go func() {
 		w.cancel(w.keepCopies(last))
 		w.mu.Lock()
@@ -99,28 +106,53 @@ func (s *Store) newWriter(o Owner, last pool.Journal, records [][]byte) (*Writer
 	return w, nil
 }
 
-// Append returns the record's number. A base makes all before it needless.
-// It waits while the second copy is far behind.
-func (w *Writer) Append(data []byte, base bool) uint64 {
+// Append returns the record's number. It waits while the second copy is far behind.
+func (w *Writer) Append(data []byte) uint64 {
+	return w.write(func() error { return w.put(kindEntry, data) })
+}
+
+// Rebase is like Append for a base, which makes all before it needless. It also returns the base's size.
+func (w *Writer) Rebase(base Base) (number uint64, size int) {
+	number = w.write(func() error {
+		return base.split(func(kind byte, data []byte) error {
+			size += len(data)
+			return w.put(kind, data)
+		})
+	})
+	return number, size
+}
+
+// write returns a number that is never committed if it fails.
+func (w *Writer) write(records func() error) uint64 {
 	w.mu.Lock()
-	n, alone := w.appended.Load()+1, w.alone
-	w.scratch = appendRecord(w.scratch[:0], base, data)
-	if w.ctx.Err() != nil {
-		alone = false
-	} else if err := w.file.append(w.scratch); err != nil {
-		alone = false
-		w.cancel(fmt.Errorf("its journal cannot be written: %w", err))
-	} else if w.appended.Store(n); w.backup != nil {
-		_, _ = w.backup.Write(w.scratch) // its reader fails too
-	}
+	err := records()
+	n, alone := w.appended.Load(), w.alone
 	if cap(w.scratch) > 1<<20 {
 		w.scratch = nil
 	}
 	w.mu.Unlock()
-	if alone {
+	if err != nil {
+		return n + 1
+	} else if alone {
 		w.Committed(n)
 	}
 	return n
+}
+
+// put needs the lock.
+func (w *Writer) put(kind byte, data []byte) error {
+	if err := w.ctx.Err(); err != nil {
+		return err
+	}
+	w.scratch = appendRecord(w.scratch[:0], kind, data)
+	if err := w.file.append(w.scratch); err != nil {
+		w.cancel(fmt.Errorf("its journal cannot be written: %w", err))
+		return err
+	}
+	if w.appended.Add(1); w.backup != nil {
+		_, _ = w.backup.Write(w.scratch) // its reader fails too
+	}
+	return nil
 }
 
 // Close ends the writing, and leaves the journal for a takeover.
@@ -206,16 +238,18 @@ func (w *Writer) copyTo(node wire.NodeID) *backup {
 	}
 	defer context.AfterFunc(w.ctx, func() { _ = b.Reset() })()
 	w.mu.Lock()
-	data, err := w.file.read()
-	records, damage := split(data)
+	own, err := w.file.open()
 	whole := w.appended.Load()
-	if err = errors.Join(err, damage); err != nil {
+	if err != nil {
 		w.cancel(fmt.Errorf("its journal cannot be read: %w", err))
 	} else {
-		w.backup, b.before = b, whole-uint64(len(records))
-		_ = b.SetDeadline(w.store.deadline(len(data))) // all that follows fails too
+		w.backup, b.before = b, whole-w.file.records
+		_ = b.SetDeadline(w.store.deadline(own.N)) // all that follows fails too
 		go w.listen(b)
-		_, err = b.Write(data)
+		if err = own.copyTo(b); errors.Is(err, errDamaged) {
+			w.cancel(fmt.Errorf("its journal cannot be read: %w", err))
+		}
+		own.Close()
 	}
 	w.mu.Unlock()
 	for err == nil && b.stored.Load() < whole {
@@ -233,7 +267,7 @@ func (w *Writer) copyTo(node wire.NodeID) *backup {
 }
 
 // deadline allows for a megabyte a second.
-func (s *Store) deadline(bytes int) time.Time {
+func (s *Store) deadline(bytes int64) time.Time {
 	return time.Now().Add(s.cfg.Timeout + time.Duration(bytes)*time.Microsecond)
 }
 

@@ -36,6 +36,8 @@ type FeedConfig struct {
 	Grace time.Duration
 	// Send carries an entry to the remote, and must not block.
 	Send func(entry []byte)
+	// Absence, if set, says whether the remote's own client is gone. It must not block.
+	Absence func() visit.Absence
 }
 
 // Feed is a node's side of a Remote. It is safe for concurrent use.
@@ -165,10 +167,19 @@ func (g *guest) leave() {
 	g.detach()
 }
 
-func (g *guest) Update(s *pool.State)      { g.feed.locked(func() { g.feed.observe(s, false) }) }
-func (g *guest) Progress() *visit.Progress { return g.shown.Load() }
-func (*guest) Tick()                       {}
-func (*guest) Stop()                       {}
+func (g *guest) Update(s *pool.State) { g.feed.locked(func() { g.feed.observe(s, false) }) }
+func (*guest) Tick()                  {}
+func (*guest) Stop()                  {}
+
+func (g *guest) Progress() *visit.Progress {
+	shown := g.shown.Load()
+	if shown == nil || g.feed.Absence == nil {
+		return shown
+	}
+	p := *shown
+	p.Absence = g.feed.Absence()
+	return &p
+}
 
 // Deliver drops what comes before the move, which would leave a gap after what an earlier feed has lost.
 func (g *guest) Deliver(frame []byte) {

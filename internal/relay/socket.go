@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"net"
 	"sync"
 	"time"
@@ -133,15 +132,7 @@ func (s *socket) close(within time.Duration) {
 	<-s.written
 }
 
-func (s *socket) receive(limit uint64) ([]byte, error) {
-	size, err := binary.ReadUvarint(s.in)
-	if err != nil {
-		return nil, err
-	} else if size > limit {
-		return nil, fmt.Errorf("a message has %d bytes, and the limit is %d", size, limit)
-	}
-	return wire.ReadGradually(s.in, nil, int(size))
-}
+func (s *socket) receive(limit uint64) ([]byte, error) { return wire.ReadBytes(s.in, limit) }
 
 func receiveGreeting[T hello | welcome](s *socket) (greeting T, err error) {
 	data, err := s.receive(maxGreeting)

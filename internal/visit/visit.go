@@ -3,6 +3,7 @@
 package visit
 
 import (
+	"bufio"
 	"context"
 	"time"
 
@@ -46,6 +47,14 @@ type Progress struct {
 	// Behind is the member that it cannot send to, for want of room there.
 	Behind uint32 `json:"behind,omitempty"`
 	Waits  Waits  `json:"waits,omitzero"`
+	// Absence is set while the client that the visitor stands for has no connection.
+	Absence Absence `json:"absence,omitzero"`
+}
+
+// Absence says how long a federation waits for a client, and how much of that is left, in whole seconds.
+type Absence struct {
+	Grace time.Duration `json:"grace"`
+	Left  time.Duration `json:"left"`
 }
 
 // Waits says for how many ticks a visitor has waited for each thing, or 0. Clocks
@@ -63,13 +72,16 @@ type Waits struct {
 
 // Freezer is a Visitor that can hand its whole state to another; see hlaabi.Thaw.
 type Freezer interface {
-	// Freeze returns nil, and has no effect, in the middle of something.
-	// Otherwise the visitor must not be used again.
+	// Freeze returns nil, and has no effect, in the middle of something other
+	// than a send that waits. Otherwise the visitor has ended.
 	Freeze() Frozen
 }
 
-// Frozen is the state of a visitor.
-type Frozen []byte
+// Frozen is the state of a visitor. It can be thawed once.
+type Frozen interface {
+	// Store writes it for hlaabi.ReadFrozen, unless it has been thawed.
+	Store(*bufio.Writer)
+}
 
 // Keeper is what an LRC needs of a checkpoint.Keeper.
 type Keeper interface {
@@ -111,6 +123,8 @@ type Host struct {
 	Go func(func(Host))
 	// Poll, if set, delivers the frames that have arrived.
 	Poll func()
+	// Crowded, if set, reports whether the visitor's senders must wait for its host's sake.
+	Crowded func() bool
 
 	// FailureTicks is how long a silent node counts as alive.
 	FailureTicks int

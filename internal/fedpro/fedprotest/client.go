@@ -9,6 +9,7 @@ import (
 	"io"
 	"math"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,7 +20,7 @@ import (
 )
 
 const (
-	// resendable is how many frames the open client library keeps.
+	// resendable is how many frames the open client library keeps, unless it is given a messageQueue.size.
 	resendable  = 2000
 	redialEvery = 20 * time.Millisecond
 )
@@ -48,6 +49,7 @@ type Client struct {
 	conn    io.ReadWriteCloser
 	sent    uint32
 	history []fedpro.Frame
+	keeps   int
 
 	mu        sync.Mutex
 	changed   sync.Cond
@@ -62,7 +64,7 @@ var ErrRefused = errors.New("refused")
 
 // Dial starts a session, which ends with ctx.
 func Dial(ctx context.Context, dial Dialer) (*Client, error) {
-	c := &Client{dial: dial, done: make(chan struct{}), heard: fedpro.None, responses: map[uint32]fedpro.Frame{}}
+	c := &Client{dial: dial, keeps: resendable, done: make(chan struct{}), heard: fedpro.None, responses: map[uint32]fedpro.Frame{}}
 	c.ctx, c.cancel = context.WithCancelCause(ctx)
 	c.changed.L = &c.mu
 	in, status, err := c.greet(fedpro.Frame{Heard: fedpro.None, Type: fedpro.NewSession, Words: []uint32{fedpro.ProtocolVersion}})
@@ -80,6 +82,13 @@ func Dial(ctx context.Context, dial Dialer) (*Client, error) {
 func (c *Client) Close() {
 	c.cancel(net.ErrClosed)
 	<-c.done
+}
+
+// Keep sets what the library calls messageQueue.size.
+func (c *Client) Keep(frames int) {
+	c.sending.Lock()
+	defer c.sending.Unlock()
+	c.keeps = frames
 }
 
 // Resumes counts them.
@@ -180,6 +189,9 @@ func (c *Client) resume() *bufio.Reader {
 
 func (c *Client) resend(after uint32) {
 	defer c.sending.Unlock()
+	if after != fedpro.None && !slices.ContainsFunc(c.history, func(f fedpro.Frame) bool { return f.Number == after }) {
+		c.cancel(fmt.Errorf("it cannot rewind to frame %d", after))
+	}
 	for _, f := range c.history {
 		if after == fedpro.None || f.Number > after {
 			_, _ = c.conn.Write(f.Encode()) // the reader will resume
@@ -197,7 +209,7 @@ func (c *Client) Send(t fedpro.FrameType, data []byte, words ...uint32) (number 
 	f.Heard = c.heard
 	c.mu.Unlock()
 	if t == fedpro.Call || t == fedpro.CallbackResponse {
-		c.history = append(c.history[max(0, len(c.history)+1-resendable):], f)
+		c.history = append(c.history[max(0, len(c.history)+1-c.keeps):], f)
 	}
 	_, _ = c.conn.Write(f.Encode()) // the reader will resume
 	return f.Number
@@ -236,7 +248,10 @@ func (c *Client) Result(number uint32) (*pb.Result, error) {
 }
 
 // Next waits for a callback, and answers it.
-func (c *Client) Next() (*pb.Callback, error) {
+func (c *Client) Next() (*pb.Callback, error) { return c.Evoke(true) }
+
+// Evoke is Next with a choice. The library sends no answer if the handler throws.
+func (c *Client) Evoke(answer bool) (*pb.Callback, error) {
 	var f fedpro.Frame
 	if err := c.await(func() (ok bool) {
 		if ok = len(c.callbacks) > 0; ok {
@@ -246,7 +261,9 @@ func (c *Client) Next() (*pb.Callback, error) {
 	}); err != nil {
 		return nil, err
 	}
-	c.Send(fedpro.CallbackResponse, nil, f.Number)
+	if answer {
+		c.Send(fedpro.CallbackResponse, nil, f.Number)
+	}
 	callback := &pb.Callback{}
 	return callback, proto.Unmarshal(f.Data, callback)
 }
