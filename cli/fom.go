@@ -60,7 +60,7 @@ func fomFiles(_ *cobra.Command, files []string) error {
 func readModules(files []string) ([]*fom.Module, error) {
 	modules, faults := make([]*fom.Module, len(files)), make([]error, len(files))
 	for i, file := range files {
-		modules[i], faults[i] = fom.ReadFile(file)
+		modules[i], faults[i] = unlessStalled(func() (*fom.Module, error) { return fom.ReadFile(file) })
 	}
 	return modules, errors.Join(faults...)
 }

@@ -82,10 +82,7 @@ func (a *app) writeGenerated(name string, source []byte) error {
 	if out.kind == outRegular && !replaceable(name) {
 		return inputErrorf("%s was not written by fom gen, and would be lost; name another file", name)
 	}
-	return out.store(func(w io.Writer) error {
-		_, err := w.Write(source)
-		return err
-	})
+	return writeFile(name, source, &a.scratch)
 }
 
 // replaceable reports whether a file is absent, empty or generated.

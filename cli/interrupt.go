@@ -32,6 +32,7 @@ func interruptible(s *scratch) context.Context {
 	go func() {
 		<-signals
 		cancel()
+		beginEnding()
 		<-signals
 		if s.inUse() {
 			time.Sleep(tidyGrace)

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -13,6 +14,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/p2pfed/p2pfed/internal/durable"
 	"github.com/p2pfed/p2pfed/internal/table"
 )
 
@@ -22,6 +24,9 @@ type outFile struct {
 	path    string // with links followed
 	kind    outKind
 	scratch *scratch
+	// instead, if set, is asked once the new file is complete. It may name
+	// another path for that, and the old file then stays.
+	instead func() string
 }
 
 type outKind int
@@ -90,7 +95,7 @@ func (o outFile) createTemp() (*os.File, error) {
 
 // write stores the JSON lines that fetch gives, as a table if the name ends in .csv.
 func (o outFile) write(ctx context.Context, fetch func(io.Writer) error) error {
-	if !strings.EqualFold(filepath.Ext(o.name), ".csv") {
+	if !o.isTable() {
 		return o.store(fetch)
 	}
 	// A table's columns are known only after its last record.
@@ -115,6 +120,19 @@ func (o outFile) write(ctx context.Context, fetch func(io.Writer) error) error {
 	return err
 }
 
+func (o outFile) isTable() bool { return strings.EqualFold(filepath.Ext(o.name), ".csv") }
+
+// rescue keeps in a temporary folder the records that could not be written, and adds that to the error.
+func (o outFile) rescue(cause error, fetch func(io.Writer) error) error {
+	dir, err := o.scratch.folder()
+	spare := outFile{path: filepath.Join(dir, "results.jsonl"), scratch: o.scratch}
+	if err != nil || spare.replace(fetch) != nil {
+		return cause
+	}
+	o.scratch.keep(dir)
+	return fmt.Errorf("%w\nThe records are kept in %s", cause, spare.path)
+}
+
 func (o outFile) store(fill func(io.Writer) error) error {
 	switch o.kind {
 	case outNowhere:
@@ -123,13 +141,13 @@ func (o outFile) store(fill func(io.Writer) error) error {
 		if term.IsTerminal(int(os.Stdout.Fd())) {
 			return fill(stdout)
 		}
-		return fill(os.Stdout)
+		return fill(rawStdout)
 	case outDevice:
-		f, err := os.OpenFile(o.path, os.O_WRONLY, 0)
+		f, err := openStream(o.path, 0)
 		if err != nil {
 			return err
 		}
-		return errors.Join(fill(f), f.Close())
+		return errors.Join(fill(abandonable(f)), f.Close())
 	default:
 		return o.replace(fill)
 	}
@@ -151,5 +169,31 @@ func (o outFile) replace(fill func(io.Writer) error) error {
 	if err := errors.Join(temp.Sync(), temp.Close()); err != nil {
 		return fmt.Errorf("cannot write to %s: %w", o.name, withoutPath(err))
 	}
-	return os.Rename(temp.Name(), o.path)
+	path := o.path
+	if o.instead != nil {
+		path = cmp.Or(o.instead(), path)
+	}
+	return durable.Rename(temp.Name(), path)
+}
+
+// partialPath returns where a part of a run's records goes if the file holds
+// anything, or else "". With the run in its name, it replaces no other run's.
+func (o outFile) partialPath(run string) string {
+	if old, err := os.Stat(o.path); errors.Is(err, fs.ErrNotExist) || err == nil && old.Size() == 0 {
+		return ""
+	}
+	extension := filepath.Ext(o.path)
+	return strings.TrimSuffix(o.path, extension) + "." + run + ".partial" + extension
+}
+
+// writeFile replaces a file as --out does.
+func writeFile(name string, data []byte, s *scratch) error {
+	out, err := openOut(name, s)
+	if err != nil {
+		return err
+	}
+	return out.store(func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
 }

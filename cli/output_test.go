@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -17,6 +18,13 @@ import (
 
 	"github.com/p2pfed/p2pfed/node"
 )
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
 
 func TestEveryCommandHasAnExample(t *testing.T) {
 	var visit func(*cobra.Command)
@@ -137,6 +145,44 @@ func TestOutFileIsWholeOrUntouched(t *testing.T) {
 		if entries, _ := os.ReadDir(dir); string(text) != c.want || info.Mode() != 0o600 || len(entries) != 2 {
 			t.Errorf("after %v the file holds %q with mode %v, beside %v", c.err, text, info.Mode(), entries)
 		}
+	}
+}
+
+// doneRun is done, although one of its scenarios was stopped.
+type doneRun struct{ runner }
+
+func (doneRun) Results(_ context.Context, run string, w io.Writer) (node.Summary, error) {
+	_, err := io.WriteString(w, "part")
+	return node.Summary{Run: run, State: node.Done, StoppedScenarios: 1}, err
+}
+
+func TestARunWithAStoppedScenarioReplacesNoFile(t *testing.T) {
+	dir := t.TempDir()
+	r := report{outName: filepath.Join(dir, "results")}
+	must(t, os.WriteFile(r.outName, []byte("whole"), 0o600))
+	must(t, r.open(new(cobra.Command), new(scratch)))
+	must(t, r.deliver(t.Context(), doneRun{}, "r1"))
+	for name, want := range map[string]string{"results": "whole", "results.r1.partial": "part"} {
+		if text, err := os.ReadFile(filepath.Join(dir, name)); string(text) != want {
+			t.Errorf("%s holds %q: %v", name, text, err)
+		}
+	}
+}
+
+func TestTheOnlyCopyOfResultsOutlivesAFailedWrite(t *testing.T) {
+	t.Setenv("TMPDIR", t.TempDir())
+	var s scratch
+	dir := t.TempDir()
+	r := report{outName: filepath.Join(dir, "results.jsonl"), lastChance: true}
+	must(t, r.open(new(cobra.Command), &s))
+	must(t, os.Remove(dir))
+	err := r.deliver(t.Context(), doneRun{}, "r1")
+	if err == nil || s.remove() != nil {
+		t.Fatal(err)
+	}
+	_, kept, _ := strings.Cut(err.Error(), "kept in ")
+	if text, _ := os.ReadFile(kept); string(text) != "part" {
+		t.Errorf("%v, which holds %q", err, text)
 	}
 }
 

@@ -50,7 +50,7 @@ func follow(ctx context.Context, r runner, run string) error {
 	defer watcher.Wait()
 	defer stop()
 	watcher.Go(func() {
-		p := progress{w: os.Stderr, width: terminalWidth, gap: firstLineGap}
+		p := progress{w: rawStderr, width: terminalWidth, gap: firstLineGap}
 		defer p.erase()
 		start := time.Now()
 		for {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,6 +19,10 @@ type report struct {
 	outName string
 	json    bool
 	out     outFile
+	// partial is the file that has got a part of the results, in place of the one named.
+	partial string
+	// lastChance is set if the pool ends with the command, and the results with it.
+	lastChance bool
 }
 
 func (r *report) addFlags(cmd *cobra.Command) {
@@ -39,16 +44,28 @@ func (r *report) open(cmd *cobra.Command, s *scratch) (err error) {
 // deliver writes a run's records and prints its summary. A run that has failed is an error.
 func (r *report) deliver(ctx context.Context, from runner, run string) error {
 	var summary node.Summary
-	err := r.out.write(ctx, func(w io.Writer) (err error) {
+	r.out.instead = func() string {
+		if !summary.Whole() {
+			r.partial = r.out.partialPath(summary.Run)
+		}
+		return r.partial
+	}
+	fetch := func(w io.Writer) (err error) {
 		summary, err = from.Results(ctx, run, w)
 		return err
-	})
-	if err != nil {
+	}
+	err := r.out.write(ctx, fetch)
+	if err != nil && r.lastChance && r.out.kind == outRegular && !r.out.isTable() && ctx.Err() == nil { // a table keeps them by itself
+		return r.out.rescue(err, fetch)
+	} else if err != nil {
 		return err
 	}
 	switch {
 	case r.json:
-		err = printJSON(summary)
+		err = printJSON(struct {
+			node.Summary
+			PartialFile string `json:"partial_file,omitempty"`
+		}{summary, r.partial})
 	case r.out.kind == outStandard:
 		err = r.describe(ctx, stderr, from, summary)
 	default:
@@ -60,11 +77,14 @@ func (r *report) deliver(ctx context.Context, from runner, run string) error {
 	if !summary.State.Ended() {
 		notef("The run has not ended, so these are its results so far; --wait waits for the rest.")
 	}
+	if r.partial != "" {
+		notef("These results are incomplete, so %s is left as it was, and they are in %s.", oneLine(r.outName), oneLine(r.partial))
+	}
 	return errors.Join(err, failure(summary))
 }
 
 func (r *report) describe(ctx context.Context, w io.Writer, from runner, s node.Summary) error {
-	text := summaryText(s, r.outName)
+	text := summaryText(s, cmp.Or(r.partial, r.outName))
 	if s.Scenarios > 0 {
 		tree, err := from.Scenarios(ctx, s.Run)
 		if err != nil {
@@ -97,7 +117,7 @@ func summaryText(s node.Summary, out string) string {
 		waste += fmt.Sprintf(" (efficiency %.1f%%)", 100*float64(s.EventsCommitted)/float64(handled))
 	}
 	records := grouped(s.Records)
-	if s.State != node.Done {
+	if !s.Whole() {
 		records += " (incomplete)"
 	}
 	switch {
@@ -172,7 +192,8 @@ func (a *app) resultsCommand() *cobra.Command {
 		Use:   "results RUN",
 		Short: "Give a run's results and summary",
 		Long: `Give a run's results and summary, from any node of its pool. Of a run that is
-still going, or has failed, these are the records that are final so far.
+still going, or has failed, these are the records that are final so far. They
+replace no file: if --out names one that exists, they go beside it.
 The exit status is 1 if the run has failed.`,
 		Example: `  p2pfed results RUN --wait --out results.csv
   p2pfed results RUN --data ./beta --json`,

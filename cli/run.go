@@ -76,7 +76,7 @@ func (j *runJob) load(cmd *cobra.Command, file string) error {
 	case j.detach && given("out"):
 		return inputErrorf("--detach returns before there are results; give --out to \"%s results RUN --wait\" instead", program())
 	}
-	read, err := node.ReadScenario(cmd.Context(), file)
+	read, err := readScenario(cmd.Context(), file)
 	if err != nil {
 		return err
 	}
@@ -86,6 +86,14 @@ func (j *runJob) load(cmd *cobra.Command, file string) error {
 		return inputErrorf("--out %s would replace the scenario; name another file", j.report.outName)
 	}
 	return j.report.open(cmd, &j.scratch)
+}
+
+// readScenario ends on a signal even if the file is a terminal or a pipe that gives nothing.
+func readScenario(ctx context.Context, file string) (node.Scenario, error) {
+	if info, err := os.Stat(file); err != nil || info.Mode().IsRegular() {
+		return node.ReadScenario(ctx, file) // which tidies up after a build that is interrupted
+	}
+	return unlessStalled(func() (node.Scenario, error) { return node.ReadScenario(ctx, file) })
 }
 
 // check finds a scenario's mistakes before any node has to start, unless that
@@ -114,7 +122,7 @@ func (j *runJob) onFolder(ctx context.Context) error {
 	if !absent || j.data != "" || j.detach {
 		return noNode
 	}
-	j.scenario.Colocate = true
+	j.scenario.Colocate, j.report.lastChance = true, true
 	return j.withLocalNode(ctx, func(n *node.Node) error {
 		run, err := n.Submit(ctx, j.scenario)
 		if err != nil {
@@ -149,6 +157,7 @@ func (j *runJob) onTestnet(ctx context.Context) error {
 	if err := j.check(); err != nil {
 		return err
 	}
+	j.report.lastChance = true
 	return j.withTestnet(ctx, j.testnet, func(pool *testnet.Pool) error {
 		run := ""
 		var err error

@@ -56,7 +56,7 @@ func (a *app) study(ctx context.Context, f *benchFlags, plots string, names []st
 			err = printPanels(s.Name, panels)
 		}
 		if err == nil && plots != "" {
-			err = os.WriteFile(filepath.Join(plots, s.Name+".svg"), bench.Plot(panels), 0o666)
+			err = writeFile(filepath.Join(plots, s.Name+".svg"), bench.Plot(panels), &a.scratch)
 		}
 		if err != nil {
 			return err

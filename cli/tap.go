@@ -8,7 +8,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -17,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/p2pfed/p2pfed/internal/durable"
 	"github.com/p2pfed/p2pfed/internal/tap"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -70,9 +70,13 @@ func openRecording(name string, s *scratch) (outFile, error) {
 	}
 	file, err := openOut(cmp.Or(name, "-"), s)
 	if info, missing := os.Stat(name); err == nil && missing == nil && file.kind == outRegular && info.Size() > 0 {
-		err = inputErrorf("%s exists; remove it, or give --out another name", name)
+		err = recordingExists(name)
 	}
 	return file, err
+}
+
+func recordingExists(name string) error {
+	return inputErrorf("%s exists; remove it, or give --out another name", name)
 }
 
 // recorder takes the lines of a tap, and passes on only whole ones.
@@ -103,7 +107,7 @@ func (r *recorder) record(ctx context.Context, c *node.Client, request node.Tap)
 	}
 	if r.opened != nil {
 		if r.file.kind == outRegular {
-			err = cmp.Or(err, r.opened.Sync())
+			err = cmp.Or(err, r.opened.Sync(), durable.SyncParent(r.file.path))
 		}
 		err = cmp.Or(err, r.opened.Close())
 	}
@@ -160,12 +164,15 @@ func (r *recorder) take(text []byte) error {
 }
 
 func (r *recorder) start(line tapLine) (err error) {
-	var w io.Writer = os.Stdout
+	w := rawStdout
 	if r.file.kind != outStandard {
-		if r.opened, err = os.OpenFile(r.file.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666); err != nil {
+		if r.opened, err = openStream(r.file.path, os.O_CREATE|os.O_APPEND); err != nil {
 			return err
 		}
-		w = r.opened
+		if info, err := r.opened.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > 0 { // while the tap waited
+			return errors.Join(recordingExists(r.file.name), r.opened.Close())
+		}
+		w = abandonable(r.opened)
 	} else if term.IsTerminal(int(os.Stdout.Fd())) {
 		w = stdout
 	}

@@ -19,8 +19,8 @@ import (
 // Names, reasons and records come from users and from other nodes. These
 // writers keep them from steering a terminal.
 var (
-	stdout io.Writer = &plainWriter{w: os.Stdout}
-	stderr io.Writer = &plainWriter{w: os.Stderr}
+	stdout io.Writer = &plainWriter{w: rawStdout}
+	stderr io.Writer = &plainWriter{w: rawStderr}
 )
 
 // plainWriter escapes control characters other than line feeds and tabs.

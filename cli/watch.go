@@ -45,7 +45,7 @@ func watchStatus(ctx context.Context, data *folder, c *node.Client, asJSON bool)
 		case asJSON && err == nil:
 			err = printJSON(s)
 		case width > 0 && !asJSON:
-			every, err = redrawEvery, redraw(os.Stdout, heading+text, width, height)
+			every, err = redrawEvery, redraw(rawStdout, heading+text, width, height)
 		case text == last:
 			err = nil
 		case asJSON:
@@ -53,7 +53,7 @@ func watchStatus(ctx context.Context, data *folder, c *node.Client, asJSON bool)
 		default:
 			_, err = io.WriteString(stdout, heading+text+"\n")
 		}
-		if last = text; err != nil {
+		if last = text; err != nil && ctx.Err() == nil {
 			return err
 		}
 		select {

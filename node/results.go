@@ -43,6 +43,11 @@ func (n *Node) Results(ctx context.Context, run string, w io.Writer) (Summary, e
 		totals, err = n.writeHistory(ctx, w, state, history{run: run}, "")
 	} else {
 		s.Scenarios, s.Best = len(r.Tree.Leaves()), best(state, r)
+		for _, point := range r.Tree.Leaves() {
+			if r.Tree.Scenarios[point].Phase == pool.Stopped {
+				s.StoppedScenarios++
+			}
+		}
 		totals, err = n.writeTree(ctx, w, state, r)
 	}
 	if err != nil {
@@ -51,6 +56,10 @@ func (n *Node) Results(ctx context.Context, run string, w io.Writer) (Summary, e
 	s.Records, s.Digest = totals.Records, totals.Digest
 	return s, nil
 }
+
+// Whole reports whether the records are all that the run was to give: it is done,
+// and none of its scenarios was stopped.
+func (s Summary) Whole() bool { return s.State == Done && s.StoppedScenarios == 0 }
 
 func unmetDecisions(run *pool.Run) (names []string) {
 	applied := run.Applied()

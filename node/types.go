@@ -96,6 +96,8 @@ type Summary struct {
 	// Scenarios is their number, if the run clones, and Best the one that a search has found; see [Node.Scenarios].
 	Scenarios int    `json:"scenarios,omitempty"`
 	Best      string `json:"best,omitempty"`
+	// StoppedScenarios counts those that were stopped before their end.
+	StoppedScenarios int `json:"stopped_scenarios,omitempty"`
 	// UnmetDecisions were fixed or had a trigger, but no model met them with their condition true.
 	UnmetDecisions []string `json:"unmet_decisions,omitempty"`
 }
