@@ -30,6 +30,7 @@ func (a *app) completers() map[string]completer {
 		"RUN": offer(runChoices), "FEDERATE": offer(federateChoices), "FEDERATION|RUN": offer(federationChoices),
 		"NODE": offer(nodeChoices), "testnet NODE": offer(testnetChoices),
 		"LABEL": offer(ruleChoices), "--scenario": offer(scenarioChoices),
+		"saves FEDERATION": offer(saveChoices), "saves LABEL": offer(saveChoices),
 	}
 }
 

@@ -110,11 +110,12 @@ func (f *Federate) readyToSave() {
 
 // RequestSave is Request Federation Save, at once if at is Untimed. A later
 // request replaces one that has not begun, and a save replaces one of its label.
+// It raises ErrRTIinternalError if the pool has no room for another save.
 func (f *Federate) RequestSave(ctx context.Context, label string, at Time) error {
-	return f.serve("RequestFederationSave", final, func() error { return f.requestSave(ctx, label, at) })
+	return f.serve("RequestFederationSave", final, func() error { return f.requestSave(ctx, label, at, ErrRTIinternalError) })
 }
 
-func (f *Federate) requestSave(ctx context.Context, label string, at Time) error {
+func (f *Federate) requestSave(ctx context.Context, label string, at Time, noRoom Exception) error {
 	call := execution.Call{Op: execution.RequestSave, Label: label}
 	if at != Untimed {
 		t, err := f.logical(at)
@@ -127,13 +128,23 @@ func (f *Federate) requestSave(ctx context.Context, label string, at Time) error
 	if err := checkName("a label", label); err != nil {
 		return err
 	}
+	// The log would fail the save too, but Federation Not Saved has no text to say why.
+	id := execution.SaveID{Federation: f.x.Name, Label: label}
+	if f.state.Registry.RoomFor(id) != nil {
+		if err := f.ask(ctx, execution.Call{}).err; err != nil { // it may not have heard of a removal yet
+			return err
+		} else if err := f.state.Registry.RoomFor(id); err != nil {
+			return noRoom.because("%v", err)
+		}
+	}
 	return f.ask(ctx, call).err
 }
 
 // Save requests a save at once, and evokes callbacks until it is replicated.
 func (f *Federate) Save(ctx context.Context, label string) error {
 	return f.serve("RequestFederationSave", final, func() error {
-		return f.awaitEnd(ctx, ErrFederationNotSaved, func() error { return f.requestSave(ctx, label, Untimed) }, func(e Event) (Failure, bool) {
+		request := func() error { return f.requestSave(ctx, label, Untimed, ErrFederationNotSaved) }
+		return f.awaitEnd(ctx, ErrFederationNotSaved, request, func(e Event) (Failure, bool) {
 			ended, ok := e.(SaveEnded)
 			return ended.Failure, ok
 		})

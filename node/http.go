@@ -71,9 +71,12 @@ type apiBackend interface {
 	Tap(ctx context.Context, t Tap, w io.Writer) error
 	Stop(ctx context.Context, run string) error
 	Remove(ctx context.Context, run string) error
+	Saves(ctx context.Context) ([]Save, error)
+	RemoveSave(ctx context.Context, federation, label string) error
 	Takeover(ctx context.Context) error
 	Close() error
 	history() *timeline.Timeline
+	droppedLogLines() uint64
 }
 
 // apiServer is a node's local HTTP port.

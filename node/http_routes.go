@@ -114,6 +114,10 @@ func (s *apiServer) routes() http.Handler {
 	mux.HandleFunc("GET /v1/tap", s.tap)
 	mux.Handle("POST /v1/runs/{run}/stop", apiRunRoute(n.Stop))
 	mux.Handle("DELETE /v1/runs/{run}", apiRunRoute(n.Remove))
+	mux.Handle("GET /v1/saves", apiRoute(func(r *http.Request) ([]Save, error) { return n.Saves(r.Context()) }))
+	mux.Handle("DELETE /v1/saves", apiRoute(func(r *http.Request) (struct{}, error) {
+		return struct{}{}, n.RemoveSave(r.Context(), r.URL.Query().Get("federation"), r.URL.Query().Get("label"))
+	}))
 	mux.Handle("POST /v1/takeover", apiRoute(func(r *http.Request) (struct{}, error) { return struct{}{}, n.Takeover(r.Context()) }))
 	mux.HandleFunc("POST /v1/shutdown", s.shutdown)
 	mux.Handle("GET "+metricsPath, metricsHandler(n))

@@ -52,6 +52,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	m := series{out: out}
 	m.add("pool_paused", "1 while this node sees no majority.", oneIf(s.Paused != ""))
+	m.add("log_lines_dropped_total", "Lines that this node has dropped, because its log was not read.", float64(c.node.droppedLogLines()))
 	for plane, sent := range map[string]Count{"links": s.Sent.Links, "log": s.Sent.Log, "blocks": s.Sent.Blocks, "gossip": s.Sent.Gossip} {
 		m.with("plane", plane).add("sent_messages_total", "Messages that this node has sent.", float64(sent.Messages))
 		m.with("plane", plane).add("sent_bytes_total", "Bytes that this node has sent, before encryption.", float64(sent.Bytes))

@@ -1,6 +1,7 @@
 package execution
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/cid"
@@ -66,6 +67,14 @@ type Restoring struct {
 
 func (r *Registry) save(id SaveID) int {
 	return slices.IndexFunc(r.Saves, func(s *Save) bool { return s.SaveID == id })
+}
+
+// RoomFor says why the pool cannot keep a save, if it cannot.
+func (r *Registry) RoomFor(id SaveID) error {
+	if len(r.Saves) < maxSaves || r.save(id) >= 0 {
+		return nil
+	}
+	return fmt.Errorf(`the pool has %d saves, which is all that it keeps; list and remove some with "p2pfed saves", or use the label of an earlier one`, maxSaves)
 }
 
 func (r *Registry) removeSave(id SaveID) *Fault {
@@ -135,7 +144,7 @@ func (c *change) advanceSave() {
 	case !s.Initiated && s.Time != nil && c.find(func(m Member) bool { return m.Constrained && m.Stage != Ready }) != nil:
 	case c.find(func(m Member) bool { return m.Host == 0 }) != nil:
 		c.endSave(RTIDetectedFailure)
-	case !s.Initiated && len(c.registry.Saves) >= maxSaves && c.registry.save(SaveID{c.Name, s.Label}) < 0:
+	case !s.Initiated && c.registry.RoomFor(SaveID{c.Name, s.Label}) != nil:
 		c.endSave(RTIUnable)
 	case !s.Initiated:
 		s.Initiated, s.Attempt, c.Saving = true, c.Index, &s
