@@ -2,9 +2,11 @@ package cli
 
 import (
 	"context"
+	"net/url"
 	"os"
 	"os/exec"
 	"runtime"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -14,18 +16,23 @@ import (
 func uiCommand() *cobra.Command {
 	var noOpen bool
 	cmd := folderCommand(&cobra.Command{
-		Use:   "ui",
+		Use:   "ui [RUN]",
 		Short: "Open a node's dashboard in a browser",
 		Long: `Print a link to the node's dashboard, and open it in $BROWSER or the desktop's browser.
+It shows the given run, or else the newest.
 The link holds the node's token, so keep it like a password. It works until the node stops.
 
 The dashboard is served on loopback only. From another machine, forward its port:
 ssh -L 15160:127.0.0.1:15160 HOST`,
 		Example: `  p2pfed ui
   p2pfed ui --data ./beta --no-open`,
-		Args: cobra.NoArgs,
-	}, func(ctx context.Context, c *node.Client, _ []string, asJSON bool) error {
+		Args: cobra.MaximumNArgs(1),
+	}, func(ctx context.Context, c *node.Client, args []string, asJSON bool) error {
 		link, once, err := c.Dashboard(ctx)
+		if len(args) > 0 {
+			query := "?" + url.Values{"run": args}.Encode() + "#"
+			link, once = strings.Replace(link, "#", query, 1), strings.Replace(once, "#", query, 1)
+		}
 		if err == nil {
 			err = printField("url", link, asJSON)
 		}

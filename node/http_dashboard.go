@@ -8,10 +8,11 @@ import (
 	"io"
 	"net/http"
 	"os"
-	"slices"
+	"strconv"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/dashboard"
+	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/internal/table"
 	"github.com/p2pfed/p2pfed/internal/timeline"
 )
@@ -31,9 +32,13 @@ type uiState struct {
 	Now    int64            `json:"now"`
 	Status Status           `json:"status"`
 	Events []timeline.Event `json:"events"`
-	// Run is the one that was asked for, or else the newest.
+	// Run is the one that was asked for, even if there is no such run, or else the newest.
 	Run    string          `json:"run"`
 	Course timeline.Course `json:"course"`
+}
+
+type uiNeeds struct {
+	Paths []string `json:"paths"`
 }
 
 type uiSample struct {
@@ -68,6 +73,7 @@ func (s *apiServer) openRoutes() *http.ServeMux {
 
 func (s *apiServer) dashboardRoutes(mux *http.ServeMux) {
 	mux.Handle("POST /v1/tickets", apiRoute(func(*http.Request) (uiTicket, error) { return uiTicket{s.tickets.Issue()}, nil }))
+	mux.Handle("POST /ui/needs", apiBodyRoute(apiMaxBody, `{"file":NAME,"text":BASE64}`, needs))
 	mux.Handle("GET /ui/data", apiRoute(s.state))
 	mux.Handle("GET /ui/data/{run}/sample", apiRoute(func(r *http.Request) (uiSample, error) {
 		sample := dashboard.NewSample()
@@ -81,10 +87,19 @@ func (s *apiServer) dashboardRoutes(mux *http.ServeMux) {
 	}))
 }
 
+// needs lists the files that a scenario names, so that the page can match them with the user's.
+func needs(_ *http.Request, s Scenario) (uiNeeds, error) {
+	wants, reply := scenario.Needs(s.File, s.Text), uiNeeds{Paths: []string{}}
+	for _, need := range append(wants.Code, wants.Resources...) {
+		reply.Paths = append(reply.Paths, need.Name)
+	}
+	return reply, nil
+}
+
 func (s *apiServer) state(r *http.Request) (uiState, error) {
 	status, err := s.node.Status(r.Context())
 	state := uiState{Now: time.Now().UnixMilli(), Status: status, Events: s.node.history().Events(), Run: r.URL.Query().Get("run")}
-	if runs := status.Runs; len(runs) > 0 && !slices.ContainsFunc(runs, func(run RunStatus) bool { return run.Run == state.Run }) {
+	if runs := status.Runs; len(runs) > 0 && state.Run == "" {
 		state.Run = runs[len(runs)-1].Run
 	}
 	for i, run := range status.Runs {
@@ -108,7 +123,8 @@ func (s *apiServer) download(kind string, write func(context.Context, io.Writer,
 			defer os.Remove(lines.Name())
 		}
 		defer lines.Close()
-		_, err = s.node.Results(r.Context(), r.PathValue("run"), lines)
+		summary, err := s.node.Results(r.Context(), r.PathValue("run"), lines)
+		w.Header().Set("P2pfed-Whole", strconv.FormatBool(summary.Whole()))
 		_, rewinding := lines.Seek(0, io.SeekStart)
 		stream := &apiStream{w: w, kind: kind}
 		if err = errors.Join(err, rewinding); err == nil {

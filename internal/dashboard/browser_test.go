@@ -26,7 +26,7 @@ const patience = 2 * time.Minute
 
 func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && os.Args[1] == "node" {
-		cli.Main(sayer)
+		cli.Main(sayer, reader)
 	}
 	m.Run()
 }

@@ -127,7 +127,7 @@ func TestThroughAKillAndARecovery(t *testing.T) {
 	_, err := s.client.Results(t.Context(), run, &records)
 	check(t, err)
 	check(t, table.WriteCSV(t.Context(), &csv, bytes.NewReader(records.Bytes())))
-	if !bytes.Equal(s.download("#jsonl", run+".jsonl"), records.Bytes()) || !bytes.Equal(s.download("#csv", run+".csv"), csv.Bytes()) {
+	if !bytes.Equal(s.download("#jsonl", run+".partial.jsonl"), records.Bytes()) || !bytes.Equal(s.download("#csv", run+".partial.csv"), csv.Bytes()) {
 		t.Error("a download differs from the run's results")
 	}
 	if !evaluate[bool](s.tab, `performance.getEntriesByType("resource").every(r => r.name.startsWith(location.origin + "/")) && location.hash === ""`) {
@@ -169,7 +169,7 @@ func TestVotesScenariosAndUsersText(t *testing.T) {
 	s.eventually("the file's text", func() bool {
 		return evaluate[bool](s.tab, `document.getElementById("scenario").value.includes("sayer")`)
 	})
-	s.click("#submit")
+	s.submit()
 	s.see("#summary h1", "chosen")
 	s.see("#summary .holdup", markup+`\u202e`)
 	s.see("#results", markup, "__proto__", "18,446,744,073,709,551,615")

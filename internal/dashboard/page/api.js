@@ -11,7 +11,7 @@ export class Refusal extends Error {
 export async function enter() {
   const given = new URLSearchParams(location.hash.slice(1));
   if (!given.has("token") && !given.has("ticket")) return;
-  history.replaceState(null, "", location.pathname);
+  history.replaceState(null, "", location.pathname + location.search);
   sessionStorage.token = given.get("token") ?? (await call("POST", "/ui/entry", { ticket: given.get("ticket") })).token;
 }
 

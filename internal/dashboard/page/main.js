@@ -1,6 +1,6 @@
 // The page's state, how it is kept up to date, and what its buttons do.
 import { Refusal, call, enter, request } from "./api.js";
-import { h, patch } from "./dom.js";
+import { card, h, note, patch } from "./dom.js";
 import { clock, sentence } from "./format.js";
 import { federationView, hasEnded, poolView, runsView } from "./pool.js";
 import { replicasView } from "./replicas.js";
@@ -14,8 +14,11 @@ const pollEvery = 500, patience = 6000, resultsEvery = 2000;
 // Reading takes at most about this share of the node's time.
 const share = 0.05;
 
-let state, lost, failure, wanted = "", field, outcome = {}, wake = () => {};
+let state, lost, failure, field, outcome = {}, wake = () => {};
 
+// The address says which run is selected, so only the user changes that.
+const wanted = () => new URLSearchParams(location.search).get("run") ?? "";
+const addressOf = run => `?run=${encodeURIComponent(run)}`;
 const shownRun = () => state?.status.runs.find(run => run.run === state.run);
 
 // attempt keeps a button disabled while its request is under way.
@@ -30,14 +33,14 @@ async function attempt(key, work) {
 
 const actions = {
   pending: new Set(),
-  select: run => ((wanted = run), wake()),
+  select: run => (run !== wanted() && history.pushState(null, "", addressOf(run)), wake()),
   plot: name => ((field = name), render()),
   ask: run => ((actions.stopping = run), render()),
   stop: run => ((actions.stopping = null), attempt(run.run, () => call("POST", `/v1/runs/${run.run}/stop`))),
   drain: node => attempt(node.id, () => call(node.drained ? "DELETE" : "POST", `/v1/drain?node=${node.id}`)),
   download: (run, format) => attempt(format, async () => {
-    const href = URL.createObjectURL(await (await request("GET", `/ui/data/${run.run}/${format}`)).blob());
-    h("a", { href, download: `${run.run}.${format}` }).click();
+    const reply = await request("GET", `/ui/data/${run.run}/${format}`), href = URL.createObjectURL(await reply.blob());
+    h("a", { href, download: `${run.run}${reply.headers.get("P2pfed-Whole") === "true" ? "" : ".partial"}.${format}` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }),
 };
@@ -54,6 +57,11 @@ function runViews(run) {
   ];
 }
 
+const noRunViews = () => [
+  state.run && card("absent", "No such run", note(`This node knows no run ${state.run}. It may have been removed.`)),
+  timelineView(null, state.course, state.events),
+];
+
 function render() {
   const status = state?.status, run = shownRun();
   const paused = status?.paused && `The pool has been paused for ${Math.round(status.paused_seconds)} s: ${status.paused}.`;
@@ -66,7 +74,7 @@ function render() {
       failure && h("p", { class: "row" }, failure, h("button", { class: "last", onclick: () => ((failure = null), render()) }, "Dismiss"))),
     status && h("main", {},
       h("aside", {}, poolView(status, state.run, actions), runsView(status.runs, state.run, actions)),
-      h("div", { class: "panels" }, status.federations.map(federationView), run ? runViews(run) : timelineView(null, state.course, state.events)))));
+      h("div", { class: "panels" }, status.federations.map(federationView), run ? runViews(run) : noRunViews()))));
 }
 
 // readOutcome reads all the run's records, so it does so only when there may be new ones, and seldom if that takes long.
@@ -91,13 +99,14 @@ async function readOutcome(run) {
 
 async function poll() {
   try {
-    state = await call("GET", `/ui/data?run=${encodeURIComponent(wanted)}`, undefined, AbortSignal.timeout(patience));
+    state = await call("GET", `/ui/data${addressOf(wanted())}`, undefined, AbortSignal.timeout(patience));
+    if (state.run && !wanted()) history.replaceState(null, "", addressOf(state.run));
     lost = null;
     if (shownRun()) readOutcome(shownRun());
   } catch (error) {
     const since = state ? ` What is shown is as of ${clock(state.now)}.` : "";
     lost = error instanceof Refusal && error.status === 401
-      ? `This page needs the node's token, which is new at each of its starts. Open it with: p2pfed ui${since && "."}${since}`
+      ? `This page needs the node's token, which is new at each of its starts. Open it with: p2pfed ui${/^\w+$/.test(wanted()) ? ` ${wanted()}` : ""}${since && "."}${since}`
       : `The node does not answer. Runs go on without it; p2pfed ui on another node shows them.${since}`;
   }
   render();
@@ -105,6 +114,7 @@ async function poll() {
 
 const admit = () => enter().catch(error => (failure = sentence(error.message)));
 
+addEventListener("popstate", () => wake());
 addEventListener("hashchange", () => admit().then(wake));
 document.addEventListener("visibilitychange", () => wake());
 await admit();

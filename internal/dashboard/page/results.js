@@ -40,7 +40,7 @@ export function resultsView(run, results, chosen, actions) {
     h("div", { class: "row" },
       field !== undefined && h("label", {}, "Plot ", h("select", { id: "field", onchange: e => actions.plot(numeric[e.target.selectedIndex]) },
         numeric.map(name => h("option", { selected: name === field }, name)))),
-      note(`${number(summary.records)} records`, summary.state === "done" ? ["; digest ", h("code", { title: summary.digest }, summary.digest.slice(0, 16))] : " (incomplete)",
+      note(`${number(summary.records)} records`, summary.state === "done" && !summary.stopped_scenarios ? ["; digest ", h("code", { title: summary.digest }, summary.digest.slice(0, 16))] : " (incomplete)",
         records.length < summary.records && `; ${number(records.length)} drawn at random are shown`),
       h("span", { class: "last row" }, download("csv", "Download CSV"), download("jsonl", "Download JSON lines"))),
     field !== undefined && chart(results, field),
