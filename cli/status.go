@@ -17,7 +17,7 @@ import (
 
 // watchCommands show what a pool is doing.
 func (a *app) watchCommands() []*cobra.Command {
-	return []*cobra.Command{statusCommand(), uiCommand(), a.tapCommand()}
+	return []*cobra.Command{statusCommand(), uiCommand(), a.tapCommand(), savesCommand()}
 }
 
 func statusCommand() *cobra.Command {
