@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/programs"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/simulations"
@@ -31,6 +32,9 @@ const (
 // Main runs the command in [os.Args] with the built-in models and the given
 // ones, and exits: with 0 if it is done, 1 if it failed, and 2 for bad usage
 // or input.
+//
+// A node runs the given models in child processes, which are this program with
+// the same arguments. So all that main does before Main must be harmless to repeat.
 func Main(models ...*model.Model) {
 	a := &app{models: append(simulations.All(), models...)}
 	os.Exit(a.execute())
@@ -49,6 +53,7 @@ func (a *app) execute() int {
 		notef("%s: %v", program(), err)
 		return exitInvalid
 	}
+	programs.ServeIfChild(a.catalog)
 	root := a.rootCommand()
 	understood := false
 	prepare(root, &understood)

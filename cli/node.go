@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/owner"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -26,7 +27,7 @@ type nodeFlags struct {
 }
 
 func (a *app) nodeCommand() *cobra.Command {
-	f := nodeFlags{config: node.Config{Models: a.models}}
+	f := nodeFlags{config: node.Config{Models: a.models, Isolate: true}}
 	cmd := &cobra.Command{
 		Use:   "node",
 		Short: "Run a node of a pool",
@@ -82,6 +83,12 @@ Ctrl-C or SIGTERM has the node move its federates away and leave. A second one e
 	return cmd
 }
 
+// limitGarbage keeps garbage alone from filling the memory of the machine, the cgroup or the owner's limit.
+func limitGarbage(limit int64) {
+	total := owner.ReadSpace().Total
+	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), min(total, cmp.Or(limit, total))/4*3))
+}
+
 // size is a flag in bytes.
 type size int64
 
@@ -127,9 +134,7 @@ func (f *nodeFlags) serve(ctx context.Context) (err error) {
 			os.Exit(exitFailed)
 		}()
 	}
-	if limit := config.Limits.Memory; limit > 0 {
-		debug.SetMemoryLimit(limit / 4 * 3) // so that garbage alone does not pass it
-	}
+	limitGarbage(config.Limits.Memory)
 	n, err := node.Start(ctx, config)
 	if err != nil {
 		return err

@@ -14,8 +14,10 @@ func (a *app) withLocalNode(ctx context.Context, use func(*node.Node) error) err
 	if err != nil {
 		return err
 	}
+	limitGarbage(0)
 	n, err := node.Start(ctx, node.Config{
-		Dir: dir, Name: "local", Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: a.models, AllowNative: []string{"local"},
+		Dir: dir, Name: "local", Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0", Models: a.models, Isolate: true,
+		AllowNative: []string{"local"},
 	})
 	if err != nil {
 		return err

@@ -44,10 +44,6 @@ func (e *Entity[P, S, E, T]) Now() T { return fromTime[T](e.at.Key.Time) }
 // Rand returns the entity's own random generator, which is saved with its state.
 func (e *Entity[P, S, E, T]) Rand() *rand.Rand { return e.rand }
 
-// Reserve says that the handler is about to allocate so many bytes at once. If
-// the node has no room for them, the handler ends here and the run says why.
-func (e *Entity[P, S, E, T]) Reserve(bytes int) { e.host.Reserve(int64(bytes)) }
-
 // Send sends an event to entity to, due after delay. Unless to is the entity
 // itself, delay must be at least the model's lookahead.
 func (e *Entity[P, S, E, T]) Send(to int, delay T, event E) {

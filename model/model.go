@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"runtime"
 	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/codec"
@@ -39,6 +40,10 @@ type Spec[P, S, E any, T Time] struct {
 	Lookahead func(P) T
 	// Seed returns the seed of the entities' random generators.
 	Seed func(P) uint64
+	// Memory returns the bytes that each entity is sure to need for what its state
+	// points to and for its events, at 120 each. A node without room for them then
+	// says so at once, and not when they have filled it.
+	Memory func(P) int64
 
 	// Init runs once for each entity at time 0, on a zero state.
 	Init func(*Entity[P, S, E, T])
@@ -64,6 +69,9 @@ type Spec[P, S, E any, T Time] struct {
 	AgreeEvents  func(a, b E) bool
 	AgreeRecords func(a, b []byte) bool
 }
+
+// ownModels begins the name of each function in p2pfed's own models.
+const ownModels = "github.com/p2pfed/p2pfed/simulations/"
 
 // Model is a model that a node can run.
 type Model modelabi.Handle
@@ -103,6 +111,7 @@ func define[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*modelabi.Definition, 
 		Journaled: spec.Journaled, FOM: spec.FOM, Classes: classes.described,
 	}
 	comparisons(spec, states, events, def)
+	def.Own = strings.HasPrefix(runtime.FuncForPC(reflect.ValueOf(spec.Handle).Pointer()).Name(), ownModels)
 	// Processors round floats differently, so the architecture is part of a build.
 	identity := append([]string{spec.Version, def.Time.String(), states.Signature(), events.Signature()}, classes.identity...)
 	for _, p := range params {

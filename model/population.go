@@ -24,7 +24,11 @@ type population[P, S, E any, T Time] struct {
 func newPopulation[P, S, E any, T Time](spec *Spec[P, S, E, T], params P, host modelabi.Host, at *modelabi.Cursor,
 	first, count int, states *codec.Codec[S], events *codec.Codec[E], classes *classes[P, S, E, T],
 ) *population[P, S, E, T] {
-	host.Reserve(int64(count) * int64(reflect.TypeFor[S]().Size()))
+	each := float64(reflect.TypeFor[S]().Size())
+	if spec.Memory != nil {
+		each += float64(spec.Memory(params))
+	}
+	host.Reserve(int64(min(each*float64(count), 1<<56)))
 	p := &population[P, S, E, T]{init: spec.Init, handle: spec.Handle, first: first, states: make([]S, count), codec: states}
 	e := &p.entity
 	e.Params, e.host, e.at, e.events, e.classes = &params, host, at, events, classes

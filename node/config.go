@@ -45,6 +45,12 @@ type Config struct {
 	FedPro FedPro
 	// Models are the models that are built in. Others come with their scenarios.
 	Models []*model.Model
+	// Isolate runs those that you have written in child processes, so that one
+	// which exits, overflows its stack, allocates without end or loops cannot take
+	// the node with it. A child is this program, started again with the same
+	// arguments; there Start runs the models and never returns. So all that main
+	// does before Start must be harmless to repeat. cli.Main sets it.
+	Isolate bool
 	// Labels describe the node to federates' conditions, as "NAME" or "NAME=VALUE".
 	// Copies of checkpoints spread over the values of the label "site".
 	Labels []string

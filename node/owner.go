@@ -31,7 +31,7 @@ const (
 type Limits struct {
 	// Cores is the most federates of runs that it hosts; each keeps one core busy.
 	Cores int
-	// Memory is in bytes, for the node's process and its children together.
+	// Memory is in bytes, for the node's process and its children together, without mapped files.
 	Memory int64
 	// Disk is in bytes, for checkpoints, results and runs' files.
 	Disk int64
@@ -45,11 +45,14 @@ type Limits struct {
 type steward struct {
 	labels  map[string]string
 	reading atomic.Pointer[migrate.Reading]
+	// outgrown says that a run has been stopped for the limit on memory.
+	outgrown chan struct{}
 
 	// Only the goroutine that samples uses these.
 	limits  owner.Limits
 	gauge   owner.Gauge
 	efforts map[pool.Incarnation]federate.Effort
+	over    int // samples in a row above the limit on memory
 
 	mu      sync.Mutex
 	drained bool
@@ -126,6 +129,7 @@ func (n *Node) measure(hosted []core.Progress) string {
 		r.Share = sample.OwnLoad / busy
 	}
 	s.reading.Store(r)
+	sample.OwnMemory = s.lastingMemory(sample.OwnMemory)
 	return s.limits.Verdict(sample)
 }
 
@@ -133,8 +137,13 @@ func (n *Node) keepMeasuring() {
 	ticker := time.NewTicker(sampleEvery)
 	defer ticker.Stop()
 	for turn := 1; ; turn++ {
-		if _, err := receive(n.ctx, n, ticker.C); err != nil {
+		select {
+		case <-n.ctx.Done():
 			return
+		case <-ticker.C:
+		case <-n.steward.outgrown:
+			n.steward.limits.Rest(time.Now())
+			turn = 1
 		}
 		if hosted := n.core.Progress(); len(hosted)+len(n.steward.efforts) > 0 || n.cfg.Limits.Idle || turn%idleSamples == 1 {
 			verdict := n.measure(hosted)

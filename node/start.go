@@ -35,6 +35,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 	if n.models, err = modelabi.NewCatalog(n.cfg.Models...); err != nil {
 		return invalid{err}
 	}
+	programs.ServeIfChild(n.models)
 	if err := n.steward.configure(n.cfg); err != nil {
 		return invalid{err}
 	}
@@ -178,10 +179,9 @@ func (n *Node) startCore() error {
 
 	n.publish(&core.View{State: &pool.State{}, Roster: &f.Roster})
 	blocks.Limit(n.cfg.Limits.Disk)
-	if n.programs, err = programs.Open(f.path(programsDir)); err != nil {
+	if err := n.openPrograms(); err != nil {
 		return err
 	}
-	n.closers = append(n.closers, n.programs.Close)
 	if err := n.startTransport(); err != nil {
 		return err
 	}
@@ -197,8 +197,8 @@ func (n *Node) startCore() error {
 	})
 	n.core, err = core.New(core.Config{
 		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models, Offer: n.offer(), Closed: n.steward.verdict,
-		Prepare: n.programs.Prepare, Launch: n.launch, Reading: n.reading,
-		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: core.DefaultLimits,
+		Prepare: n.programs.Prepare, Launch: n.launch, Hosted: n.programs.Applied, Reading: n.reading,
+		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: n.coreLimits(),
 		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors, Engines: actors.Reading(n.poller),
 		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now,
 		NewQuantum: federate.TimedQuantum,

@@ -136,8 +136,6 @@ func tapOfRun(s *pool.State, run *pool.Run) (tap.Config, error) {
 		obstacle = "has no model with FOM classes, so it sends no updates or interactions; p2pfed results gives its records"
 	case run.Tree != nil:
 		obstacle = "clones, and a tap follows only one history; start one scenario with --choose, or name one of its federations"
-	case p.Native != "":
-		obstacle = "is a native program, whose messages stay in its own processes; remove native from its scenario"
 	case p.Federation != nil:
 		name := p.Federation.Name
 		return tap.Config{Subject: visit.Subject{Federation: name}, Run: run.ID, Wait: s.Registry.Execution(name) == nil}, nil

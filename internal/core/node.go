@@ -64,6 +64,8 @@ type Config struct {
 	Prepare func(p *plan.Plan, files map[string][]byte, done func(federate.Kit, error))
 	// Launch makes an incarnation, in this process or in its kit's program.
 	Launch func(federate.Config) federate.Runner
+	// Hosted, if set, follows the calls of Launch and of runners that a new state has led to.
+	Hosted func(*pool.State)
 	// Reading returns nil for a node whose advert has expired.
 	Reading func(wire.NodeID) *migrate.Reading
 

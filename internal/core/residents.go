@@ -60,6 +60,9 @@ func (n *Node) host() {
 		v.Update(n.state)
 	}
 	n.router.update(n.state, residents, n.visitors)
+	if n.cfg.Hosted != nil {
+		n.cfg.Hosted(n.state)
+	}
 }
 
 func (n *Node) start(in pool.Incarnation, run *pool.Run) *resident {
@@ -86,10 +89,12 @@ func (n *Node) tickResidents() {
 			fault = &federate.Fault{Reason: r.supply.failure}
 		}
 		switch {
+		case fault != nil && fault.Blameless:
+			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: r.in}})
 		case fault != nil && fault.Passing:
 			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: r.in, Hung: true, Reason: fault.Reason}})
 		case fault != nil:
-			n.propose(pool.Command{Fail: &pool.Fail{Incarnation: r.in, Reason: fault.Reason}})
+			n.propose(pool.Command{Fail: &pool.Fail{Incarnation: r.in, Reason: fault.Reason, Outgrown: fault.Outgrown}})
 		case n.evicting():
 			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: r.in, Polite: true}})
 		case r.stuck >= limit:

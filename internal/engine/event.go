@@ -50,7 +50,7 @@ func (s *slab) alloc(key vtime.Key, entity uint32, flags eventFlags, data []byte
 			s.events = append(s.events, event{})
 		}
 		id = ref(len(s.events))
-		s.events = append(s.events, event{})
+		s.events = append(roomy(s.events), event{})
 	}
 	ev := &s.events[id]
 	s.free = ev.next

@@ -1,5 +1,7 @@
 package engine
 
+import "runtime"
+
 // About how many bytes each thing takes, besides its data.
 const (
 	eventCost  = 120 // its slot, and its place in the queue while that is sorted
@@ -84,4 +86,26 @@ func (h *host) Reserve(bytes int64) {
 	} else {
 		e.grow(int(max(bytes, 0)))
 	}
+}
+
+// copyStep is the number of items that are copied at once.
+const copyStep = 1 << 16
+
+// roomy makes room for one more item in a slice that may be huge. Append would
+// copy it in one go, which Go cannot interrupt: with a garbage collection due,
+// the whole node would stand still for seconds, and be taken for dead.
+func roomy[T any](s []T) []T {
+	if len(s) < cap(s) || len(s) < copyStep {
+		return s
+	}
+	return enlarged(s)
+}
+
+func enlarged[T any](s []T) []T {
+	larger := make([]T, len(s), len(s)+len(s)/2)
+	for from := 0; from < len(s); from += copyStep {
+		copy(larger[from:], s[from:min(from+copyStep, len(s))])
+		runtime.Gosched()
+	}
+	return larger
 }

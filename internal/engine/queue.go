@@ -127,7 +127,7 @@ func (q *queue) refill() bool {
 	}
 	s := q.sorted[:0]
 	for ; id != none; id = q.events[id].next {
-		s = append(s, q.entryOf(id))
+		s = append(roomy(s), q.entryOf(id))
 	}
 	if q.sorted = s; len(s) > fewEvents {
 		q.sortMany()
@@ -216,7 +216,7 @@ func (q *queue) filter(keep func(ref) bool) {
 func (q *queue) pushLate(id ref) {
 	q.lateAdds++
 	x := q.entryOf(id)
-	h := append(q.late, x) //nolint:gocritic // stored back below
+	h := append(roomy(q.late), x)
 	i := len(h) - 1
 	for ; i > 0 && q.before(&x, &h[(i-1)/2]); i = (i - 1) / 2 {
 		h[i] = h[(i-1)/2]

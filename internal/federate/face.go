@@ -27,7 +27,11 @@ func (f *Federate) hasFace() bool {
 func (f *Federate) openFace(state []byte) {
 	x := f.engine.Exchange()
 	f.allows = visit.FaceStatus{}
-	f.face = hlaabi.NewFace(visit.FaceConfig{
+	newFace := f.cfg.NewFace
+	if newFace == nil {
+		newFace = hlaabi.NewFace
+	}
+	f.face = newFace(visit.FaceConfig{
 		Host: f.cfg.Host, Incarnation: f.cfg.Incarnation, Run: f.cfg.Run, Schema: x.Schema,
 		Federates: append([]int{x.Federate}, x.Peers...), State: state, Wake: f.mailbox.Wake,
 	})

@@ -44,6 +44,8 @@ type Config struct {
 	Settled func(Settlement)
 	// Claim, if set, may deny it memory.
 	Claim Claim
+	// NewFace, if set, makes its face in place of hlaabi.NewFace.
+	NewFace func(visit.FaceConfig) visit.Face
 	// Ended, if set, is called when it has taken its last step.
 	Ended func()
 }

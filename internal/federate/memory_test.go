@@ -101,10 +101,10 @@ func TestAFederateStopsWhenItsNodeDeniesItMemory(t *testing.T) {
 		model *model.Model
 		text  string
 	}{
-		"events in Init": {mixer.Model, `{until: 9, federates: [{model: mixer, params: {entities: 1000, tokens: 1000000}}]}`},
-		"entities":       {mixer.Model, `{until: 9, federates: [{model: mixer, params: {entities: 100000000}}]}`},
-		"a state":        {hoardingBy(func(e *hoarder) { *e.State = append(*e.State, make([]byte, 256<<10)) }), hoarding},
-		"a reservation":  {hoardingBy(func(e *hoarder) { e.Reserve(1 << 30) }), hoarding},
+		"a declared need": {mixer.Model, `{until: 9, federates: [{model: mixer, params: {entities: 1000, tokens: 1000000}}]}`},
+		"entities":        {mixer.Model, `{until: 9, federates: [{model: mixer, params: {entities: 100000000}}]}`},
+		"a state":         {hoardingBy(func(e *hoarder) { *e.State = append(*e.State, make([]byte, 256<<10)) }), hoarding},
+		"events":          {hoardingBy(repeat(1_000_000, func(e *hoarder) { e.Send(0, 1, []byte{1}) })), hoarding},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := soloOf(t, c.model, c.text, func(cfg *Config) {

@@ -97,6 +97,8 @@ func (s *Survey) Misfit(m *pool.Member, run *pool.Run, federate int) string {
 		return "takes no work: " + m.Refusal()
 	case run.Shuns(federate, m.ID):
 		return "has another of its replicas"
+	case federate < len(run.Federates) && !m.Exceeds(run.Federates[federate].Outgrown):
+		return fmt.Sprintf("has too little memory for a federate that has outgrown %d MiB", run.Federates[federate].Outgrown>>20)
 	case m.Slots > 0 && s.Load()[m.ID] >= m.Slots:
 		return fmt.Sprintf("has a federate for each of the %d cores that it gives", m.Slots)
 	}

@@ -25,6 +25,8 @@ type Definition struct {
 	Build  string
 	Time   vtime.Kind
 	Params []Param
+	// Own is set for one of p2pfed's own models, and not for a user's.
+	Own bool
 	// Event and State identify the model's types.
 	Event, State string
 	// Show and ShowState return an event and a state as JSON, or nil if they cannot.

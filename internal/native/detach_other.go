@@ -2,6 +2,11 @@
 
 package native
 
-import "os/exec"
+import (
+	"os"
+	"os/exec"
+)
 
 func detach(*exec.Cmd) {}
+
+func pollable(f *os.File) *os.File { return f }

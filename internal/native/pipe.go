@@ -1,9 +1,14 @@
-// Package native runs a federate in a child process, for models that are
-// shipped as a native program. The child has the engine and the LRC too, so only
-// frames and checkpoints cross the pipes, and local events cost nothing more.
+// Package native runs federates in child processes, so that what their models do
+// cannot end the node. A child is a native program that has come with a run, or
+// the node's own program, for the models that its user has built into it.
+//
+// The child has the engine and the LRC too, so only frames and checkpoints cross
+// the pipes, and local events cost nothing more. A native program has one
+// federate. The node's own has all those of one run, which reach each other directly.
 //
 // The child first writes greeting. After that each message, in either direction,
-// is a kind, a length and a body.
+// is a kind, a length and a body. The body begins with a slot, the number of an
+// incarnation in that child, or 0.
 package native
 
 import (
@@ -12,7 +17,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -20,12 +27,12 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// childMark is in the environment of a program that a node has started.
-const childMark = "P2PFED_GUEST"
+// childMark is in the environment of a program that a node has started, with one of two values.
+const childMark, markGuest, markOwn = "P2PFED_GUEST", "1", "own"
 
 // greeting follows whatever a model's packages print as they start. Its numbers
 // are the versions of this protocol and of the frames.
-var greeting = fmt.Sprintf("%s1.%d\n", greetingPrefix, wire.Version)
+var greeting = fmt.Sprintf("%s2.%d\n", greetingPrefix, wire.Version)
 
 const greetingPrefix = "\x00p2pfed guest "
 
@@ -33,13 +40,19 @@ type kind byte
 
 const (
 	// From the node.
-	kindStart   kind = iota // start
+	kindRun     kind = iota // a run, without its plan if the child has that
+	kindStart               // start
+	kindUpdate              // nothing; it is to take the last kindRun of its federation
+	kindApplied             // the index up to which the child has been told of the log
 	kindFile                // name, data
+	kindEquip               // the folder of compiled guests
 	kindLoad                // whether there is a state, state
-	kindUpdate              // a run without its plan
 	kindDeliver             // frame
-	kindTick                // paused
+	kindTick                // paused, the generation of its taps
 	kindStored              // nothing
+	kindStop                // whether it is its federation's last
+	kindAnswer              // that to a call of its face
+	kindWake                // nothing; its face wants to be polled
 
 	// From the child.
 	kindTransmit // node, frame
@@ -47,12 +60,16 @@ const (
 	kindTrace    // a trace.Kind
 	kindStatus   // status
 	kindPropose  // a command
+	kindCopy     // a record for the taps
+	kindFace     // a call of its face
+	kindEnded    // nothing
 )
 
 type start struct {
 	Incarnation pool.Incarnation `json:"incarnation"`
-	Run         *pool.Run        `json:"run"`
+	Node        wire.NodeID      `json:"node"`
 	Unstable    int64            `json:"unstable"`
+	Tapped      uint64           `json:"tapped"`
 }
 
 type capture struct {
@@ -81,37 +98,45 @@ const keptBuffer = 1 << 20
 type outbox struct {
 	mu     sync.Mutex
 	queued []byte
+	due    atomic.Bool // something is queued
 
 	writing sync.Mutex
 	spare   []byte
 }
 
-func (o *outbox) post(k kind, parts ...[]byte) {
-	size := 0
+func (o *outbox) post(k kind, slot uint64, parts ...[]byte) {
+	var space [10]byte
+	head := wire.AppendUint(space[:0], slot)
+	size := len(head)
 	for _, part := range parts {
 		size += len(part)
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.queued = wire.AppendUint(append(o.queued, byte(k)), size)
+	o.queued = append(wire.AppendUint(append(slices.Grow(o.queued, 1+len(space)+size), byte(k)), size), head...)
+	o.due.Store(true)
 	for _, part := range parts {
 		o.queued = append(o.queued, part...)
 	}
 }
 
 func (o *outbox) flush(w io.Writer) error {
+	if !o.due.Load() {
+		return nil
+	}
 	o.writing.Lock()
 	defer o.writing.Unlock()
-	if cap(o.spare) > keptBuffer {
-		o.spare = nil
-	}
 	o.mu.Lock()
+	o.due.Store(false)
 	o.queued, o.spare = o.spare[:0], o.queued
 	o.mu.Unlock()
 	if len(o.spare) == 0 {
 		return nil
 	}
 	_, err := w.Write(o.spare)
+	if cap(o.spare) > keptBuffer {
+		o.spare = nil
+	}
 	return err
 }
 

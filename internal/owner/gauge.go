@@ -9,7 +9,6 @@ import (
 
 	"github.com/shirou/gopsutil/v4/cpu"
 	"github.com/shirou/gopsutil/v4/host"
-	"github.com/shirou/gopsutil/v4/mem"
 	"github.com/shirou/gopsutil/v4/process"
 
 	"github.com/p2pfed/p2pfed/internal/match"
@@ -18,7 +17,7 @@ import (
 
 // Where a system does not tell a fact, it stays zero.
 
-// Machine describes this machine, as a whole, to a pool.
+// Machine describes this machine to a pool. Its cores and memory are within the process's cgroup.
 func Machine(poolID string) pool.Offer {
 	name, _ := os.Hostname()
 	id, _ := host.HostID()
@@ -27,8 +26,8 @@ func Machine(poolID string) pool.Offer {
 		Machine: fmt.Sprintf("%.6x", sha256.Sum256([]byte(poolID+name+id))),
 	}
 	o.MachineCores, _ = cpu.Counts(true)
-	if m, err := mem.VirtualMemory(); err == nil {
-		o.Memory = int64(m.Total)
+	if total := ReadSpace().Total; total < unlimited {
+		o.Memory = total
 	}
 	if platform, _, _, _ := host.PlatformInformation(); runtime.GOOS == "linux" && match.CheckLabel(platform) == nil {
 		o.Labels[platform] = ""
@@ -57,8 +56,8 @@ func (g *Gauge) Sample(children []int) Sample {
 	s := Sample{At: time.Now()}
 	last := *g
 	g.at, g.own = s.At, map[int]float64{}
-	if m, err := mem.VirtualMemory(); err == nil {
-		s.FreeMemory = int64(m.Available)
+	if free := ReadSpace().Free; free < unlimited {
+		s.FreeMemory = free
 	}
 	if all, err := cpu.Times(false); err == nil && len(all) == 1 {
 		g.busy = all[0].User + all[0].Nice + all[0].System + all[0].Irq + all[0].Softirq
@@ -66,9 +65,7 @@ func (g *Gauge) Sample(children []int) Sample {
 	var own float64
 	for _, pid := range append(children, os.Getpid()) {
 		p := &process.Process{Pid: int32(pid)}
-		if m, err := p.MemoryInfo(); err == nil {
-			s.OwnMemory += int64(m.RSS)
-		}
+		s.OwnMemory += Anonymous(pid)
 		if t, err := p.Times(); err == nil {
 			g.own[pid] = t.User + t.System
 			own += g.own[pid] - last.own[pid]

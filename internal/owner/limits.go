@@ -29,13 +29,18 @@ type Limits struct {
 	rest        time.Duration
 }
 
+// Rest says that the node has passed its limit on memory.
+func (l *Limits) Rest(now time.Time) {
+	if !now.Before(l.restUntil) {
+		l.rest = min(max(2*l.rest, firstRest), lastRest)
+	}
+	l.restUntil = now.Add(l.rest)
+}
+
 // Verdict takes the next sample, and says why the node must take no work, if so.
 func (l *Limits) Verdict(s Sample) string {
 	if l.Memory > 0 && s.OwnMemory > l.Memory {
-		if !s.At.Before(l.restUntil) {
-			l.rest = min(max(2*l.rest, firstRest), lastRest)
-		}
-		l.restUntil = s.At.Add(l.rest)
+		l.Rest(s.At)
 	}
 	if l.busy, l.quiet = l.busy+1, l.quiet+1; s.Load-s.OwnLoad < inUse {
 		l.busy = 0

@@ -130,6 +130,9 @@ type Fail struct {
 	Reason string `json:"reason"`
 	// Late is set for a replica whose checkpoint does not come.
 	Late bool `json:"late,omitempty"`
+	// Outgrown is the memory that the node had for the run, if that was too little.
+	// The federate then goes to a larger node instead, if there is one.
+	Outgrown int64 `json:"outgrown,omitempty"`
 }
 
 // Stable makes a round the stable line.

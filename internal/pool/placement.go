@@ -106,6 +106,7 @@ func (s *State) restart(c *Restart, at time.Time) {
 func (s *State) fail(c *Fail, at time.Time) {
 	switch run := s.Live(c.Incarnation); {
 	case run == nil:
+	case c.Outgrown > 0 && s.resettle(run, c):
 	case run.Branch != nil:
 		s.tend(s.Root(run), at, func(g *grower) {
 			g.fail(g.rest(run).Branch.Clones[c.Federate].Points, c.Reason)

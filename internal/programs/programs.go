@@ -18,6 +18,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/native"
+	"github.com/p2pfed/p2pfed/internal/owner"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/sandbox"
 )
@@ -42,14 +43,20 @@ type Programs struct {
 }
 
 // Open uses a folder, which it makes when it is first needed.
-func Open(dir string) (*Programs, error) {
+func Open(dir string, guard *owner.Guard) (*Programs, error) {
+	dir, err := filepath.Abs(dir) // children have other working folders
+	if err != nil {
+		return nil, err
+	}
 	p := &Programs{dir: dir}
+	p.Guard, p.Compiled = guard, filepath.Join(dir, compiledDir)
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p, os.RemoveAll(filepath.Join(dir, nativeDir)) // what a crash has left
 }
 
-// Close frees all kits. Their federates must have been stopped.
+// Close ends the children and frees all kits. Their federates must have been stopped.
 func (p *Programs) Close() error {
+	p.Launcher.Close()
 	p.mu.Lock()
 	p.cancel()
 	p.mu.Unlock()
@@ -147,20 +154,30 @@ func (p *Programs) prepareGuests(ctx context.Context, run *plan.Plan, kit *feder
 }
 
 func (p *Programs) prepareNative(_ context.Context, _ *plan.Plan, kit *federate.Kit) (free func(), err error) {
-	parent, err := filepath.Abs(filepath.Join(p.dir, nativeDir))
-	var dir string
-	if err = errors.Join(err, os.MkdirAll(parent, 0o700)); err == nil {
-		dir, err = os.MkdirTemp(parent, "")
+	path, err := p.store(kit.Files[plan.NativeFile])
+	delete(kit.Files, plan.NativeFile)
+	if kit.Program = path; err != nil {
+		return func() {}, fmt.Errorf("a node cannot store the run's native program: %w", err)
 	}
-	if err == nil {
-		kit.Program = filepath.Join(dir, "guest.exe") // Windows needs the suffix
-		// A process that is forked meanwhile would hold the file open, and then it cannot be run.
-		syscall.ForkLock.RLock()
-		err = os.WriteFile(kit.Program, kit.Files[plan.NativeFile], 0o700)
-		syscall.ForkLock.RUnlock()
+	return func() { _ = os.RemoveAll(filepath.Dir(path)) }, nil // or else at the next start
+}
+
+// store writes a program into a folder of its own.
+func (p *Programs) store(code []byte) (path string, err error) {
+	parent := filepath.Join(p.dir, nativeDir)
+	if err := os.MkdirAll(parent, 0o700); err != nil {
+		return "", err
 	}
-	if delete(kit.Files, plan.NativeFile); err != nil {
-		err = fmt.Errorf("a node cannot store the run's native program: %w", err)
+	dir, err := os.MkdirTemp(parent, "")
+	if err != nil {
+		return "", err
 	}
-	return func() { _ = os.RemoveAll(dir) }, err // or else at the next start
+	path = filepath.Join(dir, "guest.exe") // Windows needs the suffix
+	// A process that is forked meanwhile would hold the file open, and then it cannot be run.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	if err := os.WriteFile(path, code, 0o700); err != nil {
+		return "", errors.Join(err, os.RemoveAll(dir))
+	}
+	return path, nil
 }

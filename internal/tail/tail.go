@@ -38,8 +38,10 @@ func (b *Buffer) Gist() string {
 		if line = strings.TrimSpace(line); line != "" {
 			gist = line
 		}
-		if strings.HasPrefix(line, "panic: ") || strings.HasPrefix(line, "fatal error: ") {
-			break
+		for _, mark := range []string{"panic: ", "fatal error: "} {
+			if cause, crashed := strings.CutPrefix(line, mark); crashed {
+				return fmt.Sprintf(", crashing with %.300q", cause)
+			}
 		}
 	}
 	if gist == "" {

@@ -60,9 +60,9 @@ var Model = model.New(model.Spec[params, state, event, float64]{
 	},
 	Entities:  func(p params) int { return p.Members },
 	Seed:      func(p params) uint64 { return p.Seed },
+	Memory:    func(p params) int64 { return int64(p.Memory) },
 	Journaled: true, // a state may be too large to copy for each event
 	Init: func(m *member) {
-		m.Reserve(m.Params.Memory)
 		memory := make([]cell, m.Params.Memory/cellSize)
 		for i := range memory {
 			memory[i] = randomCell(m)

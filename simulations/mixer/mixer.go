@@ -38,6 +38,7 @@ var Model = model.New(model.Spec[params, state, uint64, int64]{
 	Validate:  validate,
 	Entities:  func(p params) int { return p.Entities },
 	Lookahead: func(p params) int64 { return p.MinDelay },
+	Memory:    func(p params) int64 { return 120 * int64(p.Tokens) },
 	Init:      start,
 	Handle:    handle,
 })

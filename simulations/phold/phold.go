@@ -29,6 +29,7 @@ var Model = model.New(model.Spec[params, state, token, float64]{
 	Entities:  func(p params) int { return p.Entities },
 	Lookahead: func(p params) float64 { return p.Lookahead },
 	Seed:      func(p params) uint64 { return p.Seed },
+	Memory:    func(p params) int64 { return 120 * int64(p.Tokens) },
 	Init: func(e *entity) {
 		for range e.Params.Tokens {
 			e.Send(e.ID(), delay(e), token{})

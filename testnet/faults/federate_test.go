@@ -51,7 +51,7 @@ func TestAFederateThatHangsOnceIsRestarted(t *testing.T) {
 	r.finish(l.Nodes()...)
 	r.wantRestarts(host, before, host)
 	wantText(t, "the log", l.log(host), `msg="federate hangs" run=`+r.id+" federate=paced-0")
-	check(t, host.Stop(l.context())) // although one of its goroutines never ends
+	l.eventually("the process in which it hung to end", func() (any, bool) { return nil, len(children(t, host)) == 0 })
 }
 
 func TestAFederateThatAlwaysHangsFailsItsRun(t *testing.T) {

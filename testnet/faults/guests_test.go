@@ -88,9 +88,10 @@ func TestAModelFromAnotherModuleRunsOnNodesThatLackIt(t *testing.T) {
 		scenario       node.Scenario
 		mischief, want string
 	}{
-		{wasm, "loop", "took more than 2s"}, {wasm, "eat", "more than 256 MiB"}, {wasm, "flood", "more than 256 MiB"},
+		{wasm, "loop", "took more than 2s"}, {wasm, "eat", "more than 256 MiB"}, {wasm, "flood", "more than 256 MiB"}, {wasm, "chatter", "more than 256 MiB"},
 		{wasm, "open", "tried to open a file"}, {wasm, "exit", `exit_code(3)), saying "goodbye"`}, {wasm, "panic", "panicked: mischief (gossip.go:"},
-		{native, "loop", "took more than 2s"}, {native, "eat", "more than 256 MiB"}, {native, "exit", `(exit status 3), saying "goodbye"`},
+		{native, "loop", "took more than 2s"}, {native, "eat", "more than 256 MiB"}, {native, "chatter", "more than 256 MiB"},
+		{native, "exit", `(exit status 3), saying "goodbye"`},
 	} {
 		s := c.scenario
 		if s.Set, s.Sync = []string{"mischief=" + c.mischief}, "sequential"; c.mischief == "loop" {

@@ -18,7 +18,7 @@ var (
 // TestMain makes the test binary the nodes' program.
 func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && os.Args[1] == "node" {
-		cli.Main(pacedModel, bulkyModel)
+		cli.Main(pacedModel, bulkyModel, unrulyModel)
 	}
 	if len(os.Args) > 2 && os.Args[1] == "walk" {
 		walkerMain(os.Args[2])

@@ -22,7 +22,7 @@ const (
 	// slowFile makes every unit of time take slowEvent.
 	slowFile = "slow"
 
-	// wrongFile, followed by a process's ID, has that one compute wrongly.
+	// wrongFile, followed by the ID of a node's process, has its children compute wrongly.
 	wrongFile = "wrong-"
 
 	// guessedFile is made by the model, when it has panicked in speculation.
@@ -115,7 +115,7 @@ var pacedModel = model.New(model.Spec[pacedParams, pacedState, pacedEvent, int64
 })
 
 func pass(e *pacedEntity, token uint64) {
-	if p := e.Params; p.Erratic || p.Corruptible && signalled(p.Control, fmt.Sprint(wrongFile, os.Getpid())) {
+	if p := e.Params; p.Erratic || p.Corruptible && signalled(p.Control, fmt.Sprint(wrongFile, os.Getppid())) {
 		token += uint64(os.Getpid())
 	}
 	if d := e.ID() / 6; e.ID()%6 == 0 && d < e.Params.Decisions && e.Now() >= int64(20+5*d) {

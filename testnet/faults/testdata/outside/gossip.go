@@ -2,8 +2,10 @@
 package gossip
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/p2pfed/p2pfed/model"
 )
@@ -66,6 +68,11 @@ func misbehave(e *entity) {
 			hoard = append(hoard, block)
 		case "flood":
 			e.Schedule(1000, rumour{Bulk: make([]byte, 500_000)})
+		case "chatter": // less than the cap, but the node keeps several copies
+			for range 200 {
+				e.Emit(json.RawMessage(`"` + strings.Repeat("x", 800_000) + `"`))
+			}
+			return
 		case "open":
 			_, _ = os.ReadFile("salt.txt")
 			return

@@ -1,0 +1,37 @@
+package owner
+
+import (
+	"math"
+
+	"github.com/shirou/gopsutil/v4/mem"
+)
+
+// unlimited is more memory than there is, and can still be added to.
+const unlimited = math.MaxInt64 / 4
+
+// Space is the memory that this process and its children can have, in bytes.
+type Space struct {
+	// Total is the least of the machine's memory, the limits of the process's cgroups, and its ulimit.
+	Total int64
+	// Free and Used are of the machine or cgroup that has least free. Cached files count as free.
+	Free, Used int64
+	// Addresses is what this process may still map under ulimit -v and -d.
+	Addresses int64
+}
+
+// ReadSpace leaves unlimited what the system does not tell.
+func ReadSpace() Space {
+	s := Space{Total: unlimited, Free: unlimited, Addresses: unlimited}
+	if m, err := mem.VirtualMemory(); err == nil {
+		s.narrow(int64(m.Total), int64(m.Total-m.Available))
+	}
+	narrowToProcess(&s)
+	return s
+}
+
+// narrow applies a limit, of which some is in use.
+func (s *Space) narrow(limit, used int64) {
+	if s.Total = min(s.Total, limit); limit-used < s.Free {
+		s.Free, s.Used = max(0, limit-used), used
+	}
+}
