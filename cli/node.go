@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime/debug"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -102,25 +103,19 @@ func (s *size) Set(text string) error {
 	return nil
 }
 
-func (f *nodeFlags) logger() (*slog.Logger, error) {
-	var level slog.Level
-	if level.UnmarshalText([]byte(f.logLevel)) != nil {
-		return nil, inputErrorf("unknown --log-level %q; use debug, info, warn or error", f.logLevel)
-	}
-	switch options := (&slog.HandlerOptions{Level: level}); f.logFormat {
-	case "text":
-		return slog.New(slog.NewTextHandler(stderr, options)), nil
-	case "json":
-		return slog.New(slog.NewJSONHandler(stderr, options)), nil
-	}
-	return nil, inputErrorf("unknown --log-format %q; use text or json", f.logFormat)
-}
-
 func (f *nodeFlags) serve(ctx context.Context) (err error) {
 	config := f.config
-	if config.Logger, err = f.logger(); err != nil {
+	log, err := f.openLog()
+	if err != nil {
 		return err
 	}
+	config.Logger = slog.New(log)
+	var announcing sync.WaitGroup
+	defer func() {
+		beginEnding() // also if the node has stopped without a signal
+		announcing.Wait()
+		log.Close()
+	}()
 	config.Join = strings.TrimSpace(cmp.Or(config.Join, os.Getenv("P2PFED_JOIN")))
 	if config.Dir, err = f.data.path(); err != nil {
 		return err
@@ -139,14 +134,7 @@ func (f *nodeFlags) serve(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := printJSON(n.Info()); err != nil {
-		return errors.Join(err, n.Close())
-	}
-	if f.logFormat == "json" {
-		config.Logger.Info("node is ready", "node", n.Info().Name, "api", n.Info().API)
-	} else if !f.json {
-		notef("Node %s is ready. Ctrl-C stops it. For an invitation to its pool: %s", n.Info().Name, f.data.command("invite"))
-	}
+	announcing.Go(func() { f.announce(n.Info(), config.Logger) })
 	select {
 	case <-n.Done():
 	case <-ctx.Done():

@@ -66,7 +66,8 @@ type Config struct {
 	NoMulticast bool
 	// FailureTimeout is how long a silent node counts as alive. The default is 3 s.
 	FailureTimeout time.Duration
-	// Logger gets the node's log. The default is none.
+	// Logger gets the node's log. The default is none. The node never waits for
+	// it: records that it cannot take in time are dropped and counted.
 	Logger *slog.Logger
 }
 
