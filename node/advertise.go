@@ -43,6 +43,10 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 	var version, renewals uint64
 	var told []visit.Progress
 	var paced migrate.Reading
+	// A boot that the pool does not record may count higher than later ones, and would hide their adverts.
+	if _, err := n.await(n.ctx, func(v *core.View) bool { return v.Serving }); err != nil {
+		return
+	}
 	for serial, wait := uint64(1), 1; ; {
 		if _, err := receive(n.ctx, n, ticker.C); err != nil {
 			return

@@ -42,6 +42,8 @@ type identity struct {
 	Advertise []string `json:"advertise,omitempty"`
 	// FedProPort is the last at which it served federates.
 	FedProPort int `json:"fedpro_port,omitempty"`
+	// OldCopy is set from when the pool has shown the folder to be one until its log has been discarded.
+	OldCopy bool `json:"old_copy,omitempty"`
 	// Roster is the one that the node started with; the log has the later ones.
 	Roster pool.Roster `json:"roster"`
 }
@@ -99,7 +101,7 @@ func (f *folder) read() error {
 			f.dir, f.Format, folderFormat)
 	case err != nil || f.Format != folderFormat:
 		return f.beyondRepair(errors.Join(errors.New(identityFile+" is damaged"), err))
-	case f.ID != 0 && !f.has(logDir):
+	case f.ID != 0 && !f.OldCopy && !f.has(logDir):
 		return f.beyondRepair(errors.New(logDir + " is missing"))
 	}
 	return nil

@@ -72,11 +72,20 @@ type published struct {
 var errClosed = fmt.Errorf("%w: it has been closed", ErrNotRunning)
 
 // Start returns once the node serves; ctx bounds only the start. A node on a
-// used folder starts even if its pool has no majority.
+// used folder starts even if its pool has no majority, and one on an old copy of
+// its folder catches up.
 func Start(ctx context.Context, cfg Config) (*Node, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, invalid{err}
 	}
+	for tries := 1; ; tries++ {
+		if n, err := startOnce(ctx, cfg); asOldCopy(err) == nil || tries == maxRebuilds {
+			return n, err
+		}
+	}
+}
+
+func startOnce(ctx context.Context, cfg Config) (*Node, error) {
 	n := &Node{cfg: cfg, done: make(chan struct{})}
 	n.ctx, n.cancel = context.WithCancelCause(context.Background())
 	n.publish(&core.View{State: &pool.State{}, Roster: &pool.Roster{}})

@@ -50,7 +50,7 @@ func (n *Node) start(ctx context.Context) (err error) {
 	if n.folder, err = openFolder(n.cfg.Dir); err != nil {
 		return err
 	}
-	n.closers = append(n.closers, n.folder.close)
+	n.closers = append(n.closers, n.closeFolder)
 	if err := n.folder.fits(n.cfg.Name, invitation); err != nil {
 		return invalid{err}
 	}
@@ -123,7 +123,12 @@ func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation) (fre
 	case f.ID == 0:
 		f.Name = defaultName(self)
 	}
-	f.Boot++
+	if f.OldCopy {
+		if err := n.discardOldCopy(); err != nil {
+			return false, err
+		}
+	}
+	f.Boot = pool.NextBoot(f.Boot, rand.Uint64())
 	if err := f.save(); err != nil { // the key first, so that a second try is the same peer
 		return false, err
 	}

@@ -60,7 +60,7 @@ func (l *Log) Tick() {
 
 // campaign tries to make this node the leader. It disturbs no leader that a majority follows.
 func (l *Log) campaign() {
-	if l.votes(l.cfg.Self) {
+	if l.votes(l.cfg.Self) && !l.rebuilding {
 		_ = l.raft.Campaign() // never fails
 	}
 	l.backoff = min(2*l.backoff+3, l.cfg.ElectionTicks)

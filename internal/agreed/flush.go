@@ -66,7 +66,7 @@ func (l *Log) carryOut(ready raft.Ready) error {
 		l.cfg.Trace(trace.SnapshotRestored)
 	}
 	for _, m := range ready.Messages {
-		data, err := proto.MarshalOptions{}.MarshalAppend(wire.AppendUint(nil, l.LastIndex()), m)
+		data, err := proto.MarshalOptions{}.MarshalAppend(l.appendEnvelope(nil, m), m)
 		if err != nil {
 			return err
 		}

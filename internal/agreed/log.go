@@ -12,6 +12,7 @@ import (
 	"log"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"go.etcd.io/raft/v3"
 	pb "go.etcd.io/raft/v3/raftpb"
@@ -41,6 +42,8 @@ type Config struct {
 	Trace   func(trace.Kind)
 	// Distrusts, if set, names the nodes whose claims to lead are ignored.
 	Distrusts func(wire.NodeID) bool
+	// Now is needed with Distrusts, since the clocks of those nodes are not trusted either.
+	Now func() time.Time
 }
 
 // Log is one node's replica.
@@ -56,6 +59,8 @@ type Log struct {
 	stalled   error
 	compacted uint64 // the index of the stored snapshot
 	leading   bool
+	// rebuilding is set while this log replaces an old copy, and has not caught up.
+	rebuilding bool
 	election
 	// changeTicks counts down while a change of the configuration is under way.
 	changeTicks   int
@@ -85,6 +90,11 @@ func Open(cfg Config) (l *Log, err error) {
 	if err != nil {
 		return nil, err
 	}
+	mark, err := cfg.Disk.Get(rebuildingKey)
+	if err != nil {
+		return nil, err
+	}
+	l.rebuilding = mark != nil
 	if err := l.start(records); err != nil {
 		return nil, err
 	}
@@ -169,19 +179,25 @@ func (l *Log) Propose(c pool.Command) {
 	}
 }
 
-// Receive takes what a peer's log gave to Send: its last index, and a message
+// Receive takes what a peer's log gave to Send: an envelope, and a message
 // of Raft. Only an error other than wire.ErrMalformed is fatal.
 func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 	defer contain(&err)
 	r, m := wire.NewReader(message), &pb.Message{}
-	last := r.Uint()
-	if proto.Unmarshal(r.Rest(), m) != nil || m.GetTo() != uint64(l.cfg.Self) || m.GetFrom() != uint64(from) ||
+	e := readEnvelope(&r)
+	if r.Err() != nil || proto.Unmarshal(r.Rest(), m) != nil || m.GetTo() != uint64(l.cfg.Self) || m.GetFrom() != uint64(from) ||
 		m.GetType() == pb.MsgProp && !vouched(m.GetEntries(), from) || claims(m) && l.cfg.Distrusts != nil && l.cfg.Distrusts(from) {
 		return wire.ErrMalformed
 	}
 	// A proposal that was passed on would no longer show its sender.
-	if l.stalled != nil || m.GetType() == pb.MsgProp && l.raft.BasicStatus().RaftState != raft.StateLeader || l.outranks(m, last) {
+	if l.stalled != nil || m.GetType() == pb.MsgProp && l.raft.BasicStatus().RaftState != raft.StateLeader || l.outranks(m, e.last) {
 		return nil
+	}
+	if pass, err := l.screen(m, e); !pass {
+		return err
+	}
+	if m.GetType() == pb.MsgProp && l.cfg.Distrusts != nil && l.cfg.Distrusts(from) {
+		l.redateJoins(m.GetEntries())
 	}
 	_ = l.raft.Step(m) // an answer from a node that has been removed, or a proposal without a leader
 	if from == l.Leader() {
@@ -197,6 +213,16 @@ func vouched(entries []*pb.Entry, from wire.NodeID) bool {
 		c, err := commandOf(e)
 		return err != nil || e.GetType() != pb.EntryNormal || !c.Vouched(from)
 	})
+}
+
+// redateJoins has this node's clock judge whether their invitations have expired.
+func (l *Log) redateJoins(entries []*pb.Entry) {
+	for _, e := range entries {
+		if c, err := commandOf(e); err == nil && c.Join != nil {
+			c.At = l.cfg.Now()
+			e.Data = c.Encode()
+		}
+	}
 }
 
 // claims reports whether a message's sender leads, or wants to.

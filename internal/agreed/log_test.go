@@ -106,7 +106,7 @@ func TestUnreadableProposalIsRefused(t *testing.T) {
 	for _, entries := range [][]*pb.Entry{nil, {{Data: []byte(`{"format":99}`)}}, {{Data: []byte("?")}}, {{Type: pb.EntryConfChange.Enum()}}} {
 		message, err := proto.Marshal(&pb.Message{Type: pb.MsgProp.Enum(), To: new(uint64(1)), Entries: entries})
 		c.must(err)
-		if err := c.logs[1].Receive(c.ids[1], append([]byte{0}, message...)); !errors.Is(err, wire.ErrMalformed) {
+		if err := c.logs[1].Receive(c.ids[1], append([]byte{0, 0, 0}, message...)); !errors.Is(err, wire.ErrMalformed) {
 			t.Errorf("%v: got %v", entries, err)
 		}
 	}

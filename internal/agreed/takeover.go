@@ -57,6 +57,7 @@ func (l *Log) Takeover() error {
 	if err := l.start([]record{r}); err != nil {
 		return err
 	}
+	l.Rebuilt() // what it lacks is given up
 	l.campaign()
 	return l.Flush()
 }
@@ -69,9 +70,8 @@ func (l *Log) outranks(m *pb.Message, last uint64) bool {
 		return false
 	}
 	// Two leaders of one term would ignore each other, so this one moves to the next.
-	if term := l.raft.BasicStatus().GetTerm(); l.leading && m.GetType() == pb.MsgHeartbeat && m.GetTerm() == term {
-		_ = l.raft.Step(&pb.Message{Type: pb.MsgAppResp.Enum(), From: new(uint64(l.cfg.Self)), Term: new(term + 1)}) // only steps down
-		l.hurry()
+	if l.leading && m.GetType() == pb.MsgHeartbeat && m.GetTerm() == l.raft.BasicStatus().GetTerm() {
+		l.stepDown()
 	}
 	return true
 }

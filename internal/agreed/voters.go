@@ -14,8 +14,8 @@ import (
 const (
 	// MaxVoters lets any two nodes die at once.
 	MaxVoters = 5
-	// fewVoters is where a voter that is down keeps its vote until another can
-	// take it: two of three outlive no less than two of two, and it may return.
+	// fewVoters is where a voter that is down or has left keeps its vote until another
+	// can take it: two of three outlive no less than two of two, and it may return.
 	fewVoters = 3
 
 	changePatience = 10
@@ -45,16 +45,14 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 		}
 	}
 	for _, id := range replicas {
-		m := l.state.Member(id)
-		switch {
-		case id == l.cfg.Self:
-		case m == nil:
+		if id != l.cfg.Self && l.state.Member(id) == nil {
 			l.change(pb.ConfChangeRemoveNode, id)
 			return
-		case l.votes(id) && (m.Presence == pool.Left || !m.MayVote() || m.Presence == pool.Down && len(voters) > fewVoters):
-			l.change(pb.ConfChangeAddLearnerNode, id)
-			return
 		}
+	}
+	if id := l.surplus(voters, responsive); id != 0 {
+		l.change(pb.ConfChangeAddLearnerNode, id)
+		return
 	}
 	for _, m := range l.state.Members {
 		// A voter that has not heard of it would refuse it as a stranger.
@@ -70,6 +68,48 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 			l.changeTicks = changePatience
 		}
 	}
+}
+
+// present counts the voters that are up and may keep their votes.
+func present(roster *pool.Roster, voters []wire.NodeID) (n int) {
+	for _, id := range voters {
+		if roster.IsUp(id) && roster.Member(id).MayVote() {
+			n++
+		}
+	}
+	return n
+}
+
+// KeepVotes reports whether the voters that have left keep their votes, because
+// there are few and the others are a majority.
+func KeepVotes(roster *pool.Roster, voters []wire.NodeID) bool {
+	return len(voters) <= fewVoters && 2*present(roster, voters) > len(voters)
+}
+
+// surplus returns the next voter to lose its vote, or 0. If one is leaving and the
+// rest would be no majority, those that are gone already lose theirs first, while
+// it is still there to agree. If all are leaving, any majority may start again.
+func (l *Log) surplus(voters []wire.NodeID, responsive func(wire.NodeID) bool) wire.NodeID {
+	roster := &l.state.Roster
+	leaves := func(id wire.NodeID) bool {
+		m := roster.Member(id)
+		return m != nil && (m.Presence == pool.Left || !m.MayVote())
+	}
+	shrink := len(voters) > fewVoters || !KeepVotes(roster, voters) && slices.ContainsFunc(voters, leaves)
+	shrink = shrink && present(roster, voters) > 0
+	var next *pool.Member
+	for _, id := range voters {
+		m := roster.Member(id)
+		switch {
+		case id == l.cfg.Self || m == nil || m.MayVote() && (!shrink || m.Presence == pool.Up):
+		case next == nil, responsive(next.ID) && !responsive(id), responsive(next.ID) == responsive(id) && m.Since < next.Since:
+			next = m
+		}
+	}
+	if next == nil {
+		return 0
+	}
+	return next.ID
 }
 
 // Current reports whether this node leads and has applied all that earlier leaders committed.

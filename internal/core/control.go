@@ -104,6 +104,9 @@ func (n *Node) flush() {
 	}
 	n.traceChanges(n.state, state)
 	n.state, n.due = state, true
+	if n.serving() {
+		n.log.Rebuilt()
+	}
 	n.keeper.Update(state)
 	n.host()
 	if self := state.Member(n.cfg.Self); self == nil && state.Index >= uint64(n.cfg.Self) {

@@ -163,12 +163,12 @@ func TestTakeoverNeedsAPause(t *testing.T) {
 
 var badControl = map[string]string{
 	"empty":            "",
-	"unknown kind":     "\x09\x00",
-	"no Raft message":  "\x00\x00\x00\xff",
-	"no version":       "\x01\x00",
-	"no roster":        "\x02\x00[",
-	"a missing member": "\x02\x00" + `{"pool":"pool","version":99,"members":[null]}`,
-	"another pool":     "\x02\x00" + `{"pool":"other","version":99}`,
+	"unknown kind":     "\x09\x00\x00",
+	"no Raft message":  "\x00\x00\x00\x00\x00\x00\xff",
+	"no version":       "\x01\x00\x00",
+	"no roster":        "\x02\x00\x00\x00\x00[",
+	"a missing member": "\x02\x00\x00\x00\x00" + `{"pool":"pool","version":99,"members":[null]}`,
+	"another pool":     "\x02\x00\x00\x00\x00" + `{"pool":"other","version":99}`,
 }
 
 func TestBadControlMessagesAreRefused(t *testing.T) {
@@ -189,15 +189,17 @@ func FuzzControl(f *testing.F) {
 		f.Add([]byte(message))
 	}
 	roster, _ := json.Marshal(pool.Roster{Pool: "pool", Version: 99, Members: []*pool.Member{{ID: 2}}})
-	f.Add(append([]byte{kindRoster, 0}, roster...))
-	f.Add([]byte{kindHello, 0, 0})
+	f.Add(append([]byte{kindRoster, 0, 0, 0, 0, 99}, roster...))
+	f.Add([]byte{kindHello, 0, 0, 0})
+	f.Add([]byte{kindOutdated, 0, 0, 9})
 	for kind := range byte(24) { // a message of each type, from node 2 in term 9
-		f.Add([]byte{kindLog, 0, 0, 0x08, kind, 0x10, 1, 0x18, 2, 0x20, 9})
+		f.Add([]byte{kindLog, 0, 0, 0, 0, 0, 0x08, kind, 0x10, 1, 0x18, 2, 0x20, 9})
 	}
 	f.Fuzz(func(t *testing.T, message []byte) {
 		n, pass := serving(t)
 		n.Receive(2, wire.Control, message)
-		if pass(3); n.halted != nil && !errors.Is(n.halted, agreed.ErrDamaged) && !strings.Contains(n.halted.Error(), "the agreed log") {
+		if pass(3); n.halted != nil && !errors.Is(n.halted, agreed.ErrDamaged) && !strings.Contains(n.halted.Error(), "the agreed log") &&
+			!strings.Contains(n.halted.Error(), "start this node again") {
 			t.Fatal(n.halted)
 		}
 	})

@@ -40,7 +40,7 @@ type Config struct {
 	Self wire.NodeID
 	// Roster is the one that the node got when it joined, if any.
 	Roster pool.Roster
-	// Boot must rise with each start.
+	// Boot is pool.NextBoot of that of the last start.
 	Boot   uint64
 	Models modelabi.Catalog
 	Offer  pool.Offer
@@ -113,7 +113,7 @@ func New(cfg Config) (n *Node, err error) {
 	n.log, err = agreed.Open(agreed.Config{
 		Self: cfg.Self, Disk: cfg.Log, Rand: cfg.Rand, ElectionTicks: cfg.FailureTicks / 2, CompactAfter: cfg.Limits.CompactAfter,
 		Send:    func(to wire.NodeID, message []byte) { n.send(to, kindLog, message) },
-		Applied: n.applied, Distrusts: n.distrusts,
+		Applied: n.applied, Distrusts: n.distrusts, Now: cfg.Now,
 		Trace: func(kind trace.Kind) { cfg.Trace(trace.Event{Kind: kind}) },
 	})
 	if err != nil {

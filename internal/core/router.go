@@ -18,6 +18,9 @@ type router struct {
 
 	linksMu sync.RWMutex
 	links   map[wire.NodeID]*link.Link
+	// recorded is set once the log has this boot. Until then links send nothing,
+	// since a peer would ignore every later boot that does not count higher.
+	recorded bool
 
 	unpushedMu sync.Mutex
 	unpushed   []*link.Link
@@ -61,12 +64,22 @@ func (r *router) link(id wire.NodeID) *link.Link {
 	defer r.linksMu.Unlock()
 	if cfg := &r.node.cfg; r.links[id] == nil {
 		r.links[id] = link.New(link.Config{
-			Boot: cfg.Boot, Deliver: func(frame []byte) { r.deliver(arrival{id, frame}) },
+			Boot: pool.Starts(cfg.Boot), Held: !r.recorded, Deliver: func(frame []byte) { r.deliver(arrival{id, frame}) },
 			Wake:     func() { cfg.Network.WakeLink(id) },
 			Repeated: func() { cfg.Trace(trace.Event{Kind: trace.LinkRepeat}) },
 		})
 	}
 	return r.links[id]
+}
+
+func (r *router) releaseLinks() {
+	r.linksMu.Lock()
+	r.recorded = true
+	ids := slices.Sorted(maps.Keys(r.links))
+	r.linksMu.Unlock()
+	for _, id := range ids {
+		r.link(id).Release()
+	}
 }
 
 func (r *router) tick(roster *pool.Roster) {
@@ -137,6 +150,9 @@ func (r *router) route(a arrival) bool {
 
 // update follows the log. The federates must have been told of the state already.
 func (r *router) update(state *pool.State, residents []*resident, visitors []visitor) {
+	if m := state.Member(r.node.cfg.Self); !r.recorded && m != nil && m.Boot == r.node.cfg.Boot {
+		r.releaseLinks()
+	}
 	byName := map[address]receiver{}
 	for _, g := range residents {
 		to := receiver{deliver: g.Deliver}

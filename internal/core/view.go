@@ -1,10 +1,9 @@
 package core
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -58,21 +57,6 @@ func (n *Node) serving() bool {
 	return m != nil && m.Presence == pool.Up && m.Boot == n.cfg.Boot
 }
 
-func (n *Node) explainPause(v *View) {
-	var absent []string
-	for _, m := range v.Roster.Members {
-		if !n.reaches(m.ID) {
-			if v.Unreachable = append(v.Unreachable, m.ID); len(v.Voters) == 0 || slices.Contains(v.Voters, m.ID) {
-				absent = append(absent, m.Name)
-			}
-		}
-	}
-	if v.Paused = "the pool has no leader and is electing one"; len(absent) > 0 {
-		v.Paused = fmt.Sprintf("no majority: this node cannot reach %s; the pool goes on when enough of them are back, "+
-			"or, if they are gone for good, after p2pfed takeover", strings.Join(absent, ", "))
-	}
-}
-
 // Copies returns the number of nodes that are up and hold a checkpoint.
 func (v *View) Copies(c pool.Checkpoint) (n int) {
 	for _, id := range c.Holders {
@@ -101,7 +85,8 @@ func (v *View) MayExit() bool {
 		return true
 	}
 	heirs := slices.ContainsFunc(v.State.Members, func(m *pool.Member) bool { return m.Presence == pool.Up && m.MayVote() })
-	if self.Presence != pool.Left || heirs && slices.Contains(v.Voters, v.Self) {
+	needed := v.Leader == v.Self || slices.Contains(v.Voters, v.Self) && !agreed.KeepVotes(&v.State.Roster, v.Voters)
+	if self.Presence != pool.Left || heirs && needed {
 		return false
 	}
 	short := func(c pool.Checkpoint) bool {

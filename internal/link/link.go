@@ -23,6 +23,8 @@ const (
 type Config struct {
 	// Boot rises each time this node starts.
 	Boot uint64
+	// Held keeps it from sending until Release.
+	Held bool
 	// Deliver gets each frame once, in order, and may keep it.
 	Deliver func(frame []byte)
 	// Wake says that Next has something.
@@ -41,6 +43,7 @@ type Link struct {
 	before   uint64 // the number of the frame before queue[0]
 	written  int    // frames of the queue that the present stream has
 	unpushed bool
+	held     bool
 
 	peerBoot, received uint64
 	unacked            int // bytes
@@ -48,7 +51,18 @@ type Link struct {
 }
 
 // New makes a link.
-func New(cfg Config) *Link { return &Link{cfg: cfg} }
+func New(cfg Config) *Link { return &Link{cfg: cfg, held: cfg.Held} }
+
+// Release lets a link send that was held.
+func (l *Link) Release() {
+	l.mu.Lock()
+	l.held = false
+	due := len(l.queue) > 0 || l.ackDue
+	l.mu.Unlock()
+	if due {
+		l.cfg.Wake()
+	}
+}
 
 // Queue keeps a frame for the next Push, so that several can share a packet.
 // It reports whether the frame is the first since the last.
@@ -102,7 +116,7 @@ func (l *Link) Tick() {
 func (l *Link) Next(b []byte) (_ []byte, ok bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.written == len(l.queue) && !l.ackDue {
+	if l.held || l.written == len(l.queue) && !l.ackDue {
 		return b, false
 	}
 	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, l.cfg.Boot), l.peerBoot), l.received)

@@ -55,6 +55,9 @@ func (w *world) checkView(p *process, v *core.View) {
 	}
 	w.checkVerdicts(v)
 	w.checkCap(v)
+	if p.m.astray(v) {
+		return
+	}
 	s := v.State
 	digest := s.Version
 	for _, x := range s.Registry.Executions {
@@ -82,7 +85,7 @@ func (w *world) checkEvent(p *process, e trace.Event) {
 }
 
 func (w *world) checkSettlement(p *process, s federate.Settlement) {
-	if p.dead {
+	if p.dead || p.m.astray(p.node.View()) {
 		return
 	}
 	state := p.node.View().State

@@ -28,6 +28,8 @@ type machine struct {
 	dark bool
 	// gone machines never return. Harmed ones have lost blocks, which excuses a lost checkpoint.
 	gone, harmed bool
+	// outdated is set from the time its folder is replaced by an old copy until it has noticed.
+	outdated bool
 	// Until these times, its disk takes no blocks, or nothing at all.
 	crowdedUntil, fullUntil time.Duration
 	diedAt                  time.Duration
@@ -65,7 +67,7 @@ func (w *world) start(m *machine) {
 	w.say("%s starts", m.name)
 	p := &process{w: w, m: m, streams: map[streamName]*stream{}}
 	m.process, m.dark = p, false
-	m.boot++
+	m.boot = pool.NextBoot(m.boot, w.rand.Uint64())
 	var err error
 	p.node, err = core.New(core.Config{
 		Self: m.id, Roster: m.roster, Boot: m.boot, Models: models, FailureTicks: w.failureTicks, Limits: w.limits,
@@ -181,6 +183,10 @@ func (p *process) Spawn(step func() actor.State) (wake func()) {
 
 func (p *process) halt(err error) {
 	if p.dead {
+		return
+	}
+	if old, ok := errors.AsType[*core.OldCopyError](err); ok && p.m.outdated {
+		p.w.rebuild(p.m, old)
 		return
 	}
 	if !errors.Is(err, core.ErrForgotten) || !p.w.takenOver {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/agreed"
@@ -190,6 +191,9 @@ func (w *world) help() {
 			best = p
 		}
 	}
+	if best == nil {
+		return
+	}
 	v := best.node.View()
 	for _, p := range w.live() {
 		known := func(o *process) bool { return o != p && p.node.View().Roster.Member(o.m.id) != nil }
@@ -204,7 +208,7 @@ func (w *world) help() {
 	lacksMajority := func(p *process) bool {
 		voters := p.node.View().Voters
 		gone := slices.DeleteFunc(slices.Clone(voters), func(id wire.NodeID) bool { return !w.machine(id).gone })
-		return len(gone) > 0 && 2*len(gone) >= len(voters)
+		return len(gone) > 0 && 2*len(gone) >= len(voters) || strings.Contains(p.node.View().Paused, "cannot do without its vote")
 	}
 	if v.Paused != "" && slices.ContainsFunc(w.live(), lacksMajority) {
 		w.reach("a takeover")

@@ -24,7 +24,7 @@ var (
 	story  = flag.Bool("story", false, "print all that happens")
 )
 
-const batch, classicBatch, sharedBatch, replicatedBatch, clonedBatch, shortBatch = 200, 60, 20, 40, 40, 12
+const batch, classicBatch, sharedBatch, replicatedBatch, clonedBatch, restartedBatch, shortBatch = 200, 60, 20, 40, 40, 40, 12
 
 // rare are the situations that the fixed batch must reach to be worth running.
 var rare = []trace.Kind{
@@ -63,6 +63,10 @@ func TestClonedSeeds(t *testing.T) {
 		trace.Voided, trace.Resent, trace.Audited, trace.RoundAbandoned, trace.Moved, "federates recovered", "three decisions nest", "a federate is cloned passively",
 		"a federate is shared to the end", "a scenario is queued", "a scenario is failed", "a scenario is pruned", "a classic federate is cloned", triggered,
 	})
+}
+
+func TestRestartedSeeds(t *testing.T) {
+	runSeeds(t, RunRestarted, restartedBatch, []trace.Kind{rebuilt, caughtUp, lastNamed, wentOn, keptVote})
 }
 
 func runSeeds(t *testing.T, run func(uint64, io.Writer) Outcome, batch uint64, rare []trace.Kind) {

@@ -67,6 +67,9 @@ func RunReplicated(seed uint64, log io.Writer) Outcome { return run(seed, log, (
 // RunCloned is Run for a run that explores its decisions.
 func RunCloned(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).clone) }
 
+// RunRestarted is Run for a pool that is shut down node by node, and whose nodes come back from old copies of their folders.
+func RunRestarted(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).restarts) }
+
 func run(seed uint64, log io.Writer, begin func(*world)) (outcome Outcome) {
 	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, begin: begin, Outcome: Outcome{Reached: map[string]int{}}}
 	defer func() {

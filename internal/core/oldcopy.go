@@ -1,0 +1,25 @@
+package core
+
+import (
+	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/pool"
+)
+
+// OldCopyError halts a node whose folder has turned out to be an old copy. Its log
+// may contradict the pool's. The next start must have an empty log, marked by
+// agreed.Rebuild, with this Roster and a boot that follows this Boot.
+type OldCopyError struct {
+	Boot   uint64
+	Roster pool.Roster
+}
+
+func (*OldCopyError) Error() string {
+	return agreed.ErrOldCopy.Error() + ", or another node runs on a copy of it; start this node again, and it catches up with its pool"
+}
+
+// oldCopy takes the boot that the pool has recorded for this node, if that is known.
+func (n *Node) oldCopy(recorded uint64) error {
+	e := &OldCopyError{Boot: max(recorded, n.cfg.Boot), Roster: *n.roster}
+	e.Roster.Version = 0 // so that any peer's replaces it
+	return e
+}
