@@ -56,3 +56,19 @@ func TestCloseLeavesALogThatIsStuckOrBroken(t *testing.T) {
 		}
 	})
 }
+
+func TestAWriterDropsOnlyWhileItsReaderHasStopped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, pipe := io.Pipe()
+		w, read := NewWriter(pipe), make(chan []byte)
+		fmt.Fprint(w, "stuck")
+		fmt.Fprint(w, "lost")
+		go func() { text, _ := io.ReadAll(r); read <- text }()
+		synctest.Wait()
+		fmt.Fprint(w, "again")
+		pipe.Close()
+		if text := string(<-read); !strings.HasPrefix(text, "stuck\n[4 bytes") || !strings.HasSuffix(text, "]\nagain") {
+			t.Errorf("the reader gets %q", text)
+		}
+	})
+}

@@ -9,6 +9,7 @@ import (
 	"runtime"
 
 	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/logqueue"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/native"
 	"github.com/p2pfed/p2pfed/internal/plan"
@@ -31,7 +32,7 @@ func (p *Programs) Isolate(models modelabi.Catalog) (err error) {
 			return fmt.Errorf("the node cannot keep a copy of its program, in which it runs your models: %w; make room, or set %s=1", err, native.InProcess)
 		}
 	}
-	p.Own = &native.OwnProgram{Path: path, Output: os.Stderr}
+	p.Own = &native.OwnProgram{Path: path, Output: logqueue.NewWriter(os.Stderr)}
 	return nil
 }
 
