@@ -3,6 +3,7 @@ package pool
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -19,6 +20,34 @@ func (m *Member) Refusal() string {
 		return fmt.Sprintf("its replicas were outvoted %d times; check the machine, and have an administrator run p2pfed clear", m.Outvoted)
 	}
 	return m.Closed
+}
+
+// blame counts a wrong answer against a replica's node. If that has happened to most of
+// the run's nodes, its model is not deterministic, and must not get them all barred.
+func (s *State) blame(run *Run, member int, host *Member) {
+	if slices.ContainsFunc(run.Federates, func(p Placement) bool { return p.Erratic }) {
+		return
+	}
+	var struck, hosts []wire.NodeID
+	for _, p := range run.Federates {
+		if struck = append(struck, p.Struck...); p.Host != 0 {
+			hosts = append(hosts, p.Host)
+		}
+	}
+	distinct := func(ids ...[]wire.NodeID) int {
+		return len(slices.Compact(slices.Sorted(slices.Values(slices.Concat(ids...)))))
+	}
+	p := s.placement(run, member)
+	if p.Erratic = 2*distinct(struck, []wire.NodeID{host.ID}) > max(2, distinct(struck, hosts)); !p.Erratic {
+		p.Struck = append(slices.Clip(p.Struck), host.ID)
+		s.strike(host)
+		return
+	}
+	for _, id := range struck {
+		if m := s.Member(id); m != nil && m.Outvoted > 0 {
+			replace(&s.Members, m).Outvoted, s.Version = m.Outvoted-1, s.Index
+		}
+	}
 }
 
 func (s *State) strike(m *Member) {

@@ -58,6 +58,10 @@ type Standing struct {
 	Offences int      `json:"offences,omitempty"`
 	Verdict  *Verdict `json:"verdict,omitempty"`
 	Retired  bool     `json:"retired,omitempty"`
+	// Struck lists the node of each verdict that counts against one. Erratic is set
+	// once they are so many that the run's model is to blame instead.
+	Struck  []wire.NodeID `json:"struck,omitempty"`
+	Erratic bool          `json:"erratic,omitempty"`
 	// Accusers are the members that have found this incarnation faulty.
 	Accusers []int `json:"accusers,omitempty"`
 	// Deadlocked is set if this incarnation has seen a vote that nobody can win.
@@ -173,7 +177,7 @@ func (s *State) expel(run *Run, member int, f Finding, by []int, at time.Time) {
 		return
 	}
 	if host != nil && f.Offence.Outvoted() && run.blamesNode(member, by) {
-		s.strike(host)
+		s.blame(run, member, host)
 	}
 	p := s.placement(s.Federation(run.Federation), member)
 	run = s.Federation(run.Federation)

@@ -123,6 +123,24 @@ func TestRestartsAreBoundedAndOnlyTwinsBlameANode(t *testing.T) {
 	}
 }
 
+func TestAModelThatIsOutvotedEverywhereGetsNoNodeBarred(t *testing.T) {
+	s, nodes := replicated(t, "a", "a", "a")
+	for turn := range 3 * barAfter {
+		accused := turn / 2 % 3
+		for by := range 3 {
+			s.do(Command{Accuse: &Accuse{s.incarnation(by), s.incarnation(accused), Finding{Offence: Differs, Value: "erred"}}})
+		}
+		hosts := make([]wire.NodeID, 3)
+		hosts[accused] = nodes[accused]
+		s.placeOn(hosts...)
+	}
+	for i, id := range nodes {
+		if m := s.Member(id); m.Outvoted != 0 || s.run().Federates[i].Offences == 0 {
+			t.Errorf("the node is %+v, and its replica %+v", m, s.run().Federates[i])
+		}
+	}
+}
+
 func TestALineComparesTheStatesOfTwins(t *testing.T) {
 	s, nodes := replicated(t, "a", "a", "a")
 	if s.save("xyx") || s.run().Federates[1].Verdict == nil {
