@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/modelabi"
@@ -71,13 +72,27 @@ func (c *checker) restore(i int) {
 		undo()
 	}
 	if c.undo = c.undo[:0]; c.journaled {
-		if c.later.state = c.Append(c.later.state[:0], i); !bytes.Equal(c.later.state, c.before) {
-			violate("changed its state without model.Set or OnRollback, which a journaled model must use")
+		c.later.state = c.Append(c.later.state[:0], i)
+		if what := c.engine.unjournaled(c.before, c.later.state); what != "" {
+			violate("%s", what)
 		}
 	}
 	if err := c.Load(i, c.before); err != nil {
 		violate("cannot restore its state: %v", err)
 	}
+}
+
+// unjournaled is like difference, for a state before an event and after its undoing.
+func (h *host) unjournaled(before, undone []byte) string {
+	if bytes.Equal(before, undone) {
+		return ""
+	}
+	x, y := showOrHex(h.group.def.ShowState, before), showOrHex(h.group.def.ShowState, undone)
+	if bytes.Equal(x, y) { // a map that was nil may now be empty
+		return ""
+	}
+	shown := modelabi.Excerpts(x, y)
+	return fmt.Sprintf("changed its state without model.Set or OnRollback, which a journaled model must use: it was %s, and a rollback leaves %s", shown[0], shown[1])
 }
 
 func (c *checker) Decide(name string, choices []string, state func() []byte) int {

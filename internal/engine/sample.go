@@ -2,6 +2,7 @@ package engine
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/modelabi"
@@ -81,6 +82,10 @@ type sampler struct {
 	first, second outcome
 	// choices are the decisions of the first execution, which the second gets again.
 	choices []int
+	// If journals is set, the copy's changes are undone, which must leave it as before.
+	journals bool
+	undo     []func()
+	undone   []byte
 	// verdict is set once two outcomes have differed.
 	verdict nondeterminism
 }
@@ -159,7 +164,7 @@ func (s *sampler) charge(cost, event time.Duration) {
 	plausible := 50*time.Microsecond + 2*event + 4*s.usual + 32*byteTime*time.Duration(len(s.first.state))
 	s.spent += min(cost, plausible)
 	s.usual = max(min(cost, plausible), s.usual-s.usual/8)
-	for _, buffer := range []*[]byte{&s.before, &s.first.state, &s.second.state, &s.first.data, &s.second.data} {
+	for _, buffer := range []*[]byte{&s.before, &s.undone, &s.first.state, &s.second.state, &s.first.data, &s.second.data} {
 		if cap(*buffer) > 64*smallState {
 			*buffer = nil
 		}
@@ -196,7 +201,11 @@ func (e *Engine) handleTwice(id ref, limit int, longest time.Duration) (took, ne
 	ent.rand, ent.sent, e.actions = rand, sent, 0
 	e.handleCopy(entity, id)
 	s.second.rand, ent.rand, ent.sent = ent.rand, s.first.rand, sentAfter
-	if what := s.engine.difference(&s.first, &s.second); what != "" {
+	what := s.engine.difference(&s.first, &s.second)
+	if what == "" && s.journals {
+		what = s.engine.unjournaled(s.before, s.undone)
+	}
+	if what != "" {
 		// A speculative event is undone by this panic, so the verdict waits for the next final one.
 		s.verdict, s.nextPhase = nondeterminism(e.where()+" "+what), 0
 		panic(s.verdict)
@@ -215,9 +224,12 @@ func (e *Engine) handleRecorded(id ref) {
 // handleCopy is the second execution.
 func (e *Engine) handleCopy(entity modelabi.Population, id ref) {
 	s := &e.sampler
-	s.muted, s.got = true, &s.second
+	// Only where an event may be undone does a change outside the journal do harm.
+	s.muted, s.got, s.journals = true, &s.second, e.group.def.Journaled && e.step != none && e.events[id].flags&isInit == 0
 	s.second.reset()
 	defer func() {
+		clear(s.undo)
+		s.undo = s.undo[:0]
 		cause := recover()
 		if _, fatal := cause.(modelabi.Fatal); fatal {
 			panic(cause)
@@ -226,7 +238,12 @@ func (e *Engine) handleCopy(entity modelabi.Population, id ref) {
 		}
 	}()
 	e.dispatch(entity, 0, id)
-	s.second.state = entity.Append(s.second.state, 0)
+	if s.second.state = entity.Append(s.second.state, 0); s.journals {
+		for _, undo := range slices.Backward(s.undo) {
+			undo()
+		}
+		s.undone = entity.Append(s.undone[:0], 0)
+	}
 }
 
 // Decide asks the engine only once, since a trigger remembers that it has applied.
@@ -241,4 +258,17 @@ func (s *sampler) Decide(name string, choices []string, state func() []byte) (ch
 	return choice
 }
 
-func (s *sampler) Speculating() bool { return !s.muted && s.Host.Speculating() }
+func (s *sampler) Speculating() bool {
+	if s.muted {
+		return s.journals
+	}
+	return s.Host.Speculating()
+}
+
+func (s *sampler) OnRollback(undo func()) {
+	if s.muted {
+		s.undo = append(s.undo, undo)
+	} else {
+		s.Host.OnRollback(undo)
+	}
+}

@@ -70,6 +70,15 @@ func TestTheSampleFindsHandlersThatAreNotDeterministic(t *testing.T) {
 	}
 }
 
+func TestTheSampleFindsAChangeThatARollbackWouldMiss(t *testing.T) {
+	m := ticking(2, 1, true, func(e *actor[int]) { *e.State++ })
+	for sync, want := range map[string]string{"optimistic": "changed its state without model.Set", "conservative": ""} {
+		if got := sampled(t, oneGroup("small", sync, 2, 50, ""), m).run(1).failure; !strings.Contains(got, want) || want == "" && got != "" {
+			t.Errorf("%s: got %q, want %q", sync, got, want)
+		}
+	}
+}
+
 // job is an event with a kind among other fields that vary.
 type job struct {
 	Serial uint32
