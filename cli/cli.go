@@ -95,7 +95,7 @@ The exit status is 0 if a command is done, 1 if it failed, and 2 for bad usage o
 	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v
 	root.SetVersionTemplate("{{.Version}}\n")
 	addGroup(root, "Start", a.demoCommand(), a.newCommand(), a.modelsCommand(), a.schemaCommand(), a.fomCommand())
-	addGroup(root, "Run", a.runCommand(), a.resultsCommand(), stopCommand(), removeCommand(), scenariosCommand(), exploreCommand())
+	addGroup(root, "Run", a.runCommand(), a.resultsCommand(), stopCommand(), removeCommand(), scenariosCommand(), exploreCommand(), acceptCommand())
 	addGroup(root, "Watch", append(a.watchCommands(), nodesCommand(), doctorCommand())...)
 	addGroup(root, "Keep a pool",
 		a.nodeCommand(), inviteCommand(), revokeCommand(), appointCommand(), clearCommand(), ruleCommand(), migrateCommand(), drainCommand(), takeoverCommand())

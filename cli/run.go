@@ -55,7 +55,7 @@ Elsewhere, Ctrl-C ends it and leaves nothing behind.`,
 	flags.IntVar(&j.testnet, "testnet", 0, "run on `N` temporary node processes on this machine")
 	flags.StringVar(&j.scenario.Sync, "sync", "", "the `MODE` of every federate: sequential, conservative or optimistic")
 	flags.StringArrayVar(&j.scenario.Set, "set", nil, "override a parameter, as `PARAM=VALUE` or FEDERATE.PARAM=VALUE; repeatable")
-	flags.BoolVar(&j.scenario.Check, "check", false, "run sequentially and fail at the first event that is not deterministic")
+	flags.BoolVar(&j.scenario.Check, "check", false, "run sequentially, handle every event 2 to 65 times, and fail at the first that is not deterministic")
 	flags.BoolVar(&j.scenario.Queue, "queue", false, "wait for a node that meets the requirements, if the pool has none")
 	flags.BoolVar(&j.scenario.Colocate, "colocate", false, "let a federate's replicas share a node, as they do in this process")
 	flags.StringVar(&j.scenario.Clone, "clone", "", "explore every choice of every decision, in the `MODE` entire or incremental; none explores nothing")

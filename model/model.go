@@ -1,13 +1,10 @@
 package model
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"math"
 	"reflect"
-	"runtime"
-	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/codec"
 	"github.com/p2pfed/p2pfed/internal/modelabi"
@@ -22,8 +19,9 @@ type Time interface{ int64 | float64 }
 type Spec[P, S, E any, T Time] struct {
 	// Name is what a scenario file calls the model.
 	Name string
-	// Version keeps nodes with different code for the model out of one run.
-	// Change it when the model's behaviour changes.
+	// Version lets different programs count as one build of the model, and must
+	// change whenever its behaviour does. Without one, a run uses only nodes that
+	// have the very executable that it began with.
 	Version string
 
 	// Defaults holds the default parameters. P is a struct; each exported
@@ -70,9 +68,6 @@ type Spec[P, S, E any, T Time] struct {
 	AgreeRecords func(a, b []byte) bool
 }
 
-// ownModels begins the name of each function in p2pfed's own models.
-const ownModels = "github.com/p2pfed/p2pfed/simulations/"
-
 // Model is a model that a node can run.
 type Model modelabi.Handle
 
@@ -111,14 +106,18 @@ func define[P, S, E any, T Time](spec *Spec[P, S, E, T]) (*modelabi.Definition, 
 		Journaled: spec.Journaled, FOM: spec.FOM, Classes: classes.described,
 	}
 	comparisons(spec, states, events, def)
-	def.Own = strings.HasPrefix(runtime.FuncForPC(reflect.ValueOf(spec.Handle).Pointer()).Name(), ownModels)
-	// Processors round floats differently, so the architecture is part of a build.
-	identity := append([]string{spec.Version, def.Time.String(), states.Signature(), events.Signature()}, classes.identity...)
+	if state := reflect.TypeFor[S](); state.Kind() == reflect.Struct {
+		for field := range state.Fields() {
+			def.Fields = append(def.Fields, field.Name)
+		}
+	}
+	def.Own = modelabi.IsOwn(spec.Handle)
+	identity := append([]string{def.Time.String(), states.Signature(), events.Signature()}, classes.identity...)
 	for _, p := range params {
 		def.Params = append(def.Params, p.Param)
 		identity = append(identity, p.Name)
 	}
-	def.Build = fmt.Sprintf("%s-%.6x", modelabi.Arch, sha256.Sum256([]byte(strings.Join(identity, "\x00"))))
+	def.Identify(spec.Version, identity)
 	def.Configure = func(values modelabi.Values) (modelabi.Config, error) {
 		p := spec.Defaults
 		if err := setParams(reflect.ValueOf(&p).Elem(), params, values); err != nil {

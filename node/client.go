@@ -105,8 +105,12 @@ func (c *Client) Undrain(ctx context.Context, nodes ...string) error {
 
 func nodesQuery(nodes []string) string { return "?" + url.Values{"node": nodes}.Encode() }
 
-// Submit is [Node.Submit].
+// Submit is [Node.Submit]. It refuses a scenario with a model that both this program
+// and the node have built in, unless they have the same build of it.
 func (c *Client) Submit(ctx context.Context, s Scenario) (string, error) {
+	if err := c.checkBuilds(ctx, s); err != nil {
+		return "", err
+	}
 	reply, err := postAPI[apiRun](ctx, c, "runs", s)
 	return reply.Run, err
 }

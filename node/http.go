@@ -73,8 +73,10 @@ type apiBackend interface {
 	Remove(ctx context.Context, run string) error
 	Saves(ctx context.Context) ([]Save, error)
 	RemoveSave(ctx context.Context, federation, label string) error
+	Accept(ctx context.Context, run string) error
 	Takeover(ctx context.Context) error
 	Close() error
+	builds() map[string]string
 	history() *timeline.Timeline
 	droppedLogLines() uint64
 }

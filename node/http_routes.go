@@ -109,6 +109,8 @@ func (s *apiServer) routes() http.Handler {
 			from, err := n.Explore(r.Context(), r.PathValue("run"), t)
 			return apiFrom{from}, err
 		}))
+	mux.Handle("GET /v1/builds", apiRoute(func(*http.Request) (apiBuilds, error) { return apiBuilds{n.builds()}, nil }))
+	mux.Handle("POST /v1/runs/{run}/accept", apiRunRoute(n.Accept))
 	mux.Handle("GET /v1/runs/{run}/wait", apiRunRoute(n.Wait))
 	mux.HandleFunc("GET /v1/runs/{run}/results", s.results)
 	mux.HandleFunc("GET /v1/tap", s.tap)

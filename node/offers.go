@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/match"
 	"github.com/p2pfed/p2pfed/internal/migrate"
+	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
@@ -58,6 +60,22 @@ func (n *Node) tryCondition(state *pool.State, condition string) error {
 	for _, m := range state.Members {
 		if _, err := survey.Facts(m).Test(condition); err != nil && m.Presence == pool.Up {
 			return invalid{fmt.Errorf("the condition %w; change it, or the node's labels", err)}
+		}
+	}
+	return nil
+}
+
+// tryPreferences refuses a preference that would count for nothing because it cannot be evaluated.
+func (n *Node) tryPreferences(p *plan.Plan) error {
+	state := n.view().State
+	survey := n.survey(state)
+	for _, g := range p.Groups {
+		for _, condition := range g.Prefers {
+			if !slices.ContainsFunc(state.Members, func(m *pool.Member) bool { return survey.Facts(m).Meet(condition) }) {
+				if err := n.tryCondition(state, condition); err != nil {
+					return err
+				}
+			}
 		}
 	}
 	return nil

@@ -58,6 +58,9 @@ func (n *Node) Submit(ctx context.Context, s Scenario) (string, error) {
 	if submit.Plan, err = n.parse(ctx, s); err != nil {
 		return "", err
 	}
+	if err := n.tryPreferences(submit.Plan); err != nil {
+		return "", err
+	}
 	if !s.Queue {
 		if err := n.checkFit(submit.Plan); err != nil {
 			return "", err

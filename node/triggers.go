@@ -32,7 +32,7 @@ func (n *Node) Explore(ctx context.Context, run string, t Trigger) (from json.Nu
 	if err != nil {
 		return "", err
 	}
-	if err := errors.Join(t.check(), r.RefuseTrigger(t.Decision)); err != nil {
+	if err := errors.Join(t.check(), n.checkFields(r.Plan, t.When), r.RefuseTrigger(t.Decision)); err != nil {
 		return "", invalid{fmt.Errorf("cannot explore %.120q: %w", t.Decision, err)}
 	}
 	c := &pool.Trigger{
@@ -47,6 +47,24 @@ func (n *Node) Explore(ctx context.Context, run string, t Trigger) (from json.Nu
 	}
 	added := r.Plan.Decisions[c.Known:]
 	return timeIn(r.Plan, added[slices.IndexFunc(added, func(d plan.Decision) bool { return d.Name == t.Decision })].From), nil
+}
+
+// checkFields keeps a misspelt field from failing a run that is under way. It knows only the states of this node's own models.
+func (n *Node) checkFields(p *plan.Plan, condition string) error {
+	var known []string
+	for _, i := range p.Implementations() {
+		def := n.models[i.Model]
+		if i.Code != "" || def == nil || def.Fields == nil || !p.Takes(i, def.Build) {
+			return nil
+		}
+		known = append(known, def.Fields...)
+	}
+	for _, field := range match.FieldsOf(condition) {
+		if !slices.Contains(known, field) {
+			return fmt.Errorf("no state of its models has the field %.80q; they have %.400s", field, strings.Join(slices.Compact(slices.Sorted(slices.Values(known))), ", "))
+		}
+	}
+	return nil
 }
 
 func (t Trigger) check() error {

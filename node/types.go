@@ -41,8 +41,8 @@ type Scenario struct {
 	Sync string `json:"sync,omitempty"`
 	// Set overrides parameters, each as "PARAM=VALUE" or "FEDERATE.PARAM=VALUE".
 	Set []string `json:"set,omitempty"`
-	// Check runs sequentially, handles each event twice, and fails the run at
-	// the first event whose two outcomes differ.
+	// Check runs sequentially, handles each event at least twice and the first ones
+	// 65 times, and fails the run at the first event whose outcomes differ.
 	Check bool `json:"check,omitempty"`
 	// Files holds its code and resources, by their names in Text; see [ReadScenario].
 	Files map[string][]byte `json:"files,omitempty"`

@@ -33,12 +33,12 @@ func TestMain(m *testing.M) {
 				def.Build = processor + "-" + modelabi.Portable(def.Build)
 			}
 		}
-		cli.Main(keepsake)
+		cli.Main(keepsake, port)
 	}
 	m.Run()
 }
 
-func allModels() []*model.Model { return append(simulations.All(), keepsake) }
+func allModels() []*model.Model { return append(simulations.All(), keepsake, port) }
 
 func catalog() modelabi.Catalog {
 	models, err := modelabi.NewCatalog(allModels()...)

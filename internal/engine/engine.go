@@ -131,7 +131,7 @@ func New(cfg Config) (*Engine, error) {
 }
 
 func (e *Engine) populate(g *group, def *modelabi.Definition) error {
-	if def == nil || def.Build != g.Build {
+	if def == nil || !e.plan.Takes(g.Implementation, def.Build) {
 		return fmt.Errorf("this node lacks build %s", g.Build)
 	}
 	g.def = def

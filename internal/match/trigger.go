@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common/ast"
 
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
@@ -15,6 +16,24 @@ var triggers = newLanguage("time, federate, entity and state, such as time >= 80
 func CheckTrigger(condition string) error {
 	_, err := triggers.compile(condition)
 	return err
+}
+
+// FieldsOf lists the fields of the state that a trigger's condition reads.
+func FieldsOf(condition string) (fields []string) {
+	env, err := triggers.environment()
+	if err != nil {
+		return nil
+	}
+	parsed, issues := env.Parse(condition)
+	if issues.Err() != nil {
+		return nil
+	}
+	ast.PreOrderVisit(parsed.NativeRep().Expr(), ast.NewExprVisitor(func(e ast.Expr) {
+		if e.Kind() == ast.SelectKind && !e.AsSelect().IsTestOnly() && e.AsSelect().Operand().AsIdent() == "state" {
+			fields = append(fields, e.AsSelect().FieldName())
+		}
+	}))
+	return fields
 }
 
 // Meeting is an entity at a decision point, as a trigger sees it.

@@ -108,10 +108,8 @@ func (s *Survey) Misfit(m *pool.Member, run *pool.Run, federate int) string {
 // Unsuited is the part of Misfit that waiting does not mend.
 func (s *Survey) Unsuited(m *pool.Member, run *pool.Run, federate int) string {
 	p := run.Plan
-	for _, g := range p.SeenBy(federate).Groups {
-		if g.Code == "" && p.Native == "" && m.Models[g.Model] != g.Build {
-			return fmt.Sprintf("lacks this build of the model %q", g.Model)
-		}
+	if reason := lackedModel(m, run, federate); reason != "" {
+		return reason
 	}
 	switch {
 	case p.Native != "" && p.Native != m.OS+"/"+m.Arch:
@@ -122,7 +120,9 @@ func (s *Survey) Unsuited(m *pool.Member, run *pool.Run, federate int) string {
 	var missed []string
 	for _, g := range p.GroupsOf(federate) {
 		for _, condition := range g.Requires {
-			if !s.Facts(m).Meet(condition) {
+			if holds, err := s.Facts(m).Test(condition); err != nil {
+				missed = append(missed, "is left out, since "+err.Error())
+			} else if !holds {
 				missed = append(missed, "misses "+condition)
 			}
 		}

@@ -3,7 +3,6 @@ package modelabi
 import (
 	"errors"
 	"fmt"
-	"strings"
 )
 
 // Catalog holds the models that a program was built with, by name.
@@ -39,7 +38,3 @@ func (c Catalog) Builds() map[string]string {
 	}
 	return builds
 }
-
-// Portable is a Build without its architecture. A guest's model has the same one
-// as WebAssembly and as a native program.
-func Portable(build string) string { return build[strings.LastIndexByte(build, '-')+1:] }

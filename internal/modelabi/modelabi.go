@@ -27,6 +27,10 @@ type Definition struct {
 	Params []Param
 	// Own is set for one of p2pfed's own models, and not for a user's.
 	Own bool
+	// unversioned is the types' part of the Build that it would have without a Version.
+	unversioned string
+	// Fields names those of the state, if that is a struct.
+	Fields []string
 	// Event and State identify the model's types.
 	Event, State string
 	// Show and ShowState return an event and a state as JSON, or nil if they cannot.

@@ -63,6 +63,8 @@ type Plan struct {
 	// Native is the system and architecture of its native program, if it has one.
 	Native string `json:"native,omitempty"`
 	Guests Caps   `json:"guests,omitzero"`
+	// Accepted lists, by built-in model, the further builds that the run's user has vouched for.
+	Accepted map[string][]string `json:"accepted,omitempty"`
 	// Unbalanced leaves its federates where they are, however slow.
 	Unbalanced bool `json:"unbalanced,omitempty"`
 

@@ -38,6 +38,7 @@ type Command struct {
 	Rule    *Rule    `json:"rule,omitempty"`
 	Drain   *Drain   `json:"drain,omitempty"`
 
+	Accept       *Accept       `json:"accept,omitempty"`
 	Trigger      *Trigger      `json:"trigger,omitempty"`
 	StopScenario *StopScenario `json:"stop_scenario,omitempty"`
 
@@ -218,6 +219,8 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 		err = next.rule(*c.Rule)
 	case c.Drain:
 		err = next.drain(*c.Drain, c.By)
+	case c.Accept:
+		err = next.accept(c.Accept)
 	case c.Trigger:
 		err = next.trigger(c.Trigger, c.At)
 	case c.StopScenario:

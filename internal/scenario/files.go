@@ -30,7 +30,7 @@ type Attached struct {
 // Need is a file, a package or a model that a scenario names, and where.
 type Need struct{ Name, At string }
 
-// Wants is what a scenario names outside itself. Its code and resources must be attached.
+// Wants is what a scenario names outside itself. Its code and resources must be attached, and its Models built in.
 type Wants struct {
 	Code, Resources, Models []Need
 	Native                  bool
@@ -60,7 +60,9 @@ func Needs(file string, text []byte) (w Wants) {
 			for _, item := range f.value.items {
 				for _, part := range append([]*value{item}, item.field("replicas").items...) {
 					note(&w.Code, part.field("code"))
-					note(&w.Models, part.field("model"))
+					if item.field("code").text == "" && part.field("code").text == "" {
+						note(&w.Models, part.field("model"))
+					}
 				}
 			}
 		}

@@ -1,0 +1,33 @@
+package plan
+
+import (
+	"maps"
+	"slices"
+)
+
+// maxAccepted is the number of further builds of a model that a run remembers.
+const maxAccepted = 16
+
+// Takes reports whether a build of a model may run an implementation.
+func (p *Plan) Takes(i Implementation, build string) bool {
+	return build == i.Build || i.Code == "" && slices.Contains(p.Accepted[i.Model], build)
+}
+
+// BuiltIn lists what the run needs of its nodes' own programs.
+func (p *Plan) BuiltIn() []Implementation {
+	return slices.DeleteFunc(p.Implementations(), func(i Implementation) bool { return i.Code != "" || p.Native != "" })
+}
+
+// Accepting returns a plan that also takes some builds, by model. It forgets the oldest beyond maxAccepted.
+func (p *Plan) Accepting(builds map[string]string) *Plan {
+	next := *p
+	next.Accepted = map[string][]string{}
+	maps.Copy(next.Accepted, p.Accepted)
+	for _, i := range p.BuiltIn() {
+		if build := builds[i.Model]; build != "" && !next.Takes(i, build) {
+			known := next.Accepted[i.Model]
+			next.Accepted[i.Model] = append(slices.Clone(known[max(0, len(known)+1-maxAccepted):]), build)
+		}
+	}
+	return &next
+}
