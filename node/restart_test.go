@@ -28,12 +28,17 @@ func restart(t *testing.T, n *Node) *Node {
 	return mustStart(t, Config{Dir: n.cfg.Dir})
 }
 
+func backUp(t *testing.T, stopped *Node) (dir string) {
+	dir = t.TempDir()
+	noError(t, os.CopyFS(dir, os.DirFS(stopped.cfg.Dir)))
+	return dir
+}
+
 func TestANodeCatchesUpFromAnOldCopyOfItsFolder(t *testing.T) {
 	t.Parallel()
 	nodes := startPool(t, 3, loopbackTCP)
 	nodes[2].crash()
-	backup := t.TempDir()
-	noError(t, os.CopyFS(backup, os.DirFS(nodes[2].cfg.Dir)))
+	backup := backUp(t, nodes[2])
 	nodes[2] = restart(t, nodes[2])
 	awaitView(t, nodes[2], func(v *core.View) bool { return v.Serving })
 	want := runOn(t, nodes[2])
@@ -75,4 +80,19 @@ func TestANodeThatHasLeftMakesAMajorityAgain(t *testing.T) {
 	back := restart(t, nodes[0])
 	awaitView(t, back, func(v *core.View) bool { return v.Serving })
 	runOn(t, back)
+}
+
+func TestAFoundersFirstBackupCatchesUpWithAnInvitation(t *testing.T) {
+	t.Parallel()
+	founder := mustStart(t, Config{})
+	founder.crash()
+	backup := backUp(t, founder)
+	founder = restart(t, founder)
+	awaitView(t, founder, func(v *core.View) bool { return v.Serving })
+	other := mustStart(t, Config{Join: invitationTo(t, founder)})
+	invitation := invitationTo(t, other)
+	noError(t, founder.Close())
+
+	back := mustStart(t, Config{Dir: backup, Join: invitation})
+	awaitMember(t, other, func(m NodeStatus) bool { return m.ID == back.Info().ID && m.State == Up && m.Role == Administrator })
 }

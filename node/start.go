@@ -144,6 +144,10 @@ func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation) (fre
 		switch {
 		case err == nil:
 			f.Roster = *roster
+			if m := roster.ByPeer(self); m.ID == f.ID && pool.Supersedes(m.Boot, f.Boot) {
+				// The copy may know none of today's members, and would refuse their word.
+				return false, &core.OldCopyError{Boot: m.Boot, Roster: *roster}
+			}
 		case errors.Is(err, pool.ErrNameTaken):
 			return false, invalid{err}
 		case f.ID == 0 || errors.Is(err, discovery.ErrRefused):

@@ -25,6 +25,7 @@
 // must see each update once. A fourth has replicas, of which some err, lie or
 // fall silent; the checks of the first kind hold for the honest ones. A fifth
 // clones, and each of its scenarios must be that of a sequential run with its choices fixed.
+// A sixth stops the nodes one by one, and brings some back from old copies of their folders.
 //
 // It leaves out what only real processes show: libp2p, Badger, the HTTP port,
 // adverts, and data races. Package testnet/faults covers those.
