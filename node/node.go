@@ -89,6 +89,7 @@ func startOnce(ctx context.Context, cfg Config) (*Node, error) {
 	n := &Node{cfg: cfg, done: make(chan struct{})}
 	n.ctx, n.cancel = context.WithCancelCause(context.Background())
 	n.publish(&core.View{State: &pool.State{}, Roster: &pool.Roster{}})
+	n.queueLog()
 	if err := n.start(ctx); err != nil {
 		n.cancel(err)
 		_ = n.shutDown() // the first error is the one that helps

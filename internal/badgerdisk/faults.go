@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"runtime/debug"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -35,6 +36,9 @@ func guarded(f func() error) (err error) {
 func faultError(verb, dir string, err error) error {
 	if fault := durable.Fault(err); fault != nil {
 		return fmt.Errorf("cannot %s %s: %w, then start the node again; nothing has been deleted", verb, dir, fault)
+	}
+	if strings.Contains(err.Error(), "Another process is using") { // a database that has failed is never closed
+		return fmt.Errorf("cannot %s %s: it is in use; end the program that has it open, which may be this one if its node has had a fault", verb, dir)
 	}
 	return fmt.Errorf("cannot %s %s: %w; nothing has been deleted. Start the node again; if this comes back, move the node's folder away and join with a new one",
 		verb, dir, err)
