@@ -43,7 +43,14 @@ func (f *Federate) requestAdvance(how Request, to Time) error {
 	} else if r.Target < c.Now {
 		return ErrLogicalTimeAlreadyPassed.because("the federate asks for %v, and is at %v", to, f.time(c.Now))
 	}
-	if c.Regulating {
+	if len(f.history) > 0 {
+		f.postpone(unmarked{Time: c.Now})
+	} else if f.canReplay() {
+		f.markStep(c.Now)
+	}
+	if f.marking.differs != nil {
+		return f.marking.differs
+	} else if c.Regulating {
 		c.Floor = f.earliest()
 	}
 	c.Request, f.timing.fairUpTo = r, f.queues.Serial

@@ -200,5 +200,6 @@ func (f *Federate) keepTime() {
 		}
 		f.commit()
 	}
+	f.checkReplay(f.sends.Reach(f.sendingTime()))
 	f.readyToSave()
 }

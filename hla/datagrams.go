@@ -61,9 +61,9 @@ type route struct {
 	topic string
 }
 
-// numbered reports whether topics could ever serve a peer.
+// numbered reports whether topics could ever serve a peer. What either end may replay takes the channel.
 func (f *Federate) numbered(p *peer) bool {
-	return f.host.Topics != nil && p.channel.Host != f.host.Self && p.channel.Patience == 0 && p.channel.Moves == 0
+	return f.host.Topics != nil && !f.canReplay() && p.channel.Host != f.host.Self && p.channel.Patience == 0 && p.channel.Moves == 0
 }
 
 // plan chooses how a message gets to a peer. Scatter then sends it.

@@ -104,11 +104,14 @@ func (f *Federate) catchUpOnDeed(o *object) {
 }
 
 func (f *Federate) ownershipNotice(n *execution.Notice) {
+	if n.Kind == execution.Owned {
+		f.excuseTransfer(n)
+	}
 	o := f.objects.All[n.Object]
 	if o == nil {
 		// A call that crossed the object's deletion has drawn up its deed anew.
-		if deed := f.x.Deed(n.Object); deed != nil && f.objects.buried[n.Object] && (n.To != nil || n.By == f.self.Handle) &&
-			!slices.ContainsFunc(f.outbox.Doomed, func(d doomed) bool { return d.Object.Handle == n.Object }) {
+		concerned := n.To != nil || n.By == f.self.Handle || f.x.Deleter(n.Object) == f.self.Handle
+		if deed := f.x.Deed(n.Object); deed != nil && concerned && f.objects.buried(n.Object) && !f.doomed(n.Object) {
 			f.forget(&object{Handle: n.Object, Name: deed.Name})
 		}
 		return

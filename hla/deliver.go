@@ -8,7 +8,9 @@ import (
 
 // next returns the next callback, or nil if there is none yet.
 func (f *Federate) next() Event {
-	if f.pause.kind != none {
+	if f.marking.differs != nil {
+		return nil
+	} else if f.pause.kind != none {
 		return f.unpause()
 	}
 	for {
@@ -125,6 +127,9 @@ func (f *Federate) open(l *letter, order fom.Order) Event {
 	o := f.objects.All[l.object]
 	if l.kind == isRemoval {
 		if f.objects.bury(l.object); o != nil {
+			if len(o.Owned) > 0 { // a replay may get the removal earlier than before
+				f.sends.Excuse(uint64(o.Handle))
+			}
 			f.drop(o)
 		}
 	}

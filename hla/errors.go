@@ -108,6 +108,8 @@ const (
 	ErrSynchronizationSetMemberNotJoined  Exception = "SynchronizationSetMemberNotJoined"
 	ErrFederationNotSaved                 Exception = "FederationNotSaved"
 	ErrFederationNotRestored              Exception = "FederationNotRestored"
+	// ErrReplayDiffers ends a resumed federate that does not send what it had sent before.
+	ErrReplayDiffers Exception = "ReplayDiffers"
 	// ErrSpeculating refuses what a rollback could not undo.
 	ErrSpeculating Exception = "Speculating"
 )

@@ -36,14 +36,20 @@ type face struct {
 	faceState
 	// asked is set once the others have been asked for their horizon.
 	asked, draining bool
-	stride          vtime.Time
-	unsaved         int
-	marks           channel.Marks // of the last capture
+	// resupplied is set once all have answered that, and so have sent their logs again.
+	resupplied bool
+	// lossUnsaved asks for a checkpoint, since a lost sender's inputs have no other copy.
+	lossUnsaved bool
+	stride      vtime.Time
+	unsaved     int
+	marks       channel.Marks // of the last capture
 }
 
 // faceState is what a checkpoint keeps besides the LRC.
 type faceState struct {
 	Inputs uint64
+	// Loss is the index of the last loss of a sender that it has outlived with all its inputs.
+	Loss uint64 `json:",omitempty"`
 }
 
 func newFace(cfg visit.FaceConfig) visit.Face {
@@ -79,7 +85,7 @@ func (c *face) Poll(gvt vtime.Key, tick int64) (s visit.FaceStatus, inputs []exc
 	inputs = c.takeInputs()
 	c.achievePoints()
 	c.flush()
-	s.Joined, s.Bound, s.Unsaved = true, c.clock.Seen, c.mesh.Owes() || c.unsaved > maxUnsaved
+	s.Joined, s.Bound, s.Unsaved = true, c.clock.Seen, c.mesh.Owes() || c.lossUnsaved || c.unsaved > maxUnsaved
 	c.stalls.behind = 0
 	if i := slices.IndexFunc(c.linked, func(p *peer) bool { return p.channel.Congested() }); i >= 0 {
 		s.Congested, c.stalls.behind = true, c.linked[i].Handle
@@ -115,7 +121,7 @@ func (c *face) begin() (waiting string) {
 			c.end(fmt.Errorf("the federation %q is at time %v, and a run starts at 0; have its federates wait for the run with AwaitRun, or name another",
 				c.x.Name, c.time(horizon.Time)))
 		}
-		c.clock.Request, c.timing.asking = request{}, false
+		c.clock.Request, c.timing.asking, c.resupplied = request{}, false, true
 	})
 	return ""
 }
@@ -190,8 +196,8 @@ func (c *face) Capture() []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	own, _ := json.Marshal(c.faceState) // it always encodes
-	s := c.store(own)
-	s.Mesh, c.marks, c.unsaved = c.mesh.Capture(), c.mesh.Marks(), 0
+	s := c.checkpoint(own)
+	c.marks, c.unsaved, c.lossUnsaved = c.mesh.Marks(), 0, false
 	return mustMarshal(s)
 }
 
@@ -199,6 +205,7 @@ func (c *face) Stable() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.mesh.Stable(c.marks)
+	c.announceSettled(c.settledAt)
 }
 
 func (c *face) Close() {

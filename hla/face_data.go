@@ -27,9 +27,7 @@ func (c *face) show(out exchange.Output) {
 	case modelabi.Delete:
 		s.kind = isRemoval
 		c.body = s.append(c.body[:0])
-		for _, p := range c.linked {
-			c.dispatch(s, p, c.item(itemMessage, c.body))
-		}
+		c.dispatchBody(s, c.linked)
 		c.disown(o)
 	case modelabi.HandOver:
 		o.Owned = nil
@@ -49,11 +47,8 @@ func (c *face) showInteraction(s *sending, out exchange.Output) {
 	for h, value := range exchange.EachValue(out.Class, out.Values) {
 		c.body = appendValue(c.body, h, value)
 	}
-	for _, p := range c.linked {
-		if receivedAs(p.catalog, &s.envelope, class, anyInterest) != nil {
-			c.dispatch(s, p, c.item(itemMessage, c.body))
-		}
-	}
+	var space [16]*peer
+	c.dispatchBody(s, c.subscribers(space[:0], s, class))
 }
 
 // own returns an output's object, in the output's region. Its handle is the same
@@ -95,6 +90,7 @@ func (c *face) registrar(out exchange.Output) FederateHandle {
 
 func (c *face) disown(o *object) {
 	c.drop(o)
+	c.sends.Release(uint64(o.Handle))
 	delete(c.regions.All, RegionHandle(o.Handle))
 }
 

@@ -1,6 +1,7 @@
 package hla
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
@@ -40,7 +41,9 @@ type Federate struct {
 	// err is why the federate has ended.
 	err       error
 	resigning bool
-	ticks     int
+	// feeding is set once it has something for a run of models.
+	feeding bool
+	ticks   int
 	// blamed is the Since of the last member that it has asked the log to give up.
 	blamed uint64
 	// early holds what comes before the federate has its state.
@@ -67,6 +70,7 @@ type Federate struct {
 	pause     pause
 	restore   restore
 	recovery  recovery
+	marking   marking
 	evoker    evoker
 	listening listening
 	mom       management
@@ -193,6 +197,7 @@ func (f *Federate) tick() {
 	if f.ticks++; f.mesh != nil {
 		f.mesh.Acknowledge(true)
 		f.acknowledgeNotices()
+		f.reportRemovals()
 		f.followTopics()
 		f.tickDatagrams()
 		f.showProgress()
@@ -216,7 +221,7 @@ func (f *Federate) end(err error) {
 	if f.err != nil {
 		return
 	}
-	f.err = err
+	f.err = cmp.Or(f.marking.differs, err)
 	f.agenda.abandon()
 	f.leaveTopics()
 	f.detach()
@@ -303,7 +308,8 @@ func (f *Federate) serve(service string, when precondition, do func() error) err
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	err := f.admit(when)
-	if err == nil {
+	admitted := err == nil
+	if admitted {
 		err = do()
 	}
 	if f.err == nil {
@@ -313,6 +319,9 @@ func (f *Federate) serve(service string, when precondition, do func() error) err
 		f.host.Push()
 		f.broadcast()
 	}
+	if admitted && f.marking.differs != nil {
+		return f.resignForReplay()
+	}
 	return err
 }
 
@@ -320,6 +329,8 @@ func (f *Federate) admit(when precondition) error {
 	switch {
 	case f.err != nil:
 		return f.err
+	case f.marking.differs != nil:
+		return f.marking.differs
 	case f.resigning:
 		return errResigned
 	case when == anyTime:

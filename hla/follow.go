@@ -34,10 +34,10 @@ func (f *Federate) prepare(in input) {
 func (f *Federate) start(checkpoint []byte) {
 	f.image, f.agenda.read = newImage(f.model), f.self.Read
 	f.mesh = f.newMesh(f.host.Transmit)
-	if checkpoint != nil {
-		if err := f.resume(checkpoint); err != nil {
-			f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
-		}
+	if checkpoint == nil {
+		f.buryEarlierDeletions()
+	} else if err := f.resume(checkpoint); err != nil {
+		f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
 	}
 	if f.face != nil {
 		if err := f.face.start(); err != nil {
@@ -107,6 +107,9 @@ func (f *Federate) update(s *pool.State) {
 			handle = f.self.Handle
 		}
 	}
+	if f.face != nil {
+		f.face.followLoss()
+	}
 	if f.err != nil {
 		return
 	}
@@ -136,6 +139,8 @@ func (f *Federate) notice(n *execution.Notice) {
 		// Those of an earlier incarnation are all read before this one makes a call.
 		if c := f.agenda.proposed(); c != nil {
 			c.refusal = n.Reason
+		} else if n.Kind == execution.PointRegistered && n.Reason == "" {
+			f.registered = append(f.registered, n.Label)
 		}
 	case execution.Resigned:
 		f.peerLeft(n)

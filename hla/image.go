@@ -9,12 +9,13 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/channel"
+	"github.com/p2pfed/p2pfed/internal/replay"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
 // imageFormat is the version of what a checkpoint or a save holds. The names of
 // all fields and event types under stored are part of it.
-const imageFormat = 1
+const imageFormat = 2
 
 // image is the part of an LRC that a checkpoint or a save keeps.
 type image struct {
@@ -27,6 +28,11 @@ type image struct {
 	peers    map[FederateHandle]*peer
 	points   points
 	history  []*snapshot
+	sends    replay.Sender
+	// registered lists the points that an earlier incarnation has registered, and the replay not yet.
+	registered []string
+	// settledAt is the last batch before the latest checkpoint that had no replay left to do.
+	settledAt channel.Tag
 	// spoiled is the earliest stamp that has made the history wrong.
 	spoiled vtime.Time
 }
@@ -41,20 +47,22 @@ func newImage(model *fom.Model) image {
 
 // storedImage points into an image, whose own fields must stay unexported.
 type storedImage struct {
-	Clock    *clock
-	Outbox   *outbox
-	Declared *declarations
-	Regions  *regions
-	Objects  *objects
-	Queues   *queues
-	Peers    *map[FederateHandle]*peer
-	Points   *points
-	History  *[]*snapshot
-	Spoiled  *vtime.Time
+	Clock      *clock
+	Outbox     *outbox
+	Declared   *declarations
+	Regions    *regions
+	Objects    *objects
+	Queues     *queues
+	Peers      *map[FederateHandle]*peer
+	Points     *points
+	History    *[]*snapshot
+	Spoiled    *vtime.Time
+	Sends      *replay.Sender
+	Registered *[]string
 }
 
 func (m *image) stored() storedImage {
-	return storedImage{&m.clock, &m.outbox, &m.declared, &m.regions, &m.objects, &m.queues, &m.peers, &m.points, &m.history, &m.spoiled}
+	return storedImage{&m.clock, &m.outbox, &m.declared, &m.regions, &m.objects, &m.queues, &m.peers, &m.points, &m.history, &m.spoiled, &m.sends, &m.registered}
 }
 
 // stored is a federate's whole checkpoint, or its part of a save.
@@ -62,17 +70,19 @@ type stored struct {
 	Format int
 	User   []byte
 	Image  json.RawMessage
+	// Settled is the image's settledAt, which a checkpoint knows only once it has the image.
+	Settled channel.Tag `json:",omitzero"`
 
 	// Only a checkpoint has these.
-	Regulating bool              `json:",omitempty"`
-	Read       uint64            `json:",omitempty"`
-	Mesh       channel.State     `json:",omitzero"`
-	Inbound    []channel.Inbound `json:",omitempty"`
+	Regulating    bool              `json:",omitempty"`
+	Read, Removed uint64            `json:",omitempty"`
+	Mesh          channel.State     `json:",omitzero"`
+	Inbound       []channel.Inbound `json:",omitempty"`
 }
 
 func (f *Federate) store(user []byte) *stored {
 	f.refreshObjects()
-	return &stored{Format: imageFormat, User: user, Image: mustMarshal(f.stored())}
+	return &stored{Format: imageFormat, User: user, Settled: f.settledAt, Image: mustMarshal(f.stored())}
 }
 
 func mustMarshal[T storedImage | *stored | *frozen](v T) []byte {
@@ -98,7 +108,7 @@ func (f *Federate) load(s *stored, fork channel.Tag) error {
 	if err := json.Unmarshal(s.Image, new(f.stored())); err != nil {
 		return err
 	}
-	f.linked = nil
+	f.linked, f.settledAt = nil, s.Settled
 	f.timing = timing{bound: f.horizon(), fork: &fork}
 	f.queues.recount()
 	f.objects.reindex()

@@ -23,7 +23,7 @@ type message struct {
 	Count  uint64
 	Body   []byte
 	// Following is the items after it in its batch, as far as they are messages
-	// in receive order too. They take its place in turn.
+	// in receive order too, or their marks. They take its place in turn.
 	Following []byte `json:",omitempty"`
 }
 
@@ -49,16 +49,26 @@ func (m *message) advance() bool {
 	if !r.More() {
 		return false
 	}
-	r.Uint()
+	if r.Uint() == itemMarked {
+		r.Bytes()
+		r.Uint()
+	}
 	m.Body, m.Following = r.Bytes(), r.Rest()
 	return true
 }
 
-// takeUnordered reads the items that can be a message's Following.
-func takeUnordered(batch *wire.Reader) []byte {
+// takeUnordered reads the items that can be a message's Following. Fresh judges the mark of one that has a mark.
+func takeUnordered(batch *wire.Reader, fresh func(mark []byte) bool) []byte {
 	all := batch.Rest()
-	for r := *batch; r.More() && r.Uint() == itemMessage && unordered(r.Bytes()); {
-		*batch = r
+	for r := *batch; r.More(); *batch = r {
+		var mark []byte
+		kind, body := r.Uint(), r.Bytes()
+		if kind == itemMarked {
+			mark, kind, body = body, r.Uint(), r.Bytes()
+		}
+		if kind != itemMessage || !unordered(body) || mark != nil && !fresh(mark) {
+			break
+		}
 	}
 	return all[:len(all)-len(batch.Rest())]
 }

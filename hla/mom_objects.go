@@ -42,7 +42,7 @@ func (f *Federate) mirror() {
 }
 
 func (f *Federate) mirrorObject(h ObjectHandle, name string, class *fom.ObjectClass, where area) {
-	if f.objects.All[h] == nil && !f.objects.buried[h] {
+	if f.objects.All[h] == nil && !f.objects.buried(h) {
 		var all attributeSet
 		for _, a := range class.Attributes()[1:] { // nobody has the privilege to delete it
 			all = append(all, a.Handle())

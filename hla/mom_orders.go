@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/replay"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -79,7 +80,8 @@ func (f *Federate) command(s *sending, e envelope, o order, at Time) (*peer, err
 	case a.err != nil:
 		f.refuse(o, a.err, true)
 	case p != nil:
-		p.channel.Append(f.item(itemOrder, body))
+		f.markItem(replay.Orders, 0, body)
+		f.appendMarked(p, f.item(itemOrder, body))
 	default:
 		f.receiveOrder(new(wire.NewReader(body)))
 	}

@@ -9,22 +9,21 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/ddm"
+	"github.com/p2pfed/p2pfed/internal/intervals"
 )
-
-// maxTombstones is how many deleted objects are remembered, so that a replay or
-// a slow co-owner does not bring one back.
-const maxTombstones = 1 << 16
 
 // objects holds every object that the LRC has heard of, discovered or not.
 type objects struct {
 	All map[ObjectHandle]*object
 	// Registered counts the federate's own.
 	Registered uint64
-	Tombstones []ObjectHandle // oldest first
-	Ledger     ledger
+	// Deleted keeps a replay or a slow co-owner from bringing an object back.
+	Deleted intervals.Set `json:"Tombstones"`
+	Ledger  ledger
 
-	byName  map[string]*object
-	buried  map[ObjectHandle]bool
+	byName map[string]*object
+	// removed is where Federate.removed has got to.
+	removed uint64
 	located ddm.Index[*object]
 	// dirty are to be refreshed.
 	dirty    []*object
@@ -110,21 +109,10 @@ func (t *objects) reindex() {
 	for _, o := range t.sorted() {
 		t.add(o)
 	}
-	for _, h := range t.Tombstones {
-		t.buried = with(t.buried, h, true)
-	}
 }
 
-func (t *objects) bury(h ObjectHandle) {
-	if t.buried[h] {
-		return
-	}
-	t.buried, t.Tombstones = with(t.buried, h, true), append(t.Tombstones, h)
-	if len(t.Tombstones) > maxTombstones {
-		delete(t.buried, t.Tombstones[0])
-		t.Tombstones = t.Tombstones[1:]
-	}
-}
+func (t *objects) bury(h ObjectHandle)        { t.Deleted.Add(uint64(h)) }
+func (t *objects) buried(h ObjectHandle) bool { return t.Deleted.Has(uint64(h)) }
 
 // drop takes an object out of the table and out of all that refers to it.
 func (f *Federate) drop(o *object) {

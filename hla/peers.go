@@ -8,6 +8,8 @@ import (
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/channel"
 	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/replay"
+	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
@@ -26,6 +28,13 @@ const (
 	itemConfirmation
 	itemManagement
 	itemOrder
+	// The rest serve package replay. itemMarked is the mark of the next item, and itemMark one by itself.
+	itemMarked
+	itemMark
+	itemNothing
+	itemMarks
+	itemSettled
+	itemDiffers
 )
 
 // peer is what an LRC knows of another member.
@@ -38,8 +47,17 @@ type peer struct {
 	Transports map[fom.InteractionClassHandle]fom.TransportationHandle `json:",omitempty"`
 	// Replayed is set once the peer has restarted. All that it sends below that has come already.
 	Replayed *vtime.Key `json:",omitempty"`
+	// Voided is set if this federate was constrained then.
+	Voided bool `json:",omitempty"`
+	// Marks are the peer's. Awaited is the Since of this federate's restart, until the peer has handed over those that it holds.
+	Marks   replay.Receiver `json:",omitzero"`
+	Awaited uint64          `json:",omitempty"`
+	// Differs is set once its replay has contradicted a mark. Nothing more of it is delivered.
+	Differs bool `json:",omitempty"`
 	// Heard is set once a message in time stamp order has come from it.
 	Heard bool `json:",omitempty"`
+
+	markedInStep, markedSinceSettling bool
 
 	outflow outflow
 	inflow  inflow
@@ -85,6 +103,7 @@ func (f *Federate) linkPeers() {
 			p.Replayed = nil
 		}
 	}
+	f.releaseWithheld()
 	if f.timing.fork != nil {
 		f.timing.fork, f.objects.allDirty, f.declared.changed, f.listening.stale = nil, true, true, true
 	}
@@ -93,7 +112,9 @@ func (f *Federate) linkPeers() {
 
 func (f *Federate) greet(p *peer) {
 	if fork := f.timing.fork; fork != nil {
+		p.channel.Append(f.item(itemSettled, f.settledAt.Append(nil)))
 		p.channel.Append(f.item(itemFork, fork.Append(nil)))
+		p.Awaited = f.self.Since
 	}
 	for _, key := range slices.Sorted(maps.Keys(f.declared.cells)) {
 		p.channel.Append(f.item(itemInterest, []byte(key)))
@@ -118,10 +139,27 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 		}
 		r := wire.NewReader(body)
 		switch kind {
+		case itemMarked, itemMark:
+			if repeat := f.takeMark(p, b.Tag, &r); repeat && kind == itemMarked {
+				if batch.Uint() != itemNothing {
+					f.trace(trace.ReplayDropped)
+				}
+				batch.Bytes()
+			}
+		case itemNothing:
+		case itemMarks:
+			f.receiveMarks(p, &r)
+		case itemSettled:
+			p.Marks.Forget(channel.ReadTag(&r))
+		case itemDiffers:
+			m := replay.ReadMark(&r)
+			f.checkReplay(&replay.Difference{Stream: m.Stream, Time: m.Time})
 		case itemMessage:
 			m := &message{From: from.Handle, Sender: from.Name, Batch: b.Tag, Body: body}
 			if unordered(body) {
-				m.Following = takeUnordered(&batch)
+				m.Following = takeUnordered(&batch, func(mark []byte) bool { return !f.takeMark(p, b.Tag, new(wire.NewReader(mark))) })
+			} else if f.cameWhileConstrained(p, body) {
+				continue
 			}
 			if err := f.receiveMessage(p, m); err != nil {
 				return err
@@ -155,7 +193,7 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 			class := fom.InteractionClassHandle(r.Word())
 			p.Transports = with(p.Transports, class, fom.TransportationHandle(r.Uint32()))
 		case itemFork:
-			f.forked(p, from, channel.ReadTag(&r))
+			f.forked(p, from, b.Tag.Since, channel.ReadTag(&r))
 		default:
 			return fmt.Errorf("item of unknown kind %d", kind)
 		}
@@ -166,35 +204,21 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 	return nil
 }
 
-// forked follows a peer that has gone back to the state that it had after a
-// batch. It declares and shares all anew, and sends again what it sent since.
-func (f *Federate) forked(p *peer, id execution.Identity, after channel.Tag) {
-	f.dropShares(p.Handle)
-	p.Transports = nil
-	floor := f.timing.bound
-	if p.Replayed != nil {
-		floor = vtime.Max(floor, *p.Replayed)
-	}
-	if id.Regulating {
-		p.Replayed = &floor
-	}
-	for _, key := range slices.Sorted(maps.Keys(p.Interests)) {
-		p.endInterest(key, 0)
-	}
-	f.void(func(m *message) bool {
-		return m.From == p.Handle && m.Batch.After(after) && !m.key().Less(floor) && f.repeatable(m)
-	})
-}
-
 // peerLeft does at this LRC what a resign action calls for.
 func (f *Federate) peerLeft(n *execution.Notice) {
+	lost := n.Reason
+	// One that has not answered this federate's restart has not sent its log again.
+	if p := f.peers[n.By]; lost != "" && (f.timing.fork != nil || p != nil && p.Awaited != 0) && f.recovery.resumed {
+		lost += ", and with it what it had sent since this federate's checkpoint"
+		f.marking.lostSender = n.Label
+	}
 	if p := f.peers[n.By]; p != nil {
 		f.releaseHeld(p)
 		delete(f.peers, n.By)
 		f.linked = slices.DeleteFunc(f.linked, func(p *peer) bool { return p.Handle == n.By })
 		f.objects.allDirty, f.declared.changed = true, true
 	}
-	f.queues.callback(MemberResigned{Federate: n.By, Name: n.Label, Lost: n.Reason})
+	f.queues.callback(MemberResigned{Federate: n.By, Name: n.Label, Lost: lost})
 	last := f.queues.lastFrom(n.By)
 	for _, o := range f.objects.sorted() {
 		switch {

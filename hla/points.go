@@ -54,16 +54,34 @@ func (f *Federate) registerPoint(ctx context.Context, label string, tag []byte, 
 	} else if slices.Contains(set, 0) || len(set) > execution.MaxMembers {
 		return ErrInvalidFederateHandle.because("a set has up to %d handles, and 0 is none", execution.MaxMembers)
 	}
+	if f.repeatsPoint(label) {
+		return nil
+	} else if len(f.points[label]) > 0 { // even if, in a replay, the log has closed it since
+		return errOpenAlready(label)
+	}
 	switch o := f.ask(ctx, execution.Call{Op: execution.RegisterPoint, Label: label, Tag: slices.Clone(tag), Handles: slices.Clone(set)}); o.refusal {
 	case "":
 		return o.err
 	case execution.LabelNotUnique:
-		return ErrSynchronizationPointLabelNotUnique.because("%q is open already", label)
+		return errOpenAlready(label)
 	case execution.MemberNotJoined:
 		return ErrSynchronizationSetMemberNotJoined.because("a federate of the set is not joined")
 	default:
 		return ErrRTIinternalError.because("the federation has too many open synchronization points; achieve some")
 	}
+}
+
+func errOpenAlready(label string) error {
+	return ErrSynchronizationPointLabelNotUnique.because("%q is open already", label)
+}
+
+// repeatsPoint reports whether an earlier incarnation has made this registration already.
+func (f *Federate) repeatsPoint(label string) bool {
+	i := slices.Index(f.registered, label)
+	if i >= 0 {
+		f.registered = slices.Delete(f.registered, i, i+1)
+	}
+	return i >= 0
 }
 
 // AchievePoint is Synchronization Point Achieved. Whatever the federate has sent
@@ -94,10 +112,8 @@ func (f *Federate) Synchronize(ctx context.Context, label string) error {
 		if f.evoker.busy {
 			return errEvoking
 		}
-		if len(f.points[label]) == 0 {
-			if err := f.registerPoint(ctx, label, nil, nil); err != nil && !errors.Is(err, ErrSynchronizationPointLabelNotUnique) {
-				return err
-			}
+		if err := f.registerPoint(ctx, label, nil, nil); err != nil && !errors.Is(err, ErrSynchronizationPointLabelNotUnique) {
+			return err
 		}
 		if err := f.evoke(ctx, func() bool { return f.points.announced(label) && f.pause.kind == none }); err != nil {
 			return err

@@ -15,7 +15,7 @@ var errNotRegulating = ErrTimeRegulationIsNotEnabled.because("enable regulation 
 // policy is what the agreed log should say of the federate.
 func (f *Federate) policy() execution.Policy {
 	c := &f.clock
-	p := execution.Policy{Regulating: c.Regulating || c.Request.Kind == regulate, Constrained: c.Constrained || c.Constraining}
+	p := execution.Policy{Regulating: c.Regulating || c.Request.Kind == regulate, Constrained: c.Constrained || c.Constraining, Feeds: f.self.Feeds || f.feeding}
 	// A restart would regulate again, and the others must wait for what it sends anew.
 	p.Regulating = p.Regulating || f.recovery.regulates()
 	if p.Regulating {
@@ -145,6 +145,9 @@ func (f *Federate) DisableConstraint() error {
 		}
 		f.clock.Constrained, f.queues.Ahead = false, nil
 		f.queues.release(vtime.Never)
+		for _, p := range f.linked {
+			p.Marks.DeliverAll()
+		}
 		f.timing.fairUpTo = f.queues.Serial // ahead of a pending grant
 		return nil
 	})

@@ -144,13 +144,19 @@ func (f *Federate) Unpublish(ctx context.Context, class fom.ObjectClassHandle, a
 		if f.acquiring(func(o *object, a fom.AttributeHandle) bool { return o.Known == class && has(set, a) }) {
 			return ErrOwnershipAcquisitionPending.because("it is acquiring such an attribute of %s; cancel that first", c.Name())
 		}
-		d.Published, f.declared.changed = minus(d.Published, set), true
 		var lots []execution.Lot
+		undeeded := 0
 		for _, o := range f.objects.sorted() {
 			if owned := common(o.owned(), set); o.Known == class && len(owned) > 0 {
-				lots = append(lots, f.lot(o, owned))
+				if lots = append(lots, f.lot(o, owned)); f.x.Deed(o.Handle) == nil {
+					undeeded++
+				}
 			}
 		}
+		if err := raise(f.x.RoomForDeeds(undeeded)); err != nil {
+			return err
+		}
+		d.Published, f.declared.changed = minus(d.Published, set), true
 		const lotsPerCall = 256
 		var outcomes []*outcome
 		for part := range slices.Chunk(lots, lotsPerCall) {

@@ -80,7 +80,7 @@ func (f *Federate) checkpointDue() bool {
 
 // resumable reports whether the user could go on from here in a new process.
 func (f *Federate) resumable() bool {
-	return !f.clock.busy() && f.pause.kind == none && len(f.history) == 0 && !f.resigning && !slices.ContainsFunc(f.agenda.calls, func(c *call) bool { return c.done != nil })
+	return !f.clock.busy() && f.pause.kind == none && len(f.history) == 0 && !f.resigning && f.marking.differs == nil && !slices.ContainsFunc(f.agenda.calls, func(c *call) bool { return c.done != nil })
 }
 
 func (f *Federate) checkpointIfDue() error {
@@ -100,8 +100,8 @@ func (f *Federate) capture() error {
 	if r.base == nil {
 		r.read = f.agenda.read
 	}
-	r.base, r.dueAt = f.store(user), f.ticks+actor.Ticks(f.cfg.CheckpointEvery)
-	r.base.Regulating, r.base.Read, r.base.Mesh = f.clock.Regulating, f.agenda.read, f.mesh.Capture()
+	r.base, r.dueAt = f.checkpoint(user), f.ticks+actor.Ticks(f.cfg.CheckpointEvery)
+	r.base.Regulating, r.base.Read, r.base.Removed = f.clock.Regulating, f.agenda.read, f.removed()
 	f.keepCheckpoints()
 	return nil
 }
@@ -133,7 +133,9 @@ func (f *Federate) followShelf() {
 	case run.Federation != r.shelf.place.Federation:
 		r.storing = nil
 	case run.Line != nil && run.Line.Round == r.shelf.round:
-		f.mesh.Stable(r.storing.marks)
+		if f.mesh.Stable(r.storing.marks); r.stable != r.storing.base {
+			f.announceSettled(r.storing.base.Settled)
+		}
 		r.stable, r.read, r.storing = r.storing.base, r.storing.base.Read, nil
 	case !run.Awaits(r.shelf.round):
 		r.storing = nil
@@ -148,6 +150,7 @@ func (f *Federate) resume(data []byte) error {
 	if err := f.load(s, s.Mesh.Last); err != nil {
 		return err
 	}
+	f.sends.Resume()
 	inbound := s.Inbound
 	s.Inbound, f.agenda.read = nil, s.Read
 	f.recovery = recovery{shelf: f.recovery.shelf, base: s, stable: s, read: s.Read, resumed: true}

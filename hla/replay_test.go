@@ -38,7 +38,7 @@ func TestReceiveOrderOnReplay(t *testing.T) {
 	a.ok(a.Checkpoint(x.ctx))
 	b.send(horn, "1", hla.Untimed)
 	a.expect("Received Horn 1")
-	a.send(horn, "twice", hla.Untimed)
+	a.send(horn, "once", hla.Untimed)
 	b.catchUp()
 
 	a.lose(b)
@@ -48,8 +48,10 @@ func TestReceiveOrderOnReplay(t *testing.T) {
 	equal(t, list(a.Resumed(), again.Resumed()), list(false, true))
 	equal(t, again.Self(), a.Self())
 	again.expect("Received Horn 1", "Received Horn 2")
-	again.send(horn, "twice", hla.Untimed)
-	b.expect("Received Horn twice", "Received Horn twice")
+	again.send(horn, "once", hla.Untimed)
+	b.expect("Received Horn once")
+	again.send(horn, "once", hla.Untimed) // which is new, though it is the same
+	b.expect("Received Horn once")
 }
 
 func TestOwnershipDoesNotGoBackOnReplay(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/replay"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -36,20 +37,35 @@ func (f *Federate) RequestUpdate(object ObjectHandle, attributes []fom.Attribute
 // RequestClassUpdate is Request Attribute Value Update for all objects of a class
 // and its subclasses, or, with regions, for those that overlap one.
 func (f *Federate) RequestClassUpdate(class fom.ObjectClassHandle, attributes []fom.AttributeHandle, tag []byte, regions ...RegionHandle) error {
+	return f.RequestAssociationsUpdate(class, tag, Association{attributes, regions})
+}
+
+// RequestAssociationsUpdate is RequestClassUpdate for all of several pairs, or for none.
+func (f *Federate) RequestAssociationsUpdate(class fom.ObjectClassHandle, tag []byte, pairs ...Association) error {
 	return f.serve("RequestAttributeValueUpdate", final, func() error {
-		c, set, err := f.objectClass(class, attributes)
-		if err == nil {
-			err = cmp.Or(f.checkAttributeRegions(c, set, regions), checkTag(tag))
+		c, _, err := f.objectClass(class, nil)
+		if err = cmp.Or(err, f.checkAssociations(class, pairs), checkTag(tag)); err != nil {
+			return err
 		}
-		if err == nil && len(set) > 0 {
-			f.request(updateRequest{class: class, attributes: set, area: f.areaOf(regions, c.Dimensions), tag: tag})
+		for _, pair := range pairs {
+			if set := setOf(pair.Attributes); len(set) > 0 {
+				f.request(updateRequest{class: class, attributes: set, area: f.areaOf(pair.Regions, c.Dimensions), tag: tag})
+			}
 		}
-		return err
+		return nil
 	})
 }
 
 func (f *Federate) request(q updateRequest) {
-	f.tellAll(itemRequest, q.encode())
+	if q.object != 0 {
+		f.markItem(replay.Requests, uint64(q.object), nil)
+	} else {
+		f.markItem(replay.ClassRequests, uint64(q.class), nil)
+	}
+	item := f.item(itemRequest, q.encode())
+	for _, p := range f.linked {
+		f.appendMarked(p, item)
+	}
 	f.provideManaged(q)
 }
 
@@ -57,9 +73,10 @@ func (f *Federate) requestFromOwners(o *object, attributes attributeSet) {
 	if managed(o.Handle) {
 		f.provideManaged(updateRequest{object: o.Handle, attributes: attributes})
 	}
+	f.markItem(replay.AutomaticRequests, uint64(o.Handle), nil)
 	for _, p := range f.linked {
 		if o.Handle == objectOf(p.Handle) || slices.ContainsFunc(o.Shares, func(s share) bool { return s.Owner == p.Handle }) {
-			p.channel.Append(f.item(itemRequest, updateRequest{object: o.Handle, attributes: attributes}.encode()))
+			f.appendMarked(p, f.item(itemRequest, updateRequest{object: o.Handle, attributes: attributes}.encode()))
 		}
 	}
 }

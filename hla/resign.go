@@ -8,6 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/tap"
+	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
 // ResignAction says what is done for a federate that resigns or is lost.
@@ -66,6 +67,9 @@ func (f *Federate) Resign(ctx context.Context, action ResignAction) error {
 			if holder, _ := f.x.Reserved(o.Name); holder == f.self.Handle {
 				names = append(names, o.Name)
 			}
+		}
+		if f.checkReplay(f.sends.Reach(vtime.Never)); f.marking.differs != nil {
+			return f.marking.differs
 		}
 		for _, o := range deleted {
 			f.tapObject(tap.Removal, o, &envelope{}, nil)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/internal/replay"
 	"github.com/p2pfed/p2pfed/internal/tap"
 	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/internal/vtime"
@@ -32,11 +33,19 @@ type sent struct {
 	To    []FederateHandle
 }
 
+func (b *outbox) find(count uint64) (int, bool) {
+	return slices.BinarySearchFunc(b.Sent, count, func(s sent, count uint64) int { return cmp.Compare(s.Count, count) })
+}
+
 // doomed is an object whose deletion may still be retracted.
 type doomed struct {
 	Count  uint64
 	Stamp  vtime.Time
 	Object *object
+}
+
+func (f *Federate) doomed(h ObjectHandle) bool {
+	return slices.ContainsFunc(f.outbox.Doomed, func(d doomed) bool { return d.Object.Handle == h })
 }
 
 // mayRetract reports whether the federate, or a rollback, may yet retract a stamp.
@@ -63,7 +72,7 @@ func (f *Federate) sent(s *sending) Retraction {
 func (f *Federate) Retract(r Retraction) error {
 	return f.serve("Retract", final, func() error {
 		box := &f.outbox
-		i, found := slices.BinarySearchFunc(box.Sent, r.Count, func(s sent, count uint64) int { return cmp.Compare(s.Count, count) })
+		i, found := box.find(r.Count)
 		switch {
 		case !f.clock.Regulating:
 			return errNotRegulating
@@ -72,6 +81,7 @@ func (f *Federate) Retract(r Retraction) error {
 		case !found || box.Sent[i].Stamp <= f.earliest().Time:
 			return ErrMessageCanNoLongerBeRetracted.because("it is retracted already, or its stamp %v is not after the federate's time plus lookahead", r.Time)
 		}
+		f.markItem(replay.Retractions, 0, box.Sent[i].retraction())
 		f.retract(box.Sent[i])
 		box.Sent = slices.Delete(box.Sent, i, i+1)
 		if i := slices.IndexFunc(box.Doomed, func(d doomed) bool { return d.Count == r.Count }); i >= 0 {
@@ -82,20 +92,23 @@ func (f *Federate) Retract(r Retraction) error {
 	})
 }
 
+func (s sent) retraction() []byte {
+	return wire.AppendWord(wire.AppendUint(nil, s.Count), uint64(s.Stamp))
+}
+
 func (f *Federate) retract(s sent) {
 	f.tapRetraction(s)
-	item := f.item(itemRetraction, wire.AppendWord(wire.AppendUint(nil, s.Count), uint64(s.Stamp)))
+	item := f.item(itemRetraction, s.retraction())
 	for _, h := range s.To {
-		if c := f.mesh.Channel(h); c != nil {
-			c.Append(item)
-			c.Cover(s.Stamp)
+		if p := f.peers[h]; p != nil && p.channel != nil {
+			f.appendMarked(p, item)
+			p.channel.Cover(s.Stamp)
 		}
 	}
 }
 
 func (f *Federate) revive(o *object) {
-	delete(f.objects.buried, o.Handle)
-	f.objects.Tombstones = slices.DeleteFunc(f.objects.Tombstones, func(h ObjectHandle) bool { return h == o.Handle })
+	f.objects.Deleted.Remove(uint64(o.Handle))
 	for i := range o.Owned {
 		o.Owned[i].Regions = f.regions.existing(o.Owned[i].Regions)
 	}
@@ -133,23 +146,4 @@ func (f *Federate) retracted(p *peer, count uint64, stamp vtime.Time) {
 	if len(q.Ahead) < ahead || !withdrawn && (!f.clock.Constrained || p.Replayed == nil) {
 		q.callback(RetractionRequested{Retraction{p.Handle, count, f.time(stamp)}})
 	}
-}
-
-// void withdraws what a peer sent after the checkpoint that it has restarted from.
-func (f *Federate) void(orphan func(*message) bool) {
-	if f.annul(orphan) > 0 {
-		f.trace(trace.Voided)
-	}
-}
-
-// repeatable is false for an update that its sender could not make again,
-// because ownership does not go back to a checkpoint.
-func (f *Federate) repeatable(m *message) bool {
-	var e envelope
-	values := e.read(m.Body)
-	deed := f.x.Deed(e.object)
-	if from := f.x.Member(m.From); e.kind != isUpdate || deed == nil || from != nil && from.Run != 0 {
-		return true
-	}
-	return deed.Owner(values.Word()) == m.From
 }

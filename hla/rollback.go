@@ -24,6 +24,8 @@ type snapshot struct {
 	Delivered []*message
 	// Open is set until that advance is granted.
 	Open bool
+	// Unmarked is what it has sent since, until the next snapshot.
+	Unmarked []unmarked `json:",omitempty"`
 }
 
 // These events stay inside the LRC. They ask the evoking goroutine for the user's functions.
@@ -95,6 +97,7 @@ func (f *Federate) spoil(stamp vtime.Time) {
 // commit frees the history that the bound has passed.
 func (f *Federate) commit() {
 	for len(f.history) > 0 && f.history[0].UpTo < f.spoiled && !f.timing.bound.Less(keyAt(f.history[0].UpTo, true)) {
+		f.markFinal(f.history[0])
 		f.history[0], f.history, f.timing.caution = nil, f.history[1:], max(0, f.timing.caution-1)
 	}
 }
@@ -107,6 +110,7 @@ func (f *Federate) rollBack() error {
 			f.queues.pushTimed(m)
 		}
 	}
+	f.marking.clear()
 	for n := len(box.Sent); n > 0 && box.Sent[n-1].Count > s.Count; n-- {
 		f.retract(box.Sent[n-1])
 		box.Sent = box.Sent[:n-1]

@@ -128,7 +128,7 @@ func (f *Federate) receiveShare(p *peer, r *wire.Reader) {
 	}
 	o := f.objects.All[told.Handle]
 	switch {
-	case r.Err() != nil || f.objects.buried[told.Handle]:
+	case r.Err() != nil || f.objects.buried(told.Handle):
 	case o != nil:
 		o.Shares = append(slices.DeleteFunc(o.Shares, func(s share) bool { return s.Owner == p.Handle }), told.Shares...)
 		f.refresh(o)

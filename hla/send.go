@@ -71,12 +71,14 @@ func (f *Federate) lossy(e *envelope) bool { return e.stamping != ordered && !f.
 
 // blocks reports whether a message to a peer must wait.
 func (f *Federate) blocks(s *sending, p *peer) bool {
-	return p.channel.Congested() && !f.lossy(&s.envelope)
+	return p.channel.Congested() && !f.lossy(&s.envelope) || f.mustDeclareFeeding(s, p)
 }
 
 // dispatch sends the message in f.body, which item holds too. Scatter must follow before either changes.
 func (f *Federate) dispatch(s *sending, p *peer, item []byte) {
 	switch {
+	case len(f.history) > 0 && f.withhold(p, s.stamp, item):
+		return
 	case !f.lossy(&s.envelope):
 	case p.channel.Congested() || p.channel.Host == 0:
 		return
@@ -85,7 +87,7 @@ func (f *Federate) dispatch(s *sending, p *peer, item []byte) {
 		return
 	}
 	s.awaited = s.awaited || s.stamping != ordered || !p.channel.Constrained
-	if p.channel.Append(item); s.stamping == ordered {
+	if f.appendMarked(p, item); s.stamping == ordered {
 		p.channel.Cover(s.stamp)
 		if f.mayRetract(s.stamp) && !slices.Contains(s.to, p.Handle) {
 			s.to = append(s.to, p.Handle)
@@ -109,7 +111,7 @@ func (f *Federate) send(ctx context.Context, service string, attempt func(*sendi
 				return err
 			}
 			f.stalls.behind = p.Handle
-			err = f.await(ctx, func() bool { return !p.channel.Congested() || f.peers[p.Handle] != p })
+			err = f.await(ctx, func() bool { return !p.channel.Congested() && (f.self.Feeds || !f.feeding) || f.peers[p.Handle] != p })
 			if f.stalls.behind = 0; err != nil {
 				return err
 			} else if err := f.admit(unpaused); err != nil {
@@ -168,7 +170,15 @@ func (f *Federate) Update(ctx context.Context, object ObjectHandle, values Attri
 
 // updateBundle sends each listener what it wants, encoded once for all who want the same.
 func (f *Federate) updateBundle(s *sending, b *bundle, values Attributes) {
-	s.area = b.Area
+	if s.area = b.Area; f.canReplay() {
+		var digest uint64
+		for _, a := range b.Attributes {
+			if value, ok := values[a]; ok {
+				digest += valueDigest(a, value)
+			}
+		}
+		f.markMessage(s, digest)
+	}
 	var item []byte
 	var encoded attributeSet
 	for _, l := range b.audience {
@@ -246,12 +256,7 @@ func (f *Federate) interact(s *sending, e envelope, class *fom.InteractionClass,
 	}
 	s.object, s.class, s.area = e.object, class.Handle(), e.area
 	var space [16]*peer
-	audience := space[:0]
-	for _, p := range f.linked {
-		if receivedAs(p.catalog, &s.envelope, class, anyInterest) != nil {
-			audience = append(audience, p)
-		}
-	}
+	audience := f.subscribers(space[:0], s, class)
 	f.body = s.append(f.body[:0])
 	for _, p := range class.Parameters() {
 		if value, ok := values[p.Handle()]; ok {
@@ -264,6 +269,16 @@ func (f *Federate) interact(s *sending, e envelope, class *fom.InteractionClass,
 		f.tapInteraction(class, &s.envelope, values)
 	}
 	return behind, nil
+}
+
+// subscribers appends the peers that an interaction is for.
+func (f *Federate) subscribers(audience []*peer, s *sending, class *fom.InteractionClass) []*peer {
+	for _, p := range f.linked {
+		if receivedAs(p.catalog, &s.envelope, class, anyInterest) != nil {
+			audience = append(audience, p)
+		}
+	}
+	return audience
 }
 
 // receivedAs returns the nearest class at which an interaction is subscribed, or nil.
@@ -285,12 +300,17 @@ func (f *Federate) dispatchAll(s *sending, audience []*peer) *peer {
 			return p
 		}
 	}
+	f.dispatchBody(s, audience)
+	return nil
+}
+
+func (f *Federate) dispatchBody(s *sending, audience []*peer) {
+	f.markBody(s)
 	item := f.item(itemMessage, f.body)
 	for _, p := range audience {
 		f.dispatch(s, p, item)
 	}
 	f.scatter()
-	return nil
 }
 
 // Delete is Delete Object Instance. It goes in the order of HLAprivilegeToDeleteObject.

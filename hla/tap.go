@@ -35,7 +35,9 @@ func (f *Federate) record(kind tap.Kind, class string, e *envelope, values []byt
 }
 
 func (f *Federate) tapObject(kind tap.Kind, o *object, e *envelope, values []byte) {
-	if f.tapped() {
+	if kind == tap.Removal && e.kind == isRemoval && f.marking.repeat {
+		return
+	} else if f.tapped() {
 		r := f.record(kind, f.class(o.Class).Name(), e, values)
 		r.Object, r.ObjectName = o.Handle, o.Name
 		f.taps.Copy(&r)
@@ -43,7 +45,7 @@ func (f *Federate) tapObject(kind tap.Kind, o *object, e *envelope, values []byt
 }
 
 func (f *Federate) tapUpdate(o *object, e *envelope, b *bundle, values Attributes) {
-	if !f.tapped() {
+	if !f.tapped() || f.marking.repeat {
 		return
 	}
 	f.body = f.body[:0]
@@ -56,7 +58,7 @@ func (f *Federate) tapUpdate(o *object, e *envelope, b *bundle, values Attribute
 }
 
 func (f *Federate) tapInteraction(class *fom.InteractionClass, e *envelope, values Parameters) {
-	if !f.tapped() {
+	if !f.tapped() || f.marking.repeat {
 		return
 	}
 	f.body = appendValues(f.body[:0], values)
@@ -68,7 +70,7 @@ func (f *Federate) tapInteraction(class *fom.InteractionClass, e *envelope, valu
 }
 
 func (f *Federate) tapRetraction(s sent) {
-	if f.tapped() {
+	if f.tapped() && !f.marking.repeat {
 		r := f.record(tap.Retraction, "", &envelope{stamping: ordered, stamp: s.Stamp, count: s.Count}, nil)
 		f.taps.Copy(&r)
 	}

@@ -77,12 +77,15 @@ type Channel struct {
 	owed *owed
 }
 
-// Append adds an item to the open batch.
-func (c *Channel) Append(item []byte) {
+// Append adds items to the open batch. They arrive together or not at all.
+func (c *Channel) Append(items ...[]byte) {
 	if len(c.open) == 0 {
 		c.mesh.unsent = append(c.mesh.unsent, c)
 	}
-	if c.open = append(c.open, item...); len(c.open) >= batchSize {
+	for _, item := range items {
+		c.open = append(c.open, item...)
+	}
+	if len(c.open) >= batchSize {
 		c.seal()
 	}
 }

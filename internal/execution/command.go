@@ -86,6 +86,7 @@ type Call struct {
 	Action  ResignAction `json:"action,omitempty"`
 	Time    *vtime.Time  `json:"time,omitempty"`
 	Lots    []Lot        `json:"lots,omitempty"`
+	Removed uint64       `json:"removed,omitempty"`
 }
 
 // Op is a service. With none, a call only acknowledges notices.
@@ -93,7 +94,7 @@ type Op string
 
 // The comments name the fields that each uses.
 const (
-	Resign         Op = "resign"           // Action, Names still in use
+	Resign         Op = "resign"           // Action, Names still in use, Label with the reason if it must
 	SetPolicy      Op = "set policy"       // Policy
 	SetAutoResign  Op = "set auto resign"  // Action
 	SetAutoProvide Op = "set auto provide" // Success
@@ -101,6 +102,7 @@ const (
 	AchievePoint   Op = "achieve point"    // Label, Success
 	ReserveNames   Op = "reserve names"    // Names
 	ReleaseNames   Op = "release names"    // Names
+	Removed        Op = "removed"          // Removed
 
 	RequestSave     Op = "request save" // Label, Time
 	ReadyToSave     Op = "ready to save"
@@ -148,6 +150,7 @@ func (r *Registry) edit(ctx Context, x *Execution, f func(*change)) {
 	f(c)
 	c.greet()
 	c.trim()
+	c.trimDeleted()
 }
 
 func fault(name, format string, args ...any) *Fault {
@@ -190,8 +193,10 @@ func (c *change) call(call *Call) {
 	switch call.Op {
 	case "":
 	case Resign:
-		c.releaseNames(m.Handle, call.Names)
-		c.resign(m.Handle, call.Action, "")
+		if call.Label == "" { // otherwise it goes as a lost one does
+			c.releaseNames(m.Handle, call.Names)
+		}
+		c.resign(m.Handle, call.Action, call.Label)
 	case SetPolicy:
 		m.Policy, c.Epoch = call.Policy, c.Index
 		c.advanceSave()
@@ -207,6 +212,8 @@ func (c *change) call(call *Call) {
 		c.reserve(m.Handle, call.Names)
 	case ReleaseNames:
 		c.dropNames(func(r Reservation) bool { return r.Holder == m.Handle && slices.Contains(call.Names, r.Name) })
+	case Removed:
+		m.Removed = max(m.Removed, min(call.Removed, c.Forgotten+uint64(len(c.Deleted))))
 	case RequestSave, ReadyToSave, BeginSave, CompleteSave, AbortSave:
 		reply.Fault = c.save(m, call)
 	case RequestRestore, CompleteRestore, AbortRestore:

@@ -27,8 +27,45 @@ func (c *change) forget(by Handle, lots []Lot) {
 		}
 		return objects[d.Object]
 	})
-	c.Deleted = deleted[max(0, len(deleted)-maxDeleted):]
+	c.Deleted = deleted
 	c.dropNames(func(r Reservation) bool { return r.Holder == 0 && names[r.Name] })
+}
+
+// DeletedAfter returns the Deleted objects after the first n that there have ever been.
+func (x *Execution) DeletedAfter(n uint64) []Object {
+	return x.Deleted[min(max(n, x.Forgotten)-x.Forgotten, uint64(len(x.Deleted))):]
+}
+
+// slowest returns the member that still knows the oldest deleted object, or nil. Faces acquire nothing.
+func (x *Execution) slowest() (found *Member) {
+	for i := range x.Members {
+		if m := &x.Members[i]; m.Run == 0 && (found == nil || m.Removed < found.Removed) {
+			found = m
+		}
+	}
+	return found
+}
+
+func (c *change) trimDeleted() {
+	var kept []Object
+	if m := c.slowest(); m != nil {
+		kept = c.DeletedAfter(m.Removed)
+	}
+	c.Deleted, c.Forgotten = kept, c.Forgotten+uint64(len(c.Deleted)-len(kept))
+}
+
+// RoomForDeeds refuses to negotiate the ownership of n more objects, beyond the
+// limits. A deletion is never refused, since its object has been counted here.
+func (x *Execution) RoomForDeeds(n int) *Fault {
+	switch {
+	case n == 0:
+	case len(x.Deeds)+n > maxDeeds:
+		return fault("RTIinternalError", "ownership has been negotiated for %d live objects, which is the limit; delete some", maxDeeds)
+	case len(x.Deleted) >= maxDeleted:
+		return fault("RTIinternalError", "%q has yet to evoke the removals of %d objects that had several owners, which is the limit; "+
+			"have it advance and evoke, and call again", x.slowest().Name, maxDeleted)
+	}
+	return nil
 }
 
 // tooLate answers an ownership service that has crossed its object's deletion.

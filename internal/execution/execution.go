@@ -31,7 +31,7 @@ const (
 	maxPoints     = 1024
 	maxNames      = 200_000
 	maxDeeds      = 100_000
-	maxDeleted    = 16_384
+	maxDeleted    = 100_000
 	maxSaves      = 256
 	maxJournal    = 1 << 16
 )
@@ -97,8 +97,10 @@ type Shared struct {
 	Points      []Point       `json:"points,omitempty"`
 	Names       []Reservation `json:"names,omitempty"` // by name
 	Deeds       []*Deed       `json:"deeds,omitempty"` // by object
-	// Deleted lists the latest objects that were deleted while others owned a part.
-	Deleted []Object `json:"deleted,omitempty"`
+	// Deleted lists the objects that were deleted while others owned a part, until
+	// no member knows them. Forgotten is the number of those before its first.
+	Deleted   []Object `json:"deleted,omitempty"`
+	Forgotten uint64   `json:"forgotten,omitempty"`
 }
 
 // Member is a joined federate.
@@ -112,7 +114,9 @@ type Member struct {
 	// Calls counts the incarnation's calls, so that each is applied once.
 	Calls uint64 `json:"calls"`
 	// Read counts the notices that it will never need again.
-	Read       uint64       `json:"read"`
+	Read uint64 `json:"read"`
+	// Removed counts the Deleted objects that it will never know again.
+	Removed    uint64       `json:"removed,omitempty"`
 	AutoResign ResignAction `json:"auto_resign"`
 	// Patience is how long it is waited for when lost, if it has a checkpoint on its Shelf.
 	Patience time.Duration `json:"patience,omitempty"`
@@ -126,6 +130,8 @@ type Member struct {
 	Run uint64 `json:"run,omitempty"`
 	// Awaits names the federates that a face is still waiting for.
 	Awaits []string `json:"awaits,omitempty"`
+	// Loss is the latest of a member that Feeds, while a face has been joined.
+	Loss *Loss `json:"loss,omitempty"`
 	// As is its place among the saved members, during a restore.
 	As int `json:"as,omitempty"`
 }
@@ -147,6 +153,8 @@ type Policy struct {
 	Constrained bool `json:"constrained,omitempty"`
 	// Lookahead is the least that it may use without telling the others.
 	Lookahead vtime.Time `json:"lookahead,omitempty"`
+	// Feeds is set before it first sends to a run of models in time stamp order.
+	Feeds bool `json:"feeds,omitempty"`
 }
 
 // ResignAction is a set of the things done for a federate that resigns.

@@ -26,6 +26,25 @@ func (c *change) greet() {
 	}
 }
 
+// Loss is that of a member which has sent to a run, and has not resigned by itself.
+type Loss struct {
+	Index  uint64 `json:"index"`
+	Name   string `json:"name"`
+	Reason string `json:"reason"`
+	// Recoverable is set if it was to resume.
+	Recoverable bool `json:"recoverable,omitempty"`
+}
+
+// tellFacesOfLoss does not use the journal, which a face that restarts does not read again.
+func (c *change) tellFacesOfLoss(lost *Member, reason string) {
+	loss := &Loss{c.Index, lost.Name, reason, lost.Patience > 0}
+	for i := range c.Members {
+		if m := &c.Members[i]; m.Run != 0 && (m.Loss == nil || !m.Loss.Recoverable) {
+			m.Loss = loss
+		}
+	}
+}
+
 // replaces reports whether the Join may take the place of a member of its name.
 func (j *Join) replaces(m *Member) bool {
 	if j.Face != nil || m.Run != 0 {

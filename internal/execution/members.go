@@ -114,6 +114,7 @@ func (c *change) admit(j *Join) *Member {
 	for n := m.Handle; m.Name == "" || c.Named(m.Name) != nil; n++ {
 		m.Name = fmt.Sprintf("HLAfederate%d", n)
 	}
+	m.Removed = c.Forgotten + uint64(len(c.Deleted))
 	if m.Read = c.Trimmed + uint64(len(c.Journal)); m.Patience > 0 {
 		m.Shelf = c.registry.newShelf()
 	}
@@ -154,6 +155,9 @@ func (c *change) expire(e Expire) {
 
 // resign has a reason unless the federate asked for it.
 func (c *change) resign(h Handle, action ResignAction, reason string) {
+	if m := c.Member(h); reason != "" && m.Feeds {
+		c.tellFacesOfLoss(m, reason)
+	}
 	c.announce(Notice{Kind: Resigned, By: h, Label: c.Member(h).Name, Action: action, Reason: reason})
 	c.Members, c.Epoch = slices.DeleteFunc(c.Members, func(m Member) bool { return m.Handle == h }), c.Index
 	c.leavePoints(h)

@@ -166,8 +166,8 @@ func (c *change) own(by Handle, call *Call) (moved []uint64, f *Fault) {
 		}
 		transfers = append(transfers, t)
 	}
-	if len(c.Deeds)+added > maxDeeds {
-		return nil, fault("RTIinternalError", "ownership has been negotiated for %d live objects, which is the limit; delete some", maxDeeds)
+	if f := c.RoomForDeeds(added); f != nil {
+		return nil, f
 	}
 	c.close(transfers...)
 	return moved, nil

@@ -83,6 +83,7 @@ func (c *change) finishRestore() {
 	s := c.Restoring.Save
 	for i := range c.Members {
 		m := &c.Members[i]
+		m.Removed = s.Forgotten
 		if m.Identity, m.Since = s.Members[m.As], c.Index; m.Shelf != 0 {
 			m.Shelf = c.registry.newShelf() // its checkpoint is of a history that is gone
 		}

@@ -119,6 +119,24 @@ func TestEntitiesAnswerAClassicFederate(t *testing.T) {
 	}
 }
 
+func TestARunFailsIfItsSenderDoesNotResume(t *testing.T) {
+	s := startSingle(t)
+	run := s.start("{until: 1e15, federation: {name: f, wait_for: [sender]}, federates: [{model: echo}]}")
+	s.until(func(r node.RunStatus) bool { return strings.Contains(r.Reason, `it waits for federate "sender"`) })
+	fed := must(s.RTI().Join(s.ctx, hla.Config{
+		Federation: "f", Name: "sender", ReturnWithin: time.Millisecond,
+		GetState: func() ([]byte, error) { return nil, nil }, SetState: func([]byte) error { return nil },
+	}))
+	cars := must(hla.ObjectsOf[vehicle](fed, "Vehicle"))
+	check(t, fed.EnableTime(s.ctx, hla.Int(1)))
+	must(fed.Advance(s.ctx, hla.Int(0)))
+	check(t, errors.Join(cars.Update(s.ctx, must(cars.Register()), vehicle{Plate: 1, Heading: "East"}, hla.Int(5)), fed.Checkpoint(s.ctx)))
+	fed.Close()
+	if _, summary := s.end(run); summary.State != node.Failed || !strings.Contains(summary.Reason, `"sender", which sends to the run, was lost`) {
+		t.Errorf("the run gave %+v", summary)
+	}
+}
+
 func TestAFederateJoinsARunThatIsUnderWay(t *testing.T) {
 	s := startSingle(t)
 	run := s.start("{federation: {name: f}, " + endlessTraffic)

@@ -14,7 +14,7 @@ import (
 )
 
 var models = func() modelabi.Catalog {
-	catalog, err := modelabi.NewCatalog(append(simulations.All(), alarms, duet, crossroads)...)
+	catalog, err := modelabi.NewCatalog(append(simulations.All(), alarms, gate, duet, crossroads)...)
 	if err != nil {
 		panic(err)
 	}

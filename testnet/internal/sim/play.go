@@ -20,6 +20,7 @@ var stage = func() *fom.Module {
 <interactions><interactionClass><name>HLAinteractionRoot</name>
   <interactionClass><name>Cue</name><dimensions><dimension>X</dimension></dimensions><order>TimeStamp</order>
     <parameter><name>Line</name><dataType>Word</dataType></parameter></interactionClass>
+  <interactionClass><name>Aside</name><parameter><name>Line</name><dataType>Word</dataType></parameter></interactionClass>
   <interactionClass><name>Cough</name><order>TimeStamp</order></interactionClass>
 </interactionClass></interactions>
 <dimensions><dimension><name>X</name><upperBound>1000</upperBound></dimension></dimensions>

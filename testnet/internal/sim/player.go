@@ -23,12 +23,12 @@ type (
 type player struct {
 	*part
 	*program
-	f      *hla.Federate
-	actors *hla.Objects[words]
-	props  *hla.Objects[prop]
-	cues   *hla.Interactions[words]
-	state  playerState
-	held   bool
+	f           *hla.Federate
+	actors      *hla.Objects[words]
+	props       *hla.Objects[prop]
+	cues, aside *hla.Interactions[words]
+	state       playerState
+	held        bool
 }
 
 type playerState struct {
@@ -39,6 +39,9 @@ type playerState struct {
 	Voice, Ears hla.RegionHandle
 	Spots       []hla.RegionHandle
 	Slip        hla.Retraction
+	// Aside is its last, and Asides the others'.
+	Aside  uint64
+	Asides asides
 }
 
 var background = context.Background()
@@ -71,6 +74,7 @@ func (p *player) main() (err error) {
 	p.actors, _ = hla.ObjectsOf[words](p.f, "Actor")
 	p.props, _ = hla.ObjectsOf[prop](p.f, "Prop")
 	p.cues, _ = hla.InteractionsOf[words](p.f, "Cue")
+	p.aside, _ = hla.InteractionsOf[words](p.f, "Aside")
 	if p.onStage = append(p.onStage, p); !p.ready {
 		if err := p.prepare(); err != nil {
 			return err
@@ -116,6 +120,9 @@ func (p *player) prepare() error {
 		f.SubscribeInteraction(background, p.cues.Class.Handle(), hla.Subscription{Regions: []hla.RegionHandle{s.Ears}}),
 		f.Subscribe(background, p.props.Class.Handle(), p.props.Attributes, hla.Subscription{}),
 		f.SubscribeInteraction(background, coughs.Handle(), hla.Subscription{}), f.AwaitMembers(background, p.troupe.players))
+	if !p.optimistic { // which could neither send nor take them
+		err = errors.Join(err, p.aside.Publish(), p.aside.Subscribe(background, nil))
+	}
 	if p.index == 0 && err == nil {
 		s.Prop, err = p.props.Register()
 	}
@@ -176,7 +183,7 @@ func (p *player) act(now int64) (err error) {
 	if l.word>>40%5 == 0 && err == nil {
 		err = p.reachForProp()
 	}
-	return cmp.Or(err, f.MoveRegion(background, s.Ears, p.reach(now)), f.MoveRegion(background, s.Voice, p.span(int64(l.place), 1)),
+	return cmp.Or(err, p.speakAside(), f.MoveRegion(background, s.Ears, p.reach(now)), f.MoveRegion(background, s.Voice, p.span(int64(l.place), 1)),
 		p.actors.Update(background, s.Actor, words{l.word}, hla.Int(l.due)))
 }
 
@@ -241,7 +248,9 @@ func (p *player) handle(e hla.Event) error {
 	case hla.Reflected:
 		return cmp.Or(p.actors.Class.Decode(e.Values.Map(), &heard), p.listen(&heard, e.Delivery))
 	case hla.Received:
-		if e.Class != p.cues.Class.Handle() {
+		if e.Class == p.aside.Class.Handle() {
+			return p.hearAside(e)
+		} else if e.Class != p.cues.Class.Handle() {
 			return inOrder(p.f, e.Delivery)
 		}
 		return cmp.Or(p.cues.Class.Decode(e.Values.Map(), &heard), p.listen(&heard, e.Delivery))

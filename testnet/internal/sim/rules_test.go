@@ -82,7 +82,23 @@ var cloneRules = []rule{
 		"d.From = max(d.From, min(saved.Cut.Time, run.Plan.Until)+1)", "d.From = 0"},
 }
 
+var classicRules = []rule{
+	{"a receiver drops a replayed message by its mark", "internal/replay/receiver.go",
+		"repeat, differs = !s.Delivered.before(m.Position),", "repeat, differs = false,"},
+	{"a replay must pass through the receivers' marks", "hla/replay.go",
+		"if d == nil || f.marking.differs != nil {", "if true {"},
+	{"an unconstrained federate gets no speculative message", "hla/postponed.go",
+		"if !p.channel.Constrained {", "if false {"},
+}
+
+var sharedRules = []rule{
+	{"a run fails if a sender is lost with its only copy of an input", "hla/face_inputs.go",
+		"case c.returning && !c.resupplied:", "case false:"},
+}
+
 func TestBrokenRulesAreCaught(t *testing.T) {
+	breakEach(t, classicRules, "TestClassicSeeds")
+	breakEach(t, sharedRules, "TestSharedSeeds")
 	breakEach(t, rules, "TestSeeds")
 	breakEach(t, replicaRules, "TestReplicatedSeeds")
 	breakEach(t, cloneRules, "TestClonedSeeds")

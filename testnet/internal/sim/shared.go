@@ -35,12 +35,16 @@ type observer struct {
 // share runs a model in a federation with a classic federate. The faults begin
 // when that has a checkpoint.
 func (w *world) share() {
+	if w.chance(3) {
+		w.feed()
+		return
+	}
 	o := &observer{vehicles: 4 + w.rand.IntN(12), seconds: 6, regulates: w.chance(2), every: pick[time.Duration](w, 1, 10, 600) * time.Second / 10}
 	w.say("%+v", *o)
 	w.submit(w.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
 		"sync: %s, params: {vehicles: %d, districts: 2, blocks: 2, report_every: 1, seed: %d}}]}",
 		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9))))
-	var watching, late *program
+	var watching, late, viewing *program
 	var supervise func()
 	supervise = func() {
 		if live := w.live(); !o.done && !watching.running() && len(live) > 0 {
@@ -48,6 +52,9 @@ func (w *world) share() {
 		}
 		if live := w.live(); o.ready && !o.done && !late.running() && len(live) > 0 && w.chance(2) {
 			late = w.launch(pick(w, live...), func(g *program) { w.report(g, "a latecomer", o.dropIn(g)) })
+		}
+		if live := w.live(); o.ready && !o.done && !viewing.running() && len(live) > 0 {
+			viewing = w.launch(pick(w, live...), func(g *program) { w.report(g, "a viewer", view(g, "city", "Vehicle", func() bool { return o.done })) })
 		}
 		w.checkShownTimes()
 		w.after(w.upTo(time.Second), supervise)

@@ -37,14 +37,14 @@ var rare = []trace.Kind{
 var rareForClassic = []trace.Kind{
 	trace.FederateRestored, trace.FrameEarly, trace.FrameStale, trace.ReplayDropped, trace.Voided, trace.BatchRepeat, trace.RolledBack,
 	"an attribute changes hands", "a federate resumes without what it owned", "a federate is started again while its old process lives",
-	"a save ends: saved", "a restore ends: restored", "a recoverable federate is resigned", "a federate joins in the middle",
+	"a save ends: saved", "a restore ends: restored", "a recoverable federate is resigned", "a federate joins in the middle", replayDiffers,
 }
 
 func TestSeeds(t *testing.T)        { runSeeds(t, Run, batch, rare) }
 func TestClassicSeeds(t *testing.T) { runSeeds(t, RunClassic, classicBatch, rareForClassic) }
 
 func TestSharedSeeds(t *testing.T) {
-	runSeeds(t, RunShared, sharedBatch, []trace.Kind{trace.FederateRestored, trace.ReplayDropped, trace.Voided, trace.BatchRepeat})
+	runSeeds(t, RunShared, sharedBatch, []trace.Kind{trace.FederateRestored, trace.ReplayDropped, trace.Voided, trace.BatchRepeat, inputLost})
 }
 
 func TestReplicatedSeeds(t *testing.T) {

@@ -36,9 +36,11 @@ type part struct {
 	index      int
 	name       string
 	optimistic bool
-	lookahead  int64
-	request    hla.Request
-	pace       time.Duration
+	// forgetful is set if each of its incarnations speaks other asides.
+	forgetful bool
+	lookahead int64
+	request   hla.Request
+	pace      time.Duration
 
 	understudy           *program
 	startedAt            time.Duration
@@ -57,7 +59,7 @@ func (w *world) perform() {
 	t.rehearse()
 	for i := range t.players {
 		t.parts = append(t.parts, &part{
-			troupe: t, index: i, name: fmt.Sprint("player-", i), optimistic: w.chance(4), lookahead: pick[int64](w, 0, 1, 1),
+			troupe: t, index: i, name: fmt.Sprint("player-", i), optimistic: w.chance(4), forgetful: w.chance(16), lookahead: pick[int64](w, 0, 1, 1),
 			request: pick(w, hla.TimeAdvance, hla.NextMessage), pace: pick[time.Duration](w, 1, 20, 100) * time.Millisecond,
 		})
 		w.say("%+v", *t.parts[i])
@@ -68,6 +70,9 @@ func (w *world) perform() {
 	})
 	w.await("the players to be ready", t.begun, func() {
 		w.sabotage()
+		if t.restoreAt < 0 { // which would take the players back, and not the viewer
+			t.keepViewer()
+		}
 		for range pick(w, 0, 1, 3) {
 			t.extras++
 			w.after(w.upTo(4*time.Second), t.sendExtra)
@@ -84,7 +89,11 @@ func (t *troupe) begun() bool {
 
 func (t *troupe) over() bool {
 	x := t.latest.State.Registry.Execution(federation)
-	return t.extras == 0 && len(t.w.programs) == 0 && len(x.Members) == 0 && !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.done })
+	return t.extras == 0 && len(t.w.programs) == 0 && len(x.Members) == 0 && t.played()
+}
+
+func (t *troupe) played() bool {
+	return !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.done })
 }
 
 // supervise starts a player again when it has ended, or when the pool has lost
@@ -101,7 +110,12 @@ func (t *troupe) supervise() {
 		}
 		p.startedAt, p.understudy = w.now, w.launch(pick(w, w.live()...), func(g *program) {
 			w.say("%s starts on %s", p.name, g.p.m.name)
-			w.report(g, p.name, (&player{part: p, program: g}).main())
+			err := (&player{part: p, program: g}).main()
+			if errors.Is(err, hla.ErrReplayDiffers) && (p.forgetful || t.spoiled) {
+				w.reach(replayDiffers)
+				err = nil
+			}
+			w.report(g, p.name, err)
 			if !p.ready { // it cannot resume, and the others may have raised the curtain without it
 				w.reach("a false failure before the first checkpoint ends the seed")
 				w.ended = true

@@ -1,0 +1,158 @@
+package hla_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/node"
+)
+
+// resumed has a recoverable federate do something after its checkpoint, and starts it again.
+func resumed(a, witness *member, do func(*member)) *member {
+	a.t.Helper()
+	a.ok(a.Checkpoint(a.ctx))
+	do(a)
+	witness.catchUp()
+	a.lose(witness)
+	return a.memberWith(stateless())
+}
+
+func TestAReplayDeliversNothingTwice(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	a, viewer := x.memberWith(stateless()), x.member("viewer")
+	viewer.listen(signalClass)
+	viewer.subscribe(vehicle, position, colour, noise)
+	a.subscribe(vehicle, position)
+	theirs := viewer.register(vehicle, position)
+	a.expect("Discovered Vehicle")
+	a.regulate(1)
+	tap := x.tap(node.Tap{Classes: list("Signal")})
+	story := func(a *member) {
+		car := a.register(vehicle, position, colour, noise)
+		a.update(car, hla.Untimed, colour)
+		a.update(car, hla.Untimed, noise)
+		a.update(car, hla.Int(1), position)
+		a.advance(1)
+		a.send(horn, "beep", hla.Untimed)
+		slip := a.send(signalClass, "slip", hla.Int(9))
+		if !a.Resumed() { // which must not be withdrawn before it is delivered
+			viewer.await("Discovered Vehicle", "Reflected Colour", "Reflected Noise", "Reflected Position stamped 1", "Received Signal beep", "Received Signal slip stamped 9")
+		}
+		a.ok(a.Retract(slip), a.RequestUpdate(theirs, list(position), nil), a.RegisterPoint(x.ctx, "go", nil, viewer.handle()))
+		a.ok(failure(a.Delete(x.ctx, car, nil, hla.Untimed)))
+	}
+	a = resumed(a, viewer, story)
+	viewer.expect("RetractionRequested 9", "UpdateRequested Position", "PointAnnounced go", "Removed")
+	viewer.ok(viewer.AchievePoint(x.ctx, "go", true))
+	viewer.expect("Synchronized go")
+
+	story(a)
+	a.send(horn, "new", hla.Untimed)
+	viewer.expect("Received Signal new")
+	tap.sees("interaction federate:a", "interaction time:9", "retract", "interaction federate:a class:Signal.Horn values:{} undecoded:{Value:{hex:6e6577")
+	a.ok(a.Resign(x.ctx, hla.DeleteObjects))
+}
+
+func TestAReplayThatDiffersIsAnError(t *testing.T) {
+	t.Parallel()
+	// Each step sends its words, and advances.
+	original := list("a b", "c", "", "")
+	for name, replay := range map[string][]string{
+		"other interactions by time 0": {"a x", "c", "", ""},
+		"other interactions by time 1": {"b a", "c", "", ""},
+		"fewer interactions by time 1": {"a b", "", "", ""},
+		"more interactions by time 2":  {"a b", "c", "d", ""},
+		"fewer messages by time 3":     {},
+	} {
+		for _, class := range list(horn, signalClass) {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				x := newFederation(t, hla.IntegerTime)
+				a, b := x.memberWith(stateless()), x.member("b")
+				b.listen(signalClass)
+				b.constrain()
+				a.regulate(1)
+				a.ok(a.PublishInteraction(class))
+				play := func(a *member, steps []string) (err error) {
+					for i := 0; i < len(steps) && err == nil; i++ {
+						for word := range strings.FieldsSeq(steps[i]) {
+							_, _ = a.Send(x.ctx, class, hla.Parameters{value: []byte(word)}, nil, hla.Int(int64(i+1))) // an error lasts
+						}
+						_, err = a.Advance(x.ctx, hla.Int(int64(i+1)))
+					}
+					return err
+				}
+				a = resumed(a, b, func(a *member) {
+					a.ok(play(a, original))
+					b.advance(4)
+				})
+				_ = play(a, replay)
+				err := a.Resign(x.ctx, hla.NoAction)
+				refused(t, hla.ErrReplayDiffers, err)
+				if lost := next[hla.MemberResigned](b).Lost; !strings.Contains(lost, `the federate "a"`) || !strings.Contains(err.Error(), lost) {
+					t.Errorf("it gets %q, and the other is told %q", err, lost)
+				}
+				if how, _, _ := strings.Cut(name, " "); !strings.Contains(err.Error(), "has sent "+how) {
+					t.Errorf("it gets %q", err)
+				}
+			})
+		}
+	}
+}
+
+func TestAReplayIsComparedWithWhatALostReceiverHad(t *testing.T) {
+	t.Parallel()
+	x, other := newFederation(t, hla.IntegerTime), stateless()
+	other.Name = "b"
+	a, b, witness := x.memberWith(stateless()), x.memberWith(other), x.member("witness")
+	b.listen(horn)
+	a = resumed(a, witness, func(a *member) {
+		a.send(horn, "first", hla.Untimed)
+		b.expect("Received Horn first")
+		b.ok(b.Checkpoint(x.ctx))
+		b.Close()
+	})
+	a.send(horn, "other", hla.Untimed)
+	a.send(horn, "built on that", hla.Untimed)
+	b = x.memberWith(other)
+	b.await("MemberResigned a")
+	b.expect()
+	refused(t, hla.ErrReplayDiffers, failure(a.Poll(x.ctx)))
+}
+
+func TestAReplayMayDifferInWhatHasChangedHands(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	a, b := x.memberWith(stateless()), x.member("b")
+	car := a.register(vehicle, colour)
+	b.subscribe(vehicle, colour)
+	b.listen(horn)
+	a = resumed(a, b, func(a *member) {
+		a.update(car, hla.Untimed, colour)
+		a.send(horn, "1", hla.Untimed)
+		a.ok(a.Divest(x.ctx, lot(car, "", colour, privilege)))
+	})
+	b.expect("Discovered Vehicle", "Reflected Colour", "Received Horn 1")
+	a.send(horn, "1", hla.Untimed)
+	a.send(horn, "2", hla.Untimed)
+	a.ok(a.Acquire(x.ctx, lot(car, "", colour)))
+	a.update(car, hla.Untimed, colour)
+	b.expect("Received Horn 2", "Reflected Colour")
+	a.ok(a.Resign(x.ctx, hla.UnconditionallyDivestAttributes))
+}
+
+func TestAnUnconstrainedFederateGetsOnlyFinalMessages(t *testing.T) {
+	t.Parallel()
+	x, cfg := newFederation(t, hla.IntegerTime), stateless()
+	cfg.OptimisticUntil = hla.Int(100)
+	a, b, viewer := x.memberWith(cfg), x.member("b"), x.member("viewer")
+	timed(1, a, b)
+	viewer.listen(signalClass)
+	a.ok(a.PublishInteraction(signalClass), a.Checkpoint(x.ctx), failure(a.Advance(x.ctx, hla.Int(10))))
+	a.ok(failure(a.Send(x.ctx, signalClass, nil, nil, hla.Int(11))))
+	viewer.expect()
+	together(t, 2, func(i int) error { return failure(list(a, b)[i].Advance(x.ctx, hla.Int(100))) })
+	viewer.expect("Received Signal stamped 11")
+}

@@ -1,0 +1,99 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/model"
+	"github.com/p2pfed/p2pfed/simulations/traffic"
+)
+
+const inputLost = "a run fails because its input is lost"
+
+type (
+	warning   struct{ Position struct{ X, Y int64 } }
+	gateState struct{ Inputs int64 }
+	gateway   = model.Entity[struct{}, gateState, struct{}, int64]
+)
+
+var warnings = model.Interactions[warning]("Hazard")
+
+// gate has one entity, which answers each input with the number that it has had.
+var gate = model.New(model.Spec[struct{}, gateState, struct{}, int64]{
+	Name: "gate", FOM: traffic.FOM, Classes: []model.Class{warnings},
+	Entities:  func(struct{}) int { return 1 },
+	Lookahead: func(struct{}) int64 { return 1 },
+	Init:      func(e *gateway) { warnings.Subscribe(e, nil) },
+	Handle:    func(*gateway, struct{}) {},
+	Callbacks: []model.Callback{model.OnInteraction(warnings, func(e *gateway, w warning) {
+		e.State.Inputs++
+		w.Position.Y = e.State.Inputs
+		warnings.Send(e, w, nil)
+	})},
+})
+
+// feeder is a classic federate that cannot resume, and sends a run its input.
+type feeder struct {
+	// answered counts the inputs that the run has shown it to have handled.
+	answered int64
+	ready    bool
+}
+
+// feed wants a run to keep every input that it has answered, or else to fail.
+func (w *world) feed() {
+	j := w.newJob(fmt.Sprintf("{until: 1000, sync: %s, federation: {name: city, wait_for: [feeder]}, federates: [{model: gate}]}",
+		pick(w, "conservative", "optimistic")))
+	w.submit(j)
+	f := &feeder{}
+	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "the feeder", f.main(g)) })
+	w.await("the feeder to be ready", func() bool { return f.ready || !g.running() }, func() {
+		if w.ended = !f.ready; w.ended { // a false failure, after which the run waits for ever
+			return
+		}
+		w.sabotage()
+		w.after(helpEvery, w.help)
+		w.await("the run and the faults to end", func() bool { return w.calm() && !g.running() && w.leader() != nil && w.over(w.leader(), j) }, func() {
+			switch run := w.leader().State.Run(j.id); {
+			case run.End == nil:
+			case strings.Contains(run.End.Failure, `"feeder", which sends to the run, was lost`):
+				w.reach(inputLost)
+				w.ended = true
+				return
+			case run.End.Failure == "" && run.Line.Checkpoints[0].Committed < uint64(f.answered):
+				w.fail("the run is done with %d inputs, and had answered %d", run.Line.Checkpoints[0].Committed, f.answered)
+			}
+			w.finish()
+		})
+	})
+}
+
+func (r *feeder) main(g *program) error {
+	f, err := g.rti.Join(background, hla.Config{Federation: "city", Create: true, Modules: []*fom.Module{trafficFOM}, Name: "feeder", Time: hla.IntegerTime})
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	class, _ := hla.InteractionsOf[warning](f, "Hazard")
+	err = cmp.Or(class.Publish(), class.Subscribe(background, func(w warning, _ hla.Received) error {
+		if r.answered++; w.Position.X != r.answered || w.Position.Y != r.answered {
+			return fmt.Errorf("its answer %d is %+v", r.answered, w.Position)
+		}
+		return nil
+	}), f.AwaitRun(background), f.EnableTime(background, hla.Int(1)))
+	r.ready = err == nil
+	for step := int64(0); step <= 40 && err == nil && g.sleep(g.p.w.about(100*time.Millisecond)); step++ {
+		if step > 0 {
+			var w warning
+			w.Position.X = step
+			err = class.Send(background, w, hla.Int(10*step))
+		}
+		if err == nil {
+			_, err = f.Advance(background, hla.Int(10*step+5))
+		}
+	}
+	return cmp.Or(err, f.Resign(background, hla.NoAction))
+}
