@@ -207,3 +207,23 @@ func TestAMovingRegionLosesAndRepeatsNoReliableUpdate(t *testing.T) {
 	}
 	b.expect(want...)
 }
+
+func TestACallThatRaisesHasChangedNothing(t *testing.T) {
+	t.Parallel()
+	a, b := pair(t)
+	near, template := must(a.CreateRegion(hla.Range{Dimension: xAxis, Upper: 10})), must(a.CreateRegion(hla.Range{Dimension: xAxis}, hla.Range{Dimension: yAxis}))
+	good, bad := hla.Association{Attributes: list(colour), Regions: list(near)}, hla.Association{Attributes: list(noise), Regions: list(template + 1)}
+	b.register(vehicle, colour, noise)
+
+	refused(t, hla.ErrInvalidRegion, a.SubscribeAssociations(a.ctx, vehicle, hla.Subscription{}, good, bad), a.RequestAssociationsUpdate(vehicle, nil, good, bad))
+	a.expect()
+	b.expect()
+	a.ok(a.SubscribeAssociations(a.ctx, vehicle, hla.Subscription{}, good))
+	refused(t, hla.ErrInvalidRegion, a.UnsubscribeAssociations(a.ctx, vehicle, good, bad))
+	refused(t, hla.ErrRegionInUseForUpdateOrSubscription, a.DeleteRegion(near))
+
+	refused(t, hla.ErrInvalidRegion, a.MoveRegion(a.ctx, template, hla.Range{Dimension: xAxis, Upper: 5}))
+	equal(t, list(must(a.Ranges(template))[0].Upper, must(a.Ranges(template))[1].Upper), list[uint64](0, 0))
+	refused(t, hla.ErrInvalidRegion, failure(must(hla.ObjectsOf[struct{ Colour string }](a.Federate, "Vehicle")).Register(template)))
+	refused(t, hla.ErrObjectClassNotPublished, failure(a.Register(vehicle, "")))
+}

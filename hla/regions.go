@@ -159,23 +159,38 @@ func (f *Federate) CreateRegion(ranges ...Range) (h RegionHandle, err error) {
 // SetRanges is Set Range Bounds. It has no effect on routing until CommitRegions.
 func (f *Federate) SetRanges(region RegionHandle, ranges ...Range) error {
 	return f.serve("SetRangeBounds", final, func() error {
-		r, err := f.region(region)
-		if err != nil {
-			return err
+		draft, err := f.redraft(region, ranges)
+		if err == nil {
+			f.regions.All[region].Draft = draft
 		}
-		draft := slices.Clone(r.Draft)
-		for _, bounds := range regionOf(ranges) {
-			i, ok := slices.BinarySearchFunc(draft, bounds, byDimension)
-			if !ok {
-				return ErrRegionDoesNotContainSpecifiedDimension.because("region %d was created without the dimension %d", region, bounds.Dimension)
-			} else if err := f.checkRange(bounds, false); err != nil {
-				return err
-			}
-			draft[i] = bounds
-		}
-		r.Draft = draft
-		return nil
+		return err
 	})
+}
+
+// redraft returns a region's draft with other ranges, and changes nothing.
+func (f *Federate) redraft(region RegionHandle, ranges []Range) (ddm.Region, error) {
+	r, err := f.region(region)
+	if err != nil {
+		return nil, err
+	}
+	draft := slices.Clone(r.Draft)
+	for _, bounds := range regionOf(ranges) {
+		i, ok := slices.BinarySearchFunc(draft, bounds, byDimension)
+		if !ok {
+			return nil, ErrRegionDoesNotContainSpecifiedDimension.because("region %d was created without the dimension %d", region, bounds.Dimension)
+		} else if err := f.checkRange(bounds, false); err != nil {
+			return nil, err
+		}
+		draft[i] = bounds
+	}
+	return draft, nil
+}
+
+func checkDraft(h RegionHandle, draft ddm.Region) error {
+	if !draft.Valid() {
+		return ErrInvalidRegion.because("region %d has a dimension without bounds; set them first", h)
+	}
+	return nil
 }
 
 // Ranges is Get Range Bounds and Get Dimension Handle Set. It gives the ranges as last set.
@@ -198,8 +213,8 @@ func (f *Federate) CommitRegions(ctx context.Context, regions ...RegionHandle) e
 		for _, h := range regions {
 			if r, err := f.region(h); err != nil {
 				return err
-			} else if !r.Draft.Valid() {
-				return ErrInvalidRegion.because("region %d has a dimension without bounds; set them first", h)
+			} else if err := checkDraft(h, r.Draft); err != nil {
+				return err
 			}
 		}
 		news := false
@@ -222,7 +237,13 @@ func (f *Federate) CommitRegions(ctx context.Context, regions ...RegionHandle) e
 
 // MoveRegion is SetRanges and CommitRegions.
 func (f *Federate) MoveRegion(ctx context.Context, region RegionHandle, ranges ...Range) error {
-	if err := f.SetRanges(region, ranges...); err != nil {
+	if err := f.serve("SetRangeBounds", final, func() error {
+		draft, err := f.redraft(region, ranges)
+		if err = cmp.Or(err, checkDraft(region, draft)); err == nil {
+			f.regions.All[region].Draft = draft
+		}
+		return err
+	}); err != nil {
 		return err
 	}
 	return f.CommitRegions(ctx, region)

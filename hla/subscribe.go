@@ -90,9 +90,9 @@ func (f *Federate) resubscribeAll() {
 }
 
 // resubscribe replaces what each region subscribes to of a subject. Keep says
-// what stays of some terms, and add, if not nil, is added. It returns once the
+// what stays of some terms, and add, if not nil, is added. After a fence the
 // others send by the new terms.
-func (f *Federate) resubscribe(ctx context.Context, of subject, regions []RegionHandle, keep func(terms) (terms, bool), add *terms) error {
+func (f *Federate) resubscribe(of subject, regions []RegionHandle, keep func(terms) (terms, bool), add *terms) {
 	if len(regions) == 0 {
 		regions = []RegionHandle{0}
 	}
@@ -123,7 +123,6 @@ func (f *Federate) resubscribe(ctx context.Context, of subject, regions []Region
 			delete(f.declared.Subscriptions, r)
 		}
 	}
-	return f.fence(ctx)
 }
 
 func keepNothing(t terms) (terms, bool) { return t, false }
@@ -139,37 +138,58 @@ func keepAllBut(set attributeSet) func(terms) (terms, bool) {
 // it returns, whatever is sent from then on reaches the federate, and the
 // discoveries of existing objects are waiting to be evoked.
 func (f *Federate) Subscribe(ctx context.Context, class fom.ObjectClassHandle, attributes []fom.AttributeHandle, how Subscription) error {
+	return f.SubscribeAssociations(ctx, class, Subscription{Passive: how.Passive, Rate: how.Rate}, Association{attributes, how.Regions})
+}
+
+// SubscribeAssociations is Subscribe for attributes that differ in their regions,
+// which come from the pairs and not from how. It takes all the pairs or none.
+func (f *Federate) SubscribeAssociations(ctx context.Context, class fom.ObjectClassHandle, how Subscription, pairs ...Association) error {
 	return f.serve("SubscribeObjectClassAttributes", final, func() error {
-		c, set, err := f.objectClass(class, attributes)
-		if err != nil {
+		c, _, err := f.objectClass(class, nil)
+		if err = cmp.Or(err, f.checkAssociations(class, pairs)); err != nil {
 			return err
-		}
-		if err := f.checkAttributeRegions(c, set, how.Regions); err != nil {
-			return err
+		} else if len(how.Regions) > 0 {
+			return ErrInvalidRegionContext.because("give the regions in the pairs, and none in the Subscription")
 		}
 		if rate, err := f.model.UpdateRate(how.Rate); err != nil {
 			return ErrInvalidUpdateRateDesignator.because("%v", err)
 		} else if rate == 0 {
 			how.Rate = ""
 		}
-		if len(set) == 0 {
-			return nil
+		for _, pair := range pairs {
+			if set := setOf(pair.Attributes); len(set) > 0 {
+				f.resubscribe(attributesOf(c), pair.Regions, keepAllBut(set), &terms{Attributes: set, Passive: how.Passive, Rate: how.Rate})
+			}
 		}
-		return f.resubscribe(ctx, attributesOf(c), how.Regions, keepAllBut(set), &terms{Attributes: set, Passive: how.Passive, Rate: how.Rate})
+		return f.fence(ctx)
 	})
 }
 
 // Unsubscribe is Unsubscribe Object Class Attributes, or with none Unsubscribe
 // Object Class. It ends the subscriptions with these regions, or else those without.
 func (f *Federate) Unsubscribe(ctx context.Context, class fom.ObjectClassHandle, attributes []fom.AttributeHandle, regions ...RegionHandle) error {
+	return f.UnsubscribeAssociations(ctx, class, Association{attributes, regions})
+}
+
+// UnsubscribeAssociations is Unsubscribe for all of several pairs, or for none.
+func (f *Federate) UnsubscribeAssociations(ctx context.Context, class fom.ObjectClassHandle, pairs ...Association) error {
 	return f.serve("UnsubscribeObjectClassAttributes", final, func() error {
-		c, set, err := f.objectClass(class, attributes)
-		if err = cmp.Or(err, f.checkRegions(regions, nil)); err != nil {
-			return err
-		} else if len(set) == 0 {
-			return f.resubscribe(ctx, attributesOf(c), regions, keepNothing, nil)
+		c, _, err := f.objectClass(class, nil)
+		for _, pair := range pairs {
+			_, _, unknown := f.objectClass(class, pair.Attributes)
+			err = cmp.Or(err, unknown, f.checkRegions(pair.Regions, nil))
 		}
-		return f.resubscribe(ctx, attributesOf(c), regions, keepAllBut(set), nil)
+		if err != nil {
+			return err
+		}
+		for _, pair := range pairs {
+			keep := keepNothing
+			if len(pair.Attributes) > 0 {
+				keep = keepAllBut(setOf(pair.Attributes))
+			}
+			f.resubscribe(attributesOf(c), pair.Regions, keep, nil)
+		}
+		return f.fence(ctx)
 	})
 }
 
@@ -185,7 +205,8 @@ func (f *Federate) SubscribeInteraction(ctx context.Context, class fom.Interacti
 		} else if err := f.checkRegions(how.Regions, c.Dimensions); err != nil {
 			return err
 		}
-		return f.resubscribe(ctx, subject{ofInteraction, uint64(class)}, how.Regions, keepNothing, &terms{Passive: how.Passive})
+		f.resubscribe(subject{ofInteraction, uint64(class)}, how.Regions, keepNothing, &terms{Passive: how.Passive})
+		return f.fence(ctx)
 	})
 }
 
@@ -196,7 +217,8 @@ func (f *Federate) UnsubscribeInteraction(ctx context.Context, class fom.Interac
 		if err = cmp.Or(err, f.checkRegions(regions, nil)); err != nil {
 			return err
 		}
-		return f.resubscribe(ctx, subject{ofInteraction, uint64(class)}, regions, keepNothing, nil)
+		f.resubscribe(subject{ofInteraction, uint64(class)}, regions, keepNothing, nil)
+		return f.fence(ctx)
 	})
 }
 
@@ -224,9 +246,11 @@ func (f *Federate) UnsubscribeDirected(ctx context.Context, class fom.ObjectClas
 }
 
 func (f *Federate) resubscribeDirected(ctx context.Context, class fom.ObjectClassHandle, interactions []fom.InteractionClassHandle, add *terms) error {
-	err := f.directed(class, interactions)
-	for i := 0; i < len(interactions) && err == nil; i++ {
-		err = f.resubscribe(ctx, subject{ofDirected, uint64(interactions[i])}, nil, func(t terms) (terms, bool) { return t, t.Target != class }, add)
+	if err := f.directed(class, interactions); err != nil {
+		return err
 	}
-	return err
+	for _, h := range interactions {
+		f.resubscribe(subject{ofDirected, uint64(h)}, nil, func(t terms) (terms, bool) { return t, t.Target != class }, add)
+	}
+	return f.fence(ctx)
 }

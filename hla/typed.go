@@ -33,10 +33,14 @@ func (c *Objects[T]) Publish() error { return c.f.Publish(c.Class.Handle(), c.At
 
 // Register publishes the struct's attributes and registers an object, with all of them in the regions.
 func (c *Objects[T]) Register(regions ...RegionHandle) (ObjectHandle, error) {
-	if err := c.Publish(); err != nil {
+	pairs := []Association{{c.Attributes, regions}}
+	// The regions are checked first, so that a call that fails has published nothing.
+	if err := c.f.serve("", final, func() error { return c.f.checkAssociations(c.Class.Handle(), pairs) }); err != nil {
+		return 0, err
+	} else if err := c.Publish(); err != nil {
 		return 0, err
 	}
-	return c.f.Register(c.Class.Handle(), "", Association{c.Attributes, regions})
+	return c.f.Register(c.Class.Handle(), "", pairs...)
 }
 
 // Update sends the fields of a value, except those that are nil pointers.

@@ -41,14 +41,10 @@ var regionServices = group{
 	"subscribe_object_class_attributes_with_regions":          action((*Ambassador).subscribeInRegions),
 	"subscribe_object_class_attributes_with_regions_and_rate": action((*Ambassador).subscribeInRegions),
 	"unsubscribe_object_class_attributes_with_regions": action(func(a *Ambassador, q *pb.Associate) error {
-		return a.eachPair(q.Subject, q.Associations, func(class fom.ObjectClassHandle, p hla.Association) error {
-			return a.fed.Unsubscribe(untilDone, class, p.Attributes, p.Regions...)
-		})
+		return a.fed.UnsubscribeAssociations(untilDone, classOf(q.Subject), a.placedPairsOf(q.Associations)...)
 	}),
 	"request_attribute_value_update_with_regions": action(func(a *Ambassador, q *pb.RequestInRegions) error {
-		return a.eachPair(q.Subject, q.Associations, func(class fom.ObjectClassHandle, p hla.Association) error {
-			return a.fed.RequestClassUpdate(class, p.Attributes, q.Tag, p.Regions...)
-		})
+		return a.fed.RequestAssociationsUpdate(classOf(q.Subject), q.Tag, a.placedPairsOf(q.Associations)...)
 	}),
 
 	"subscribe_interaction_class_with_regions": action(func(a *Ambassador, q *pb.InteractionInRegions) error {
@@ -71,14 +67,9 @@ func (a *Ambassador) associationsOf(list *pb.Associations) []hla.Association {
 	})
 }
 
-func (a *Ambassador) eachPair(subject *pb.Handle, list *pb.Associations, do func(fom.ObjectClassHandle, hla.Association) error) error {
-	class, err := a.objectClass(subject, hla.ErrObjectClassNotDefined)
-	for _, p := range a.associationsOf(list) {
-		if err == nil && len(p.Attributes) > 0 && len(p.Regions) > 0 {
-			err = do(class.Handle(), p)
-		}
-	}
-	return err
+// placedPairsOf leaves out the pairs that concern nothing.
+func (a *Ambassador) placedPairsOf(list *pb.Associations) []hla.Association {
+	return slices.DeleteFunc(a.associationsOf(list), func(p hla.Association) bool { return len(p.Attributes) == 0 || len(p.Regions) == 0 })
 }
 
 func (a *Ambassador) inRegions(subject *pb.Handle, set *pb.Handles, do func(fom.InteractionClassHandle, []hla.RegionHandle) error) error {
@@ -90,9 +81,7 @@ func (a *Ambassador) inRegions(subject *pb.Handle, set *pb.Handles, do func(fom.
 }
 
 func (a *Ambassador) subscribeInRegions(q *pb.SubscribeInRegions) error {
-	return a.eachPair(q.Subject, q.Associations, func(class fom.ObjectClassHandle, p hla.Association) error {
-		return a.fed.Subscribe(untilDone, class, p.Attributes, hla.Subscription{Regions: p.Regions, Passive: !q.Active, Rate: q.Rate})
-	})
+	return a.fed.SubscribeAssociations(untilDone, classOf(q.Subject), hla.Subscription{Passive: !q.Active, Rate: q.Rate}, a.placedPairsOf(q.Associations)...)
 }
 
 func (a *Ambassador) interactInRegions(q *pb.SendInRegions, at hla.Time) (r hla.Retraction, err error) {
