@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/p2pfed/p2pfed/internal/express"
+	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
@@ -47,8 +48,12 @@ func (t *Transport) read(s network.Stream) {
 		if err != nil {
 			return
 		}
-		if size > uint64(plane.MaxMessage()) {
-			r.refuse(m.Name, fmt.Sprintf("it sent a message of %d bytes; the limit is %d", size, plane.MaxMessage()))
+		limit := plane.MaxMessage()
+		if plane == wire.Control && size > uint64(limit) && t.mayLead(m.ID) {
+			limit = wire.MaxSnapshot
+		}
+		if size > uint64(limit) {
+			r.refuse(m.Name, fmt.Sprintf("it sent a message of %d bytes; the limit is %d", size, limit))
 			return
 		}
 		message := make([]byte, size)
@@ -61,6 +66,11 @@ func (t *Transport) read(s network.Stream) {
 			return
 		}
 	}
+}
+
+func (t *Transport) mayLead(id wire.NodeID) bool {
+	m := t.cfg.Roster().Member(id)
+	return m != nil && m.Role != pool.Worker
 }
 
 // hearing counts every byte as a sign of life, since a message may take long.

@@ -15,10 +15,15 @@ const (
 	Planes
 )
 
+// MaxSnapshot replaces the control plane's limit for a member that may lead. The limits
+// of runs and of classic federations add up to more than that, and a node that could
+// not be sent the pool's state could neither join nor catch up.
+const MaxSnapshot = 1 << 30
+
 // MaxMessage returns the size limit of a message on the plane.
 func (p Plane) MaxMessage() int {
 	if p == Control {
-		return 64 << 20 // a snapshot of the agreed log
+		return 64 << 20
 	}
 	return 2 << 20
 }
