@@ -252,7 +252,7 @@ func hostedBy(s node.RunStatus, host string) []int {
 // watch polls a run until it has reached some point. It is an error if the run ends first.
 func watch(ctx context.Context, r runner, run string, reached func(node.RunStatus) bool) (node.RunStatus, error) {
 	for {
-		s, err := runStatus(ctx, r, run)
+		s, err := r.Run(ctx, run)
 		switch {
 		case err != nil, reached(s):
 			return s, err

@@ -22,25 +22,11 @@ const (
 
 // runner is a node in this process, or the client of one in another.
 type runner interface {
-	Status(ctx context.Context) (node.Status, error)
+	Run(ctx context.Context, run string) (node.RunStatus, error)
 	Submit(ctx context.Context, s node.Scenario) (string, error)
 	Wait(ctx context.Context, run string) error
 	Results(ctx context.Context, run string, w io.Writer) (node.Summary, error)
 	Scenarios(ctx context.Context, run string) (node.Tree, error)
-}
-
-func runStatus(ctx context.Context, r runner, run string) (node.RunStatus, error) {
-	status, err := r.Status(ctx)
-	if err != nil {
-		return node.RunStatus{}, err
-	}
-	for _, s := range status.Runs {
-		if s.Run == run {
-			return s, nil
-		}
-	}
-	// This node has not heard of the run yet.
-	return node.RunStatus{Run: run, State: node.Running}, nil
 }
 
 // follow waits for a run to end, and shows its progress on standard error.
@@ -60,7 +46,7 @@ func follow(ctx context.Context, r runner, run string) error {
 			case <-time.After(progressPoll):
 			}
 			// Wait reports a node that does not answer.
-			if status, err := runStatus(watching, r, run); err == nil {
+			if status, err := r.Run(watching, run); err == nil {
 				p.show(status, time.Since(start))
 			}
 		}

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -22,23 +23,31 @@ func (a *app) watchCommands() []*cobra.Command {
 
 func statusCommand() *cobra.Command {
 	var (
-		data          folder
-		asJSON, watch bool
+		data               folder
+		asJSON, watch, all bool
 	)
 	cmd := &cobra.Command{
-		Use:   "status",
+		Use:   "status [RUN]",
 		Short: "Show a pool's nodes, runs and federations, and what holds time back",
 		Long: `Show the pool as one node sees it, and say what holds time back in each run and
 federation. A run's GVT is the time before which every event is final; STABLE is
-the time from which it would resume after a fault.`,
+the time from which it would resume after a fault.
+
+It lists the runs that are going and those that ended last. Name a run to see
+only that one, however old it is.`,
 		Example: `  p2pfed status --watch
+  p2pfed status --all
   p2pfed status --data ./beta --json`,
-		Args: cobra.NoArgs,
-		RunE: data.withNode(func(ctx context.Context, c *node.Client, _ []string) error {
-			if watch {
-				return watchStatus(ctx, &data, c, asJSON)
+		Args: cobra.MaximumNArgs(1),
+		RunE: data.withNode(func(ctx context.Context, c *node.Client, args []string) error {
+			if all && (watch || len(args) > 0) {
+				return inputError{errors.New("--all lists every run once; give it without --watch or a run")}
 			}
-			status, err := c.Status(ctx)
+			get := func(c *node.Client) (node.Status, error) { return statusOf(ctx, c, args, all) }
+			status, err := get(c)
+			if err == nil && watch {
+				return watchStatus(ctx, &data, c, get, asJSON)
+			}
 			if err != nil {
 				return err
 			} else if asJSON {
@@ -51,7 +60,29 @@ the time from which it would resume after a fault.`,
 	data.addFlag(cmd)
 	addJSONFlag(cmd, &asJSON)
 	cmd.Flags().BoolVar(&watch, "watch", false, "keep it up to date until Ctrl-C; with --json, print a line every second")
+	cmd.Flags().BoolVar(&all, "all", false, "list every run that the pool keeps")
 	return cmd
+}
+
+// statusOf returns the status with the recent runs, with the one that is named, or with all.
+func statusOf(ctx context.Context, c *node.Client, named []string, all bool) (node.Status, error) {
+	s, err := c.Status(ctx)
+	if err != nil || len(named) == 0 && (!all || s.OlderRuns == 0) {
+		return s, err
+	}
+	s.Runs, s.OlderRuns = []node.RunStatus{}, 0
+	if !all {
+		run, err := c.Run(ctx, named[0])
+		s.Runs = append(s.Runs, run)
+		return s, err
+	}
+	for after := ""; ; {
+		page, err := c.Runs(ctx, after)
+		s.Runs, after = append(s.Runs, page.Runs...), page.Next
+		if err != nil || after == "" {
+			return s, err
+		}
+	}
 }
 
 // statusText begins with the answers, which are all that a small screen may have room for.
@@ -89,12 +120,15 @@ func wholeSeconds(seconds float64) time.Duration {
 }
 
 func runTables(s node.Status) string {
+	remarks := ""
+	if s.OlderRuns > 0 {
+		remarks = "The pool also keeps " + counted(s.OlderRuns, "older run") + "; p2pfed status --all lists them.\n"
+	}
 	if len(s.Runs) == 0 {
-		return "There are no runs.\n"
+		return cmp.Or(remarks, "There are no runs.\n")
 	}
 	runs := [][]string{{"RUN", "NAME", "STATE", "GVT", "STABLE", "UNTIL", "EVENTS", "RECOVERIES"}}
 	federates := [][]string{{"RUN", "FEDERATE", "NODE", "TIME", "INCARNATION", "LOOKAHEAD", "BUSY"}}
-	remarks := ""
 	for _, r := range s.Runs {
 		runs = append(runs, []string{
 			r.Run, r.Name, string(r.State), shortTime(r.GVT), shortTime(r.StableTime), shortTime(r.Until),
@@ -102,6 +136,8 @@ func runTables(s node.Status) string {
 		})
 		if r.State == node.Failed {
 			remarks += oneLine(fmt.Sprintf("%s failed: %s", r.Run, r.Reason)) + "\n"
+		} else if r.State == node.Done && r.Reason != "" {
+			remarks += oneLine(fmt.Sprintf("%s is done, but %s", r.Run, r.Reason)) + "\n"
 		}
 		if len(r.FaultyReplicas) > 0 {
 			remarks += "\nIn " + r.Run + ":" + faultyText(r.FaultyReplicas)

@@ -21,14 +21,14 @@ const (
 )
 
 // watchStatus shows the status until it is interrupted, which is its normal end. It outlasts a restart of the node.
-func watchStatus(ctx context.Context, data *folder, c *node.Client, asJSON bool) error {
+func watchStatus(ctx context.Context, data *folder, c *node.Client, get func(*node.Client) (node.Status, error), asJSON bool) error {
 	every, last := reprintEvery, ""
 	for {
-		s, err := c.Status(ctx)
+		s, err := get(c)
 		if err != nil {
 			if again, dialing := data.dial(ctx); dialing == nil {
 				c = again
-				s, err = c.Status(ctx)
+				s, err = get(c)
 			}
 		}
 		if ctx.Err() != nil {

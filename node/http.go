@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/dashboard"
@@ -51,6 +52,8 @@ type apiFile struct {
 type apiBackend interface {
 	Info() Info
 	Status(ctx context.Context) (Status, error)
+	Run(ctx context.Context, run string) (RunStatus, error)
+	Runs(ctx context.Context, after string) (RunPage, error)
 	InviteWith(ctx context.Context, t Terms) (string, error)
 	Revoke(ctx context.Context, node string) error
 	Appoint(ctx context.Context, node string) error
@@ -77,6 +80,7 @@ type apiBackend interface {
 	Takeover(ctx context.Context) error
 	Close() error
 	builds() map[string]string
+	olderRun(ctx context.Context, run string, known *RunStatus) *RunStatus
 	history() *timeline.Timeline
 	droppedLogLines() uint64
 }
@@ -87,8 +91,10 @@ type apiServer struct {
 	node                apiBackend
 	token, metricsToken string
 	tickets             dashboard.Tickets
-	file                string
-	http                *http.Server
+	// older is the archived run that the dashboard last asked for.
+	older atomic.Pointer[RunStatus]
+	file  string
+	http  *http.Server
 	// cancel ends the calls that requests are waiting in.
 	cancel context.CancelFunc
 	served chan struct{}

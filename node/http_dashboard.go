@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"slices"
 	"strconv"
 	"time"
 
@@ -102,9 +103,15 @@ func (s *apiServer) state(r *http.Request) (uiState, error) {
 	if runs := status.Runs; len(runs) > 0 && state.Run == "" {
 		state.Run = runs[len(runs)-1].Run
 	}
-	for i, run := range status.Runs {
-		if run.Run != state.Run && run.State.Ended() { // a pool may have thousands
-			status.Runs[i].Federates, status.Runs[i].FaultyReplicas = nil, nil
+	if !slices.ContainsFunc(status.Runs, func(run RunStatus) bool { return run.Run == state.Run }) {
+		if older := s.node.olderRun(r.Context(), state.Run, s.older.Load()); older != nil {
+			s.older.Store(older)
+			state.Status.Runs = append([]RunStatus{*older}, status.Runs...)
+		}
+	}
+	for i, run := range state.Status.Runs {
+		if run.Run != state.Run && run.State.Ended() {
+			state.Status.Runs[i].Federates, state.Status.Runs[i].FaultyReplicas = nil, nil
 		}
 	}
 	state.Course = s.node.history().Course(state.Run)

@@ -97,6 +97,8 @@ func (s *apiServer) routes() http.Handler {
 			run, err := n.Submit(r.Context(), scenario)
 			return apiRun{run}, err
 		}))
+	mux.Handle("GET /v1/runs", apiRoute(func(r *http.Request) (RunPage, error) { return n.Runs(r.Context(), r.URL.Query().Get("after")) }))
+	mux.Handle("GET /v1/runs/{run}", apiRoute(func(r *http.Request) (RunStatus, error) { return n.Run(r.Context(), r.PathValue("run")) }))
 	mux.Handle("POST /v1/runs/{run}/moves", apiBodyRoute(apiMaxBody, `{"federate":NAME,"node":NAME}`, func(r *http.Request, m apiMove) (apiMove, error) {
 		return m, n.Migrate(r.Context(), r.PathValue("run"), m.Federate, m.Node)
 	}))

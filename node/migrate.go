@@ -12,11 +12,12 @@ import (
 // Migrate moves a federate of a run to a node, and returns when it is there. The
 // balancer leaves it there. A federate that has been cloned goes by its name in the status.
 func (n *Node) Migrate(ctx context.Context, run, federate, node string) error {
-	state, r, err := n.locate(ctx, run)
+	found, err := n.open(ctx, run)
 	if err != nil {
 		return err
 	}
-	if _, _, err := findFederate(state, r, federate); err != nil {
+	r := found.run
+	if _, _, err := findFederate(found.state, r, federate); err != nil {
 		return err
 	}
 	target, err := n.member(node)
@@ -43,11 +44,9 @@ func (n *Node) Migrate(ctx context.Context, run, federate, node string) error {
 			return err
 		case lost != nil:
 			return lost
-		case r == nil:
-			return noSuchRun(run)
-		case asked && r.Federates[i].Host == target.ID:
+		case asked && r != nil && r.Federates[i].Host == target.ID:
 			return nil
-		case r.End != nil:
+		case r == nil || r.End != nil:
 			return fmt.Errorf("cannot move %q: the run has ended", federate)
 		case v.State.Member(target.ID) == nil:
 			return fmt.Errorf("cannot move %q: node %q has left the pool", federate, node)

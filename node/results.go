@@ -20,10 +20,11 @@ import (
 // that is not done, they are those before its stable line. A run that clones
 // gives the whole history of one scenario after another, without the pruned ones.
 func (n *Node) Results(ctx context.Context, run string, w io.Writer) (Summary, error) {
-	state, r, err := n.locate(ctx, run)
+	reader, err := n.open(ctx, run)
 	if err != nil {
 		return Summary{}, err
 	}
+	state, r := reader.state, reader.run
 	s, work := Summary{Run: r.ID, FaultyReplicas: faultyReplicas(r), AbsentReplicas: absentReplicas(r)}, workOf(state, r)
 	var why holdup
 	s.State, why = n.stateOf(n.view(), r)
@@ -40,7 +41,7 @@ func (n *Node) Results(ctx context.Context, run string, w io.Writer) (Summary, e
 	}
 	var totals results.Totals
 	if r.Tree == nil {
-		totals, err = n.writeHistory(ctx, w, state, history{run: run}, "")
+		totals, err = reader.writeHistory(ctx, w, 0, "")
 	} else {
 		s.Scenarios, s.Best = len(r.Tree.Leaves()), best(state, r)
 		for _, point := range r.Tree.Leaves() {
@@ -48,7 +49,7 @@ func (n *Node) Results(ctx context.Context, run string, w io.Writer) (Summary, e
 				s.StoppedScenarios++
 			}
 		}
-		totals, err = n.writeTree(ctx, w, state, r)
+		totals, err = reader.writeTree(ctx, w)
 	}
 	if err != nil {
 		return Summary{}, fmt.Errorf("cannot give the results of %s: %w", run, err)
@@ -71,10 +72,10 @@ func unmetDecisions(run *pool.Run) (names []string) {
 	return names
 }
 
-func (n *Node) writeTree(ctx context.Context, w io.Writer, state *pool.State, run *pool.Run) (all results.Totals, err error) {
+func (r *runReader) writeTree(ctx context.Context, w io.Writer) (all results.Totals, err error) {
 	hash := sha256.New()
-	for _, point := range run.Tree.Leaves() {
-		totals, err := n.writeHistory(ctx, io.MultiWriter(w, hash), state, history{run.ID, point}, run.Tree.Name(point))
+	for _, point := range r.run.Tree.Leaves() {
+		totals, err := r.writeHistory(ctx, io.MultiWriter(w, hash), point, r.run.Tree.Name(point))
 		if err != nil {
 			return all, err
 		}
@@ -84,21 +85,19 @@ func (n *Node) writeTree(ctx context.Context, w io.Writer, state *pool.State, ru
 	return all, nil
 }
 
-// history names the records of a run, or of one of its scenarios.
-type history struct {
-	run   string
-	point int
-}
-
 // source is a line, with the members that have each federate's records in it.
 type source struct {
 	line    *pool.Line
 	members [][]int
+	// pruned is set in place of those for a scenario whose records were dropped.
+	pruned bool
+	// archived, if set, has the records of the line's checkpoints.
+	archived *archivedRun
 }
 
-// in finds a history's records. Once a scenario has forked, any of its heirs has them.
-func (h history) in(state *pool.State) (s source) {
-	run := state.Run(h.run)
+// sourceIn finds the records of a run, or of one of its scenarios. Once that has forked, any of its heirs has them.
+func sourceIn(state *pool.State, id string, scenario int) (s source) {
+	run := state.Run(id)
 	if run == nil {
 		return s
 	} else if run.Tree == nil {
@@ -108,48 +107,76 @@ func (h history) in(state *pool.State) (s source) {
 		s.line = run.Line
 		return s
 	}
-	for point := h.point; point < len(run.Tree.Scenarios); point++ {
-		if part := state.Federation(run.Tree.Scenarios[point].Branch); part != nil && slices.Contains(run.Tree.Lineage(point), h.point) {
+	for point := scenario; point < len(run.Tree.Scenarios); point++ {
+		if part := state.Federation(run.Tree.Scenarios[point].Branch); part != nil && slices.Contains(run.Tree.Lineage(point), scenario) {
 			for _, m := range part.Members(point) {
 				s.members = append(s.members, []int{m})
 			}
 			s.line = part.Line
-			break
-		} else if point == h.point && run.Tree.Scenarios[point].Phase == pool.Pruned {
+			return s
+		} else if point == scenario && run.Tree.Scenarios[point].Phase == pool.Pruned {
 			break
 		}
 	}
-	return s
+	return source{pruned: scenario < len(run.Tree.Scenarios)}
 }
 
-func (n *Node) writeHistory(ctx context.Context, w io.Writer, state *pool.State, h history, label string) (results.Totals, error) {
-	run, from := state.Run(h.run), h.in(state)
+func (s source) same(o source) bool {
+	if s.archived != nil && o.archived != nil {
+		return slices.Equal(s.archived.holders, o.archived.holders)
+	}
+	return s.archived == o.archived && slices.EqualFunc(s.line.Checkpoints, o.line.Checkpoints, sameCheckpoint)
+}
+
+func sameCheckpoint(a, b pool.Checkpoint) bool {
+	return a.Manifest == b.Manifest && slices.Equal(a.Holders, b.Holders)
+}
+
+func (s source) holders(federate int) (holders []wire.NodeID) {
+	if s.archived != nil {
+		return s.archived.holders
+	}
+	for _, member := range s.members[federate] {
+		holders = append(holders, s.line.Checkpoints[member].Holders...)
+	}
+	return holders
+}
+
+func (r *runReader) writeHistory(ctx context.Context, w io.Writer, point int, label string) (results.Totals, error) {
+	from := r.source(point)
 	out := results.History{Label: label}
-	if run.Tree != nil {
-		out.Lineage = run.Tree.Lineage(h.point)
+	if r.run.Tree != nil {
+		out.Lineage = r.run.Tree.Lineage(point)
 	}
 	if from.line != nil {
 		out.Floor = from.line.Floor
 	}
 	for from.line != nil {
-		var err error
-		if out.Streams, err = n.streams(ctx, h, from); err == nil {
+		all, err := r.node.records(ctx, from)
+		if err == nil {
+			for federate, records := range all {
+				out.Streams = append(out.Streams, r.stream(ctx, point, &from, federate, records))
+			}
 			break
 		}
-		later := h.in(n.view().State) // which may have freed the blocks of this line
-		if ctx.Err() != nil || later.line != nil && later.line.Round == from.line.Round || n.view().State.Run(h.run) == nil {
+		if from, err = r.relocate(ctx, point, from, err); err != nil {
 			return results.Totals{}, err
 		}
-		from = later
 	}
-	return results.Write(w, run.Plan, out)
+	return results.Write(w, r.run.Plan, out)
 }
 
-// streams opens the records of each federate.
-func (n *Node) streams(ctx context.Context, h history, from source) (streams []results.Stream, err error) {
+// records finds those of each federate.
+func (n *Node) records(ctx context.Context, from source) (all []checkpoint.Records, err error) {
 	open := func(member int) <-chan answer[checkpoint.Records] {
 		done, answered := promise[checkpoint.Records]()
-		n.core.Keeper().Records(from.line.Checkpoints[member], done)
+		if c := from.line.Checkpoints[member]; from.archived == nil {
+			n.core.Keeper().Records(c, done)
+		} else if records, ok := from.archived.records[c.Manifest]; ok {
+			done(records, nil)
+		} else {
+			done(records, errors.New("the archive lacks a federate's records"))
+		}
 		return answered
 	}
 	var opening []<-chan answer[checkpoint.Records]
@@ -166,12 +193,13 @@ func (n *Node) streams(ctx context.Context, h history, from source) (streams []r
 		if err := errors.Join(a.err, err); err != nil {
 			return nil, err
 		}
-		streams = append(streams, n.stream(ctx, h, from, federate, a.value))
+		all = append(all, a.value)
 	}
-	return streams, nil
+	return all, nil
 }
 
-func (n *Node) stream(ctx context.Context, h history, from source, federate int, records checkpoint.Records) results.Stream {
+// stream shares its source with those of the other federates, so that one move serves them all.
+func (r *runReader) stream(ctx context.Context, point int, from *source, federate int, records checkpoint.Records) results.Stream {
 	return func() ([]byte, error) {
 		if len(records.Full) == 0 {
 			tail := records.Tail
@@ -180,18 +208,22 @@ func (n *Node) stream(ctx context.Context, h history, from source, federate int,
 			}
 			return tail, nil
 		}
-		if later := h.in(n.view().State); later.line != nil { // its holders have these blocks too
-			from = later
+		for {
+			done, answered := promise[[]byte]()
+			r.node.core.Keeper().Fetch(records.Full[0], from.holders(federate), done)
+			a, err := receive(ctx, r.node, answered)
+			if err = errors.Join(a.err, err); err == nil {
+				records.Full = records.Full[1:]
+				return a.value, nil
+			}
+			later, err := r.relocate(ctx, point, *from, err) // a later line has all the full blocks of an earlier one
+			if err != nil {
+				return nil, err
+			} else if later.pruned {
+				return nil, fmt.Errorf("the search pruned the scenario %s while they were read; ask for them again", r.run.Tree.Name(point))
+			}
+			*from = later
 		}
-		done, answered := promise[[]byte]()
-		var holders []wire.NodeID
-		for _, member := range from.members[federate] {
-			holders = append(holders, from.line.Checkpoints[member].Holders...)
-		}
-		n.core.Keeper().Fetch(records.Full[0], holders, done)
-		records.Full = records.Full[1:]
-		a, err := receive(ctx, n, answered)
-		return a.value, errors.Join(a.err, err)
 	}
 }
 

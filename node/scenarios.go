@@ -68,17 +68,18 @@ type Clone struct {
 
 // Scenarios returns the tree of a run that clones. It reads all the run's records.
 func (n *Node) Scenarios(ctx context.Context, run string) (Tree, error) {
-	r, state, err := n.findTree(ctx, run)
+	reader, err := n.openTree(ctx, run)
 	if err != nil {
 		return Tree{}, err
 	}
+	state, r := reader.state, reader.run
 	t := Tree{Run: r.ID, Mode: string(r.Plan.Cloning.Mode), EventsCommitted: workOf(state, r).Committed, Best: best(state, r)}
 	t.State, _ = n.stateOf(n.view(), r)
 	if search := r.Plan.Cloning.Search; search != nil {
 		t.Objective = search.Objective
 	}
 	for _, point := range r.Tree.Leaves() {
-		b, err := n.branch(ctx, state, r, point)
+		b, err := reader.branch(ctx, point)
 		if err != nil {
 			return Tree{}, fmt.Errorf("cannot read the results of %s: %w", run, err)
 		}
@@ -87,15 +88,16 @@ func (n *Node) Scenarios(ctx context.Context, run string) (Tree, error) {
 	return t, nil
 }
 
-func (n *Node) findTree(ctx context.Context, run string) (*pool.Run, *pool.State, error) {
-	state, r, err := n.locate(ctx, run)
-	if err == nil && r.Tree == nil {
+func (n *Node) openTree(ctx context.Context, run string) (*runReader, error) {
+	r, err := n.open(ctx, run)
+	if err == nil && r.run.Tree == nil {
 		err = invalid{fmt.Errorf("the run %s does not clone, so it has one scenario; start it with --clone, or give it a trigger with p2pfed explore", run)}
 	}
-	return r, state, err
+	return r, err
 }
 
-func (n *Node) branch(ctx context.Context, state *pool.State, run *pool.Run, point int) (Branch, error) {
+func (r *runReader) branch(ctx context.Context, point int) (Branch, error) {
+	state, run := r.state, r.run
 	p, s := run.Plan, run.Tree.Scenarios[point]
 	b := Branch{
 		Scenario: run.Tree.Name(point), State: string(s.Phase), Reason: s.Failure, Choices: []Choice{}, Outcome: map[string]json.RawMessage{}, Federates: []Clone{},
@@ -120,7 +122,7 @@ func (n *Node) branch(ctx context.Context, state *pool.State, run *pool.Run, poi
 		}
 		b.Federates = append(b.Federates, clone)
 	}
-	totals, err := n.writeHistory(ctx, io.Discard, state, history{run.ID, point}, "")
+	totals, err := r.writeHistory(ctx, io.Discard, point, "")
 	b.Records, b.Digest = totals.Records, totals.Digest
 	for group, data := range totals.Last {
 		if data != nil {
@@ -150,10 +152,11 @@ func best(state *pool.State, run *pool.Run) (name string) {
 // StopScenario stops the scenarios of a run that have made all the choices in a
 // name, such as "a=1". They keep their results so far, and the others go on.
 func (n *Node) StopScenario(ctx context.Context, run, scenario string) error {
-	r, _, err := n.findTree(ctx, run)
+	reader, err := n.openTree(ctx, run)
 	if err != nil {
 		return err
 	}
+	r := reader.run
 	named, err := plan.ParseScenario(scenario)
 	if err != nil {
 		return invalid{fmt.Errorf("%.200q names no scenario: %w", scenario, err)}

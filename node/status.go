@@ -24,7 +24,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	s := Status{Node: n.folder.Name, Paused: v.Paused, Nodes: []NodeStatus{}, Runs: []RunStatus{}, Federations: []FederationStatus{}}
+	s := Status{Node: n.folder.Name, Paused: v.Paused, Nodes: []NodeStatus{}, Federations: []FederationStatus{}}
 	if v.Paused != "" {
 		s.PausedSeconds = n.pausedFor().Seconds()
 	}
@@ -36,9 +36,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 			s.Nodes = append(s.Nodes, n.nodeStatus(v, m))
 		}
 	}
-	for _, run := range v.State.Submitted() {
-		s.Runs = append(s.Runs, n.runStatus(v, run))
-	}
+	s.Runs, s.OlderRuns = n.recentRuns(v), v.State.Archive.Runs-len(v.State.Archive.Recent)
 	for _, x := range v.State.Registry.Executions {
 		s.Federations = append(s.Federations, n.federationStatus(v.State, x))
 	}
@@ -122,7 +120,8 @@ func copiesOf(v *core.View, run *pool.Run) int {
 }
 
 func (n *Node) federateStatus(v *core.View, run *pool.Run) (federates []FederateStatus, work pool.Work) {
-	p := run.Plan
+	// Adverts are of different ages, and a recovered federate replays. But all history before GVT is final.
+	p, gvt := run.Plan, max(run.Floor().Time, n.board.highestGVT(run.Federation))
 	var members []FederateStatus
 	committed := make([]uint64, len(run.Federates))
 	for i, placed := range run.Federates {
@@ -137,7 +136,7 @@ func (n *Node) federateStatus(v *core.View, run *pool.Run) (federates []Federate
 		committed[i] = max(saved.Committed, live.Committed)
 		work.RolledBack += max(saved.RolledBack, live.RolledBack)
 		f := FederateStatus{
-			Name: p.Federates[i].Name, Node: v.State.Name(placed.Host), Time: timeIn(p, max(saved.Cut.Time, live.Cut)), Incarnation: placed.Incarnation,
+			Name: p.Federates[i].Name, Node: v.State.Name(placed.Host), Time: timeIn(p, max(saved.Cut.Time, live.Cut, gvt)), Incarnation: placed.Incarnation,
 			CheckpointEvery: live.Every.Seconds(), CheckpointStall: live.Stall.Seconds(), LastPause: live.Pause.Seconds(),
 			Lookahead: json.Number(p.Time.Format(p.Federates[i].Lookahead)),
 		}

@@ -53,8 +53,8 @@ func (n *Node) treeStatus(v *core.View, run *pool.Run) RunStatus {
 
 // running lists the branches of a run that have not ended.
 func running(state *pool.State, run *pool.Run) (parts []*pool.Run) {
-	for _, part := range state.Parts(run) {
-		if part.Branch != nil && part.End == nil {
+	for _, part := range state.Going(run) {
+		if part.Branch != nil {
 			parts = append(parts, part)
 		}
 	}

@@ -10,7 +10,10 @@ type Status struct {
 	Paused        string       `json:"paused,omitempty"`
 	PausedSeconds float64      `json:"paused_seconds,omitempty"`
 	Nodes         []NodeStatus `json:"nodes"`
-	Runs          []RunStatus  `json:"runs"` // oldest first
+	// Runs are oldest first: all that have not ended, and at least the 100 that ended last.
+	Runs []RunStatus `json:"runs"`
+	// OlderRuns counts the others; see [Node.Runs] and [Node.Run].
+	OlderRuns int `json:"older_runs,omitempty"`
 	// Federations are those of classic federates, oldest first.
 	Federations []FederationStatus `json:"federations"`
 	// Sent is what the node that answered has sent since it started.
@@ -108,9 +111,10 @@ type FederateStatus struct {
 	Quorum int `json:"quorum,omitempty"`
 	// Node is the name of its host, or empty while it has none.
 	Node string `json:"node"`
-	// Time is the time before which its history is final.
+	// Time is the time before which its history is final. It is never below the run's GVT.
 	Time json.Number `json:"time"`
-	// Next is the time of its next event, while it runs. Speculation takes that ahead of Time.
+	// Next is the time of its next event, while it runs. Speculation takes that ahead of Time,
+	// and it is behind while the federate replays after a fault.
 	Next      json.Number `json:"next,omitempty"`
 	Lookahead json.Number `json:"lookahead"`
 	// Busy is the part of the last second or so in which it handled events, from 0 to 1.

@@ -48,7 +48,7 @@ func ReadScenario(ctx context.Context, file string) (Scenario, error) {
 // copies of its files. The run then depends on no particular node. A mistake in
 // the scenario is [ErrInvalid].
 func (n *Node) Submit(ctx context.Context, s Scenario) (string, error) {
-	submit := &pool.Submit{Run: randomID()}
+	submit := &pool.Submit{Run: randomID(), After: n.view().State.Index}
 	if v := n.view(); v.State.Member(v.Self) != nil {
 		if err := v.State.Permits(&pool.Command{By: v.Self, Submit: submit}); err != nil {
 			return "", err
@@ -88,7 +88,7 @@ func (n *Node) Submit(ctx context.Context, s Scenario) (string, error) {
 	_, _ = n.await(ctx, started(func(v *core.View, run *pool.Run) bool { return run.Files == nil || !v.Short(*run.Files) }))
 	limited, stop := context.WithTimeout(ctx, placeTimeout)
 	defer stop()
-	_, _ = n.await(limited, started(func(v *core.View, run *pool.Run) bool { return !slices.ContainsFunc(v.State.Parts(run), unplaced) }))
+	_, _ = n.await(limited, started(func(v *core.View, run *pool.Run) bool { return !slices.ContainsFunc(v.State.Going(run), unplaced) }))
 	return submit.Run, nil
 }
 

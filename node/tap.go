@@ -83,7 +83,11 @@ func (n *Node) findTapped(ctx context.Context, t Tap) (tap.Config, error) {
 	if t.Of == "" && len(choices) == 1 {
 		t.Of = choices[0]
 	}
-	switch run := s.Run(t.Of); {
+	run := s.Run(t.Of)
+	if _, ended := s.Lookup(t.Of); ended { // it may be archived
+		run = &pool.Run{ID: t.Of, End: &pool.End{}}
+	}
+	switch {
 	case s.Registry.Execution(t.Of) != nil, run == nil && t.Wait:
 		return tap.Config{Subject: visit.Subject{Federation: t.Of}, Wait: t.Wait}, nil
 	case run != nil:

@@ -11,7 +11,8 @@ import (
 )
 
 // snapshotPatience is how many ticks a snapshot may travel before it counts as lost.
-const snapshotPatience = 20
+// It has one more for each snapshotPace bytes, or a slow link would fill with repeats.
+const snapshotPatience, snapshotPace = 20, 64 << 10
 
 // election is a follower's timers, in ticks.
 type election struct {
@@ -70,7 +71,7 @@ func (l *Log) campaign() {
 func (l *Log) noteSent(m *pb.Message) {
 	switch m.GetType() {
 	case pb.MsgSnap:
-		l.snapshotTicks[m.GetTo()] = snapshotPatience
+		l.snapshotTicks[m.GetTo()] = snapshotPatience + len(m.GetSnapshot().GetData())/snapshotPace
 	case pb.MsgPreVoteResp, pb.MsgVoteResp:
 		if !m.GetReject() { // leave the candidate time to win
 			l.campaignIn = max(l.campaignIn, l.backoff+3+l.cfg.Rand.IntN(4))

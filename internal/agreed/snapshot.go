@@ -28,7 +28,9 @@ func (s freshSnapshots) Snapshot() (*pb.Snapshot, error) {
 func (l *Log) compact() error {
 	const maxWAL = 16 << 20
 	applied := l.state.Index
-	if applied < l.compacted+l.cfg.CompactAfter && (l.wal.size < maxWAL || applied == l.compacted) {
+	// Larger snapshots are rarer, so that they cost each entry the same.
+	every := l.cfg.CompactAfter + uint64(l.wal.base>>11)
+	if applied < l.compacted+every && (l.wal.size < maxWAL || applied == l.compacted) {
 		return nil
 	}
 	snapshot, err := freshSnapshots{l.storage, l}.Snapshot()

@@ -43,6 +43,7 @@ type wal struct {
 	disk        store.Disk
 	first, next uint64
 	size        int // bytes since the last snapshot
+	base        int // and of that snapshot
 }
 
 func walKey(n uint64) string { return fmt.Sprintf("%s%016x", walPrefix, n) }
@@ -64,6 +65,7 @@ func (w *wal) append(r record) {
 		data, w.next = data[n:], w.next+1
 	}
 	if r.snapshot != nil {
+		w.base = len(r.snapshot.GetData())
 		for w.size = 0; w.first < start; w.first++ {
 			w.disk.Delete(walKey(w.first))
 		}
@@ -109,7 +111,7 @@ func (w *wal) load() (records []record, err error) {
 			return nil, err
 		}
 		if w.size += len(data); r.snapshot != nil {
-			records, w.size = nil, 0
+			records, w.size, w.base = nil, 0, len(r.snapshot.GetData())
 		}
 		records, pieces = append(records, r), nil
 	}

@@ -67,7 +67,7 @@ func passesOldGVT() func(node.Status, node.RunStatus) bool {
 	old := math.Inf(1)
 	return func(_ node.Status, r node.RunStatus) bool {
 		i := slices.IndexFunc(r.Federates, func(f node.FederateStatus) bool { return f.Incarnation > 1 })
-		if i < 0 || number(r.Federates[i].Time) <= old {
+		if i < 0 || number(r.Federates[i].Next) <= old {
 			old = number(r.GVT)
 		}
 		return number(r.GVT) > old || r.State.Ended()

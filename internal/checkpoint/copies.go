@@ -83,6 +83,9 @@ func (k *Keeper) toCopy(s slot) bool {
 	if c == nil || round != s.Round || c.Manifest != s.Manifest {
 		return false
 	}
+	if v := k.state.Federation(s.Federation).Volume; v != nil && len(c.Holders) == 0 {
+		return v.Author == k.cfg.Self
+	}
 	up, serving := 0, false
 	for _, id := range c.Holders {
 		if m := k.state.Member(id); m != nil && m.Presence == pool.Up {
@@ -96,9 +99,7 @@ func (k *Keeper) toCopy(s slot) bool {
 
 // reconcile holds what the state, the pins and the hosted federates need, and nothing else.
 func (k *Keeper) reconcile() {
-	for _, h := range k.holdings {
-		h.wanted, h.sources = false, nil
-	}
+	k.unmarkAll()
 	k.followRuns()
 	k.pins = slices.DeleteFunc(k.pins, func(p *pin) bool {
 		if !k.pending(p.slot) && !k.unlisted(p.slot) {
@@ -121,14 +122,18 @@ func (k *Keeper) reconcile() {
 }
 
 // followRuns holds the checkpoints that are listed for this node, and pins those
-// that it should take over. Most runs have ended, so it looks only at those that
+// that it should take over. It looks only at the runs and volumes that
 // have changed, unless the members or its own disk have.
 func (k *Keeper) followRuns() {
 	old := k.followed
-	k.followed = following{k.state.Runs, k.state.Shelves, k.state.Version, k.full != nil}
+	k.followed = following{k.state.Stored(), k.state.Version, k.full != nil}
 	all := old.version != k.followed.version || old.full != k.followed.full
-	for _, lists := range [][2][]*pool.Run{{old.runs, k.state.Runs}, {old.shelves, k.state.Shelves}} {
-		for before, after := lists[0], lists[1]; len(before)+len(after) > 0; {
+	for i, after := range k.followed.lists {
+		before := old.lists[i]
+		if !all && len(before) == len(after) && len(after) > 0 && &before[0] == &after[0] { // a list that changes is copied
+			continue
+		}
+		for len(before)+len(after) > 0 {
 			switch {
 			case len(before) > 0 && len(after) > 0 && before[0] == after[0] && !all:
 				before, after = before[1:], after[1:]
@@ -145,17 +150,24 @@ func (k *Keeper) followRuns() {
 
 // following is what followRuns has last seen.
 type following struct {
-	runs, shelves []*pool.Run
-	version       uint64
-	full          bool
+	lists   pool.Lists
+	version uint64
+	full    bool
 }
 
 func (k *Keeper) count(run *pool.Run, change int) {
+	if run.Volume != nil && change > 0 {
+		k.followVolume(run.Files.Manifest, run.Volume)
+	} else if run.Volume != nil {
+		delete(k.volumes, run.Files.Manifest)
+	}
 	for i := pool.Files; i < len(run.Federates); i++ {
 		if c, round := run.Checkpoint(i); c != nil && slices.Contains(c.Holders, k.cfg.Self) {
 			h := k.holding(c.Manifest)
 			if h.listed += change; change > 0 {
 				h.holders = k.union(h.holders, c.Holders)
+			} else {
+				k.doubtful = append(k.doubtful, h)
 			}
 		} else if c != nil && change > 0 {
 			k.pin(slot{run.Federation, round, i, c.Manifest})

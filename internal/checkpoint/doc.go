@@ -10,6 +10,9 @@
 //  3. The host reports the checkpoint to the run's gatherers, which propose
 //     the round to the agreed log when they have all the reports.
 //
+// Keepers also take turns to write ended runs into the volumes of the archive; see
+// package pool. A volume is one more checkpoint, whose state is its runs' blocks.
+//
 // All else follows from comparing what a node has with what the pool's state
 // says it should have: freeing old blocks, repairing damaged ones, and taking
 // over the copies of a node that is gone. Every message may be lost, and is

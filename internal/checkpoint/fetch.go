@@ -141,12 +141,16 @@ func (k *Keeper) giveUp(n *need) {
 			err.absent = append(err.absent, name)
 		}
 	}
-	waiters := n.waiters
+	waiters, hopeless := n.waiters, len(n.lacking) > 0 || len(err.absent) == 0
 	*n = need{name: n.name, sources: n.sources, due: k.now + retryAfter}
 	for _, done := range waiters {
 		done(nil, err)
 	}
 	k.lost(n.name)
+	k.spoilDraft(n.name)
+	if k.passOver(n.name, hopeless) && len(n.waiters) == 0 {
+		delete(k.needed, n.name)
+	}
 }
 
 func (k *Keeper) arrived(from wire.NodeID, block []byte) {

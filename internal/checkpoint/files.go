@@ -40,7 +40,7 @@ func (k *Keeper) holdFiles() {
 			continue
 		}
 		h := k.byRoot[run.Files.Manifest]
-		if h != nil && h.complete() || slices.ContainsFunc(k.state.Parts(run), func(part *pool.Run) bool { return part.Concerns(k.cfg.Self) }) {
+		if h != nil && h.complete() || slices.ContainsFunc(k.state.Going(run), func(part *pool.Run) bool { return part.Concerns(k.cfg.Self) }) {
 			k.hold(run.Files.Manifest, k.sourcesOfFiles(run).Holders...)
 		}
 	}

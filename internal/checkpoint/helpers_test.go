@@ -38,7 +38,7 @@ func newTestPool(t testing.TB, disks ...store.Disk) *testPool {
 		Federation: testRun, Epoch: testRun, Plan: &plan.Plan{Federates: make([]plan.Federate, 1)}, Federates: make([]pool.Placement, 1),
 	}}}
 	for i := range disks {
-		p.state.Members = append(p.state.Members, &pool.Member{ID: wire.NodeID(i + 1), Name: fmt.Sprint("node-", i+1), Presence: pool.Up})
+		p.state.Members = append(p.state.Members, &pool.Member{ID: wire.NodeID(i + 1), Name: fmt.Sprint("node-", i+1), Presence: pool.Up, Role: pool.Submitter})
 	}
 	for i := range disks {
 		p.start(wire.NodeID(i + 1))
@@ -62,7 +62,11 @@ func (p *testPool) start(id wire.NodeID) {
 				p.keepers[to-1].Receive(id, message)
 			}
 		},
-		Propose: p.propose, Full: func(reason string) { p.t.Fatal(reason) }, Trace: func(e trace.Event) { p.events[e.Kind]++ },
+		Propose: func(c pool.Command) {
+			c.By = id
+			p.propose(c)
+		},
+		Full: func(reason string) { p.t.Fatal(reason) }, Trace: func(e trace.Event) { p.events[e.Kind]++ },
 	}, p.state)
 	if err != nil {
 		p.t.Fatal(err)

@@ -24,6 +24,10 @@ const (
 	fillTime = 10
 )
 
+// reclaimBlocks stored blocks put the next compaction off by a tick. One rewrites
+// them all, so removing many runs would otherwise take the square of the time.
+const reclaimBlocks = 100
+
 // Config connects a Keeper to its node. The functions must not block.
 type Config struct {
 	Self      wire.NodeID
@@ -33,6 +37,8 @@ type Config struct {
 	RecordBlock int
 	// ScrubPause is the number of ticks between two passes over the stored blocks.
 	ScrubPause int
+	// ArchiveAfter is the number of ended runs that make a volume due; 0 means pool.DefaultArchiveAfter.
+	ArchiveAfter int
 	// Send and Propose may lose what they are given.
 	Send    func(to wire.NodeID, message []byte)
 	Propose func(pool.Command)
@@ -52,6 +58,8 @@ type Keeper struct {
 	followed following
 
 	blocks
+	holdings
+	archiver
 	needs      []*need
 	needed     map[cid.CID]*need
 	pins       []*pin
@@ -75,7 +83,11 @@ func New(cfg Config, state *pool.State) (*Keeper, error) {
 	if cfg.RecordBlock == 0 {
 		cfg.RecordBlock = maxBlock
 	}
+	if cfg.ArchiveAfter == 0 {
+		cfg.ArchiveAfter = pool.DefaultArchiveAfter
+	}
 	k := &Keeper{cfg: cfg, state: state, changed: true, needed: map[cid.CID]*need{}, unanswered: map[wire.NodeID]int{}}
+	k.bulky = map[uint64]bool{}
 	if err := k.loadBlocks(); err != nil {
 		return nil, fmt.Errorf("the stored blocks: %w", err)
 	}
@@ -89,8 +101,9 @@ func New(cfg Config, state *pool.State) (*Keeper, error) {
 // Update gives the keeper a later state of the pool.
 func (k *Keeper) Update(state *pool.State) {
 	k.mailbox.Post(func() {
-		for _, run := range k.state.Submitted() {
-			k.reclaim = k.reclaim || state.Federation(run.Federation) == nil
+		k.reclaim = k.reclaim || state.Removed != k.state.Removed
+		if k.full != nil { // its owner waits for the room
+			k.reclaimFrom = min(k.reclaimFrom, k.now+fillTime)
 		}
 		k.state, k.changed = state, true
 	})
@@ -103,6 +116,7 @@ func (k *Keeper) Tick() {
 			k.checkRoom()
 		}
 		k.scrub()
+		k.considerArchiving()
 	})
 }
 
@@ -124,6 +138,7 @@ func (k *Keeper) step() actor.State {
 		k.changed = false
 		k.reconcile()
 	}
+	busy := k.writeVolume()
 	k.pursue()
 	if k.unreadable {
 		return actor.Idle
@@ -134,12 +149,13 @@ func (k *Keeper) step() actor.State {
 	if k.sync() {
 		k.answerPins()
 		k.advanceDrafts()
+		k.proposeVolume()
 		if k.reclaim && len(k.orphans) == 0 && k.now >= k.reclaimFrom {
-			k.reclaim = false
+			k.reclaim, k.reclaimFrom = false, k.now+len(k.have)/reclaimBlocks
 			_ = k.cfg.Disk.Reclaim() // the space then comes back with later writes
 		}
 	}
-	if k.changed {
+	if k.changed || busy {
 		return actor.Busy
 	}
 	return actor.Idle

@@ -207,3 +207,25 @@ func TestADiskIsNotCompactedWhileItMayStillBeFilling(t *testing.T) {
 		t.Errorf("a disk that stays full is compacted %d times, not once", disk.reclaimed)
 	}
 }
+
+func TestAWordyFailureEndsItsRun(t *testing.T) {
+	p := newTestPool(t, memoryDisks(2)...)
+	p.saveCapture(Capture{Tally: pool.Tally{Failure: strings.Repeat("<", maxBlock)}})
+	if end := p.run().End; end == nil || !strings.HasPrefix(end.Failure, "<<<") {
+		t.Errorf("the run's end is %.100v", end)
+	}
+}
+
+func TestNothingIsFreedBeforeThePoolsStateHasCome(t *testing.T) {
+	p := newTestPool(t, memoryDisks(1)...)
+	p.save([]byte("state"), "")
+	known := p.state
+	p.state = &pool.State{}
+	p.start(1)
+	p.pass(1)
+	p.state = known
+	p.placeOn(1)
+	if string(p.loaded) != "state" {
+		t.Errorf("the federate gets %q", p.loaded)
+	}
+}

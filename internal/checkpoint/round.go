@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/cid"
@@ -9,6 +10,9 @@ import (
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
+
+// maxFailure is the most characters of a model's failure. A report that is larger than a block would never arrive.
+const maxFailure = 16 << 10
 
 // Capture is what a federate saves in a round.
 type Capture struct {
@@ -62,6 +66,7 @@ func (k *Keeper) Save(c Capture) {
 		if c.Tally.State != (cid.CID{}) {
 			c.Tally.Records = m.recordsDigest()
 		}
+		c.Tally.Failure = fmt.Sprintf("%.*s", maxFailure, c.Tally.Failure)
 		h.draft = &draft{report: report{slot: slot{c.Federation, c.Round, c.Federate, k.add(m.encode())}, Since: c.Since, Floor: c.Floor, Tally: c.Tally}}
 		k.changed = true
 		if k.pin(h.draft.slot); k.full != nil {

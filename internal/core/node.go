@@ -83,6 +83,7 @@ type Limits struct {
 	CompactAfter uint64 // see agreed.Config
 	RecordBlock  int    // see checkpoint.Config
 	ScrubPause   int
+	ArchiveAfter int
 	Unstable     int64 // see federate.Config
 }
 
@@ -122,10 +123,11 @@ func New(cfg Config) (n *Node, err error) {
 	n.state = n.log.State()
 	n.keeper, err = checkpoint.New(checkpoint.Config{
 		Self: cfg.Self, Disk: cfg.Blocks, Scheduler: cfg.Scheduler, RecordBlock: cfg.Limits.RecordBlock, ScrubPause: cfg.Limits.ScrubPause,
-		Send:    func(to wire.NodeID, message []byte) { cfg.Network.Send(to, wire.Bulk, message) },
-		Propose: n.offer,
-		Full:    func(reason string) { n.mailbox.Post(func() { n.setFull(reason) }) },
-		Trace:   cfg.Trace,
+		ArchiveAfter: cfg.Limits.ArchiveAfter,
+		Send:         func(to wire.NodeID, message []byte) { cfg.Network.Send(to, wire.Bulk, message) },
+		Propose:      n.offer,
+		Full:         func(reason string) { n.mailbox.Post(func() { n.setFull(reason) }) },
+		Trace:        cfg.Trace,
 	}, n.state)
 	if err != nil {
 		return nil, err

@@ -92,7 +92,8 @@ func (v *View) MayExit() bool {
 	short := func(c pool.Checkpoint) bool {
 		return slices.Contains(c.Holders, v.Self) && v.Short(c)
 	}
-	return !slices.ContainsFunc(v.State.Stored(), func(r *pool.Run) bool {
-		return r.Line != nil && slices.ContainsFunc(r.Line.Checkpoints, short) || r.Files != nil && r.End == nil && short(*r.Files)
+	stored := v.State.Stored()
+	return !slices.ContainsFunc(slices.Concat(stored[:]...), func(r *pool.Run) bool {
+		return r.Line != nil && slices.ContainsFunc(r.Line.Checkpoints, short) || r.Files != nil && (r.End == nil || r.Volume != nil) && short(*r.Files)
 	})
 }

@@ -60,6 +60,8 @@ type Command struct {
 
 	Classic *execution.Command `json:"classic,omitempty"`
 	Journal *Journal           `json:"journal,omitempty"`
+
+	AddVolume *AddVolume `json:"add_volume,omitempty"`
 }
 
 // Join admits a node, with its invitation's role. It takes the name of a member that is not up.
@@ -93,6 +95,8 @@ type Submit struct {
 	Run   string      `json:"run"`
 	Plan  *plan.Plan  `json:"plan"`
 	Files *Checkpoint `json:"files,omitempty"`
+	// After is an index at which the pool did not have the run yet.
+	After uint64 `json:"after,omitempty"`
 }
 
 // Target names a run, by its federation.
@@ -249,7 +253,10 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 		err = next.applyClassic(c.Classic, c.At)
 	case c.Journal:
 		err = next.journal(*c.Journal)
+	case c.AddVolume:
+		next.addVolume(c.AddVolume, c.By)
 	}
+	next.sealDraft()
 	return &next, err
 }
 

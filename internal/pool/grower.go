@@ -268,20 +268,28 @@ func (g *grower) prune() {
 
 // sweep drops the branches whose lines no scenario needs, and the federations that none will copy.
 func (g *grower) sweep() {
-	spent := map[*Run]bool{}
+	var spent []*Run
 	for _, number := range union(g.touched, nil) {
-		run, queued := g.s.Federation(number), false
-		spent[run] = true
+		run, needed, queued := g.s.Federation(number), false, false
 		for _, point := range run.Branch.Points() {
 			if s := g.tree.Scenarios[point]; s.Branch == number {
-				spent[run], queued = false, queued || s.Phase == Queued
+				needed, queued = true, queued || s.Phase == Queued
 			}
+		}
+		if !needed {
+			spent = append(spent, run)
 		}
 		if !queued && run.Branch.Execution != 0 {
 			g.s.classic(func(execution.Context) { g.s.Registry.DropResting(run.Branch.Execution) })
 		}
 	}
-	g.s.Runs = slices.DeleteFunc(slices.Clone(g.s.Runs), func(run *Run) bool { return spent[run] })
+	g.s.setAsideEndedBranches()
+	if len(spent) > 0 {
+		g.s.EndedBranches = slices.DeleteFunc(slices.Clone(g.s.EndedBranches), func(run *Run) bool {
+			_, found := slices.BinarySearchFunc(spent, run, byFederation)
+			return found
+		})
+	}
 }
 
 // verdict says why a run whose scenarios have all ended has failed, if it has.

@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -16,7 +17,7 @@ import (
 const Copies = 3
 
 func (s *State) submit(c *Submit, at time.Time, by wire.NodeID) error {
-	if s.Run(c.Run) != nil {
+	if volume, _ := s.Archive.findAfter(c.After, c.Run); volume != nil || s.Run(c.Run) != nil {
 		return nil
 	}
 	size := perPart * (1 + len(c.Plan.Federates) + len(c.Plan.Groups))
@@ -40,7 +41,7 @@ func (s *State) submit(c *Submit, at time.Time, by wire.NodeID) error {
 	for _, d := range c.Plan.Decisions {
 		size += sizeOf(d)
 	}
-	if err := s.roomFor(size); err != nil {
+	if err := cmp.Or(s.Archive.room(), s.roomFor(size)); err != nil {
 		return err
 	}
 	var submitter Identity
@@ -68,7 +69,8 @@ func (s *State) roomFor(size int) error {
 		size += run.Size
 	}
 	if size > maxRunBytes {
-		return fmt.Errorf("the descriptions of the pool's %d runs fill its limit of %d MiB; remove finished runs", len(s.Submitted()), maxRunBytes>>20)
+		return fmt.Errorf("the pool has %d runs that are going or not yet archived, whose descriptions fill its limit of %d MiB; "+
+			"wait for some to end, or stop and remove them", len(s.Submitted()), maxRunBytes>>20)
 	}
 	return nil
 }
@@ -146,11 +148,17 @@ var ErrNotEnded = errors.New("the run has not ended; stop it first")
 
 func (s *State) remove(federation uint64) error {
 	run := s.Federation(federation)
-	if run == nil || run.Branch != nil {
+	if run != nil && (run.Branch != nil || run.Volume != nil) {
 		return nil
-	} else if run.End == nil {
+	} else if run != nil && run.End == nil {
 		return ErrNotEnded
 	}
-	s.Runs = slices.DeleteFunc(slices.Clone(s.Runs), func(r *Run) bool { return r == run || r.Branch != nil && r.Branch.Root == federation })
+	if archived := s.Archive.remove(federation); archived || run != nil {
+		s.Removed++
+	}
+	if run == nil {
+		return nil
+	}
+	s.drop(func(number uint64) bool { return number == federation })
 	return nil
 }

@@ -40,6 +40,8 @@ type Run struct {
 	// runs with the same ID that have a Branch.
 	Tree   *Tree   `json:"tree,omitempty"`
 	Branch *Branch `json:"branch,omitempty"`
+	// Volume is set if this is no run but a part of the Archive.
+	Volume *Volume `json:"volume,omitempty"`
 }
 
 // Files stands for a run's files where a federate's index would.

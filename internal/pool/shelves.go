@@ -10,16 +10,23 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// Stored lists all that has checkpoints: the runs, and the shelves of classic
-// federations. A shelf is a Run that nobody executes, so that keepers store,
+// Lists are each sorted by federation.
+type Lists [4][]*Run
+
+// Stored lists all that has checkpoints: the runs and branches, the shelves of classic federations,
+// and the archive's volumes. A shelf is a Run that nobody executes, so that keepers store,
 // copy and repair its checkpoints like any others.
-func (s *State) Stored() []*Run { return slices.Concat(s.Runs, s.Shelves) }
+func (s *State) Stored() Lists { return Lists{s.Runs, s.EndedBranches, s.Shelves, s.Archive.Volumes} }
 
 func (s *State) isShelf(run *Run) bool { return slices.Contains(s.Shelves, run) }
 
-// edit returns the copy of a run or a shelf in the new state.
+// edit returns the copy of a run, shelf or volume in the new state.
 func (s *State) edit(run *Run) *Run {
-	if s.isShelf(run) {
+	if run.Volume != nil {
+		return replace(&s.Archive.Volumes, run)
+	} else if run.Branch != nil && run.End != nil && !slices.Contains(s.Runs, run) {
+		return replace(&s.EndedBranches, run)
+	} else if s.isShelf(run) {
 		return replace(&s.Shelves, run)
 	}
 	return replace(&s.Runs, run)

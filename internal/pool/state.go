@@ -35,8 +35,10 @@ type State struct {
 	// Index is that of the last entry applied.
 	Index uint64 `json:"index"`
 	Roster
-	// Runs holds them oldest first, and then the branches of those that clone.
+	// Runs holds them oldest first, and then the branches that are going.
 	Runs []*Run `json:"runs"`
+	// EndedBranches are kept apart, so that nothing has to pass over them. They are stored among Runs.
+	EndedBranches []*Run `json:"-"`
 	// Branches counts the numbers that those have taken.
 	Branches uint64 `json:"branches,omitempty"`
 	// Registry holds the classic federations, and Shelves their checkpoints.
@@ -44,6 +46,9 @@ type State struct {
 	Shelves  []*Run             `json:"shelves,omitempty"`
 	Rules    []Rule             `json:"rules,omitempty"`
 	Journals []Journal          `json:"journals,omitempty"` // by key
+	Archive  Archive            `json:"archive,omitzero"`
+	// Removed counts the runs that users have removed.
+	Removed uint64 `json:"removed,omitempty"`
 }
 
 // Found returns the state of a new pool, as of the log's first index.
@@ -55,8 +60,9 @@ func Found(pool, peer, name string) *State {
 // Encode returns the state as it is stored.
 func (s *State) Encode() []byte {
 	bare := *s
-	bare.Runs = slices.Clone(s.Runs)
-	for i, run := range s.Runs {
+	bare.Runs = slices.Concat(s.Runs, s.EndedBranches)
+	slices.SortFunc(bare.Runs, byFederation)
+	for i, run := range bare.Runs {
 		if run.Branch != nil { // its plan follows from the rest
 			bare.Runs[i] = new(*run)
 			bare.Runs[i].Plan = nil
@@ -80,6 +86,7 @@ func Decode(data []byte) (*State, error) {
 			run.Plan = s.Root(run).planOf(run)
 		}
 	}
+	s.setAsideEndedBranches()
 	return s, nil
 }
 
@@ -104,9 +111,9 @@ func encode[T *State | *Command](v T) []byte {
 	return data
 }
 
-// Federation returns the run or the shelf with that number, or nil.
+// Federation returns the run, shelf or volume with that number, or nil.
 func (s *State) Federation(number uint64) *Run {
-	for _, list := range [][]*Run{s.Runs, s.Shelves} {
+	for _, list := range s.Stored() {
 		if i, ok := slices.BinarySearchFunc(list, number, func(r *Run, n uint64) int { return cmp.Compare(r.Federation, n) }); ok {
 			return list[i]
 		}
@@ -114,10 +121,12 @@ func (s *State) Federation(number uint64) *Run {
 	return nil
 }
 
-// Run returns the run with an ID, or nil.
+// Run returns the run with an ID, or nil. One that has ended may be in the Archive instead.
 func (s *State) Run(id string) *Run {
 	return find(s.Submitted(), func(r *Run) bool { return r.ID == id })
 }
+
+func byFederation(a, b *Run) int { return cmp.Compare(a.Federation, b.Federation) }
 
 func find[T any](items []*T, match func(*T) bool) *T {
 	if i := slices.IndexFunc(items, match); i >= 0 {

@@ -105,7 +105,19 @@ func (s *State) Root(run *Run) *Run {
 }
 
 // Parts lists what holds a run's federates and checkpoints: its branches, or itself.
-func (s *State) Parts(run *Run) (parts []*Run) {
+func (s *State) Parts(run *Run) []*Run {
+	parts := s.Going(run)
+	for i := 0; run.Tree != nil && i < len(s.EndedBranches); i++ {
+		if part := s.EndedBranches[i]; part.Branch.Root == run.Federation {
+			parts = append(parts, part)
+		}
+	}
+	slices.SortFunc(parts, byFederation)
+	return parts
+}
+
+// Going is Parts without the branches that have ended.
+func (s *State) Going(run *Run) (parts []*Run) {
 	if run.Tree == nil {
 		return []*Run{run}
 	}
@@ -115,6 +127,30 @@ func (s *State) Parts(run *Run) (parts []*Run) {
 		}
 	}
 	return parts
+}
+
+func (s *State) setAsideEndedBranches() {
+	var going []*Run
+	shared := true
+	for _, run := range s.Runs {
+		if run.Branch == nil || run.End == nil {
+			going = append(going, run)
+			continue
+		} else if shared {
+			s.EndedBranches, shared = slices.Clone(s.EndedBranches), false
+		}
+		at, _ := slices.BinarySearchFunc(s.EndedBranches, run, byFederation)
+		s.EndedBranches = slices.Insert(s.EndedBranches, at, run)
+	}
+	s.Runs = going
+}
+
+// drop takes runs that have ended out of the state, with their branches.
+func (s *State) drop(match func(federation uint64) bool) {
+	s.Runs = slices.DeleteFunc(slices.Clone(s.Runs), func(r *Run) bool { return match(r.Federation) })
+	if orphan := func(r *Run) bool { return match(r.Branch.Root) }; slices.ContainsFunc(s.EndedBranches, orphan) {
+		s.EndedBranches = slices.Clone(slices.DeleteFunc(slices.Clone(s.EndedBranches), orphan))
+	}
 }
 
 // Lineage lists a scenario and those that it comes from, the first one last.

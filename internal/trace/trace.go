@@ -29,6 +29,7 @@ const (
 	BlockDamaged     Kind = "block is damaged or missing"
 	BlockRepaired    Kind = "block repaired from another copy"
 	CopyRestored     Kind = "took over a copy of a checkpoint"
+	NotArchived      Kind = "an ended run stays out of the archive"
 	Moved            Kind = "federate moved"
 	Closed           Kind = "taking no work"
 	Opened           Kind = "taking work again"
@@ -43,6 +44,7 @@ const (
 	Captured       Kind = "checkpoint taken"
 	Stable         Kind = "stable line advanced"
 	BranchStarted  Kind = "branch of a tree started"
+	VolumeWritten  Kind = "volume of the archive written"
 	RoundAbandoned Kind = "checkpoint round abandoned"
 	FrameEarly     Kind = "frame held for a later epoch"
 	FrameStale     Kind = "frame of an old incarnation dropped"
@@ -63,7 +65,7 @@ const (
 // Level returns the level at which a kind is logged.
 func (k Kind) Level() slog.Level {
 	switch k {
-	case NodeDown, FederateLost, Paused, DiskFull, FederateHung, BlockDamaged, BadInput, ReplicaFaulty, ReplicaRetired, NodeBarred:
+	case NodeDown, FederateLost, Paused, DiskFull, FederateHung, BlockDamaged, NotArchived, BadInput, ReplicaFaulty, ReplicaRetired, NodeBarred:
 		return slog.LevelWarn
 	case BecameLeader, NodeUp, NodeLeft, Recovered, Resumed, RunStarted, RunEnded, FederateRestored, FederateReplaced, BlockRepaired, Moved, Closed, Opened:
 		return slog.LevelInfo

@@ -172,7 +172,7 @@ func (w *world) checkCap(v *core.View) {
 }
 
 // readTree is readResults for each scenario in turn.
-func (w *world) readTree(p *process, j *job, state *pool.State, run *pool.Run, points []int, done func(error)) {
+func (w *world) readTree(p reader, j *job, state *pool.State, run *pool.Run, points []int, done func(error)) {
 	if len(points) == 0 {
 		done(nil)
 		return

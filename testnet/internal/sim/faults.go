@@ -13,6 +13,8 @@ type saboteur struct {
 	strikes int
 	kinds   []fault
 	trap    *trap
+	// aims, if set, replaces the usual ones.
+	aims []trace.Kind
 	// calmAt is when the last fault will have been mended.
 	calmAt time.Duration
 }
@@ -124,6 +126,9 @@ func (w *world) aim() {
 	wait := w.upTo(time.Second)
 	if w.trap = t; !w.chance(3) {
 		t.kind, wait = pick(w, aims...), 1500*time.Millisecond
+		if w.aims != nil {
+			t.kind = pick(w, w.aims...)
+		}
 	}
 	w.after(wait, func() { t.fire(nil) })
 }

@@ -26,6 +26,7 @@ type judge struct {
 	excused bool
 	// settlements counts the results of rounds that federates have had.
 	settlements int
+	archivist
 }
 
 // life is an incarnation, as it was last seen.
@@ -40,7 +41,10 @@ type role struct {
 }
 
 func newJudge() judge {
-	return judge{states: map[uint64]uint64{}, applied: map[*machine]uint64{}, lives: map[pool.Incarnation]*life{}, actors: map[role]uint64{}}
+	return judge{
+		states: map[uint64]uint64{}, applied: map[*machine]uint64{}, lives: map[pool.Incarnation]*life{}, actors: map[role]uint64{},
+		archivist: archivist{sealedWith: map[uint64][]wire.NodeID{}},
+	}
 }
 
 func (w *world) checkView(p *process, v *core.View) {
@@ -58,8 +62,9 @@ func (w *world) checkView(p *process, v *core.View) {
 	if p.m.astray(v) {
 		return
 	}
+	w.checkArchive(v)
 	s := v.State
-	digest := s.Version
+	digest := s.Version ^ s.Archive.Latest<<20 ^ uint64(s.Archive.Runs)<<50
 	for _, x := range s.Registry.Executions {
 		digest = modelabi.Mix(digest ^ x.Version ^ (x.Trimmed+uint64(len(x.Journal)))<<32)
 	}

@@ -116,7 +116,7 @@ func (w *world) peek() {
 		p, j := pick(w, live...), pick(w, w.jobs...)
 		state := p.node.View().State
 		if run := state.Run(j.id); run != nil && (run.Line != nil || run.Tree != nil) {
-			w.readResults(p, j, state, run, func(error) {}) // the line may be freed meanwhile
+			w.readResults(reader{process: p}, j, state, run, func(error) {}) // the line may be freed meanwhile
 		}
 	}
 	w.after(w.upTo(5*time.Second), w.peek)
@@ -168,6 +168,9 @@ func (w *world) finish() {
 }
 
 func (w *world) over(v *core.View, j *job) bool {
+	if volume, _ := v.State.Archive.Find(j.id); volume != nil {
+		return !j.submitting
+	}
 	run := v.State.Run(j.id)
 	if run == nil && !j.submitting {
 		if !w.takenOver {
@@ -219,7 +222,10 @@ func (w *world) help() {
 
 func (w *world) healed(v *core.View) bool {
 	want := min(pool.Copies, len(slices.DeleteFunc(slices.Clone(v.State.Members), func(m *pool.Member) bool { return !m.Available() })))
-	return !slices.ContainsFunc(v.State.Runs, func(run *pool.Run) bool {
+	if slices.ContainsFunc(v.State.Archive.Volumes, func(volume *pool.Run) bool { return !w.spoilt(volume) && v.Copies(*volume.Files) < want }) {
+		return false
+	}
+	return !slices.ContainsFunc(slices.Concat(v.State.Runs, v.State.EndedBranches), func(run *pool.Run) bool {
 		return run.Line != nil && !w.beyondHope(v.State, run) && slices.ContainsFunc(run.Line.Checkpoints, func(c pool.Checkpoint) bool { return v.Copies(c) < want })
 	})
 }
@@ -232,24 +238,33 @@ func (w *world) collect(next int) {
 	}
 	w.await("a leader", func() bool { return w.leader() != nil }, func() {
 		j, v := w.jobs[next], w.leader()
-		run := v.State.Run(j.id)
+		federation, _ := v.State.Lookup(j.id)
 		remove := func() {
-			w.ask(pool.Command{Stop: &pool.Target{Federation: run.Federation}}, func(*core.View) {
-				w.ask(pool.Command{Remove: &pool.Target{Federation: run.Federation}}, func(*core.View) { w.collect(next + 1) })
+			w.ask(pool.Command{Stop: &pool.Target{Federation: federation}}, func(*core.View) {
+				w.ask(pool.Command{Remove: &pool.Target{Federation: federation}}, func(*core.View) { w.collect(next + 1) })
 			})
 		}
+		members := slices.DeleteFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) == nil })
+		if volume, item := v.State.Archive.Find(j.id); volume != nil {
+			w.collectArchived(pick(w, members...), j, volume, item, remove)
+			return
+		}
+		run := v.State.Run(j.id)
 		if !w.checkEnd(j, v.State, run) {
 			remove()
 			return
 		}
-		members := slices.DeleteFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) == nil })
 		read := false
-		w.readResults(pick(w, members...), j, v.State, run, func(err error) {
-			if read = true; err != nil && !w.beyondHope(v.State, run) {
+		w.readResults(reader{process: pick(w, members...)}, j, v.State, run, func(err error) {
+			if err != nil && w.archived(j) { // in the meantime
+				w.collect(next)
+				remove = func() {}
+			} else if err != nil && !w.beyondHope(v.State, run) {
 				w.fail("cannot read the results of %s: %v", j.id, err)
 			}
+			read = true
 		})
-		w.await("the results", func() bool { return read }, remove)
+		w.await("the results", func() bool { return read }, func() { remove() })
 	})
 }
 

@@ -5,14 +5,23 @@ import (
 	"io"
 
 	"github.com/p2pfed/p2pfed/internal/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/cid"
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/results"
 	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
+// reader is a node through which results are read. The rest is set for an archived run.
+type reader struct {
+	*process
+	archived map[cid.CID]checkpoint.Records
+	holders  []wire.NodeID
+}
+
 // readResults reads a stable line's results through a node, and checks them if it gets them.
-func (w *world) readResults(p *process, j *job, state *pool.State, run *pool.Run, done func(error)) {
+func (w *world) readResults(p reader, j *job, state *pool.State, run *pool.Run, done func(error)) {
 	if run.Tree != nil {
 		w.readTree(p, j, state, run, run.Tree.Leaves(), done)
 		return
@@ -29,7 +38,7 @@ func (w *world) readResults(p *process, j *job, state *pool.State, run *pool.Run
 	})
 }
 
-func (w *world) readRecords(p *process, line *pool.Line, members []int, done func([][]byte, error)) {
+func (w *world) readRecords(p reader, line *pool.Line, members []int, done func([][]byte, error)) {
 	keeper, records := p.node.Keeper(), make([][]byte, len(members))
 	var read func(federate int)
 	var follow func(federate int, r checkpoint.Records, err error)
@@ -38,7 +47,11 @@ func (w *world) readRecords(p *process, line *pool.Line, members []int, done fun
 			done(records, nil)
 			return
 		}
-		keeper.Records(line.Checkpoints[members[federate]], func(r checkpoint.Records, err error) { follow(federate, r, err) })
+		if c := line.Checkpoints[members[federate]]; p.archived != nil {
+			follow(federate, p.archived[c.Manifest], nil)
+		} else {
+			keeper.Records(c, func(r checkpoint.Records, err error) { follow(federate, r, err) })
+		}
 	}
 	follow = func(federate int, r checkpoint.Records, err error) {
 		switch {
@@ -49,7 +62,11 @@ func (w *world) readRecords(p *process, line *pool.Line, members []int, done fun
 			records[federate] = append(records[federate], r.Tail...)
 			read(federate + 1)
 		default:
-			keeper.Fetch(r.Full[0], line.Checkpoints[members[federate]].Holders, func(block []byte, err error) {
+			holders := p.holders
+			if holders == nil {
+				holders = line.Checkpoints[members[federate]].Holders
+			}
+			keeper.Fetch(r.Full[0], holders, func(block []byte, err error) {
 				records[federate] = append(records[federate], block...)
 				follow(federate, checkpoint.Records{Full: r.Full[1:], Tail: r.Tail}, err)
 			})

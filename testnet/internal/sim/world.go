@@ -70,7 +70,12 @@ func RunCloned(seed uint64, log io.Writer) Outcome { return run(seed, log, (*wor
 // RunRestarted is Run for a pool that is shut down node by node, and whose nodes come back from old copies of their folders.
 func RunRestarted(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).restarts) }
 
-func run(seed uint64, log io.Writer, begin func(*world)) (outcome Outcome) {
+// RunArchived is Run for many short runs, which are archived almost as soon as they end.
+func RunArchived(seed uint64, log io.Writer) Outcome {
+	return run(seed, log, (*world).archive, func(w *world) { w.limits.ArchiveAfter = pick(w, 1, 1, 2, 4) })
+}
+
+func run(seed uint64, log io.Writer, begin func(*world), changes ...func(*world)) (outcome Outcome) {
 	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, begin: begin, Outcome: Outcome{Reached: map[string]int{}}}
 	defer func() {
 		if r := recover(); r != nil {
@@ -89,6 +94,9 @@ func run(seed uint64, log io.Writer, begin func(*world)) (outcome Outcome) {
 			CompactAfter: pick[uint64](w, 4, 16, 256), RecordBlock: pick(w, 200, 2000, 0),
 			ScrubPause: pick(w, 10, 6000), Unstable: pick[int64](w, 100, 2000, 32<<20, 32<<20),
 		},
+	}
+	for _, change := range changes {
+		change(w)
 	}
 	w.say("%+v", w.settings)
 	w.judge = newJudge()
