@@ -147,8 +147,8 @@ func TestATableThatCannotBeSyncedYetIsNotDeleted(t *testing.T) {
 	for refusals.Load() >= 0 {
 		time.Sleep(10 * time.Millisecond)
 	}
-	if err := b.Room(); err == nil || !strings.Contains(err.Error(), "ulimit -n") {
-		t.Errorf("meanwhile the database says %v", err)
+	if told := b.background.latest.Load(); told == nil || !strings.Contains(told.fault.Error(), "ulimit -n") {
+		t.Errorf("the fault that is reported is %v", told)
 	}
 	db := b.db
 	check(t, b.Close())
