@@ -19,7 +19,8 @@ const claimEvery = time.Millisecond
 
 // waitingShare is the part of a guest's cap that its history may take, and again
 // what waits for a checkpoint. Beyond that the guest waits, and does not fail.
-const waitingShare = 4
+// A native guest's is smaller, since its states and its garbage are under the same cap.
+const waitingShare, nativeWaitingShare = 4, 16
 
 // budget is a federate's side of the limits on its memory.
 type budget struct {
@@ -38,9 +39,11 @@ func (f *Federate) applyCap(p *plan.Plan, cfg *engine.Config) {
 			f.guestCap = p.Guests.Memory
 		}
 	}
-	if cfg.Meter = f.meter; f.guestCap > 0 {
-		cfg.MaxHistory = f.guestCap / waitingShare
-		f.cfg.Unstable = min(f.cfg.Unstable, f.guestCap/waitingShare/holdBackFactor)
+	if cfg.Meter, cfg.MaxHistory = f.meter, f.guestCap/waitingShare; p.Native != "" {
+		cfg.MaxHistory = f.guestCap / nativeWaitingShare
+	}
+	if f.guestCap > 0 {
+		f.cfg.Unstable = min(f.cfg.Unstable, cfg.MaxHistory/holdBackFactor)
 	}
 }
 

@@ -119,6 +119,8 @@ func (c *child) obey(k kind, r wire.Reader) (err error) {
 	case k == kindApplied:
 		c.router.update(r.Uint(), c.members, c.runs)
 		c.push()
+	case k == kindTry:
+		err = c.try(&r)
 	case k == kindFile:
 		name := string(r.Bytes())
 		c.files[name] = r.Rest()

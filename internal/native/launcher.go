@@ -33,6 +33,9 @@ type Launcher struct {
 	parted    []string
 	closed    bool
 	running   sync.WaitGroup
+
+	trying sync.Mutex
+	trial  *process
 }
 
 // OwnProgram is the node's program, which calls ServeOwn when it is started again.
@@ -82,7 +85,8 @@ func (l *Launcher) Launch(cfg federate.Config) federate.Runner {
 			}
 		}
 	}
-	p := newProcess(l, cfg, shared)
+	p := newProcess(l, cfg.Run.ID)
+	p.guest, p.shared, p.caps, p.push = guest, shared, cfg.Run.Plan.Guests, cfg.Host.Push
 	l.processes = append(l.processes, p)
 	return p.add(cfg)
 }
@@ -92,7 +96,7 @@ func (l *Launcher) Applied(s *pool.State) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, p := range l.processes {
-		p.applied(s.Index)
+		p.applied(s)
 	}
 }
 
@@ -108,12 +112,13 @@ func (l *Launcher) Close() {
 }
 
 // spawn runs a process's goroutine, unless the launcher is closed.
-func (l *Launcher) spawn(run func()) {
+func (l *Launcher) spawn(run func()) (ok bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !l.closed {
 		l.running.Go(run)
 	}
+	return !l.closed
 }
 
 func (l *Launcher) forget(p *process) {

@@ -22,6 +22,7 @@ import (
 	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/internal/wire"
@@ -53,6 +54,7 @@ const (
 	kindStop                // whether it is its federation's last
 	kindAnswer              // that to a call of its face
 	kindWake                // nothing; its face wants to be polled
+	kindTry                 // a model's name, values for its parameters
 
 	// From the child.
 	kindTransmit // node, frame
@@ -63,6 +65,7 @@ const (
 	kindCopy     // a record for the taps
 	kindFace     // a call of its face
 	kindEnded    // nothing
+	kindTried    // nothing
 )
 
 type start struct {
@@ -86,7 +89,7 @@ type status struct {
 	Fault    *federate.Fault   `json:"fault"`
 }
 
-func encode[T start | capture | status | pool.Run](v T) []byte {
+func encode[T start | capture | status | pool.Run | modelabi.Values](v T) []byte {
 	text, _ := json.Marshal(v) // these have been through JSON, or are numbers and text
 	return text
 }

@@ -27,7 +27,7 @@ type process struct {
 	push          func()
 
 	outbox
-	wake chan struct{}
+	wake, tried chan struct{}
 	// ctx ends when the child is to be killed.
 	ctx      context.Context
 	cancel   context.CancelFunc
@@ -42,6 +42,8 @@ type process struct {
 	live     int // of those, how many have not been stopped
 	told     map[uint64]*told
 	changed  bool // since the last kindApplied
+	// cause is why it has ended, if that was its own fault.
+	cause string
 }
 
 // told is a federation's run as the child has it, and the number of its live incarnations there.
@@ -50,9 +52,9 @@ type told struct {
 	live int
 }
 
-func newProcess(l *Launcher, cfg federate.Config, shared bool) *process {
+func newProcess(l *Launcher, run string) *process {
 	p := &process{
-		launcher: l, run: cfg.Run.ID, guest: cfg.Run.Plan.Native != "", shared: shared, caps: cfg.Run.Plan.Guests, push: cfg.Host.Push,
+		launcher: l, run: run, push: func() {}, tried: make(chan struct{}, 1),
 		wake: make(chan struct{}, 1), runners: map[uint64]*runner{}, told: map[uint64]*told{},
 	}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
@@ -114,12 +116,16 @@ func (p *process) update(r *runner, run *pool.Run) {
 	r.send(kindUpdate)
 }
 
-func (p *process) applied(index uint64) {
+func (p *process) applied(s *pool.State) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.changed {
-		p.changed = false
-		p.send(kindApplied, 0, wire.AppendUint(nil, index))
+	if !p.changed {
+		return
+	}
+	p.changed = false
+	p.send(kindApplied, 0, wire.AppendUint(nil, s.Index))
+	if run := s.Run(p.run); run == nil || run.End != nil {
+		p.cancel()
 	}
 }
 
@@ -156,6 +162,10 @@ func (p *process) stop(r *runner, grace time.Duration) {
 		slot := r.slot
 		p.unless(grace, func() bool { return p.runners[slot] == nil }, hung)
 	}
+	p.lingerIfIdle()
+}
+
+func (p *process) lingerIfIdle() {
 	if last := p.lastSlot; p.live == 0 {
 		p.unless(linger, func() bool { return p.lastSlot != last }, federate.Fault{})
 	}
@@ -193,8 +203,10 @@ func (p *process) end(f federate.Fault) {
 func (p *process) kill(f federate.Fault) {
 	defer p.cancel()
 	live := p.liveRunners()
-	if p.ctx.Err() != nil || len(live) == 0 {
+	if p.ctx.Err() != nil {
 		return
+	} else if !f.Blameless {
+		p.cause = f.Reason
 	}
 	const mostNames = 4
 	var names []string
@@ -235,6 +247,9 @@ func (p *process) act(k kind, body []byte) error {
 	p.mu.Unlock()
 	switch {
 	case r == nil && slot != 0: // it has ended
+		return nil
+	case k == kindTried && !p.guest:
+		p.tried <- struct{}{}
 		return nil
 	case r == nil:
 		return wire.ErrMalformed

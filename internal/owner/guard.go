@@ -67,6 +67,8 @@ type Account struct {
 	size, granted int64
 	// states is their size when last measured, and low the least that the process has taken since.
 	states, low int64
+	// followed is set while they are measured at each step of the process's growth.
+	followed bool
 }
 
 // Open starts an account of a run. Pid is 0 for a federate in this process.
@@ -110,6 +112,12 @@ func (g *Guard) Capacity() int64 {
 	return g.Limit
 }
 
+// Free returns the memory that this process can take now, whatever its owner's limit.
+func (g *Guard) Free() int64 {
+	s := g.Space()
+	return min(s.Free, s.Addresses)
+}
+
 // Claim is a federate.Claim.
 func (a *Account) Claim(bytes int64, states func() int64) (refusal string, room int64) {
 	g := a.guard
@@ -118,8 +126,15 @@ func (a *Account) Claim(bytes int64, states func() int64) (refusal string, room 
 	g.mu.Unlock()
 	// States are slow to measure, and matter only if all of the process were too much for one run.
 	tight := margin(r.self+bytes, false) > min(g.share(r), r.Addresses) || g.Limit > 0 && r.own > g.Limit/2
-	if a.low = min(a.low, r.self); tight && r.self > a.low+a.low/8 {
-		a.states, a.low = states(), r.self
+	switch a.low = min(a.low, r.self); {
+	case !tight:
+		a.followed = false
+	case r.self > a.low+a.low/8:
+		before := a.states
+		if a.states, a.low = states(), r.self; !a.followed { // they may have grown long ago
+			a.granted += max(0, a.states-before)
+		}
+		a.followed = true
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -68,7 +68,12 @@ func (p *Programs) Close() error {
 func (p *Programs) Compile(ctx context.Context, code []byte, caps plan.Caps) (*sandbox.Program, error) {
 	p.compiling.Lock()
 	cache := filepath.Join(p.dir, compiledDir, cid.Of(code).String())
-	_ = os.Chtimes(cache, time.Time{}, time.Now()) // it may not be there yet
+	if os.Chtimes(cache, time.Time{}, time.Now()) != nil && p.Guard != nil { // it is not there yet
+		if need, free := sandbox.CompileMemory(code), p.Guard.Free(); need > free {
+			p.compiling.Unlock()
+			return nil, fmt.Errorf("compiling it takes about %d MiB of memory, and a node has only %d MiB left; make room there, or make the code smaller", need>>20, free>>20)
+		}
+	}
 	program, err := sandbox.Compile(ctx, code, caps, cache)
 	if err != nil && ctx.Err() == nil && os.RemoveAll(cache) == nil { // it may be damaged, or the disk full
 		program, err = sandbox.Compile(ctx, code, caps, "")

@@ -43,6 +43,18 @@ type meter struct {
 	globals  int // the module's own
 }
 
+// CompileMemory returns about how many bytes it takes to compile a module.
+func CompileMemory(code []byte) int64 {
+	const header, perByte = 8, 30
+	r := wire.NewReader(code[min(header, len(code)):])
+	for r.More() {
+		if id, body := r.Uint(), r.Bytes(); id == codeSection {
+			return perByte * int64(len(body))
+		}
+	}
+	return 0
+}
+
 func addMeter(code []byte) ([]byte, error) {
 	const header = 8
 	m, r := meter{exchange: -1}, wire.NewReader(code[min(header, len(code)):])

@@ -6,10 +6,12 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/p2pfed/p2pfed/cli"
+	"github.com/p2pfed/p2pfed/internal/modelabi"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 	"github.com/p2pfed/p2pfed/testnet"
@@ -20,6 +22,8 @@ var soak = flag.Bool("soak", false, "run the measurements")
 // TestMain makes the test binary the nodes' program.
 func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && os.Args[1] == "node" {
+		// On all nodes but one it passes for a user's model, and so runs in child processes.
+		must(modelabi.NewCatalog(traffic.Model))["traffic"].Own = slices.Contains(os.Args, "node-3")
 		cli.Main(traffic.Model)
 	}
 	m.Run()

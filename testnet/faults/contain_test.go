@@ -2,11 +2,14 @@ package faults
 
 import (
 	"fmt"
+	"log"
 	"os"
 	"runtime"
 	"runtime/debug"
 	"slices"
 	"testing"
+
+	"github.com/shirou/gopsutil/v4/process"
 
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/node"
@@ -27,7 +30,13 @@ type unrulyEntity = model.Entity[unrulyParams, unrulyState, []byte, int64]
 
 // unrulyModel does what no process survives, on all its nodes at the same moment.
 var unrulyModel = model.New(model.Spec[unrulyParams, unrulyState, []byte, int64]{
-	Name:      "unruly",
+	Name: "unruly",
+	Validate: func(p unrulyParams) error {
+		if p.Mischief == "validate" {
+			log.Fatal("bad parameters")
+		}
+		return nil
+	},
 	Entities:  func(unrulyParams) int { return 6 },
 	Lookahead: func(unrulyParams) int64 { return 1 },
 	Init:      func(e *unrulyEntity) { e.Schedule(1, nil) },
@@ -102,6 +111,9 @@ func TestARunThatWouldEndItsNodesFailsAlone(t *testing.T) {
 		wantText(t, "the reason", summary.Reason, want...)
 	}
 
+	_, err := l.client(first).Submit(l.context(), node.Scenario{File: "x.yaml", Text: fmt.Appendf(nil, unrulyText, "validate")})
+	wantText(t, "the refusal", fmt.Sprint(err), "exit status 1", "bad parameters")
+
 	// Of a run that clones, only the scenario that does it fails.
 	r := l.submitText(first, fmt.Sprintf(unrulyText, "choice"), "entire")
 	if _, summary := l.results(first, r.id); summary.Records != 6 {
@@ -138,6 +150,16 @@ func raceDetector() bool {
 	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
+// onlyChild waits for the one that has checked the parameters to end.
+func onlyChild(l *lab, n *testnet.Node) *process.Process {
+	var all []*process.Process
+	l.eventually("one child", func() (any, bool) {
+		all = children(l.t, n)
+		return all, len(all) == 1
+	})
+	return all[0]
+}
+
 func TestKillsAreNeverBlamedOnARun(t *testing.T) {
 	long(t)
 	l := startLab(t, 1, testnet.Config{Flags: trusting})
@@ -146,10 +168,10 @@ func TestKillsAreNeverBlamedOnARun(t *testing.T) {
 	const kills = 3
 	for range kills {
 		r.advance(n)
-		check(t, children(t, n)[0].Kill())
+		check(t, onlyChild(l, n).Kill())
 	}
 	r.advance(n)
-	orphan := children(t, n)[0]
+	orphan := onlyChild(l, n)
 	check(t, n.Kill())
 	l.eventually("the node's child to end with it", func() (any, bool) {
 		status, err := orphan.Status()

@@ -172,6 +172,8 @@ func (w *world) checkEnd(j *job, state *pool.State, run *pool.Run) bool {
 		w.reach("a run waits for the last holder of a block")
 	case w.beyondHope(state, run) && strings.Contains(run.End.Failure, "no copy is left"):
 		w.reach("a run fails because no copy of a block is left")
+	case run.End != nil && strings.HasSuffix(run.End.Failure, noRoom):
+		w.reach("a run fails because no larger node is open")
 	default:
 		w.fail("run %s ended with %+v, and its sequential run with %q", j.id, run.End, j.failure)
 	}

@@ -77,7 +77,7 @@ func (w *world) start(m *machine) {
 		NewQuantum: func(time.Duration) func(int) int { return func(int) int { return 1 + w.rand.IntN(w.quantum) } },
 		Changed:    func(v *core.View) { w.checkView(p, v) },
 		Settled:    func(s federate.Settlement) { w.checkSettlement(p, s) },
-		Offer:      pool.Offer{Volunteer: m.volunteer}, Prepare: p.prepare, Launch: p.launch,
+		Offer:      pool.Offer{Volunteer: m.volunteer, Memory: m.memory()}, Prepare: p.prepare, Launch: p.launch,
 		Halt: p.halt, Trace: p.trace,
 	})
 	if err != nil {

@@ -45,6 +45,7 @@ func (p *process) launch(cfg federate.Config) federate.Runner {
 	if j.plan.Replicated() {
 		cfg.Unstable *= 20 // their frames count too
 	}
+	p.ration(&cfg)
 	if !j.rogues[cfg.Federate] || j.sins >= maxSins {
 		return federate.New(cfg)
 	}

@@ -31,7 +31,7 @@ var rare = []trace.Kind{
 	trace.SnapshotRestored, trace.Paused, trace.DiskFull, trace.FederateRestored, trace.FederateReplaced, trace.FederateHung,
 	trace.BlockRepaired, trace.CopyRestored, trace.RoundAbandoned, trace.FrameEarly, trace.FrameStale, trace.ReplayDropped,
 	trace.Resent, trace.Voided, trace.Audited, trace.HeldBack, trace.LinkRepeat, trace.Moved,
-	"an end of a move dies in the middle", "a node gets a run's files", "fault: " + churning,
+	"an end of a move dies in the middle", "a node gets a run's files", "fault: " + churning, outgrown,
 }
 
 var rareForClassic = []trace.Kind{
