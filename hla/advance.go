@@ -54,6 +54,7 @@ func (f *Federate) requestAdvance(how Request, to Time) error {
 		c.Floor = f.earliest()
 	}
 	c.Request, f.timing.fairUpTo = r, f.queues.Serial
+	c.Steps++
 	return nil
 }
 
@@ -82,7 +83,7 @@ func (f *Federate) AdvanceBy(ctx context.Context, how Request, to Time) (now Tim
 			if err := f.requestAdvance(how, to); err != nil {
 				return err
 			}
-			c.Request.Speculative = f.cfg.OptimisticUntil != Untimed && c.Request.Kind != flushQueue && !f.checkpointDue()
+			c.Request.Speculative = f.cfg.OptimisticUntil != Untimed && c.Request.Kind != flushQueue && !f.checkpointDue() && !f.redelivering()
 		}
 		if err := f.evoke(ctx, f.atRest); err != nil {
 			return err
@@ -141,6 +142,7 @@ func (f *Federate) nextTimed() (_ Event, found bool) {
 	}
 	e := f.takeTimed(&l)
 	if e != nil {
+		c.Steps++
 		if c.Seen = vtime.Max(c.Seen, need); r.Kind == nextMessage {
 			r.Target = t
 		}
@@ -190,7 +192,7 @@ func (f *Federate) grant(t vtime.Time) Event {
 	c := &f.clock
 	r := c.Request
 	c.Strict = r.Strict || c.Strict && t == c.Now
-	c.Now, c.Request = t, request{}
+	c.Now, c.Request, c.Steps = t, request{}, c.Steps+1
 	if c.Seen = vtime.Max(c.Seen, keyAt(t, r.Strict && r.Kind != regulate)); f.speculating() {
 		f.history[len(f.history)-1].Open = false
 	}

@@ -25,6 +25,8 @@ type clock struct {
 	// Floor is what it has promised so far, whatever its lookahead is now.
 	Floor   vtime.Key
 	Request request
+	// Steps is as in replay.Delivery.
+	Steps uint32 `json:",omitempty"`
 }
 
 type requestKind byte

@@ -13,6 +13,11 @@ func (f *Federate) next() Event {
 	} else if f.pause.kind != none {
 		return f.unpause()
 	}
+	for f.redelivery.awaiting = false; f.redelivering(); {
+		if e, more := f.redeliver(); e != nil || !more {
+			return e
+		}
+	}
 	for {
 		// What came before the time could move goes first. What comes later
 		// goes last, so that a flood cannot keep a grant waiting.
@@ -29,8 +34,10 @@ func (f *Federate) next() Event {
 	}
 }
 
-func (f *Federate) mayReceive() bool {
-	return len(f.queues.Received) > 0 && (!f.clock.Constrained || f.clock.Asynchronous || f.clock.Request.Kind != idle)
+func (f *Federate) mayReceive() bool { return len(f.queues.Received) > 0 && f.takesUnordered() }
+
+func (f *Federate) takesUnordered() bool {
+	return !f.clock.Constrained || f.clock.Asynchronous || f.clock.Request.Kind != idle
 }
 
 // nextUntimed takes a callback, or a message in receive order up to a serial.
@@ -42,19 +49,34 @@ func (f *Federate) nextUntimed(upTo uint64) (_ Event, found bool) {
 		e := f.urgent()
 		return e, e != nil
 	case len(q.Callbacks) > 0 && (!f.mayReceive() || q.Callbacks[0].serial < q.Received[0].Serial):
-		e := q.Callbacks[0].event
-		q.Callbacks[0], q.Callbacks = callback{}, q.Callbacks[1:]
-		return f.announce(e), true
+		return f.takeCallback(0), true
 	case !f.mayReceive() || len(q.Callbacks) == 0 && q.Received[0].Serial > upTo:
 		return nil, false
 	}
-	var l letter
-	l.unpack(q.Received[0])
-	if e := f.introduce(&l); e != nil {
-		return e, true
+	return f.takeReceived(), true
+}
+
+func (f *Federate) takeCallback(i int) Event {
+	q := &f.queues
+	e := q.Callbacks[i].event
+	copy(q.Callbacks[1:], q.Callbacks[:i])
+	q.Callbacks[0], q.Callbacks = callback{}, q.Callbacks[1:]
+	if f.recovery.base != nil && placed(e) {
+		f.noteDelivery(sourceOf(e))
 	}
-	q.popReceived()
-	return f.open(&l, fom.Receive), true
+	return f.announce(e)
+}
+
+// takeReceived takes the first message in receive order, or the discovery that must come before it.
+func (f *Federate) takeReceived() Event {
+	var l letter
+	l.unpack(f.queues.Received[0])
+	if e := f.introduce(&l); e != nil {
+		return e
+	}
+	f.noteDelivery(uint32(l.From))
+	f.queues.popReceived()
+	return f.open(&l, fom.Receive)
 }
 
 // announce does what goes with the delivery of a callback. It returns nil for

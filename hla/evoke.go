@@ -47,7 +47,7 @@ func (f *Federate) evokeWhile(ctx context.Context, done func() bool, wait bool) 
 				return true
 			}
 			e = f.next()
-			return e != nil || !wait
+			return e != nil || !wait && !f.redelivery.awaiting
 		}); err != nil || e == nil {
 			return err
 		}

@@ -205,7 +205,7 @@ func (c *face) Stable() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.mesh.Stable(c.marks)
-	c.announceSettled(c.settledAt)
+	c.announceStable(c.settlement)
 }
 
 func (c *face) Close() {

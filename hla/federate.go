@@ -64,19 +64,20 @@ type Federate struct {
 	addressees    []visit.Addressee
 
 	image
-	pacing    pacing
-	agenda    agenda
-	timing    timing
-	pause     pause
-	restore   restore
-	recovery  recovery
-	marking   marking
-	evoker    evoker
-	listening listening
-	mom       management
-	stalls    stalls
-	taps      tap.Source
-	face      *face // nil unless it stands for a managed federate
+	pacing     pacing
+	agenda     agenda
+	timing     timing
+	pause      pause
+	restore    restore
+	recovery   recovery
+	marking    marking
+	redelivery redelivery
+	evoker     evoker
+	listening  listening
+	mom        management
+	stalls     stalls
+	taps       tap.Source
+	face       *face // nil unless it stands for a managed federate
 }
 
 // input is a frame, a later state of the pool, or else something to do.

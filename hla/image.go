@@ -31,8 +31,8 @@ type image struct {
 	sends    replay.Sender
 	// registered lists the points that an earlier incarnation has registered, and the replay not yet.
 	registered []string
-	// settledAt is the last batch before the latest checkpoint that had no replay left to do.
-	settledAt channel.Tag
+	// settlement is that of the latest checkpoint.
+	settlement settlement
 	// spoiled is the earliest stamp that has made the history wrong.
 	spoiled vtime.Time
 }
@@ -70,8 +70,8 @@ type stored struct {
 	Format int
 	User   []byte
 	Image  json.RawMessage
-	// Settled is the image's settledAt, which a checkpoint knows only once it has the image.
-	Settled channel.Tag `json:",omitzero"`
+	// Settled is apart from the image, since a checkpoint knows it only once it has that.
+	Settled settlement `json:",omitzero"`
 
 	// Only a checkpoint has these.
 	Regulating    bool              `json:",omitempty"`
@@ -82,7 +82,7 @@ type stored struct {
 
 func (f *Federate) store(user []byte) *stored {
 	f.refreshObjects()
-	return &stored{Format: imageFormat, User: user, Settled: f.settledAt, Image: mustMarshal(f.stored())}
+	return &stored{Format: imageFormat, User: user, Settled: settlement{f.settlement.Marks, f.redelivery.had.End()}, Image: mustMarshal(f.stored())}
 }
 
 func mustMarshal[T storedImage | *stored | *frozen](v T) []byte {
@@ -108,7 +108,7 @@ func (f *Federate) load(s *stored, fork channel.Tag) error {
 	if err := json.Unmarshal(s.Image, new(f.stored())); err != nil {
 		return err
 	}
-	f.linked, f.settledAt = nil, s.Settled
+	f.linked, f.settlement, f.redelivery = nil, s.Settled, redelivery{had: replay.Deliveries{First: s.Settled.Deliveries}}
 	f.timing = timing{bound: f.horizon(), fork: &fork}
 	f.queues.recount()
 	f.objects.reindex()

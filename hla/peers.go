@@ -35,6 +35,8 @@ const (
 	itemMarks
 	itemSettled
 	itemDiffers
+	itemDeliveries
+	itemYourDeliveries
 )
 
 // peer is what an LRC knows of another member.
@@ -52,12 +54,15 @@ type peer struct {
 	// Marks are the peer's. Awaited is the Since of this federate's restart, until the peer has handed over those that it holds.
 	Marks   replay.Receiver `json:",omitzero"`
 	Awaited uint64          `json:",omitempty"`
+	// Deliveries are the peer's too.
+	Deliveries replay.Deliveries `json:",omitzero"`
 	// Differs is set once its replay has contradicted a mark. Nothing more of it is delivered.
 	Differs bool `json:",omitempty"`
 	// Heard is set once a message in time stamp order has come from it.
 	Heard bool `json:",omitempty"`
 
 	markedInStep, markedSinceSettling bool
+	toldDeliveries                    uint64
 
 	outflow outflow
 	inflow  inflow
@@ -112,7 +117,7 @@ func (f *Federate) linkPeers() {
 
 func (f *Federate) greet(p *peer) {
 	if fork := f.timing.fork; fork != nil {
-		p.channel.Append(f.item(itemSettled, f.settledAt.Append(nil)))
+		p.channel.Append(f.item(itemSettled, f.settlement.encode()))
 		p.channel.Append(f.item(itemFork, fork.Append(nil)))
 		p.Awaited = f.self.Since
 	}
@@ -151,6 +156,11 @@ func (f *Federate) receive(from execution.Identity, b channel.Batch) error {
 			f.receiveMarks(p, &r)
 		case itemSettled:
 			p.Marks.Forget(channel.ReadTag(&r))
+			p.Deliveries = p.Deliveries.From(r.Uint())
+		case itemDeliveries:
+			p.Deliveries.Merge(replay.ReadDeliveries(&r))
+		case itemYourDeliveries:
+			f.receiveOwnDeliveries(p, replay.ReadDeliveries(&r))
 		case itemDiffers:
 			m := replay.ReadMark(&r)
 			f.checkReplay(&replay.Difference{Stream: m.Stream, Time: m.Time})

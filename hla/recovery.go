@@ -134,7 +134,7 @@ func (f *Federate) followShelf() {
 		r.storing = nil
 	case run.Line != nil && run.Line.Round == r.shelf.round:
 		if f.mesh.Stable(r.storing.marks); r.stable != r.storing.base {
-			f.announceSettled(r.storing.base.Settled)
+			f.announceStable(r.storing.base.Settled)
 		}
 		r.stable, r.read, r.storing = r.storing.base, r.storing.base.Read, nil
 	case !run.Awaits(r.shelf.round):

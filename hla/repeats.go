@@ -48,6 +48,7 @@ func (f *Federate) handOverMarks(p *peer, since uint64) {
 	if c == nil { // it has left since
 		return
 	}
+	appendDeliveries(c, itemYourDeliveries, p.Deliveries)
 	for part := range slices.Chunk(marks, marksPerItem) {
 		body := wire.AppendUint(nil, 0)
 		for _, m := range part {

@@ -122,6 +122,60 @@ func TestAReplayIsComparedWithWhatALostReceiverHad(t *testing.T) {
 	refused(t, hla.ErrReplayDiffers, failure(a.Poll(x.ctx)))
 }
 
+func TestAReplayGetsItsCallbacksWhereItHadThem(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	a, b, c := x.memberWith(stateless()), x.member("b"), x.member("c")
+	car := a.register(vehicle, colour)
+	b.subscribe(vehicle, colour)
+	b.listen(signalClass)
+	a.listen(horn)
+	a.regulate(1)
+	// Each step reports all that has come, so any other order would be a replay that differs.
+	step := func(a *member, now int64, want ...string) {
+		a.compare(a.drain(), want)
+		a.send(signalClass, strings.Join(want, ", "), hla.Int(now+1))
+	}
+	story := func(a *member, others bool) {
+		step(a, 0)
+		if others {
+			c.send(horn, "1", hla.Untimed)
+			a.catchUp()
+			b.send(horn, "2", hla.Untimed)
+			b.ok(b.RequestUpdate(car, list(colour), nil))
+			a.catchUp()
+			c.send(horn, "3", hla.Untimed)
+		}
+		step(a, 0, "Received Horn 1", "Received Horn 2", "UpdateRequested Colour", "Received Horn 3")
+		a.advance(1)
+		if others {
+			b.send(horn, "4", hla.Untimed)
+		}
+		step(a, 1, "Received Horn 4")
+		if others {
+			c.send(horn, "5", hla.Untimed)
+		}
+	}
+	a = resumed(a, b, func(a *member) { story(a, true) })
+	story(a, false)
+	a.expect("Received Horn 5")
+}
+
+func TestAReplayThatWaitsForALaterMessageGetsIt(t *testing.T) {
+	t.Parallel()
+	x := newFederation(t, hla.IntegerTime)
+	a, b := x.memberWith(stateless()), x.member("b")
+	a.listen(horn)
+	b.listen(horn)
+	a = resumed(a, b, func(a *member) {
+		a.send(horn, "hello", hla.Untimed)
+		b.send(horn, "later", hla.Untimed)
+	})
+	a.await("Received Horn later")
+	a.send(horn, "hello", hla.Untimed)
+	b.expect("Received Horn hello")
+}
+
 func TestAReplayMayDifferInWhatHasChangedHands(t *testing.T) {
 	t.Parallel()
 	x := newFederation(t, hla.IntegerTime)

@@ -107,6 +107,7 @@ func (f *Federate) appendMarked(p *peer, item []byte) {
 	case len(m.prefix) == 0:
 		p.channel.Append(item)
 	default:
+		f.shareDeliveries(p)
 		p.channel.Append(m.prefix, item)
 		p.markedInStep, p.markedSinceSettling = true, true
 	}
@@ -129,6 +130,7 @@ func (f *Federate) markStep(now vtime.Time) {
 	f.scratch = appendMark(f.scratch[:0], itemMark, m)
 	for _, p := range f.linked {
 		if p.markedInStep {
+			f.shareDeliveries(p)
 			p.channel.Append(f.scratch)
 			p.markedInStep, p.markedSinceSettling = false, true
 		}
@@ -178,8 +180,9 @@ func (f *Federate) checkpoint(user []byte) *stored {
 	settled := !slices.ContainsFunc(f.linked, func(p *peer) bool { return p.Awaited != 0 }) && f.sends.Settle(f.gone)
 	s := f.store(user)
 	if s.Mesh = f.mesh.Capture(); settled {
-		f.settledAt, s.Settled = s.Mesh.Last, s.Mesh.Last
+		s.Settled.Marks = s.Mesh.Last
 	}
+	f.settlement = s.Settled
 	return s
 }
 
@@ -192,15 +195,26 @@ func (f *Federate) gone(object uint64) bool {
 	return f.objects.buried(h) && !f.doomed(h)
 }
 
-// announceSettled lets the peers forget the marks before a stable checkpoint.
-func (f *Federate) announceSettled(settled channel.Tag) {
+// announceStable lets the peers forget what no restart from a checkpoint will ask for.
+func (f *Federate) announceStable(s settlement) {
+	f.redelivery.had = f.redelivery.had.From(s.Deliveries)
 	for _, p := range f.linked {
 		if p.markedSinceSettling {
-			p.channel.Append(f.item(itemSettled, settled.Append(nil)))
+			p.channel.Append(f.item(itemSettled, s.encode()))
 			p.markedSinceSettling = false
 		}
 	}
 }
+
+// settlement is what a checkpoint needs no longer.
+type settlement struct {
+	// Marks is the last batch before the latest checkpoint that had no replay left to do.
+	Marks channel.Tag
+	// Deliveries counts those before it.
+	Deliveries uint64
+}
+
+func (s settlement) encode() []byte { return wire.AppendUint(s.Marks.Append(nil), s.Deliveries) }
 
 // checkReplay ends a federate whose replay differs. A classic one first resigns,
 // so that the others learn why and do not wait for it to return.

@@ -47,8 +47,9 @@ func TestReceiveOrderOnReplay(t *testing.T) {
 	again := x.memberWith(stateless())
 	equal(t, list(a.Resumed(), again.Resumed()), list(false, true))
 	equal(t, again.Self(), a.Self())
-	again.expect("Received Horn 1", "Received Horn 2")
+	again.expect("Received Horn 1")
 	again.send(horn, "once", hla.Untimed)
+	again.expect("Received Horn 2")
 	b.expect("Received Horn once")
 	again.send(horn, "once", hla.Untimed) // which is new, though it is the same
 	b.expect("Received Horn once")

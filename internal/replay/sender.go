@@ -187,6 +187,16 @@ func (s *Sender) Expect(m Mark, now vtime.Time) {
 	s.Expected[m.Stream] = slices.Insert(ahead, i, m.Point)
 }
 
+// Behind reports whether a replay has yet to pass a point at which it is compared.
+func (s *Sender) Behind() bool {
+	for stream := range s.Expected {
+		if s.checks(stream) {
+			return true
+		}
+	}
+	return false
+}
+
 // Forgo stops expecting the updates of excused objects of which the federate owns
 // nothing. If it acquires one again, what it sends then is new.
 func (s *Sender) Forgo(owned func(object uint64) bool) {

@@ -42,6 +42,8 @@ type playerState struct {
 	// Aside is its last, and Asides the others'.
 	Aside  uint64
 	Asides asides
+	// Heard is a hash of the order in which they came.
+	Heard uint64
 }
 
 var background = context.Background()

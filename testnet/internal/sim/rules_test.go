@@ -87,6 +87,8 @@ var classicRules = []rule{
 		"repeat, differs = !s.Delivered.before(m.Position),", "repeat, differs = false,"},
 	{"a replay must pass through the receivers' marks", "hla/replay.go",
 		"if d == nil || f.marking.differs != nil {", "if true {"},
+	{"a replay gets receive order as it was", "hla/redelivery.go",
+		"return f.recovery.resumed && ", "return false && "},
 	{"an unconstrained federate gets no speculative message", "hla/postponed.go",
 		"if !p.channel.Constrained {", "if false {"},
 }

@@ -38,6 +38,8 @@ type part struct {
 	optimistic bool
 	// forgetful is set if each of its incarnations speaks other asides.
 	forgetful bool
+	// reactive is set if its asides depend on when it has heard the others'.
+	reactive  bool
 	lookahead int64
 	request   hla.Request
 	pace      time.Duration
@@ -59,7 +61,7 @@ func (w *world) perform() {
 	t.rehearse()
 	for i := range t.players {
 		t.parts = append(t.parts, &part{
-			troupe: t, index: i, name: fmt.Sprint("player-", i), optimistic: w.chance(4), forgetful: w.chance(16), lookahead: pick[int64](w, 0, 1, 1),
+			troupe: t, index: i, name: fmt.Sprint("player-", i), optimistic: w.chance(4), forgetful: w.chance(16), reactive: w.chance(4), lookahead: pick[int64](w, 0, 1, 1),
 			request: pick(w, hla.TimeAdvance, hla.NextMessage), pace: pick[time.Duration](w, 1, 20, 100) * time.Millisecond,
 		})
 		w.say("%+v", *t.parts[i])
@@ -92,6 +94,12 @@ func (t *troupe) over() bool {
 	return t.extras == 0 && len(t.w.programs) == 0 && len(x.Members) == 0 && t.played()
 }
 
+// reactionsLost reports whether the order of a reactive player's callbacks may have been lost with those who held it.
+func (t *troupe) reactionsLost() bool {
+	restarted := slices.DeleteFunc(slices.Clone(t.parts), func(p *part) bool { return len(p.onStage) < 2 && p.understudy.running() })
+	return len(restarted) > 1 && slices.ContainsFunc(restarted, func(p *part) bool { return p.reactive })
+}
+
 func (t *troupe) played() bool {
 	return !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.done })
 }
@@ -111,7 +119,7 @@ func (t *troupe) supervise() {
 		p.startedAt, p.understudy = w.now, w.launch(pick(w, w.live()...), func(g *program) {
 			w.say("%s starts on %s", p.name, g.p.m.name)
 			err := (&player{part: p, program: g}).main()
-			if errors.Is(err, hla.ErrReplayDiffers) && (p.forgetful || t.spoiled) {
+			if errors.Is(err, hla.ErrReplayDiffers) && (p.forgetful || t.spoiled || t.reactionsLost()) {
 				w.reach(replayDiffers)
 				err = nil
 			}

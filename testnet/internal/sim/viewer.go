@@ -35,6 +35,9 @@ func nextAside(last uint64, tag []byte) uint64 { return modelabi.Mix(last ^ uint
 
 func (p *player) speakAside() error {
 	tag := []byte{0}
+	if p.reactive {
+		tag[0] = byte(p.state.Heard)
+	}
 	if p.forgetful {
 		tag[0] = byte(len(p.onStage))
 	}
@@ -48,6 +51,7 @@ func (p *player) hearAside(e hla.Received) error {
 	if p.state.Asides == nil {
 		p.state.Asides = asides{}
 	}
+	p.state.Heard = modelabi.Mix(p.state.Heard ^ uint64(e.Producer))
 	return p.state.Asides.hear(p.f, e)
 }
 
