@@ -168,6 +168,10 @@ func (f *Federate) answer(from FederateHandle, q channel.Question) vtime.Key {
 		if f.timing.bound = vtime.Min(f.timing.bound, f.horizon()); f.clock.Constrained || f.clock.Constraining {
 			return f.horizon()
 		}
+	case channel.Inputs:
+		if m := f.x.Member(from); m != nil && f.sibling(m) {
+			return f.face.lostInputs()
+		}
 	default:
 		f.refreshObjects()
 	}

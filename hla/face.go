@@ -40,9 +40,11 @@ type face struct {
 	resupplied bool
 	// lossUnsaved asks for a checkpoint, since a lost sender's inputs have no other copy.
 	lossUnsaved bool
-	stride      vtime.Time
-	unsaved     int
-	marks       channel.Marks // of the last capture
+	// comparing is the index of a loss, until the other faces have said what they had of its sender.
+	comparing uint64
+	stride    vtime.Time
+	unsaved   int
+	marks     channel.Marks // of the last capture
 }
 
 // faceState is what a checkpoint keeps besides the LRC.
@@ -50,6 +52,8 @@ type faceState struct {
 	Inputs uint64
 	// Loss is the index of the last loss of a sender that it has outlived with all its inputs.
 	Loss uint64 `json:",omitempty"`
+	// LostInputs adds up how far the lost senders had come.
+	LostInputs uint64 `json:",omitempty"`
 }
 
 func newFace(cfg visit.FaceConfig) visit.Face {
@@ -132,7 +136,7 @@ func (c *face) raiseSeen(gvt vtime.Key) {
 	seen, end := &c.clock.Seen, vtime.Key{Time: c.plan.Until}
 	regulated := slices.ContainsFunc(c.x.Members, func(m execution.Member) bool { return m.Regulating && !c.sibling(&m) })
 	to := c.timing.bound
-	if c.clock.busy() || to == (vtime.Key{}) { // some face has not begun
+	if c.clock.busy() || c.comparing > c.Loss || to == (vtime.Key{}) { // some face has not begun
 		return
 	}
 	if !regulated {
@@ -185,6 +189,9 @@ func (c *face) achievePoints() {
 func (c *face) notice(n *execution.Notice) {
 	switch n.Kind {
 	case execution.Resigned:
+		if p := c.peers[n.By]; p != nil && n.Reason != "" {
+			c.LostInputs += p.Count
+		}
 		c.peerLeft(n)
 	case execution.ReleaseWanted:
 		c.submit(execution.Call{Op: execution.DenyRelease, Lots: []execution.Lot{{Object: n.Object, Attributes: n.Attributes}}}, nil)

@@ -1,6 +1,8 @@
 package hla
 
 import (
+	"fmt"
+
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/exchange"
 	"github.com/p2pfed/p2pfed/internal/execution"
@@ -115,7 +117,10 @@ func (c *face) takeInputs() (inputs []exchange.Input) {
 		var l letter
 		l.unpack(q.popTimed())
 		c.unsaved += l.size()
-		c.introduce(&l)
+		if c.introduce(&l); len(l.area) > exchange.MaxRegions {
+			c.end(fmt.Errorf("the classic federate %q has sent a message in %d regions, and a model takes at most %d; use fewer", l.Sender, len(l.area), exchange.MaxRegions))
+			return nil
+		}
 		if in, ok := c.input(c.open(&l, fom.TimeStamp)); ok && l.stamping == ordered {
 			c.Inputs++
 			in.Stamp, in.Count, in.Regions = l.Stamp, c.Inputs, l.area

@@ -60,6 +60,8 @@ type peer struct {
 	Differs bool `json:",omitempty"`
 	// Heard is set once a message in time stamp order has come from it.
 	Heard bool `json:",omitempty"`
+	// Count is that of the last one.
+	Count uint64 `json:",omitempty"`
 
 	markedInStep, markedSinceSettling bool
 	toldDeliveries                    uint64

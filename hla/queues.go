@@ -173,7 +173,7 @@ func (f *Federate) receiveMessage(p *peer, m *message) error {
 	}
 	q := &f.queues
 	if e.stamping == ordered {
-		m.Stamp, m.Count, p.Heard = e.stamp, e.count, true
+		m.Stamp, m.Count, p.Heard, p.Count = e.stamp, e.count, true, e.count
 	}
 	repeats := func(o *message) bool { return o.From == m.From && bytes.Equal(o.Body, m.Body) }
 	switch {

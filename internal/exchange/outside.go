@@ -69,7 +69,7 @@ type Input struct {
 	Count  uint64
 	Class  *Class
 	Object uint64
-	// Regions are in the FOM's dimensions. With none it is everywhere.
+	// Regions are in the FOM's dimensions. With none it is everywhere. There are at most MaxRegions.
 	Regions []ddm.Region
 	// Values are from AppendValues.
 	Values []byte
@@ -89,9 +89,6 @@ func (s *Schema) Event(in Input) (vtime.Key, []byte) {
 			}
 			return fom.DimensionHandle(i)
 		})
-	}
-	if len(regions) > maxRegions {
-		regions = []ddm.Region{nil}
 	}
 	if in.Object != 0 {
 		in.Object |= topBit

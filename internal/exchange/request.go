@@ -11,8 +11,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
-// maxRegions is the most regions in one subscription.
-const maxRegions = 1 << 14
+// MaxRegions is the most regions in one subscription or message.
+const MaxRegions = 1 << 14
 
 // An event for an exchange starts with its kind.
 const (
@@ -55,8 +55,8 @@ func (s *Schema) AppendRequest(b []byte, from *Binding, group plan.Range, key vt
 	switch {
 	case key.Seq >= 1<<seqBits:
 		violate("used a class after 2^%d sends, which is the limit; spread the work over more entities", seqBits)
-	case len(r.Sizes) > maxRegions:
-		violate("subscribed to %s with %d regions; the limit is %d", c.name, len(r.Sizes), maxRegions)
+	case len(r.Sizes) > MaxRegions:
+		violate("subscribed to %s with %d regions; the limit is %d", c.name, len(r.Sizes), MaxRegions)
 	case uint(r.To) >= uint(group.Entities):
 		violate("handed an object over to entity %d, but the entities are 0 to %d", r.To, int(group.Entities)-1)
 	}
@@ -98,7 +98,7 @@ func (s *Schema) appendRegion(b []byte, c boundClass, ranges []modelabi.Range) [
 }
 
 func readRegions(r *wire.Reader) []ddm.Region {
-	regions := make([]ddm.Region, r.Below(min(maxRegions, len(r.Rest()))+1))
+	regions := make([]ddm.Region, r.Below(min(MaxRegions, len(r.Rest()))+1))
 	for i := range regions {
 		regions[i] = ddm.Read(r)
 	}

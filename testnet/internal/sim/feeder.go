@@ -8,6 +8,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 )
@@ -22,17 +23,21 @@ type (
 
 var warnings = model.Interactions[warning]("Hazard")
 
-// gate has one entity, which answers each input with the number that it has had.
+// gate has two entities that count their inputs. The first answers each with that number.
 var gate = model.New(model.Spec[struct{}, gateState, struct{}, int64]{
 	Name: "gate", FOM: traffic.FOM, Classes: []model.Class{warnings},
-	Entities:  func(struct{}) int { return 1 },
+	Entities:  func(struct{}) int { return 2 },
 	Lookahead: func(struct{}) int64 { return 1 },
 	Init:      func(e *gateway) { warnings.Subscribe(e, nil) },
 	Handle:    func(*gateway, struct{}) {},
 	Callbacks: []model.Callback{model.OnInteraction(warnings, func(e *gateway, w warning) {
-		e.State.Inputs++
-		w.Position.Y = e.State.Inputs
-		warnings.Send(e, w, nil)
+		if w.Position.Y != 0 { // it is the first one's answer
+			return
+		}
+		if e.State.Inputs++; e.ID() == 0 {
+			w.Position.Y = e.State.Inputs
+			warnings.Send(e, w, nil)
+		}
 	})},
 })
 
@@ -45,8 +50,8 @@ type feeder struct {
 
 // feed wants a run to keep every input that it has answered, or else to fail.
 func (w *world) feed() {
-	j := w.newJob(fmt.Sprintf("{until: 1000, sync: %s, federation: {name: city, wait_for: [feeder]}, federates: [{model: gate}]}",
-		pick(w, "conservative", "optimistic")))
+	j := w.newJob(fmt.Sprintf("{until: 1000, sync: %s, federation: {name: city, wait_for: [feeder]}, federates: [{model: gate, count: %d}]}",
+		pick(w, "conservative", "optimistic"), 1+w.rand.IntN(2)))
 	w.submit(j)
 	f := &feeder{}
 	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "the feeder", f.main(g)) })
@@ -63,12 +68,23 @@ func (w *world) feed() {
 				w.reach(inputLost)
 				w.ended = true
 				return
-			case run.End.Failure == "" && run.Line.Checkpoints[0].Committed < uint64(f.answered):
-				w.fail("the run is done with %d inputs, and had answered %d", run.Line.Checkpoints[0].Committed, f.answered)
+			case run.End.Failure == "":
+				f.check(w, run.Line.Checkpoints)
 			}
 			w.finish()
 		})
 	})
+}
+
+// check knows that each input makes one event at the first entity, and with its answer two at the second.
+func (r *feeder) check(w *world, final []pool.Checkpoint) {
+	var events uint64
+	for _, c := range final {
+		events += c.Committed
+	}
+	if events < 3*uint64(r.answered) || events%3 != 0 {
+		w.fail("the run is done with %d events, and had answered %d inputs", events, r.answered)
+	}
 }
 
 func (r *feeder) main(g *program) error {

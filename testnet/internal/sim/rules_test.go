@@ -96,6 +96,8 @@ var classicRules = []rule{
 var sharedRules = []rule{
 	{"a run fails if a sender is lost with its only copy of an input", "hla/face_inputs.go",
 		"case c.returning && !c.resupplied:", "case false:"},
+	{"a run fails if a lost sender has reached only a part of it", "hla/face_inputs.go",
+		"most.Time == own.Time && most.Seq > own.Seq", "false"},
 }
 
 func TestBrokenRulesAreCaught(t *testing.T) {
