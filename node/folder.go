@@ -19,7 +19,8 @@ import (
 
 // What a node's folder holds.
 const (
-	folderFormat = 1
+	// A folder of format 1 needs no change: each format inside it is still read.
+	folderFormat = 2
 
 	identityFile = "node.json"
 	lockFile     = "node.lock"
@@ -99,11 +100,12 @@ func (f *folder) read() error {
 	case f.Format > folderFormat:
 		return fmt.Errorf("%s was written by a newer p2pfed: its format is %d and this program reads format %d; upgrade p2pfed, or use another folder",
 			f.dir, f.Format, folderFormat)
-	case err != nil || f.Format != folderFormat:
+	case err != nil || f.Format < 1:
 		return f.beyondRepair(errors.Join(errors.New(identityFile+" is damaged"), err))
 	case f.ID != 0 && !f.OldCopy && !f.has(logDir):
 		return f.beyondRepair(errors.New(logDir + " is missing"))
 	}
+	f.Format = folderFormat // saved with the next boot, so that an older program keeps off
 	return nil
 }
 

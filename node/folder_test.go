@@ -36,7 +36,7 @@ func TestAFolderBelongsToOneMemberOfOnePool(t *testing.T) {
 func TestAFolderThatCannotBeUsedIsLeftAsItIs(t *testing.T) {
 	t.Parallel()
 	for content, want := range map[string][]string{
-		`{"format": 2, "id": "of a new type"}`: {"newer p2pfed", "upgrade"},
+		`{"format": 3, "id": "of a new type"}`: {"newer p2pfed", "upgrade"},
 		`{"format": 1, "na`:                    {"node.json is damaged", "--join"},
 		`{"format": 1, "key": "AAAA"}`:         {"node.json is damaged", "--join"},
 		`{"format": 1, "id": 7}`:               {"log.badger is missing", "--join"},

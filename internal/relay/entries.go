@@ -9,7 +9,7 @@ import (
 )
 
 // Version is that of the entries, and of the pool's state within them.
-const Version = 1
+const Version = 2
 
 // The first byte of an entry.
 const (

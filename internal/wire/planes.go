@@ -1,7 +1,7 @@
 package wire
 
 // Version is that of everything that nodes say to each other.
-const Version = 1
+const Version = 2
 
 // Plane is one of the streams from one node to another. They are separate so
 // that blocks delay neither heartbeats nor time.
