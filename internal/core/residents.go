@@ -16,7 +16,9 @@ type resident struct {
 	supply *supply // nil once it has its kit
 	in     pool.Incarnation
 	run    *pool.Run // as it was last told
-	stuck  int       // ticks in one step
+	// misplaced is set if it was given to this node for the models of its last start. It never runs.
+	misplaced bool
+	stuck     int // ticks in one step
 }
 
 // host starts and stops federates so that they are those that the state places here.
@@ -48,7 +50,7 @@ func (n *Node) host() {
 	}
 	n.residents = residents
 	for _, r := range residents {
-		if s := r.supply; s != nil {
+		if s := r.supply; s != nil && !r.misplaced {
 			if r.Waiting(s.waiting); s.kit != nil {
 				r.supply = nil
 				r.Equip(*s.kit)
@@ -72,7 +74,7 @@ func (n *Node) start(in pool.Incarnation, run *pool.Run) *resident {
 		Unstable: n.cfg.Limits.Unstable, Save: n.keeper.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
 		Host: n.Host(), Propose: n.offer,
 	}
-	return &resident{Runner: n.cfg.Launch(cfg), in: in, run: run, supply: n.supplyOf(run)}
+	return &resident{Runner: n.cfg.Launch(cfg), in: in, run: run, supply: n.supplyOf(run), misplaced: run.Plan.Lacked(in.Federate, n.cfg.Models.Builds()) != nil}
 }
 
 // tickResidents is also the watchdog. A federate ends its step after any event in
@@ -95,7 +97,7 @@ func (n *Node) tickResidents() {
 			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: r.in, Hung: true, Reason: fault.Reason}})
 		case fault != nil:
 			n.propose(pool.Command{Fail: &pool.Fail{Incarnation: r.in, Reason: fault.Reason, Outgrown: fault.Outgrown}})
-		case n.evicting():
+		case n.evicting() || r.misplaced:
 			n.propose(pool.Command{Restart: &pool.Restart{Incarnation: r.in, Polite: true}})
 		case r.stuck >= limit:
 			if r.stuck == limit {

@@ -13,6 +13,16 @@ func (p *Plan) Takes(i Implementation, build string) bool {
 	return build == i.Build || i.Code == "" && slices.Contains(p.Accepted[i.Model], build)
 }
 
+// Lacked returns a built-in model that a member needs and that is not among a node's builds, or nil.
+func (p *Plan) Lacked(member int, builds map[string]string) *Implementation {
+	for _, g := range p.SeenBy(member).Groups {
+		if g.Code == "" && p.Native == "" && !p.Takes(g.Implementation, builds[g.Model]) {
+			return &g.Implementation
+		}
+	}
+	return nil
+}
+
 // BuiltIn lists what the run needs of its nodes' own programs.
 func (p *Plan) BuiltIn() []Implementation {
 	return slices.DeleteFunc(p.Implementations(), func(i Implementation) bool { return i.Code != "" || p.Native != "" })
