@@ -117,12 +117,13 @@ func (s *State) reviewReplicas(run *Run, original int, line *Line, at time.Time)
 	if results.outvotes(placed, placed) || results.ties(placed) {
 		return false
 	}
+	// A failure that a quorum shares ends the run, and says more than the states that it has left.
+	failed := slices.ContainsFunc(saved, func(c Checkpoint) bool { return c.Failure != "" })
 	for _, m := range placed {
 		// Other code, or values within a tolerance, may leave other states.
 		twins := slices.DeleteFunc(slices.Clone(placed), func(o int) bool { return !run.Plan.Replica(o).Twin(run.Plan.Replica(m)) })
 		alike := !slices.ContainsFunc(v.Replicas, func(r plan.Replica) bool { return !r.Twin(run.Plan.Replica(m)) })
-		// A failure, which the results have agreed on, says more than the states that it has left.
-		if v.Exact() && saved[m].Failure == "" && (states.outvotes(twins, placed) || alike && states.ties(placed)) {
+		if v.Exact() && !failed && (states.outvotes(twins, placed) || alike && states.ties(placed)) {
 			return false
 		}
 		saved[m].Agreed = len(states.with(placed, m)) >= v.Quorum
@@ -133,7 +134,7 @@ func (s *State) reviewReplicas(run *Run, original int, line *Line, at time.Time)
 		}
 		// Other code's state suits it only if it has had the same before.
 		switch donors := run.donors(saved, m, run.Line == nil || !run.Origin(m).Agreed); {
-		case run.Federates[m].Retired || line.Floor == vtime.End:
+		case run.Federates[m].Retired || line.Floor == vtime.End || failed:
 			saved[m] = saved[placed[0]]
 		case run.Leads(m) || len(donors) == 0: // it needs the line that there is
 			s.miss(run, m)
