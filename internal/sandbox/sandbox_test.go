@@ -42,7 +42,7 @@ func TestAGuestGivesTheResultsOfItsBuiltInForm(t *testing.T) {
 		"until: 5\nfederates: [{CODE model: phold, params: {entities: 8}}]",
 		"until: 2000\nfederates: [{CODE model: mesh, count: 4, params: {memory: 200000, report_every: 50}}]",
 		"until: 60000\nfederates: [{CODE model: traffic, count: 2, params: {vehicles: 100}}]",
-		"until: 200\ndecisions: {policy: {when: state.Backlog > 1500}}\nfederates: [{model: supply-agent}, {CODE model: supply-factory}, {model: supply-transport}]",
+		"until: 200\ndecisions: {policy: {when: state.Backlog * 1.5 > 2250 && type(state.Expanded) == double}}\nfederates: [{model: supply-agent}, {CODE model: supply-factory}, {model: supply-transport}]",
 	} {
 		want, _ := results(node.Scenario{File: "x.yaml", Text: []byte(strings.Replace(text, "CODE", "", 1)), Sync: "sequential"})
 		guest := node.Scenario{File: "x.yaml", Text: []byte(strings.Replace(text, "CODE", code, 1)), Files: files, Check: strings.Contains(text, "phold")}

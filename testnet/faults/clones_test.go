@@ -80,6 +80,8 @@ func TestAnOperatorExploresMovesAndStops(t *testing.T) {
 	first := l.Nodes()[0]
 	c, r := l.client(first), l.submit(first, spec{federates: 2, until: 400, decisions: 1})
 	r.await(first, "the decision to be taken by default", func(s node.RunStatus) bool { return number(s.StableTime) > 30 })
+	_, err := c.Explore(l.context(), r.id, node.Trigger{Decision: "d0", When: "state.hash > 0"})
+	wantText(t, "the refusal", fmt.Sprint(err), `no state of its models has the field "hash"`)
 	from, err := c.Explore(l.context(), r.id, node.Trigger{Decision: "d0", When: "state.Hash > 0 && entity == 0"})
 	if err != nil || number(from) <= 30 {
 		t.Fatalf("the trigger applies from %v: %v", from, err)

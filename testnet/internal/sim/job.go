@@ -10,22 +10,27 @@ import (
 	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/simulations"
 )
 
-var models = func() modelabi.Catalog {
-	catalog, err := modelabi.NewCatalog(append(simulations.All(), alarms, gate, duet, crossroads)...)
+var models = catalogOf(append(simulations.All(), alarms, gate, duet, crossroads, fickle)...)
+
+func catalogOf(all ...*model.Model) modelabi.Catalog {
+	catalog, err := modelabi.NewCatalog(all...)
 	if err != nil {
 		panic(err)
 	}
 	return catalog
-}()
+}
 
 // job is a scenario, with what its sequential run does.
 type job struct {
 	id         string
 	plan       *plan.Plan
 	submitting bool
+	// edited, if set, replaces its model in every process that starts from now on.
+	edited *modelabi.Definition
 
 	events  [][]vtime.Key // by federate
 	results []byte

@@ -70,7 +70,7 @@ func (w *world) start(m *machine) {
 	m.boot = pool.NextBoot(m.boot, w.rand.Uint64())
 	var err error
 	p.node, err = core.New(core.Config{
-		Self: m.id, Roster: m.roster, Boot: m.boot, Models: models, FailureTicks: w.failureTicks, Limits: w.limits,
+		Self: m.id, Roster: m.roster, Boot: m.boot, Models: w.catalog(), FailureTicks: w.failureTicks, Limits: w.limits,
 		Log: newDisk(p, m.log), Blocks: newDisk(p, m.blocks), Network: p, Scheduler: p,
 		Rand:       rand.New(rand.NewPCG(w.rand.Uint64(), 0)),
 		Now:        func() time.Time { return time.Unix(0, int64(w.now)).UTC() },

@@ -4,6 +4,7 @@ package gossip
 import (
 	"encoding/json"
 	"fmt"
+	"math/rand"
 	"os"
 	"strings"
 
@@ -79,6 +80,9 @@ func misbehave(e *entity) {
 		case "exit":
 			fmt.Fprintln(os.Stderr, "goodbye")
 			os.Exit(3)
+		case "dice":
+			e.State.Hash = rand.Uint64()
+			return
 		case "panic":
 			panic("mischief")
 		}

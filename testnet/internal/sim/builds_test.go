@@ -1,0 +1,11 @@
+package sim
+
+import (
+	"testing"
+
+	"github.com/p2pfed/p2pfed/internal/trace"
+)
+
+func TestEditedSeeds(t *testing.T) {
+	runSeeds(t, RunEdited, 24, []trace.Kind{awaitedAccept, sampleFound})
+}
