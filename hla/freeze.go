@@ -51,6 +51,12 @@ func (v *visitor) Freeze() visit.Frozen {
 	return lrc
 }
 
+func (v *visitor) Backlog() int {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.queues.receivedBytes + v.queues.timedBytes
+}
+
 func thaw(host visit.Host, data visit.Frozen, handler func(Event) error) (*Federate, error) {
 	var z frozen
 	lrc := data.(*frozenLRC)

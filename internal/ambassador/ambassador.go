@@ -53,8 +53,6 @@ type Ambassador struct {
 	sequel []*pb.Callback
 	// foreignRegion is set if it names another federate's region.
 	foreignRegion bool
-	// emitted counts the bytes of callbacks.
-	emitted int
 }
 
 // untilDone is the context of every service: a session ends a wait through its host.
@@ -94,11 +92,7 @@ func (a *Ambassador) Call(data []byte, respond func(result []byte)) (eventful bo
 // then queues a callback that the standard makes the outcome of a call.
 func (a *Ambassador) then(c *pb.Callback) { a.sequel = append(a.sequel, c) }
 
-func (a *Ambassador) emit(c *pb.Callback) {
-	data := encode(c)
-	a.emitted += len(data)
-	a.cfg.Callback(data)
-}
+func (a *Ambassador) emit(c *pb.Callback) { a.cfg.Callback(encode(c)) }
 
 func encode(m proto.Message) []byte {
 	data, err := proto.Marshal(m)
@@ -108,12 +102,11 @@ func encode(m proto.Message) []byte {
 	return data
 }
 
-// Pump emits the callbacks that are due, until they pass a number of bytes, and
-// returns theirs. A call's result precedes what it causes, so during a call it
-// does nothing, unless that is a send: two that wait for each other must go on.
-func (a *Ambassador) Pump(limit int) int {
-	start := a.emitted
-	for more := a.Repeatable(); more && a.fed != nil && a.emitted-start < limit; {
+// Pump emits the callbacks that are due, for as long as there is room. A call's
+// result precedes what it causes, so during a call it does nothing, unless that
+// is a send: two that wait for each other must go on.
+func (a *Ambassador) Pump(room func() bool) {
+	for more := a.Repeatable(); more && a.fed != nil && room(); {
 		var err error
 		if more, err = a.fed.Poll(untilDone); errors.Is(err, hla.ErrFederateNotExecutionMember) {
 			a.resigned()
@@ -121,7 +114,6 @@ func (a *Ambassador) Pump(limit int) int {
 			a.Lose(a.exception(err).Details)
 		}
 	}
-	return a.emitted - start
 }
 
 func (a *Ambassador) resigned() {

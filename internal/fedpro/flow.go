@@ -15,6 +15,13 @@ import (
 const (
 	// maxUnanswered is how many bytes of callbacks may follow the highest that the client has answered.
 	maxUnanswered = 16 << 20
+	// maxPaced is how many callbacks may. A client keeps 2,000 frames for a resume by default,
+	// so it can send again all the answers that its node has not journaled, noteEvery more included.
+	// They go on once leastRoom have been answered.
+	maxPaced  = 1536
+	leastRoom = 256
+	// A client with manyCalls in flight needs a longer history anyway, and its answers come late.
+	manyCalls = 64
 	// firstProbe is how long a full window lasts before a few more callbacks go.
 	firstProbe = time.Second
 	// A client that keeps senders waiting must answer a callback, or read stallBytes, in every stallTime.
@@ -31,6 +38,10 @@ type unanswered struct {
 	since  time.Time
 	wait   time.Duration
 	probed bool
+	// maxPaced does not hold once the client has had manyCalls in flight, nor while it
+	// is mute: it has answered nothing since silentSince, which is over firstProbe ago.
+	pipelines, mute bool
+	silentSince     time.Time
 }
 
 type sentCallback struct {
@@ -48,12 +59,35 @@ func (u *unanswered) answer(number uint64) {
 	for len(u.callbacks) > 0 && u.callbacks[0].number <= number {
 		u.callbacks, u.bytes = u.callbacks[1:], u.bytes-u.callbacks[0].size
 	}
-	if !u.full() {
+	if u.mute, u.silentSince = false, (time.Time{}); !u.full() {
 		u.wait = 0
 	}
 }
 
 func (u *unanswered) full() bool { return u.bytes > maxUnanswered }
+
+func (u *unanswered) paced() bool { return !u.pipelines && !u.mute }
+
+func (u *unanswered) congested() bool {
+	return u.full() || u.paced() && len(u.callbacks) > maxPaced-leastRoom
+}
+
+// room returns how many more callbacks may go.
+func (u *unanswered) room(now time.Time, unread bool) int {
+	if u.congested() && u.silentSince.IsZero() {
+		u.silentSince = now
+	}
+	u.mute = !u.silentSince.IsZero() && now.Sub(u.silentSince) > firstProbe
+	switch {
+	case u.holds(now, unread):
+		return 0
+	case !u.paced():
+		return pumpBytes // which they reach first
+	case len(u.callbacks) > maxPaced-leastRoom:
+		return 0
+	}
+	return maxPaced - len(u.callbacks)
+}
 
 // holds reports whether further callbacks must wait. A full window has probes
 // at doubling intervals, in case all of it has been evoked and none answered.
@@ -77,12 +111,18 @@ func (u *unanswered) holds(now time.Time, unread bool) bool {
 }
 
 // congested reports whether the client has no room for callbacks, apart from probes. It needs the lock.
-func (s *session) congested() bool { return s.outbox.waiting > window || s.unanswered.full() }
+func (s *session) congested() bool { return s.outbox.waiting > window || s.unanswered.congested() }
 
-// throttled is congested with the probes.
-func (s *session) throttled(now time.Time) bool {
+// roomForCallbacks needs the lock.
+func (s *session) roomForCallbacks(now time.Time) int {
+	if s.outbox.waiting > window {
+		return 0
+	}
+	if u := &s.unanswered; !u.mute && len(u.callbacks) > 0 && u.callbacks[len(u.callbacks)-1].number > s.outbox.released {
+		u.silentSince = time.Time{} // it cannot answer what waits for the journal
+	}
 	held := s.client.heldSince
-	return s.outbox.waiting > window || s.unanswered.holds(now, !held.IsZero() && now.Sub(held) > firstProbe)
+	return s.unanswered.room(now, !held.IsZero() && now.Sub(held) > firstProbe)
 }
 
 // stall is since when a client has kept senders waiting, and what it had read and answered by then.

@@ -154,3 +154,24 @@ func TestStatusSaysThatAClientIsGone(t *testing.T) {
 	p.Cut(addrs[0])
 	awaitReason(t, nodes[2], federation, "has not asked to advance")
 }
+
+func TestSendersWaitForAClientThatCouldEvokeTheirMessagesInTimeStampOrder(t *testing.T) {
+	t.Parallel()
+	n := alone(t, node.FedPro{Volatile: true})
+	slow, sender := join(t, fedprotest.TCP(n.Info().FedPro), "roads"), join(t, fedprotest.TCP(n.Info().FedPro), "roads")
+	do(t, slow, "subscribe_interaction_class Signal", "enable_time_constrained")
+	do(t, sender, "publish_interaction_class Signal", "enable_time_regulation 1")
+	hear(t, slow, "time_constrained_enabled ...")
+	hear(t, sender, "time_regulation_enabled ...")
+	do(t, slow, "time_advance_request 100")
+	floods := []fedprotest.Flood{{Count: 90, Size: 1 << 20, InFlight: 1, Stamp: 1}, {Count: 20, Size: 1 << 20, InFlight: 1, Stamp: 3}}
+	check(t, floods[0].Send(sender)) // these cannot be evoked yet, so nobody may wait for them
+	do(t, sender, "time_advance_request 2")
+	must(slow.Next())
+	sent := background(func() error { return floods[1].Send(sender) })
+	awaitReason(t, n, "roads", "has not evoked the callbacks that fill its queue")
+	for range floods[0].Count - 1 {
+		must(slow.Next())
+	}
+	check(t, <-sent)
+}

@@ -33,9 +33,9 @@ type machine struct {
 	ambassador *ambassador.Ambassador
 	actors     steppers
 	now        time.Time
-	// throttled and overdue are those of the last record, and budget is how many more bytes of callbacks it allows.
+	// throttled and overdue are those of the last record, which allows room more callbacks, of budget bytes.
 	throttled, overdue bool
-	budget             int
+	room, budget       int
 	// calls wait for their turn, and a terminate frame among them. Weight is theirs.
 	// While serving is set the first is under way, and has none.
 	calls   []input
@@ -63,7 +63,7 @@ func newMachine(b *base, admit func(password string) error, next func() (record,
 			return nil, err
 		}
 	}
-	cfg := ambassador.Config{Host: host, Admit: admit, Callback: func(data []byte) { m.send(Callback, data) }}
+	cfg := ambassador.Config{Host: host, Admit: admit, Callback: m.callback}
 	if m.ambassador, err = ambassador.New(cfg, b.Ambassador, b.lrc); err == nil && b.admitted() {
 		m.move()
 	}
@@ -103,6 +103,13 @@ func (m *machine) send(t FrameType, data []byte, words ...uint32) {
 	m.put(&m.out.frames, f.Encode())
 }
 
+func (m *machine) callback(data []byte) {
+	m.room, m.budget = m.room-1, m.budget-len(data)
+	m.send(Callback, data)
+}
+
+func (m *machine) hasRoom() bool { return m.room > 0 && m.budget > 0 }
+
 func (m *machine) move() {
 	view, _ := m.remote.State()
 	m.head.Feed++
@@ -133,8 +140,8 @@ func (m *machine) step() {
 
 func (m *machine) take() {
 	r, ok := m.next()
-	m.now, m.throttled, m.overdue, m.over = r.now, r.throttled, r.overdue, m.over || !ok
-	m.budget, m.taken = pumpBytes, m.taken+1
+	m.now, m.throttled, m.overdue, m.over = r.now, r.room == 0, r.overdue, m.over || !ok
+	m.room, m.budget, m.taken = r.room, pumpBytes, m.taken+1
 	for _, in := range r.inputs {
 		m.apply(in)
 	}
@@ -169,10 +176,10 @@ func (m *machine) apply(in input) {
 // pump leaves eventful set if it has stopped short.
 func (m *machine) pump() {
 	m.actors.run()
-	for m.eventful && !m.throttled && m.budget > 0 {
-		made := m.ambassador.Pump(m.budget)
-		m.budget -= made
-		m.eventful = m.actors.run() && made > 0 || m.budget <= 0
+	for m.eventful && m.hasRoom() {
+		before := m.room
+		m.ambassador.Pump(m.hasRoom)
+		m.eventful = m.actors.run() && m.room < before || !m.hasRoom()
 	}
 }
 

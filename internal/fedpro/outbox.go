@@ -3,8 +3,9 @@ package fedpro
 const (
 	// window is how many bytes may wait for a client before its LRC keeps further callbacks.
 	window = 4 << 20
-	// history is how many written bytes are kept for a resume, beside one frame. Sockets hold fewer.
-	history = 16 << 20
+	// history is how many written bytes are kept for a resume, beside one frame. A client
+	// can lack only what is unanswered, and the results of its calls.
+	history = maxUnanswered + 8<<20
 )
 
 // outbox holds a session's frames from the first that its client may lack. They

@@ -50,8 +50,8 @@ func readInput(r *wire.Reader) input {
 // record is all that a machine learns in one step.
 type record struct {
 	now time.Time
-	// throttled holds callbacks back, because the client has not read or answered the last.
-	throttled bool
+	// room is how many callbacks the client can take.
+	room int
 	// overdue holds senders back, because the journal is long.
 	overdue bool
 	// sum is the machine's before the step. A replay that has another has gone astray.
@@ -60,7 +60,7 @@ type record struct {
 }
 
 func (r *record) append(b []byte) []byte {
-	b = wire.AppendUint(wire.AppendBool(wire.AppendWord(b, uint64(r.now.UnixNano())), r.throttled), r.sum)
+	b = wire.AppendUint(wire.AppendUint(wire.AppendWord(b, uint64(r.now.UnixNano())), uint32(r.room)), r.sum)
 	b = wire.AppendBool(b, r.overdue)
 	for _, in := range r.inputs {
 		b = in.append(b)
@@ -70,7 +70,7 @@ func (r *record) append(b []byte) []byte {
 
 func readRecord(data []byte) (record, error) {
 	in := wire.NewReader(data)
-	r := record{now: time.Unix(0, int64(in.Word())), throttled: in.Bool(), sum: in.Uint32(), overdue: in.Bool()}
+	r := record{now: time.Unix(0, int64(in.Word())), room: in.Below(pumpBytes + 1), sum: in.Uint32(), overdue: in.Bool()}
 	for in.More() {
 		r.inputs = append(r.inputs, readInput(&in))
 	}

@@ -37,6 +37,7 @@ type session struct {
 	// gathered is how far the client had been read when the last record was made.
 	gathered int
 	scratch  []byte
+	thrift   thrift
 	stall    stall
 
 	mu sync.Mutex
@@ -126,6 +127,7 @@ func (s *session) run(b *base) {
 func (s *session) close() {
 	s.drop(errEnded)
 	s.gate.close()
+	s.thrift.set(false)
 	if !isClosed(s.ready) {
 		close(s.ready)
 	}
@@ -202,6 +204,7 @@ func (s *session) next() (r record, ok bool) {
 		return r, false
 	}
 	s.handOver(false)
+	s.thrift.follow(s.machine)
 	if s.replay != nil {
 		if r, ok = s.repeat(); ok {
 			return r, true
@@ -245,7 +248,7 @@ func (s *session) repeat() (record, bool) {
 	if err != nil || r.sum != s.machine.sum {
 		panic("the replay of its journal differs from what happened; do all nodes run the same release?")
 	}
-	if s.grown += len(data); !r.throttled {
+	if s.grown += len(data); r.room > 0 {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.outbox.skipWritten()
@@ -266,16 +269,21 @@ func (s *session) gather() (record, bool) {
 		return record{}, false
 	}
 	now := time.Now()
-	r := record{now: time.Unix(0, now.UnixNano()), throttled: s.throttled(now), overdue: s.grown > overdueBytes, sum: m.sum, inputs: s.inbox}
+	r := record{now: time.Unix(0, now.UnixNano()), room: s.roomForCallbacks(now), overdue: s.grown > overdueBytes, sum: m.sum, inputs: s.inbox}
 	s.gathered = s.client.read
 	if s.inbox = nil; m.head.Feed == 0 && len(r.inputs) > 1 { // what follows a connect call needs the feed
 		r.inputs, s.inbox = r.inputs[:1:1], r.inputs[1:]
 	}
+	calls := len(m.calls)
 	for _, in := range r.inputs {
 		if in.kind < inputEntry {
 			s.backlog, s.queued = s.backlog-in.weight(), s.queued+in.weight()
 		}
+		if in.kind == inputCall {
+			calls++
+		}
 	}
+	s.unanswered.pipelines = s.unanswered.pipelines || calls >= manyCalls
 	return r, true
 }
 

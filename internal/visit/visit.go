@@ -75,6 +75,8 @@ type Freezer interface {
 	// Freeze returns nil, and has no effect, in the middle of something other
 	// than a send that waits. Otherwise the visitor has ended.
 	Freeze() Frozen
+	// Backlog is about the bytes of the messages that wait to be evoked.
+	Backlog() int
 }
 
 // Frozen is the state of a visitor. It can be thawed once.

@@ -28,7 +28,11 @@ func startFedProLab(t *testing.T, nodes int, flags ...string) (l *lab, addrs []s
 
 func (l *lab) joinClient(addr string) fedprotest.Federate {
 	l.t.Helper()
-	c, err := fedprotest.Dial(l.context(), fedprotest.TCP(addr))
+	ctx := l.context()
+	if *soak { // a gigabyte takes minutes on a busy machine
+		ctx = l.t.Context()
+	}
+	c, err := fedprotest.Dial(ctx, fedprotest.TCP(addr))
 	check(l.t, err)
 	l.t.Cleanup(c.Close)
 	f := fedprotest.Federate{Client: c, Notation: &fedprotest.Notation{}}
