@@ -70,10 +70,7 @@ func (n *Node) InviteWith(ctx context.Context, t Terms) (string, error) {
 func (n *Node) Revoke(ctx context.Context, node string) error {
 	ctx, cancel := n.unlessPaused(ctx)
 	defer cancel()
-	if err := n.agree(ctx, pool.Command{}); err != nil { // it may have only just joined
-		return err
-	}
-	m, err := n.member(node)
+	m, err := n.latestMember(ctx, node)
 	if err != nil {
 		return err
 	} else if m.ID == n.folder.ID {
@@ -93,10 +90,7 @@ func (n *Node) Revoke(ctx context.Context, node string) error {
 func (n *Node) Appoint(ctx context.Context, node string) error {
 	ctx, cancel := n.unlessPaused(ctx)
 	defer cancel()
-	if err := n.agree(ctx, pool.Command{}); err != nil { // it may have only just joined
-		return err
-	}
-	m, err := n.member(node)
+	m, err := n.latestMember(ctx, node)
 	if err != nil {
 		return err
 	}
@@ -113,6 +107,14 @@ func (n *Node) Clear(ctx context.Context, node string) error {
 		return err
 	}
 	return n.agree(ctx, pool.Command{Clear: &m.ID})
+}
+
+// latestMember is member for a node that may have only just joined.
+func (n *Node) latestMember(ctx context.Context, nameOrID string) (*pool.Member, error) {
+	if err := n.agree(ctx, pool.Command{}); err != nil {
+		return nil, err
+	}
+	return n.member(nameOrID)
 }
 
 func (n *Node) member(nameOrID string) (*pool.Member, error) {
