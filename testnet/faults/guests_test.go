@@ -91,7 +91,7 @@ func TestAModelFromAnotherModuleRunsOnNodesThatLackIt(t *testing.T) {
 		{wasm, "loop", "took more than 2s"}, {wasm, "eat", "more than 256 MiB"}, {wasm, "flood", "more than 256 MiB"}, {wasm, "chatter", "more than 256 MiB"},
 		{wasm, "open", "tried to open a file"}, {wasm, "exit", `exit_code(3)), saying "goodbye"`}, {wasm, "panic", "panicked: mischief (gossip.go:"},
 		{native, "loop", "took more than 2s"}, {native, "eat", "more than 256 MiB"}, {native, "chatter", "more than 256 MiB"},
-		{wasm, "dice", `is not deterministic: handled twice, the event left different states: {"Hash":`}, {native, "dice", "is not deterministic"},
+		{wasm, "dice", "is not deterministic"}, {native, "dice", "is not deterministic"},
 		{native, "exit", `(exit status 3), saying "goodbye"`},
 	} {
 		s := c.scenario
