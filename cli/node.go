@@ -84,10 +84,11 @@ Ctrl-C or SIGTERM has the node move its federates away and leave. A second one e
 	return cmd
 }
 
-// limitGarbage keeps garbage alone from filling the memory of the machine, the cgroup or the owner's limit.
+// limitGarbage keeps garbage alone from filling the memory of the machine, the cgroup, a ulimit or the owner's limit.
 func limitGarbage(limit int64) {
+	const least = 96 << 20
 	total := owner.ReadSpace().Total
-	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), min(total, cmp.Or(limit, total))/4*3))
+	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), min(total, cmp.Or(limit, total))/4*3, max(owner.Addresses()/2, least)))
 }
 
 // size is a flag in bytes.

@@ -31,7 +31,7 @@ func (n *Node) openPrograms() (err error) {
 
 func (n *Node) coreLimits() core.Limits {
 	l := core.DefaultLimits
-	l.Unstable = min(l.Unstable, n.programs.Guard.Capacity()/unstableShare)
+	l.Unstable = min(l.Unstable, max(min(n.programs.Guard.Capacity(), owner.Addresses()), leastMemory)/unstableShare)
 	return l
 }
 

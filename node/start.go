@@ -206,7 +206,8 @@ func (n *Node) startCore() error {
 	})
 	n.core, err = core.New(core.Config{
 		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models, Offer: n.offer(), Closed: n.steward.verdict,
-		Prepare: n.programs.Prepare, Launch: n.launch, Hosted: n.programs.Applied, Reading: n.reading,
+		Prepare: n.programs.Prepare, Launch: n.launch, Hosted: n.programs.Applied, FreeMemory: n.programs.Guard.Free,
+		Reading:      n.reading,
 		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: n.coreLimits(),
 		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors, Engines: actors.Reading(n.poller),
 		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now,

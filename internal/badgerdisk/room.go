@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"github.com/shirou/gopsutil/v4/disk"
+
+	"github.com/p2pfed/p2pfed/internal/owner"
 )
 
 // Badger maps its files into memory, so writing to a full disk would be a
@@ -21,6 +23,10 @@ func (b *Disk) Room() error {
 	return b.use(func() error {
 		if b.limit > 0 && b.tables() > uint64(b.limit) {
 			return fmt.Errorf("%s has passed its owner's limit of %d MiB; remove finished runs, or raise --disk", b.dir, b.limit>>20)
+		}
+		// Badger maps its tables, and Go ends a process whose heap then finds no addresses.
+		if free := owner.Addresses(); free < maxCompaction/2 && b.tables() > max(2*uint64(free), roomMargin) {
+			return fmt.Errorf("%s fills the node's address space; remove finished runs, or start the node with a higher ulimit -v", b.dir)
 		}
 		return b.needs(roomMargin)
 	})

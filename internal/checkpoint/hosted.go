@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -97,7 +98,8 @@ func (k *Keeper) waitOrFail(h *hosted, what string, err error) (waits bool) {
 		h.guest.Waiting(reason)
 		return true
 	}
-	h.verdict = &pool.Command{Fail: &pool.Fail{Incarnation: h.Incarnation, Reason: reason + "; run the scenario again"}}
+	large, _ := errors.AsType[tooLargeError](err)
+	h.verdict = &pool.Command{Fail: &pool.Fail{Incarnation: h.Incarnation, Reason: reason + "; run the scenario again", Outgrown: large.size + large.free}}
 	return false
 }
 

@@ -39,6 +39,8 @@ type Config struct {
 	ScrubPause int
 	// ArchiveAfter is the number of ended runs that make a volume due; 0 means pool.DefaultArchiveAfter.
 	ArchiveAfter int
+	// FreeMemory, if set, returns the bytes that the node can still take.
+	FreeMemory func() int64
 	// Send and Propose may lose what they are given.
 	Send    func(to wire.NodeID, message []byte)
 	Propose func(pool.Command)

@@ -3,6 +3,7 @@ package checkpoint
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/cid"
@@ -80,12 +81,15 @@ func (k *Keeper) list(c pool.Checkpoint, part func(manifest) []cid.CID, done fun
 
 // fetchAll calls done once, with all the blocks or with the first error.
 func (k *Keeper) fetchAll(names []cid.CID, sources []wire.NodeID, done func([][]byte, error)) {
-	blocks, left := make([][]byte, len(names)), len(names)
+	blocks, left, size := make([][]byte, len(names)), len(names), 0
 	if left == 0 {
 		done(nil, nil)
 	}
-	for i, name := range names {
-		k.fetch(name, sources, func(block []byte, err error) {
+	for i := 0; i < len(names) && left > 0; i++ {
+		k.fetch(names[i], sources, func(block []byte, err error) {
+			if size += len(block); err == nil && left > 0 && size%checkMemoryEvery < len(block) {
+				err = k.checkMemory(int64(size))
+			}
 			switch left--; {
 			case left < 0:
 			case err != nil:
@@ -98,4 +102,24 @@ func (k *Keeper) fetchAll(names []cid.CID, sources []wire.NodeID, done func([][]
 			}
 		})
 	}
+}
+
+// checkMemoryEvery is in bytes of one read.
+const checkMemoryEvery = 16 << 20
+
+// tooLargeError ends a read that would fill the node's memory.
+type tooLargeError struct{ size, free int64 }
+
+func (e tooLargeError) Error() string {
+	return fmt.Sprintf("it has more than %d MiB, and its node has only %d MiB of memory left; make room there", e.size>>20, e.free>>20)
+}
+
+// checkMemory leaves room to join the blocks, and to decode them.
+func (k *Keeper) checkMemory(size int64) error {
+	if k.cfg.FreeMemory == nil {
+		return nil
+	} else if free := k.cfg.FreeMemory(); 2*size > free {
+		return tooLargeError{size, free}
+	}
+	return nil
 }

@@ -66,6 +66,8 @@ type Config struct {
 	Launch func(federate.Config) federate.Runner
 	// Hosted, if set, follows the calls of Launch and of runners that a new state has led to.
 	Hosted func(*pool.State)
+	// FreeMemory is that of checkpoint.Config.
+	FreeMemory func() int64
 	// Reading returns nil for a node whose advert has expired.
 	Reading func(wire.NodeID) *migrate.Reading
 
@@ -126,6 +128,7 @@ func New(cfg Config) (n *Node, err error) {
 		ArchiveAfter: cfg.Limits.ArchiveAfter,
 		Send:         func(to wire.NodeID, message []byte) { cfg.Network.Send(to, wire.Bulk, message) },
 		Propose:      n.offer,
+		FreeMemory:   cfg.FreeMemory,
 		Full:         func(reason string) { n.mailbox.Post(func() { n.setFull(reason) }) },
 		Trace:        cfg.Trace,
 	}, n.state)

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"math"
 	"os"
 	"os/signal"
 	"sync/atomic"
@@ -92,7 +91,7 @@ func serve(models modelabi.Catalog, prepare Prepare) error {
 	for in := bufio.NewReaderSize(pollable(os.Stdin), 64<<10); err == nil; {
 		var k kind
 		var body []byte
-		if k, body, err = receive(in, math.MaxInt64); err == nil {
+		if k, body, err = receive(in, func(uint64) error { return nil }); err == nil {
 			err = c.obey(k, wire.NewReader(body))
 		}
 	}

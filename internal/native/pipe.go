@@ -143,17 +143,18 @@ func (o *outbox) flush(w io.Writer) error {
 	return err
 }
 
-// receive returns a body that the caller may keep.
-func receive(in *bufio.Reader, limit int64) (kind, []byte, error) {
+// receive returns a body that the caller may keep, if admit allows its size.
+func receive(in *bufio.Reader, admit func(size uint64) error) (kind, []byte, error) {
 	k, err := in.ReadByte()
 	if err != nil {
 		return 0, nil, err
 	}
 	size, err := binary.ReadUvarint(in)
+	if err == nil {
+		err = admit(size)
+	}
 	if err != nil {
 		return 0, nil, err
-	} else if size > uint64(limit) {
-		return 0, nil, wire.ErrMalformed
 	}
 	body := make([]byte, size)
 	_, err = io.ReadFull(in, body)

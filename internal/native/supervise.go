@@ -73,7 +73,7 @@ func (p *process) supervise(program string) {
 	case <-printed:
 	case <-time.After(actor.Tick): // a process of its own may hold the pipe
 	}
-	p.end(p.explain(cmd.ProcessState, words.Gist()+words.Origin(), <-starved))
+	p.end(p.explain(cmd.ProcessState, words, <-starved))
 }
 
 // start closes printed when the child's standard error has all gone to words.
@@ -144,7 +144,8 @@ func (p *process) watch(pid int, exited <-chan struct{}) (starvedAt int64) {
 }
 
 // explain tells a child's own fault from a kill by the machine's owner.
-func (p *process) explain(state *os.ProcessState, gist string, starvedAt int64) federate.Fault {
+func (p *process) explain(state *os.ProcessState, words *tail.Buffer, starvedAt int64) federate.Fault {
+	gist := words.Gist()
 	f := federate.Fault{Reason: "ended (" + state.String() + ")" + gist}
 	status, _ := state.Sys().(syscall.WaitStatus)
 	switch signal := status.Signal(); {
@@ -159,7 +160,7 @@ func (p *process) explain(state *os.ProcessState, gist string, starvedAt int64) 
 	case strings.Contains(gist, "out of memory"), strings.Contains(gist, "cannot allocate memory"):
 		f.Reason += "; " + owner.Advice
 	default:
-		f.Reason += "; mend the model, which must not end its program"
+		f.Reason += words.Origin() + "; mend the model, which must not end its program"
 	}
 	return f
 }
@@ -176,12 +177,8 @@ func (p *process) listen(in *bufio.Reader) {
 		}
 	}
 	p.greeted.Store(true)
-	limit := int64(math.MaxInt64)
-	if p.guest {
-		limit = p.caps.Memory
-	}
 	for {
-		k, body, err := receive(in, limit)
+		k, body, err := receive(in, p.admit)
 		if err == nil && p.ctx.Err() == nil {
 			err = p.act(k, body)
 		}
@@ -194,4 +191,15 @@ func (p *process) listen(in *bufio.Reader) {
 			p.push()
 		}
 	}
+}
+
+// admit kills a child whose next message is more than it or the node may hold.
+func (p *process) admit(size uint64) error {
+	if size > math.MaxInt64>>8 || p.guest && int64(size) > p.caps.Memory {
+		return wire.ErrMalformed
+	} else if refusal, room := p.launcher.Guard.Admit(int64(size)); refusal != "" {
+		p.end(federate.Fault{Reason: refusal, Outgrown: room})
+		return p.ctx.Err()
+	}
+	return nil
 }

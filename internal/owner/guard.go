@@ -118,6 +118,21 @@ func (g *Guard) Free() int64 {
 	return min(s.Free, s.Addresses)
 }
 
+// Admit says whether the node has room for a checkpoint that a child has made, as Claim does.
+func (g *Guard) Admit(size int64) (refusal string, room int64) {
+	// Badger maps it into memory, with those of other nodes, and copies them all as it compacts.
+	const copies, mappings = 2, 8
+	if size < leastBlamed/4 {
+		return "", 0
+	}
+	s := g.Space()
+	if copies*size <= s.Free && mappings*size <= s.Addresses {
+		return "", 0
+	}
+	room = min(s.Free, s.Addresses)
+	return fmt.Sprintf("ran out of memory: it has a checkpoint of %d MiB on a node that has only %d MiB left; %s", size>>20, room>>20, Advice), room + size
+}
+
 // Claim is a federate.Claim.
 func (a *Account) Claim(bytes int64, states func() int64) (refusal string, room int64) {
 	g := a.guard

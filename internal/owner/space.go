@@ -25,8 +25,16 @@ func ReadSpace() Space {
 	if m, err := mem.VirtualMemory(); err == nil {
 		s.narrow(int64(m.Total), int64(m.Total-m.Available))
 	}
-	narrowToProcess(&s)
+	narrowToCgroups(&s)
+	narrowToUlimits(&s)
 	return s
+}
+
+// Addresses is that of ReadSpace, and far cheaper.
+func Addresses() int64 {
+	s := Space{Addresses: unlimited}
+	narrowToUlimits(&s)
+	return s.Addresses
 }
 
 // narrow applies a limit, of which some is in use.

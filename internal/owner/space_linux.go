@@ -28,11 +28,13 @@ func statm(pid int) (m procfs.ProcStatm) {
 // addressReserve is left for threads, Badger's files and the next arena of Go's heap.
 const addressReserve = 128 << 20
 
-// narrowToProcess applies this process's cgroups and ulimits.
-func narrowToProcess(s *Space) {
+func narrowToCgroups(s *Space) {
 	for _, c := range ownCgroups() {
 		c.narrow(s)
 	}
+}
+
+func narrowToUlimits(s *Space) {
 	for resource, used := range map[int]func(procfs.ProcStatm) uint64{
 		unix.RLIMIT_AS: procfs.ProcStatm.SizeBytes, unix.RLIMIT_DATA: procfs.ProcStatm.DataBytes,
 	} {

@@ -26,7 +26,8 @@ func Anonymous(pid int) int64 {
 	return int64(m.RSS)
 }
 
-func narrowToProcess(*Space) {}
+func narrowToCgroups(*Space) {}
+func narrowToUlimits(*Space) {}
 
 // Kills returns 0, since only Linux tells.
 func Kills() int64 { return 0 }
