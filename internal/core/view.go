@@ -69,13 +69,7 @@ func (v *View) Copies(c pool.Checkpoint) (n int) {
 
 // Short reports whether a checkpoint has fewer copies than it could have.
 func (v *View) Short(c pool.Checkpoint) bool {
-	available := 0
-	for _, m := range v.State.Members {
-		if m.Available() {
-			available++
-		}
-	}
-	return v.Copies(c) < min(pool.Copies, available)
+	return v.Copies(c) < v.State.PossibleCopies()
 }
 
 // MayExit reports whether a node that is leaving has handed over all that it can.

@@ -178,7 +178,7 @@ func (s *State) sealDraft() {
 		return
 	}
 	up := slices.DeleteFunc(slices.Clone(draft.Files.Holders), func(id wire.NodeID) bool { return !s.IsUp(id) })
-	if len(up) < max(1, min(Copies, s.available())) {
+	if len(up) < max(1, s.PossibleCopies()) {
 		return
 	}
 	items := slices.DeleteFunc(slices.Clone(draft.Volume.Items), func(item Item) bool { return !s.mayArchive(s.Federation(item.Federation)) })

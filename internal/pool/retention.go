@@ -61,8 +61,8 @@ func latest(ends map[uint64]*End, n int) map[uint64]bool {
 	return chosen
 }
 
-// available counts the members that can take copies, up to as many as a checkpoint needs.
-func (r *Roster) available() (n int) {
+// PossibleCopies counts the members that can take copies, up to as many as a checkpoint needs.
+func (r *Roster) PossibleCopies() (n int) {
 	for i := 0; i < len(r.Members) && n < Copies; i++ {
 		if r.Members[i].Available() {
 			n++
@@ -74,7 +74,7 @@ func (r *Roster) available() (n int) {
 // mayArchive is false for a run that would lose a copy: one is on a full node, and no other node could take it.
 func (s *State) mayArchive(run *Run) bool {
 	full := func(m *Member) bool { return m.Presence == Up && !m.Available() }
-	if s.available() == Copies || !slices.ContainsFunc(s.Members, full) {
+	if s.PossibleCopies() == Copies || !slices.ContainsFunc(s.Members, full) {
 		return true
 	}
 	for _, part := range s.Parts(run) {
