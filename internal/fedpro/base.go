@@ -71,7 +71,8 @@ func (b *base) store(w *bufio.Writer) {
 	for _, frame := range b.frames {
 		wire.WriteBytes(w, frame)
 	}
-	if wire.WriteBytes(w, nil); b.lrc != nil {
+	wire.WriteBytes(w, nil)
+	if b.lrc != nil {
 		b.lrc.Store(w)
 	}
 }

@@ -59,7 +59,8 @@ func (u *unanswered) answer(number uint64) {
 	for len(u.callbacks) > 0 && u.callbacks[0].number <= number {
 		u.callbacks, u.bytes = u.callbacks[1:], u.bytes-u.callbacks[0].size
 	}
-	if u.mute, u.silentSince = false, (time.Time{}); !u.full() {
+	u.mute, u.silentSince = false, time.Time{}
+	if !u.full() {
 		u.wait = 0
 	}
 }

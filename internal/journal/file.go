@@ -121,7 +121,8 @@ func (f *file) append(record []byte) (err error) {
 		f.size += len(record)
 		_, err = f.out.Write(record)
 	}
-	if f.records++; errors.Is(err, syscall.EFBIG) {
+	f.records++
+	if errors.Is(err, syscall.EFBIG) {
 		return fmt.Errorf("%w: %w; raise the limit on the size of the node's files", ErrFull, err)
 	}
 	return err
@@ -147,7 +148,8 @@ func (f *file) appendBase(record []byte) (err error) {
 	if err == nil {
 		err = os.Rename(f.path+unfinished, f.path)
 	}
-	if f.size = 0; err == nil {
+	f.size = 0
+	if err == nil {
 		f.out, err = os.OpenFile(f.path, os.O_WRONLY|os.O_APPEND, 0)
 	}
 	return err
