@@ -116,7 +116,7 @@ func New(cfg Config) (*Engine, error) {
 	}
 	e.time, e.group = cfg.Plan.Time, &e.groups[0]
 	e.memory = min(e.memory, cmp.Or(cfg.MaxHistory, e.memory))
-	e.openSampler(cfg.Timing)
+	e.openSampler(cfg.Timing, federate.Memory)
 	e.measure(0)
 	e.entities = make([]entity, federate.Entities)
 	for i, g := range cfg.Plan.Groups {

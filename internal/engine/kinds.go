@@ -30,7 +30,7 @@ const (
 	// Even a look at an event, some 5 ns, is too much for the cheapest. So after the free
 	// ones, events are watched only in runs, and on average one for each watchedEvery.
 	freeWatched, phaseWatched, watchedRun = 200_000, 4096, 64
-	watchedEvery                          = 2 * time.Microsecond
+	watchedEvery                          = 3 * time.Microsecond
 )
 
 // kind is what the sample knows of some events.

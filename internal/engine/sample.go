@@ -50,8 +50,8 @@ const (
 	longestFirst, largestFirst = 250 * time.Millisecond, 2 << 20
 	// byteTime is about what a sample costs for each byte of a state; see codec.AppendWithin.
 	byteTime = 4 * time.Nanosecond
-	// A sample holds four times a state, so it leaves out those above largestState.
-	smallState, largestState = 4 << 10, 64 << 20
+	// A sample has room for smallState whatever its credit, and holds stateCopies of a state.
+	smallState, stateCopies = 4 << 10, 4
 	// A kind waits for more time after this many samples in a row that were too costly.
 	mostMisses = 8
 )
@@ -93,20 +93,20 @@ type sampler struct {
 // nondeterminism is the panic of an engine that has a verdict. It names the event that differed.
 type nondeterminism string
 
-func (e *Engine) openSampler(timing Timing) {
+func (e *Engine) openSampler(timing Timing, memory int64) {
 	s := &e.sampler
 	s.Timing, s.unwatched, s.nextPhase = timing, 0, 0
 	if timing.Now == nil || e.plan.Check {
 		s.unwatched, s.nextPhase = math.MaxInt, math.MaxUint64
 	}
-	s.engine, s.rand, s.longest, s.largest = (*host)(e), uint64(e.own.First), math.MaxInt64, largestState
+	s.engine, s.rand, s.longest, s.largest = (*host)(e), uint64(e.own.First), math.MaxInt64, int(max(memory/stateCopies, largestFirst))
 	for _, limit := range []time.Duration{e.plan.Checkpoint.MaxAge, e.plan.Guests.EventTime} {
 		if limit > 0 {
 			s.longest = min(s.longest, limit/4)
 		}
 	}
-	if memory := e.plan.Guests.Memory; memory > 0 {
-		s.largest = int(min(largestState, memory/32))
+	if limit := e.plan.Guests.Memory; limit > 0 {
+		s.largest = min(s.largest, int(limit/32))
 	}
 }
 
