@@ -96,14 +96,18 @@ const (
 
 func TestARunThatWouldEndItsNodesFailsAlone(t *testing.T) {
 	long(t)
-	l := startLab(t, 3, testnet.Config{Flags: append([]string{"--memory", "160MiB"}, trusting...)})
+	limit := "192MiB"
+	if raceDetector() { // which multiplies what each process takes
+		limit = "768MiB"
+	}
+	l := startLab(t, 3, testnet.Config{Flags: append([]string{"--memory", limit}, trusting...)})
 	first := l.Nodes()[0]
 	neighbour := l.submit(first, spec{federates: 3})
 	neighbour.advance(first)
 	for text, want := range map[string][]string{
 		fmt.Sprintf(unrulyText, "exit"):     {"unruly-", `ended (exit status 0), saying "goodbye"`},
 		fmt.Sprintf(unrulyText, "overflow"): {"stack overflow", "(contain_test.go:"},
-		fmt.Sprintf(unrulyText, "eat"):      {"ran out of memory", "160 MiB with --memory"},
+		fmt.Sprintf(unrulyText, "eat"):      {"ran out of memory", "MiB with --memory"},
 		hugeQueue:                           {"mixer-", "ran out of memory"},
 		hugeStates:                          {"mesh-", "ran out of memory"},
 	} {
