@@ -44,6 +44,11 @@ func (e *Entity[P, S, E, T]) Now() T { return fromTime[T](e.at.Key.Time) }
 // Rand returns the entity's own random generator, which is saved with its state.
 func (e *Entity[P, S, E, T]) Rand() *rand.Rand { return e.rand }
 
+// Yield ends the handler if its federate has been stopped, or has outgrown its
+// node. Calling it now and then in a long loop frees the core where the model
+// runs in its node's process. It has no effect on the results.
+func (e *Entity[P, S, E, T]) Yield() { e.host.Reserve(0) }
+
 // Send sends an event to entity to, due after delay. Unless to is the entity
 // itself, delay must be at least the model's lookahead.
 func (e *Entity[P, S, E, T]) Send(to int, delay T, event E) {

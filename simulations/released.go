@@ -33,9 +33,9 @@ var released = map[string]struct {
 }{
 	"gauges":      {"25de0071fd30", []*model.Model{gauges.Reference, gauges.Running}},
 	"mesh":        {"97219caed347", []*model.Model{mesh.Model}},
-	"mixer":       {"9a90fc68361f", []*model.Model{mixer.Model}},
+	"mixer":       {"30e52c0a0d27", []*model.Model{mixer.Model}},
 	"phold":       {"c32775b19e2b", []*model.Model{phold.Model}},
-	"supplychain": {"7bdc77a696a9", []*model.Model{supplychain.Agent, supplychain.Factory, supplychain.Transport}},
+	"supplychain": {"00eeaddbdf77", []*model.Model{supplychain.Agent, supplychain.Factory, supplychain.Transport}},
 	"traffic":     {"4728f134bad9", []*model.Model{traffic.Model}},
 }
 

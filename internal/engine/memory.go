@@ -81,7 +81,7 @@ func (e *Engine) measure(coming int64) {
 }
 
 func (h *host) Reserve(bytes int64) {
-	if e := (*Engine)(h); bytes >= meterStep {
+	if e := (*Engine)(h); bytes == 0 || bytes >= meterStep {
 		e.measure(bytes)
 	} else {
 		e.grow(int(max(bytes, 0)))

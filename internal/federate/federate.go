@@ -181,7 +181,7 @@ func (f *Federate) Tick(paused bool) (alive bool) {
 	return alive
 }
 
-// Stop ends the incarnation after its present event.
+// Stop ends the incarnation after its present event, or when that next meets the meter.
 func (f *Federate) Stop() {
 	f.stopped.Store(true)
 	f.cancel()
@@ -229,6 +229,9 @@ func (f *Federate) act() actor.State {
 		return actor.Done
 	}
 	more, err := f.work()
+	if f.stopped.Load() { // which may have cut an event short, and is no fault
+		return actor.Done
+	}
 	if f.panel != nil && (err != nil || f.fault != nil) {
 		err = f.falter(err)
 	}

@@ -62,6 +62,8 @@ func (f *Federate) meter(u engine.Usage) {
 	}
 	switch {
 	case f.refusal != "":
+	case f.stopped.Load():
+		f.refusal = "was stopped"
 	case f.guestCap > 0 && needed > f.guestCap:
 		f.refusal = f.cfg.Run.Plan.Guests.Overfull()
 	case f.cfg.Claim != nil:

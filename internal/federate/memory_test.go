@@ -121,3 +121,21 @@ func TestAFederateStopsWhenItsNodeDeniesItMemory(t *testing.T) {
 		})
 	}
 }
+
+func TestStopEndsAnEndlessEventOfOurOwnModels(t *testing.T) {
+	var s *solo
+	ended, claims := false, 0
+	s = soloOf(t, mixer.Model, `{until: 9, federates: [{model: mixer, params: {entities: 1, work: 9000000000000000000}}]}`, func(cfg *Config) {
+		cfg.Ended = func() { ended = true }
+		cfg.Claim = func(int64, func() int64) (string, int64) {
+			if claims++; claims == 10 { // only the event makes so many
+				s.Stop()
+			}
+			return "", 0
+		}
+	})
+	s.Load(nil)
+	if s.actors.Run(); !ended || s.Broken() != nil {
+		t.Errorf("it has ended: %t, with the fault %v", ended, s.Broken())
+	}
+}

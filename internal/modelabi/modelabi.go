@@ -132,7 +132,8 @@ type Host interface {
 	Entities(group string) int
 	// Resource returns a file of the run, which must not be changed.
 	Resource(name string) []byte
-	// Reserve is due before a model allocates much. It panics with a Fatal if the node has no room.
+	// Reserve is due before a model allocates much. It panics with a Fatal if the node has no room,
+	// or the federate has been stopped. With 0 bytes it looks at once.
 	Reserve(bytes int64)
 	// Speculating reports whether the current event may be rolled back.
 	Speculating() bool

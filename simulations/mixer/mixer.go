@@ -57,11 +57,19 @@ func start(e *entity) {
 	}
 }
 
+// yieldEvery is some milliseconds of work.
+const yieldEvery = 1 << 22
+
 func handle(e *entity, payload uint64) {
 	p := e.Params
 	h := mix(e.State.Hash ^ payload)
-	for range p.Work {
-		h = mix(h)
+	for left := p.Work; left > 0; left -= yieldEvery {
+		for range min(left, yieldEvery) {
+			h = mix(h)
+		}
+		if left > yieldEvery {
+			e.Yield()
+		}
 	}
 	if p.Choices > 1 && e.ID() == 0 && e.Now() >= p.DecideAt && e.State.Decisions == 0 {
 		h ^= salt(e)

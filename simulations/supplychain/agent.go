@@ -32,7 +32,7 @@ var Agent = model.New(model.Spec[agentParams, agentState, struct{}, float64]{
 func placeOrder(e *agent, _ struct{}) {
 	const interval, largeOneIn = 1.5, 20
 	s := e.State
-	labour(&s.Labour, e.Params.Work)
+	labour(e, &s.Labour, e.Params.Work)
 	o := order{Index: s.Orders, Size: 90 + e.Rand().Int64N(80)}
 	if e.Now()+lookahead >= e.Params.LargeFrom && (s.Large == 0 || e.Rand().IntN(largeOneIn) == 0) {
 		o.Size += largeOrder

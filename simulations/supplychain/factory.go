@@ -82,7 +82,7 @@ var Factory = model.New(model.Spec[factoryParams, factoryState, task, float64]{
 		e.Schedule(1, task{})
 	},
 	Handle: func(e *factory, t task) {
-		if labour(&e.State.Labour, e.Params.Work); t.Bought {
+		if labour(e, &e.State.Labour, e.Params.Work); t.Bought {
 			ship(e, t.Index)
 		} else {
 			produce(e)
@@ -96,7 +96,7 @@ func accept(e *factory, _ model.Object, o order) {
 		s.Policy = e.Decide(decision(e), policies...)
 		s.Totals.Policy = policies[s.Policy]
 	}
-	labour(&s.Labour, e.Params.Work)
+	labour(e, &s.Labour, e.Params.Work)
 	if s.Jobs[o.Index] = j; s.Policy == subcontract && o.Size >= largeOrder {
 		charge(s, j, boughtCost*o.Size)
 		e.Schedule(subcontractTime, task{Bought: true, Index: o.Index})
@@ -164,7 +164,7 @@ func ship(e *factory, index int64) {
 
 func settle(e *factory, r deliveryReport) {
 	s, j := e.State, e.State.Jobs[r.Index]
-	if labour(&s.Labour, e.Params.Work); j == nil {
+	if labour(e, &s.Labour, e.Params.Work); j == nil {
 		return
 	}
 	delete(s.Jobs, r.Index)

@@ -41,10 +41,16 @@ func single[P any](P) int       { return 1 }
 func halfADay[P any](P) float64 { return lookahead }
 
 // labour stands for the computing that a detailed model does in each event.
-func labour(state *uint64, steps int) {
-	x := *state
-	for range steps {
-		x = (x^x>>31)*0x9e3779b97f4a7c15 + 1
+func labour(e interface{ Yield() }, state *uint64, steps int) {
+	const yieldEvery = 1 << 22
+	for ; steps > 0; steps -= yieldEvery {
+		x := *state
+		for range min(steps, yieldEvery) {
+			x = (x^x>>31)*0x9e3779b97f4a7c15 + 1
+		}
+		*state = x
+		if steps > yieldEvery {
+			e.Yield()
+		}
 	}
-	*state = x
 }

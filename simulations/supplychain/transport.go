@@ -34,13 +34,13 @@ var Transport = model.New(model.Spec[transportParams, transportState, products, 
 })
 
 func load(e *transport, _ model.Object, p products) {
-	labour(&e.State.Labour, e.Params.Work)
+	labour(e, &e.State.Labour, e.Params.Work)
 	e.State.Carried += p.Amount
 	e.Emit(map[string]int64{"carried": e.State.Carried})
 	e.Schedule(1+2*e.Rand().Float64(), p)
 }
 
 func deliver(e *transport, p products) {
-	labour(&e.State.Labour, e.Params.Work)
+	labour(e, &e.State.Labour, e.Params.Work)
 	reports.Send(e, deliveryReport{Index: p.Index, Status: int64(max(0, math.Ceil(e.Now()-p.Date)))}, nil)
 }
