@@ -18,7 +18,7 @@ const (
 	// can take it: two of three outlive no less than two of two, and it may return.
 	fewVoters = 3
 
-	changePatience = 10
+	changePatience, transferPatience = 10, 3
 )
 
 // Reconcile lets a leader take one step towards the voters that the pool
@@ -64,8 +64,11 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 	}
 	if self := l.state.Member(l.cfg.Self); self == nil || self.Presence == pool.Left || !self.MayVote() {
 		if heir := slices.IndexFunc(voters, func(id wire.NodeID) bool { return fit(l.state.Member(id)) }); heir >= 0 {
+			// An heir that has yet to apply a change of voters ignores the offer, and Raft
+			// repeats it only once the transfer has been aborted by naming the leader.
+			l.raft.TransferLeader(uint64(l.cfg.Self))
 			l.raft.TransferLeader(uint64(voters[heir]))
-			l.changeTicks = changePatience
+			l.changeTicks = transferPatience
 		}
 	}
 }
