@@ -2,10 +2,11 @@ package faults
 
 import (
 	"bytes"
-	"crypto/rand"
-	"encoding/json"
+	"encoding/binary"
 	"fmt"
-	mathrand "math/rand/v2"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -57,7 +58,7 @@ func TestNodesKilledWhileNestedDecisionsAreCloned(t *testing.T) {
 	l := startLab(t, 4, testnet.Config{})
 	watcher := l.Nodes()[0]
 	for i := range repetitions(2, 2, 40) {
-		random := mathrand.New(mathrand.NewPCG(*firstSeed, uint64(i)))
+		random := rand.New(rand.NewPCG(*firstSeed, uint64(i)))
 		r := l.submit(watcher, spec{federates: 3, until: 80, decisions: 3, clone: []string{"incremental", "entire"}[i%2]})
 		for _, decision := range []string{"d0", "d2"} {
 			victim := l.Nodes()[1+random.IntN(3)]
@@ -122,27 +123,39 @@ func TestAScenarioThatHangsHoldsNoOtherBack(t *testing.T) {
 type bulkyParams struct {
 	Bytes int
 	Hang  bool
+	Seed uint64
+	// Clock is a folder for notes of the wall clock, which would spoil the results.
+	Clock string
 }
 
 type bulkyEntity = model.Entity[bulkyParams, []byte, struct{}, int64]
 
-// bulkyModel reports the wall clock in the event before its decision, and right after that.
+// bulkyModel notes the wall clock in the event before its decision, and right after that.
 var bulkyModel = model.New(model.Spec[bulkyParams, []byte, struct{}, int64]{
 	Name:     "bulky",
 	Entities: func(bulkyParams) int { return 1 },
+	Seed:     func(p bulkyParams) uint64 { return p.Seed },
 	Init: func(e *bulkyEntity) {
-		*e.State = make([]byte, e.Params.Bytes)
-		_, _ = rand.Read(*e.State) // it never fails
-		e.Emit(time.Now())
+		for len(*e.State) < e.Params.Bytes {
+			*e.State = binary.LittleEndian.AppendUint64(*e.State, e.Rand().Uint64())
+		}
+		noteClock(e.Params.Clock, "before")
 		e.Schedule(1, struct{}{})
 	},
 	Handle: func(e *bulkyEntity, _ struct{}) {
-		if e.Decide("which", "one", "other") == 0 && e.Params.Hang {
+		choice := e.Decide("which", "one", "other")
+		if choice == 0 && e.Params.Hang {
 			select {}
 		}
-		e.Emit(time.Now())
+		noteClock(e.Params.Clock, fmt.Sprint("after-", choice))
 	},
 })
+
+func noteClock(dir, name string) {
+	if dir != "" {
+		_ = os.WriteFile(filepath.Join(dir, name), []byte(time.Now().Format(time.RFC3339Nano)), 0o600) // the test reads it
+	}
+}
 
 // The whole state is new at the decision, so none of it has been copied ahead.
 func TestTheTimeThatCloningTakes(t *testing.T) {
@@ -150,19 +163,22 @@ func TestTheTimeThatCloningTakes(t *testing.T) {
 	l := startLab(t, 3, testnet.Config{})
 	for _, size := range []int{1000, 1_000_000, 10_000_000} {
 		var took []time.Duration
-		for range 21 {
+		for seed := range 21 {
+			dir := t.TempDir()
 			id, err := l.client(l.Nodes()[0]).Submit(l.context(), node.Scenario{
-				File: "x.yaml", Text: fmt.Appendf(nil, "{until: 9, federates: [{model: bulky, params: {bytes: %d}}]}", size), Clone: "incremental",
+				File: "x.yaml", Clone: "incremental",
+				Text: fmt.Appendf(nil, "{until: 9, federates: [{model: bulky, params: {bytes: %d, seed: %d, clock: %q}}]}", size, size+seed, dir),
 			})
 			check(t, err)
-			lines, _ := l.results(l.Nodes()[0], id)
-			var times []time.Time
-			for line := range bytes.Lines(lines) {
-				var record struct{ Data time.Time }
-				check(t, json.Unmarshal(line, &record))
-				times = append(times, record.Data)
+			l.results(l.Nodes()[0], id)
+			noted := func(name string) time.Time {
+				text, err := os.ReadFile(filepath.Join(dir, name))
+				check(t, err)
+				at, err := time.Parse(time.RFC3339Nano, string(text))
+				check(t, err)
+				return at
 			}
-			took = append(took, slices.MaxFunc(times, time.Time.Compare).Sub(times[0]))
+			took = append(took, max(noted("after-0").Sub(noted("before")), noted("after-1").Sub(noted("before"))))
 		}
 		slices.Sort(took)
 		t.Logf("%d bytes: median %v, longest %v", size, took[len(took)/2], took[len(took)-1])
