@@ -16,8 +16,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
-func scenarioOf(format string, args ...any) Scenario {
-	return Scenario{File: "test.yaml", Text: fmt.Appendf(nil, format, args...)}
+func scenarioOf(text string) Scenario {
+	return Scenario{File: "test.yaml", Text: []byte(text)}
 }
 
 // wordyRun has several blocks of records in each federate.

@@ -30,10 +30,10 @@ func wantFault(t *testing.T, err error, advice string) {
 	}
 }
 
-func wantValues(t *testing.T, dir string, least int) {
+func wantValues(t *testing.T, dir string) {
 	t.Helper()
-	if left, _ := reopen(t, dir); left < least {
-		t.Errorf("%d values are left, and %d should be", left, least)
+	if left, _ := reopen(t, dir); left < crashedValues {
+		t.Errorf("%d values are left, and %d should be", left, crashedValues)
 	}
 }
 
@@ -59,7 +59,7 @@ func TestAFaultOfTheMachineIsNoDamage(t *testing.T) {
 			_, err := Open(dir)
 			wantFault(t, err, "ulimit -f")
 		})
-		wantValues(t, dir, crashedValues)
+		wantValues(t, dir)
 	})
 	t.Run("open files", func(t *testing.T) {
 		dir := copyOf(t, sound)
@@ -67,7 +67,7 @@ func TestAFaultOfTheMachineIsNoDamage(t *testing.T) {
 			_, err := Open(dir)
 			wantFault(t, err, "ulimit -n")
 		})
-		wantValues(t, dir, crashedValues)
+		wantValues(t, dir)
 	})
 	for _, files := range []string{"*.sst", "MANIFEST"} {
 		t.Run("reading "+files, func(t *testing.T) {
@@ -77,7 +77,7 @@ func TestAFaultOfTheMachineIsNoDamage(t *testing.T) {
 			_, err := Open(dir)
 			wantFault(t, err, "check the disk")
 			mend()
-			wantValues(t, dir, crashedValues)
+			wantValues(t, dir)
 		})
 	}
 }
@@ -91,14 +91,14 @@ func TestASalvageThatTheMachineStopsGoesOnLater(t *testing.T) {
 		_, err := Salvage(dir)
 		wantFault(t, err, "ulimit -f")
 	})
-	wantValues(t, dir, crashedValues)
+	wantValues(t, dir)
 
 	dir = copyOf(t, sound)
 	mend := unreadable(t, filesOf(dir, tableExt)[0])
 	_, err := Salvage(dir)
 	wantFault(t, err, "check the disk")
 	mend()
-	wantValues(t, dir, crashedValues)
+	wantValues(t, dir)
 }
 
 func TestAFailedWriteRetiresTheDatabaseAndLosesNothing(t *testing.T) {

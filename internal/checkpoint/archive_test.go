@@ -56,7 +56,7 @@ func archivedPool(t *testing.T, n, nodes int) *testPool {
 	for i := range n {
 		p.finish(i)
 	}
-	p.archiveAfter(1)
+	p.archiveAtOnce()
 	p.pass(2)
 	if a := p.state.Archive; a.Runs != n || len(a.Volumes) != 1 {
 		t.Fatalf("the archive is %+v", a)
@@ -64,9 +64,9 @@ func archivedPool(t *testing.T, n, nodes int) *testPool {
 	return p
 }
 
-func (p *testPool) archiveAfter(runs int) {
+func (p *testPool) archiveAtOnce() {
 	for _, k := range p.keepers {
-		k.cfg.ArchiveAfter = runs
+		k.cfg.ArchiveAfter = 1
 	}
 }
 
@@ -220,7 +220,7 @@ func TestRemovingAnArchivedRunFreesItsBlocksOnAFullDisk(t *testing.T) {
 func TestAVolumeThatACrashHasLostIsWrittenAgain(t *testing.T) {
 	p := newTestPool(t, memoryDisks(1)...)
 	p.finish(0)
-	p.archiveAfter(1)
+	p.archiveAtOnce()
 	p.delaying = true
 	p.pass(1)
 	p.start(1) // which frees the volume's blocks, since nothing lists them yet
@@ -231,7 +231,7 @@ func TestAVolumeThatACrashHasLostIsWrittenAgain(t *testing.T) {
 	if p.state.Archive.Draft() == nil || p.state.Run(runID(0)) == nil {
 		t.Fatalf("the run depends on a volume that nobody has: %+v", p.state.Archive)
 	}
-	p.archiveAfter(1)
+	p.archiveAtOnce()
 	p.pass(2)
 	p.wantRecords(1, 0)
 }
@@ -241,7 +241,7 @@ func TestARunThatCannotBeReadHoldsNoOtherBack(t *testing.T) {
 	p.finish(1)
 	p.finish(2)
 	p.disk(1).Delete(blockKey(cid.Of([]byte(recordsOf(1)))))
-	p.archiveAfter(1)
+	p.archiveAtOnce()
 	p.pass(3 * retryAfter)
 	p.wantRecords(1, 2)
 	if p.state.Run(runID(1)) == nil || p.events[trace.NotArchived] != 1 {
@@ -254,7 +254,7 @@ func TestArchivingGivesUpNoCopyOnAFullNode(t *testing.T) {
 	p.finish(1)
 	p.apply(pool.Command{Arrive: &pool.Arrive{Node: 3, Profile: pool.Profile{Full: "it is full"}}})
 	p.finish(2)
-	p.archiveAfter(1)
+	p.archiveAtOnce()
 	p.pass(2)
 	p.wantRecords(1, 2)
 	if p.state.Run(runID(1)) == nil {
@@ -271,7 +271,7 @@ func TestNoNodeGathersMoreThanAVolume(t *testing.T) {
 		}
 		p.finishWith(n, records.String())
 	}
-	p.archiveAfter(1)
+	p.archiveAtOnce()
 	p.pass(3)
 	if a := p.state.Archive; p.state.Run(runID(0)) == nil || a.Runs != 3 || len(a.Volumes) != 2 {
 		t.Errorf("%d runs are in %d volumes; want the largest to stay, and two volumes for the others", a.Runs, len(a.Volumes))

@@ -148,8 +148,7 @@ func (k *Keeper) followVolume(root cid.CID, v *pool.Volume) {
 // pursue reads the indices that have arrived, and wants the blocks that have not.
 func (k *Keeper) pursue() {
 	volumes := 0
-	// Reading may find damage, which adds to the list.
-	for i := 0; i < len(k.incomplete); i++ {
+	for i := 0; i < len(k.incomplete); i++ { //nolint:intrange // reading may find damage, which adds to the list
 		h := k.incomplete[i]
 		for h.opened < h.index && k.open(h) {
 			h.opened++

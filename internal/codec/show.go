@@ -40,11 +40,12 @@ func (s *shower) quote(text string) {
 }
 
 func (s *shower) number(f float64, bits int) {
-	if s.typed {
+	switch {
+	case s.typed:
 		s.marked('f', strconv.FormatFloat(f, 'g', -1, bits))
-	} else if math.IsNaN(f) || math.IsInf(f, 0) {
+	case math.IsNaN(f) || math.IsInf(f, 0):
 		s.quote(fmt.Sprint(f))
-	} else {
+	default:
 		s.text = strconv.AppendFloat(s.text, f, 'g', -1, bits)
 	}
 }

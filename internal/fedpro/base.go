@@ -106,11 +106,12 @@ func readBase(from io.Reader) (b *base, err error) {
 }
 
 func (s *session) dueForBase() bool {
-	if s.machine.over || !isClosed(s.ready) {
+	switch {
+	case s.machine.over || !isClosed(s.ready):
 		return false
-	} else if s.machine.head.Feed == 0 {
+	case s.machine.head.Feed == 0:
 		return true
-	} else if s.journal == nil || s.grown <= s.room {
+	case s.journal == nil || s.grown <= s.room:
 		return false
 	}
 	_, paused := s.server.cfg.Node.State() // the new feed would wait for the log, which traffic otherwise does not

@@ -22,11 +22,12 @@ func (s *State) isShelf(run *Run) bool { return slices.Contains(s.Shelves, run) 
 
 // edit returns the copy of a run, shelf or volume in the new state.
 func (s *State) edit(run *Run) *Run {
-	if run.Volume != nil {
+	switch {
+	case run.Volume != nil:
 		return replace(&s.Archive.Volumes, run)
-	} else if run.Branch != nil && run.End != nil && !slices.Contains(s.Runs, run) {
+	case run.Branch != nil && run.End != nil && !slices.Contains(s.Runs, run):
 		return replace(&s.EndedBranches, run)
-	} else if s.isShelf(run) {
+	case s.isShelf(run):
 		return replace(&s.Shelves, run)
 	}
 	return replace(&s.Runs, run)

@@ -62,7 +62,7 @@ func misbehave(e *unrulyEntity) {
 		}
 	case "overflow":
 		debug.SetMaxStack(8 << 20)
-		descend(0)
+		e.Emit(descend(0))
 	case "flood":
 		for bulk := make([]byte, 1<<19); ; {
 			e.Schedule(1, bulk)
