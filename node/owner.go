@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -92,6 +93,11 @@ func (n *Node) offer() pool.Offer {
 	o, l := owner.Machine(n.folder.Roster.Pool), n.cfg.Limits
 	maps.Copy(o.Labels, n.steward.labels)
 	o.FedPro = n.cfg.FedPro.Addr
+	for _, name := range slices.Sorted(maps.Keys(n.models)) {
+		if !n.models[name].Own && n.programs.Own == nil {
+			o.Unisolated = append(o.Unisolated, name)
+		}
+	}
 	if o.Slots, o.Volunteer = l.Cores, n.cfg.Volunteer; l.Cores > 0 {
 		o.Cores = min(o.Cores, l.Cores)
 	}

@@ -200,7 +200,7 @@ func (s *State) Apply(index uint64, c Command) (*State, error) {
 	case c.Submit:
 		err = next.submit(c.Submit, c.At, c.By)
 	case c.Place:
-		next.place(c.Place)
+		next.place(c.Place, c.At)
 	case c.Restart:
 		next.restart(c.Restart, c.At)
 	case c.Stable:

@@ -82,7 +82,9 @@ func (s *State) stable(c Stable, at time.Time) {
 	if !run.Awaits(c.Line.Round) || len(c.Line.Checkpoints) != len(run.Federates) || run.Plan.Replicated() && !s.review(run, &c, at) {
 		return
 	}
-	run = s.edit(run)
+	if run = s.edit(run); run.Floor().Less(c.Line.Floor) {
+		run.forgetDeaths()
+	}
 	if run.Line, run.Misses = &c.Line, max(0, run.Misses-1); s.isShelf(run) {
 		s.classic(func(ctx execution.Context) { s.Registry.Stored(ctx, run.Federation, true) })
 	} else if run.Plan.Replicated() {

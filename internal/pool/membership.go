@@ -112,7 +112,10 @@ func (s *State) evict(node wire.NodeID, fault bool) {
 	for _, run := range s.Runs {
 		for i, p := range run.Federates {
 			if run.End == nil && p.Host == node {
-				s.vacate(run.Federation, i).lose(s.Index, fault)
+				p := s.vacate(run.Federation, i)
+				if p.lose(s.Index, fault); fault && s.Member(node).holdsUnisolated(run.Plan, i) {
+					p.Deaths++
+				}
 			}
 		}
 	}

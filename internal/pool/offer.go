@@ -16,6 +16,8 @@ type Offer struct {
 	Labels map[string]string `json:"labels,omitempty"`
 	// Native lists the peer IDs of those whose native programs it runs.
 	Native []string `json:"native,omitempty"`
+	// Unisolated lists the users' models that it runs in its own process.
+	Unisolated []string `json:"unisolated,omitempty"`
 	// Volunteer keeps it from voting.
 	Volunteer bool `json:"volunteer,omitempty"`
 	// FedPro is the HOST:PORT at which it serves federates, if it does.

@@ -55,9 +55,9 @@ func (p *Placement) settle(host wire.NodeID, epoch uint64) {
 	p.Incarnation++
 }
 
-func (s *State) place(c *Place) {
+func (s *State) place(c *Place, at time.Time) {
 	run := s.Federation(c.Federation)
-	if run == nil || run.End != nil || run.Epoch != c.Epoch || len(c.Hosts) != len(run.Federates) {
+	if run == nil || run.End != nil || run.Epoch != c.Epoch || len(c.Hosts) != len(run.Federates) || s.failDeadly(run, at) {
 		return
 	}
 	for i, host := range c.Hosts {

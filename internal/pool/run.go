@@ -84,6 +84,8 @@ type Placement struct {
 	Pinned bool        `json:"pinned,omitempty"`
 	// Home is where a clone's parent ran, if this is its first heir.
 	Home wire.NodeID `json:"home,omitempty"`
+	// Deaths counts the hosts that have died with its model in their process, since the stable line last advanced.
+	Deaths int `json:"deaths,omitempty"`
 	// Outgrown is an amount of memory that has proved too little for it.
 	Outgrown int64 `json:"outgrown,omitempty"`
 	Standing

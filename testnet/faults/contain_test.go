@@ -135,6 +135,28 @@ func TestARunThatWouldEndItsNodesFailsAlone(t *testing.T) {
 	}
 }
 
+// It is not parallel, since it sets the nodes' environment.
+func TestARunThatKeepsEndingAnUnisolatedNodeFails(t *testing.T) {
+	t.Setenv("P2PFED_IN_PROCESS", "1")
+	l := startLab(t, 1, testnet.Config{})
+	n := l.Nodes()[0]
+	_, _ = l.client(n).Submit(l.context(), node.Scenario{File: "x.yaml", Text: fmt.Appendf(nil, unrulyText, "exit")}) // it may die before it answers
+	var runs []node.RunStatus
+	starts := 1
+	l.eventually("the run to fail", func() (any, bool) {
+		if n.State() == testnet.Stopped && starts < 10 {
+			starts++
+			_ = n.Restart(l.context()) // likewise
+		}
+		if c, err := n.Client(l.context()); err == nil {
+			s, _ := c.Status(l.context())
+			runs = s.Runs
+		}
+		return runs, len(runs) == 1 && runs[0].State == node.Failed
+	})
+	wantText(t, "the reason", runs[0].Reason, "unruly-", "has died 4 times", "Isolate")
+}
+
 func TestANodeUnderAUlimitOutlivesARunThatEatsMemory(t *testing.T) {
 	long(t)
 	if runtime.GOOS != "linux" || raceDetector() {
