@@ -74,7 +74,7 @@ func (f *Federate) takeReceived() Event {
 	if e := f.introduce(&l); e != nil {
 		return e
 	}
-	f.noteDelivery(uint32(l.From))
+	f.noteMessage(l.From)
 	f.queues.popReceived()
 	return f.open(&l, fom.Receive)
 }

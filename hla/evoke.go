@@ -109,6 +109,8 @@ func (f *Federate) Evoke(ctx context.Context) error {
 }
 
 // Poll is like Evoke, but does not wait. It reports whether there was a callback.
+//
+// A checkpoint that is due waits, for up to Config.CheckpointEvery, until there was none.
 func (f *Federate) Poll(ctx context.Context) (bool, error) { return f.evokeOne(ctx, false) }
 
 func (f *Federate) evokeOne(ctx context.Context, wait bool) (evoked bool, err error) {
@@ -120,10 +122,12 @@ func (f *Federate) evokeOne(ctx context.Context, wait bool) (evoked bool, err er
 			return err
 		}
 		evoked = f.evoker.last != nil
-		if _, granted := f.evoker.last.(Granted); granted || !f.clock.Regulating && !f.clock.Constrained {
+		if _, granted := f.evoker.last.(Granted); granted {
 			return f.checkpointIfDue()
+		} else if f.clock.Regulating || f.clock.Constrained || !wait && evoked && f.putOffCheckpoint() {
+			return nil
 		}
-		return nil
+		return f.checkpointIfDue()
 	})
 	return evoked, err
 }

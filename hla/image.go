@@ -78,6 +78,9 @@ type stored struct {
 	Read, Removed uint64            `json:",omitempty"`
 	Mesh          channel.State     `json:",omitzero"`
 	Inbound       []channel.Inbound `json:",omitempty"`
+	// Ahead is the order of callbacks for the rest of a replay. The image has
+	// the marks that it must pass, and those who told of both may be lost next.
+	Ahead replay.Deliveries `json:",omitzero"`
 }
 
 func (f *Federate) store(user []byte) *stored {
@@ -108,7 +111,7 @@ func (f *Federate) load(s *stored, fork channel.Tag) error {
 	if err := json.Unmarshal(s.Image, new(f.stored())); err != nil {
 		return err
 	}
-	f.linked, f.settlement, f.redelivery = nil, s.Settled, redelivery{had: replay.Deliveries{First: s.Settled.Deliveries}}
+	f.linked, f.settlement, f.redelivery = nil, s.Settled, redelivery{had: replay.Deliveries{First: s.Settled.Deliveries}, ahead: s.Ahead}
 	f.timing = timing{bound: f.horizon(), fork: &fork}
 	f.queues.recount()
 	f.objects.reindex()

@@ -56,6 +56,8 @@ type peer struct {
 	Awaited uint64          `json:",omitempty"`
 	// Deliveries are the peer's too.
 	Deliveries replay.Deliveries `json:",omitzero"`
+	// Untimed is set once a recoverable federate has had a message of it in receive order.
+	Untimed bool `json:",omitempty"`
 	// Differs is set once its replay has contradicted a mark. Nothing more of it is delivered.
 	Differs bool `json:",omitempty"`
 	// Heard is set once a message in time stamp order has come from it.

@@ -50,7 +50,8 @@ type recovery struct {
 	// storing is what is on its way to the shelf, and stable is there.
 	storing *draft
 	stable  *stored
-	dueAt   int // in ticks
+	// dueAt is in ticks, and so is overdueAt, which is 0 unless Poll has put a checkpoint off.
+	dueAt, overdueAt int
 	// read is the count of notices that no restart will read again.
 	read    uint64
 	resumed bool
@@ -90,6 +91,20 @@ func (f *Federate) checkpointIfDue() error {
 	return nil
 }
 
+// putOffCheckpoint is for a Poll that had a callback. A program that polls until
+// none is left would resume from here as if it had done so, and then send otherwise
+// than before. The first checkpoint does not wait, and no other for long.
+func (f *Federate) putOffCheckpoint() bool {
+	r := &f.recovery
+	if r.base == nil || !f.checkpointDue() {
+		return false
+	}
+	if r.overdueAt == 0 {
+		r.overdueAt = f.ticks + max(actor.Ticks(f.cfg.CheckpointEvery), 1)
+	}
+	return f.ticks < r.overdueAt
+}
+
 // capture makes a new base, unless the federate has changed meanwhile.
 func (f *Federate) capture() error {
 	user, err := f.userState()
@@ -102,6 +117,7 @@ func (f *Federate) capture() error {
 	}
 	r.base, r.dueAt = f.checkpoint(user), f.ticks+actor.Ticks(f.cfg.CheckpointEvery)
 	r.base.Regulating, r.base.Read, r.base.Removed = f.clock.Regulating, f.agenda.read, f.removed()
+	r.base.Ahead, r.overdueAt = f.redelivery.remaining(), 0
 	f.keepCheckpoints()
 	return nil
 }

@@ -36,8 +36,18 @@ type redelivery struct {
 	heldSince int
 	heldAt    replay.Delivery
 	abandoned bool
+	// answered saves awaitsSender its search.
+	answered bool
 	// scanned is the serial up to which every callback in the queue has a place.
 	scanned uint64
+}
+
+// remaining returns a copy of what is ahead, unless that order is given up.
+func (r *redelivery) remaining() replay.Deliveries {
+	if r.abandoned || len(r.ahead.Data) == 0 {
+		return replay.Deliveries{}
+	}
+	return replay.Deliveries{First: r.ahead.First, Data: slices.Clone(r.ahead.Data)}
 }
 
 func (f *Federate) here(source uint32) replay.Delivery {
@@ -48,6 +58,16 @@ func (f *Federate) noteDelivery(source uint32) {
 	if f.recovery.base != nil {
 		f.redelivery.had.Add(f.here(source))
 	}
+}
+
+func (f *Federate) noteMessage(from FederateHandle) {
+	if f.cfg.GetState == nil {
+		return
+	}
+	if p := f.peers[from]; p != nil {
+		p.Untimed = true
+	}
+	f.noteDelivery(uint32(from))
 }
 
 // placed is false for a callback that follows the agreed log as it is now, and so has no place in a replay.
@@ -75,7 +95,15 @@ func sourceOf(e Event) uint32 {
 // redelivering reports whether the replay has yet to reach all that others have seen of the federate.
 func (f *Federate) redelivering() bool {
 	r := &f.redelivery
-	return f.recovery.resumed && !r.abandoned && len(f.history) == 0 && (len(r.ahead.Data) > 0 || f.sends.Behind())
+	return f.recovery.resumed && !r.abandoned && len(f.history) == 0 && (len(r.ahead.Data) > 0 || f.sends.Behind() || f.awaitsSender())
+}
+
+// awaitsSender reports whether a sender in receive order has yet to answer the
+// restart. If it was lost too, its checkpoint may hold more of the order than the others know.
+func (f *Federate) awaitsSender() bool {
+	r := &f.redelivery
+	r.answered = r.answered || !slices.ContainsFunc(f.linked, func(p *peer) bool { return p.Untimed && p.Awaited != 0 })
+	return !r.answered
 }
 
 // redeliver is a step of next, for such a federate.
@@ -88,6 +116,10 @@ func (f *Federate) redeliver() (_ Event, found bool) {
 		r.scanned = q.Serial
 	}
 	d, known := r.ahead.Next()
+	if !known && f.awaitsSender() {
+		r.awaiting = true
+		return nil, false
+	}
 	if len(f.sends.Excused) > 0 { // it sends more or less than before
 		d.Sends = uint32(f.sends.Count)
 	}

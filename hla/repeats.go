@@ -42,7 +42,7 @@ func (f *Federate) forked(p *peer, id execution.Identity, since uint64, after ch
 // marksPerItem keeps an item far below its limit, however many objects a peer has.
 const marksPerItem = 4096
 
-// handOverMarks tells a peer's new incarnation what it must repeat. Only the last item names the incarnation.
+// handOverMarks tells a peer's new incarnation what it must repeat. Each item names the incarnation, and the last has no marks.
 func (f *Federate) handOverMarks(p *peer, since uint64) {
 	marks, c := p.Marks.Restart(), f.mesh.Channel(p.Handle)
 	if c == nil { // it has left since
@@ -50,7 +50,7 @@ func (f *Federate) handOverMarks(p *peer, since uint64) {
 	}
 	appendDeliveries(c, itemYourDeliveries, p.Deliveries)
 	for part := range slices.Chunk(marks, marksPerItem) {
-		body := wire.AppendUint(nil, 0)
+		body := wire.AppendUint(nil, since)
 		for _, m := range part {
 			body = m.Append(body)
 		}

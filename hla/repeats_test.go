@@ -1,8 +1,12 @@
 package hla_test
 
 import (
+	"context"
+	"errors"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/node"
@@ -16,6 +20,16 @@ func resumed(a, witness *member, do func(*member)) *member {
 	witness.catchUp()
 	a.lose(witness)
 	return a.memberWith(stateless())
+}
+
+// loseAll closes members, and waits until the witness knows.
+func loseAll(witness *member, lost ...*member) {
+	for _, m := range lost {
+		h := m.handle()
+		for m.Close(); !slices.ContainsFunc(witness.Members(), func(m hla.Member) bool { return m.Handle == h && m.Lost }); {
+			witness.catchUp()
+		}
+	}
 }
 
 func TestAReplayDeliversNothingTwice(t *testing.T) {
@@ -159,6 +173,125 @@ func TestAReplayGetsItsCallbacksWhereItHadThem(t *testing.T) {
 	a = resumed(a, b, func(a *member) { story(a, true) })
 	story(a, false)
 	a.expect("Received Horn 5")
+}
+
+func TestACheckpointWithinAReplayKeepsTheOrderOfCallbacks(t *testing.T) {
+	t.Parallel()
+	x, other := newFederation(t, hla.IntegerTime), stateless()
+	other.Name = "b"
+	a, b, c := x.memberWith(stateless()), x.memberWith(other), x.member("c")
+	a.listen(horn)
+	b.listen(horn)
+	b.ok(b.Checkpoint(x.ctx))
+	a = resumed(a, b, func(a *member) {
+		a.send(horn, "nothing yet", hla.Untimed)
+		c.send(horn, "1", hla.Untimed)
+		a.expect("Received Horn 1")
+		a.send(horn, "got it", hla.Untimed)
+	})
+	a.catchUp()
+	a.ok(a.Checkpoint(x.ctx))
+	loseAll(c, b, a) // and b forgets that order
+	x.memberWith(other)
+	a = x.memberWith(stateless())
+	a.expect()
+	a.send(horn, "nothing yet", hla.Untimed)
+	a.compare(a.drain(), list("Received Horn 1")) // without waiting, which would give the order up
+	a.send(horn, "got it", hla.Untimed)
+}
+
+func TestAReplayDropsNoBestEffortForALostReceiver(t *testing.T) {
+	t.Parallel()
+	x, other := newFederation(t, hla.IntegerTime), stateless()
+	other.Name = "b"
+	a, b := x.memberWith(stateless()), x.memberWith(other)
+	b.subscribe(vehicle, noise)
+	car := a.register(vehicle, noise)
+	b.expect("Discovered Vehicle")
+	b.ok(b.Checkpoint(x.ctx))
+	a = resumed(a, b, func(a *member) {
+		a.update(car, hla.Untimed, noise)
+		b.expect("Reflected Noise")
+	})
+	b.lose(a)
+	a.update(car, hla.Untimed, noise)
+	b = x.memberWith(other)
+	b.compare(b.drain(), list("Reflected Noise")) // on which its own replay may depend
+}
+
+func TestAReplayIgnoresTheAnswerToAnEarlierRestart(t *testing.T) {
+	t.Parallel()
+	x, other := newFederation(t, hla.IntegerTime), stateless()
+	other.Name = "b"
+	a, b, c := x.memberWith(stateless()), x.memberWith(other), x.member("c")
+	b.subscribe(vehicle, colour)
+	car := a.register(vehicle, colour)
+	a = resumed(a, b, func(a *member) {
+		a.update(car, hla.Untimed, colour)
+		b.expect("Discovered Vehicle", "Reflected Colour")
+		b.ok(b.Checkpoint(x.ctx))
+	})
+	a.update(car, hla.Untimed, colour)
+	a.ok(failure(a.Delete(x.ctx, car, nil, hla.Untimed)))
+	a.catchUp()
+	a.ok(a.Checkpoint(x.ctx)) // which forgets the marks of the car
+	loseAll(c, b, a)
+	a, b = x.memberWith(stateless()), x.memberWith(other)
+	b.expect("Removed")
+	a.catchUp()
+	a.ok(a.Resign(x.ctx, hla.NoAction))
+}
+
+func TestAReplayWaitsForASenderThatWasLostWithIt(t *testing.T) {
+	t.Parallel()
+	x, other := newFederation(t, hla.IntegerTime), stateless()
+	other.Name = "b"
+	a, b, c := x.memberWith(stateless()), x.memberWith(other), x.member("c")
+	a.listen(horn)
+	b.listen(horn)
+	b.send(horn, "1", hla.Untimed)
+	a.expect("Received Horn 1")
+	a.ok(a.Checkpoint(x.ctx))
+	b.send(horn, "2", hla.Untimed)
+	a.expect("Received Horn 2")
+	a.send(horn, "got it", hla.Untimed)
+	b.expect("Received Horn got it")
+	b.ok(b.Checkpoint(x.ctx))
+	loseAll(c, b, a)
+	a = x.memberWith(stateless())
+	impatient, cancel := context.WithTimeout(x.ctx, 50*time.Millisecond)
+	defer cancel()
+	if _, err := a.Poll(impatient); !errors.Is(err, context.DeadlineExceeded) {
+		t.Fatalf("Poll returns %v while the sender is lost", err)
+	}
+	x.memberWith(other)
+	equal(t, must(a.Poll(x.ctx)), true)
+	a.expect("Received Horn 2")
+}
+
+func TestPollCheckpointsWhenNoCallbackIsLeft(t *testing.T) {
+	t.Parallel()
+	x, cfg, taken := newFederation(t, hla.IntegerTime), stateless(), 0
+	cfg.CheckpointEvery = time.Millisecond
+	cfg.GetState = func() ([]byte, error) { taken++; return nil, nil }
+	a, b := x.memberWith(cfg), x.member("b")
+	a.listen(horn)
+	a.ok(a.Checkpoint(x.ctx))
+	for taken < 4 {
+		b.send(horn, "1", hla.Untimed)
+		a.catchUp()
+		before := taken
+		if !must(a.Poll(x.ctx)) || taken != before {
+			t.Fatal("Poll had no callback, or took a checkpoint although more might have been waiting")
+		}
+		a.drain()
+	}
+	// One that always has a callback is checkpointed all the same.
+	for taken < 6 {
+		b.send(horn, "1", hla.Untimed)
+		a.catchUp()
+		equal(t, must(a.Poll(x.ctx)), true)
+	}
 }
 
 func TestAReplayThatWaitsForALaterMessageGetsIt(t *testing.T) {

@@ -149,14 +149,15 @@ func (f *Federate) witness() (found *peer) {
 
 // receiveMarks takes a peer's answer to this federate's fork.
 func (f *Federate) receiveMarks(p *peer, r *wire.Reader) {
-	// A peer that restarts answers old forks again.
-	since, wanted := r.Uint(), p.Awaited != 0
+	// A peer that restarts answers old forks again, with marks that may have been settled since.
+	since := r.Uint()
+	wanted, last := p.Awaited != 0 && since >= p.Awaited, !r.More()
 	for r.More() {
 		if m := replay.ReadMark(r); wanted && r.Err() == nil && f.canReplay() {
 			f.sends.Expect(m, f.sendingTime())
 		}
 	}
-	if since >= p.Awaited {
+	if wanted && last {
 		p.Awaited = 0
 	}
 	f.sends.Forgo(f.ownsByLog)

@@ -80,7 +80,7 @@ func (f *Federate) dispatch(s *sending, p *peer, item []byte) {
 	case len(f.history) > 0 && f.withhold(p, s.stamp, item):
 		return
 	case !f.lossy(&s.envelope):
-	case p.channel.Congested() || p.channel.Host == 0:
+	case p.channel.Congested() || p.channel.Host == 0 && !f.canReplay(): // a replay must leave the same gaps as before
 		return
 	case f.numbered(p):
 		f.plan(s, p)
