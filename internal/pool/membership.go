@@ -113,7 +113,7 @@ func (s *State) evict(node wire.NodeID, fault bool) {
 		for i, p := range run.Federates {
 			if run.End == nil && p.Host == node {
 				p := s.vacate(run.Federation, i)
-				if p.lose(s.Index, fault); fault && s.Member(node).holdsUnisolated(run.Plan, i) {
+				if p.lose(s.Index, fault); fault && s.Member(node).holdsUnisolated(run.Plan) {
 					p.Deaths++
 				}
 			}

@@ -11,11 +11,9 @@ import (
 // A model that runs in its node's process can end that process, and nothing tells
 // its os.Exit from a kill. So the pool counts, and stops a run that kills node after node.
 
-// holdsUnisolated reports whether a member runs any of a federate's models in its own process.
-func (m *Member) holdsUnisolated(p *plan.Plan, federate int) bool {
-	return p.Native == "" && slices.ContainsFunc(p.SeenBy(federate).GroupsOf(p.Original(federate)), func(g plan.Group) bool {
-		return g.Code == "" && slices.Contains(m.Unisolated, g.Model)
-	})
+// holdsUnisolated reports whether a member runs any of a run's models in its own process.
+func (m *Member) holdsUnisolated(p *plan.Plan) bool {
+	return len(m.Unisolated) > 0 && slices.ContainsFunc(p.BuiltIn(), func(i plan.Implementation) bool { return slices.Contains(m.Unisolated, i.Model) })
 }
 
 // failDeadly fails what has ended its hosts too often, and reports whether there was any.
