@@ -22,6 +22,8 @@ type judge struct {
 	actors  map[role]uint64 // the incarnation that has acted in it
 	// takenOver excuses the loss of what only the lost nodes knew.
 	takenOver bool
+	// wentAstray excuses the loss of a run that an old copy has taken by itself.
+	wentAstray bool
 	// excused is set once something has happened that may cost a recovery.
 	excused bool
 	// settlements counts the results of rounds that federates have had.

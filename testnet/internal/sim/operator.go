@@ -173,7 +173,7 @@ func (w *world) over(v *core.View, j *job) bool {
 	}
 	run := v.State.Run(j.id)
 	if run == nil && !j.submitting {
-		if !w.takenOver {
+		if !w.takenOver && !w.wentAstray {
 			w.fail("run %s has vanished", j.id)
 		}
 		w.submit(j)

@@ -219,6 +219,7 @@ func (m *machine) astray(v *core.View) bool {
 // rebuild does for a node whose folder is an old copy what package node does.
 func (w *world) rebuild(m *machine, old *core.OldCopyError) {
 	w.reach(rebuilt)
+	w.wentAstray = w.wentAstray || m.process != nil && m.astray(m.process.node.View())
 	w.kill(m, false)
 	m.boot, m.roster, m.log, m.outdated, w.applied[m] = old.Boot, old.Roster, platter{}, false, 0
 	if err := agreed.Rebuild(newDisk(&process{w: w, m: m}, m.log)); err != nil {
