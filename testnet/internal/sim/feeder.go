@@ -46,6 +46,8 @@ type feeder struct {
 	// answered counts the inputs that the run has shown it to have handled.
 	answered int64
 	ready    bool
+	// lastStep, unless it is 0, is where it vanishes.
+	lastStep int64
 }
 
 // feed wants a run to keep every input that it has answered, or else to fail.
@@ -53,7 +55,7 @@ func (w *world) feed() {
 	j := w.newJob(fmt.Sprintf("{until: 1000, sync: %s, federation: {name: city, wait_for: [feeder]}, federates: [{model: gate, count: %d}]}",
 		pick(w, "conservative", "optimistic"), 1+w.rand.IntN(2)))
 	w.submit(j)
-	f := &feeder{}
+	f := &feeder{lastStep: pick[int64](w, 0, 0, 3)}
 	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "the feeder", f.main(g)) })
 	w.await("the feeder to be ready", func() bool { return f.ready || !g.running() }, func() {
 		if w.ended = !f.ready; w.ended { // a false failure, after which the run waits for ever
@@ -65,7 +67,9 @@ func (w *world) feed() {
 			switch run := w.leader().State.Run(j.id); {
 			case run.End == nil:
 			case strings.Contains(run.End.Failure, `"feeder", which sends to the run, was lost`):
-				w.reach(inputLost)
+				if w.reach(inputLost); strings.Contains(run.End.Failure, "only a part") {
+					w.reach("a lost sender has reached only a part of a run")
+				}
 				w.ended = true
 				return
 			case run.End.Failure == "":
@@ -87,6 +91,15 @@ func (r *feeder) check(w *world, final []pool.Checkpoint) {
 	}
 }
 
+// sendToSome sends while the way to one other node is slow, so that the feeder's loss may overtake the message there.
+func (r *feeder) sendToSome(g *program, send func() error) error {
+	w := g.p.w
+	w.delays[route{g.p.m, pick(w, w.live()...).m}] = w.now + time.Second
+	err := send()
+	g.sleep(20 * w.latency)
+	return err
+}
+
 func (r *feeder) main(g *program) error {
 	f, err := g.rti.Join(background, hla.Config{Federation: "city", Create: true, Modules: []*fom.Module{trafficFOM}, Name: "feeder", Time: hla.IntegerTime})
 	if err != nil {
@@ -105,6 +118,9 @@ func (r *feeder) main(g *program) error {
 		if step > 0 {
 			var w warning
 			w.Position.X = step
+			if step == r.lastStep {
+				return r.sendToSome(g, func() error { return class.Send(background, w, hla.Int(10*step)) })
+			}
 			err = class.Send(background, w, hla.Int(10*step))
 		}
 		if err == nil {
