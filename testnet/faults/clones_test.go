@@ -123,7 +123,7 @@ func TestAScenarioThatHangsHoldsNoOtherBack(t *testing.T) {
 type bulkyParams struct {
 	Bytes int
 	Hang  bool
-	Seed uint64
+	Seed  uint64
 	// Clock is a folder for notes of the wall clock, which would spoil the results.
 	Clock string
 }
