@@ -28,15 +28,15 @@ const (
 	itemConfirmation
 	itemManagement
 	itemOrder
-	// The rest serve package replay. itemMarked is the mark of the next item, and itemMark one by itself.
-	itemMarked
-	itemMark
-	itemNothing
-	itemMarks
-	itemSettled
-	itemDiffers
-	itemDeliveries
-	itemYourDeliveries
+	// The rest serve package replay.
+	itemMarked         // the mark of the next item, which is dropped if it is a repeat
+	itemMark           // a mark by itself, at a request for time
+	itemNothing        // stands for a message that was sent before its mark
+	itemMarks          // the marks that a restarted federate must pass again
+	itemSettled        // what the sender's stable checkpoint lets the receiver forget
+	itemDiffers        // a mark that contradicts one of an earlier incarnation
+	itemDeliveries     // the order of the sender's callbacks
+	itemYourDeliveries // that order, handed back after its restart
 )
 
 // peer is what an LRC knows of another member.
@@ -49,12 +49,12 @@ type peer struct {
 	Transports map[fom.InteractionClassHandle]fom.TransportationHandle `json:",omitempty"`
 	// Replayed is set once the peer has restarted. All that it sends below that has come already.
 	Replayed *vtime.Key `json:",omitempty"`
-	// Voided is set if this federate was constrained then.
+	// Voided is set if this federate was constrained when the peer restarted.
 	Voided bool `json:",omitempty"`
 	// Marks are the peer's. Awaited is the Since of this federate's restart, until the peer has handed over those that it holds.
 	Marks   replay.Receiver `json:",omitzero"`
 	Awaited uint64          `json:",omitempty"`
-	// Deliveries are the peer's too.
+	// Deliveries is the order in which the peer has had its callbacks, kept for its replay.
 	Deliveries replay.Deliveries `json:",omitzero"`
 	// Untimed is set once a recoverable federate has had a message of it in receive order.
 	Untimed bool `json:",omitempty"`
