@@ -16,13 +16,14 @@ package p2pfed
 import (
 	"embed"
 
-	"github.com/p2pfed/p2pfed/internal/scaffold"
+	"github.com/p2pfed/p2pfed/internal/tools/scaffold"
 )
 
 // Folders in which users may leave their results are not taken whole.
 //
 //go:embed go.mod go.sum internal
 //go:embed cli/*.go fom/*.go guest/*.go hla/*.go model/*.go node/*.go testnet/*.go
+//go:embed checkpoint ddm discovery lbts lrc migrate
 //go:embed simulations/*.go simulations/*/*.go simulations/*/*.xml
 var source embed.FS
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/bench"
+	"github.com/p2pfed/p2pfed/internal/tools/bench"
 )
 
 // benchFlags are shared by bench and study.

@@ -16,8 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/programs"
+	"github.com/p2pfed/p2pfed/internal/guest/programs"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/simulations"

@@ -5,8 +5,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/bench"
 	"github.com/p2pfed/p2pfed/internal/scenario"
+	"github.com/p2pfed/p2pfed/internal/tools/bench"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )

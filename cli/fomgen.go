@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/fomgen"
+	"github.com/p2pfed/p2pfed/internal/fom/fomgen"
 )
 
 func (a *app) fomGenCommand() *cobra.Command {

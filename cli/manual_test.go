@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/p2pfed/p2pfed/internal/manual"
+	"github.com/p2pfed/p2pfed/internal/tools/manual"
 )
 
 // The manual's command lines are checked here, where the commands can be asked

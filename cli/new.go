@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/scaffold"
 	"github.com/p2pfed/p2pfed/internal/scenario"
+	"github.com/p2pfed/p2pfed/internal/tools/scaffold"
 )
 
 func (a *app) newCommand() *cobra.Command {

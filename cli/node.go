@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/owner"
+	"github.com/p2pfed/p2pfed/internal/base/memory"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -87,8 +87,8 @@ Ctrl-C or SIGTERM has the node move its federates away and leave. A second one e
 // limitGarbage keeps garbage alone from filling the memory of the machine, the cgroup, a ulimit or the owner's limit.
 func limitGarbage(limit int64) {
 	const least = 96 << 20
-	total := owner.ReadSpace().Total
-	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), min(total, cmp.Or(limit, total))/4*3, max(owner.Addresses()/2, least)))
+	total := memory.ReadSpace().Total
+	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), min(total, cmp.Or(limit, total))/4*3, max(memory.Addresses()/2, least)))
 }
 
 // size is a flag in bytes.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/gologshim"
 
-	"github.com/p2pfed/p2pfed/internal/logqueue"
+	"github.com/p2pfed/p2pfed/internal/base/logqueue"
 	"github.com/p2pfed/p2pfed/node"
 )
 

@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/p2pfed/p2pfed/internal/durable"
-	"github.com/p2pfed/p2pfed/internal/table"
+	"github.com/p2pfed/p2pfed/internal/base/durable"
+	"github.com/p2pfed/p2pfed/internal/observe/table"
 )
 
 // outFile is where --out sends a run's records. The zero value discards them.

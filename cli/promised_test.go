@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/p2pfed/p2pfed/internal/compat"
+	"github.com/p2pfed/p2pfed/internal/tools/compat"
 )
 
 // Hidden flags count too, since package testnet gives them to a program of any release.

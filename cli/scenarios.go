@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/table"
+	"github.com/p2pfed/p2pfed/internal/observe/table"
 	"github.com/p2pfed/p2pfed/node"
 )
 

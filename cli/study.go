@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/bench"
+	"github.com/p2pfed/p2pfed/internal/tools/bench"
 )
 
 func (a *app) studyCommand() *cobra.Command {

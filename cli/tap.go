@@ -16,8 +16,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/p2pfed/p2pfed/internal/durable"
-	"github.com/p2pfed/p2pfed/internal/tap"
+	"github.com/p2pfed/p2pfed/internal/base/durable"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 	"github.com/p2pfed/p2pfed/node"
 )
 

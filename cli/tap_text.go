@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/p2pfed/p2pfed/internal/tap"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 type tapLine = tap.Line[json.RawMessage]

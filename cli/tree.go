@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/table"
+	"github.com/p2pfed/p2pfed/internal/observe/table"
 	"github.com/p2pfed/p2pfed/node"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/p2pfed/p2pfed/internal/version"
+	"github.com/p2pfed/p2pfed/internal/base/version"
 )
 
 func versionCommand() *cobra.Command {

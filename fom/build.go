@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/p2pfed/p2pfed/internal/datatype"
-	"github.com/p2pfed/p2pfed/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/fom/datatype"
+	"github.com/p2pfed/p2pfed/internal/fom/omt"
 )
 
 // build turns the names of the merged module, all of which are defined, into

@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/p2pfed/p2pfed/internal/datatype"
-	"github.com/p2pfed/p2pfed/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/fom/datatype"
+	"github.com/p2pfed/p2pfed/internal/fom/omt"
 )
 
 // hierarchy is the tree of object classes or that of interaction classes.

@@ -1,6 +1,6 @@
 package fom
 
-import "github.com/p2pfed/p2pfed/internal/datatype"
+import "github.com/p2pfed/p2pfed/internal/fom/datatype"
 
 // DataType encodes and decodes values as IEEE 1516.2 lays them out.
 //

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/fom/omt"
 )
 
 // delivery says how an attribute or an interaction travels.

@@ -8,7 +8,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/fom/omt"
 )
 
 // Handles stand for the names of a model. No handle is 0.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/p2pfed/p2pfed/internal/datatype"
-	"github.com/p2pfed/p2pfed/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/fom/datatype"
+	"github.com/p2pfed/p2pfed/internal/fom/omt"
 )
 
 const maxModules = 1000

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/p2pfed/p2pfed/internal/omt"
+	"github.com/p2pfed/p2pfed/internal/fom/omt"
 )
 
 // Module is what one file declares, without its prose.

@@ -9,7 +9,7 @@
 package guest
 
 import (
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/model"
 )
 

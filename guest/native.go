@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/native"
+	"github.com/p2pfed/p2pfed/internal/guest/native"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 func serve(models modelabi.Catalog, err error) {

@@ -5,8 +5,8 @@ package guest
 import (
 	"unsafe"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/wasmguest"
+	"github.com/p2pfed/p2pfed/internal/guest/wasmguest"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 //go:wasmimport p2pfed exchange

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/lrc/channel"
 )
 
 // Request is one of the five ways to ask for a time advance, by the standard's name.

@@ -3,8 +3,8 @@ package hla
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/ddm"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/ddm"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // area is a union of regions. With none it is the default region.

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/p2pfed/p2pfed/internal/relay"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 // Attachment says where a pool takes federates. Only Addrs is required.
@@ -27,8 +27,8 @@ func Attach(ctx context.Context, to Attachment) (*RTI, error) {
 	if len(to.Addrs) == 0 {
 		return nil, ErrConnectionFailed.because("give the address of a node that runs with --fedpro")
 	}
-	client, err := relay.Dial(ctx, relay.ClientConfig(to))
-	if errors.Is(err, relay.ErrUnauthorized) {
+	client, err := remote.Dial(ctx, remote.ClientConfig(to))
+	if errors.Is(err, remote.ErrUnauthorized) {
 		return nil, ErrUnauthorized.because("%v; set Attachment.Password", err)
 	} else if err != nil {
 		return nil, ErrConnectionFailed.because("%v; check that a node runs there with --fedpro", err)

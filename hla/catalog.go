@@ -3,8 +3,8 @@ package hla
 import (
 	"slices"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/ddm"
 )
 
 // catalog finds interests by subject and place.

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // Clones runs a federate so that a run of models in its federation can clone it.
@@ -64,10 +64,10 @@ type brood struct {
 	err     error
 }
 
-func (*brood) Deliver([]byte)            {}
-func (*brood) Tick()                     {}
-func (*brood) Stop()                     {}
-func (*brood) Progress() *visit.Progress { return nil }
+func (*brood) Deliver([]byte)              {}
+func (*brood) Tick()                       {}
+func (*brood) Stop()                       {}
+func (*brood) Progress() *hosting.Progress { return nil }
 
 func (b *brood) Update(state *pool.State) {
 	b.mu.Lock()
@@ -108,7 +108,7 @@ func (b *brood) await() {
 
 func (b *brood) start(ctx context.Context, id uint64, federation, scenario string) {
 	b.running[id] = true
-	b.rti.host.Go(func(host visit.Host) {
+	b.rti.host.Go(func(host hosting.Host) {
 		r := &RTI{host: host, clone: &clone{brood: b, id: id, copyName: federation}}
 		err := b.main(ctx, r, scenario)
 		if r.dismiss(ctx) {

@@ -5,9 +5,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // A best-effort message in receive order goes on a topic if one reaches its
@@ -84,11 +84,11 @@ func (f *Federate) scatter() {
 		for i, r := range rest {
 			if r.topic == topic {
 				r.outflow.last++
-				f.addressees = append(f.addressees, visit.Addressee{Token: r.channel.Token, Number: r.outflow.last})
+				f.addressees = append(f.addressees, hosting.Addressee{Token: r.channel.Token, Number: r.outflow.last})
 				rest[i], rest[n], n = rest[n], r, n+1
 			}
 		}
-		if topic != "" && data == nil && len(f.body) <= visit.MaxDatagram {
+		if topic != "" && data == nil && len(f.body) <= hosting.MaxDatagram {
 			data = wire.AppendUint(wire.AppendUint(make([]byte, 0, 16+len(f.body)), f.self.Handle), f.self.Since)
 			data = append(data, f.body...)
 			body = data[len(data)-len(f.body):]
@@ -155,7 +155,7 @@ func (f *Federate) tickDatagrams() {
 }
 
 // hear takes what a node has published for this federate.
-func (f *Federate) hear(from wire.NodeID, batch []visit.Datagram) {
+func (f *Federate) hear(from wire.NodeID, batch []hosting.Datagram) {
 	for _, d := range batch {
 		r := wire.NewReader(d.Data)
 		p, since := f.peers[FederateHandle(r.Uint32())], r.Uint()

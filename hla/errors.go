@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"unicode/utf8"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // Exception is an exception of IEEE 1516.1, by its name there. Errors wrap one,

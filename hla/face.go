@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/exchange"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/exchange"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // A face is an LRC whose user is a managed federate. It regulates and is
@@ -28,7 +28,7 @@ const (
 )
 
 type face struct {
-	visit.FaceConfig
+	hosting.FaceConfig
 	*Federate // nil until the federation exists
 	plan      *plan.Plan
 	joining
@@ -56,7 +56,7 @@ type faceState struct {
 	LostInputs uint64 `json:",omitempty"`
 }
 
-func newFace(cfg visit.FaceConfig) visit.Face {
+func newFace(cfg hosting.FaceConfig) hosting.Face {
 	return &face{FaceConfig: cfg, plan: cfg.Run.Plan.SeenBy(cfg.Federate)}
 }
 
@@ -75,14 +75,14 @@ func (c *face) nameOf(federate int) string { return c.plan.Federates[federate].N
 // exchange nothing here but time.
 func (f *Federate) sibling(m *execution.Member) bool { return m.Run != 0 && m.Run == f.self.Run }
 
-func (c *face) Poll(gvt vtime.Key, tick int64) (s visit.FaceStatus, inputs []exchange.Input, err error) {
+func (c *face) Poll(gvt vtime.Key, tick int64) (s hosting.FaceStatus, inputs []exchange.Input, err error) {
 	if err := c.join(tick); err != nil || c.Federate == nil {
-		return visit.FaceStatus{Waiting: c.delay}, nil, err
+		return hosting.FaceStatus{Waiting: c.delay}, nil, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.err != nil || c.mesh == nil {
-		return visit.FaceStatus{Waiting: c.delay}, nil, c.err
+		return hosting.FaceStatus{Waiting: c.delay}, nil, c.err
 	}
 	s.Waiting = c.begin()
 	c.raiseSeen(gvt)

@@ -7,15 +7,15 @@ import (
 	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/tap"
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 // Federate is a joined federate's Local RTI Component. It is safe for concurrent
@@ -25,13 +25,13 @@ import (
 // busy with something else, except for its time.
 type Federate struct {
 	rti                 *RTI
-	host                *visit.Host
+	host                *hosting.Host
 	cfg                 Config
 	federation, token   uint64
 	detach              func()
 	mailbox             actor.Mailbox[input]
 	wakeActor, wakeSoon func()
-	shown               atomic.Pointer[visit.Progress]
+	shown               atomic.Pointer[hosting.Progress]
 	// changed is closed when anything happens, if somebody waits.
 	changed atomic.Pointer[chan struct{}]
 	// parked counts the callers that wait, and will then empty the mailbox.
@@ -61,7 +61,7 @@ type Federate struct {
 	sending       sending
 	body, scratch []byte
 	routes        []route
-	addressees    []visit.Addressee
+	addressees    []hosting.Addressee
 
 	image
 	pacing     pacing

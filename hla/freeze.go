@@ -4,11 +4,11 @@ import (
 	"encoding/json"
 	"errors"
 
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // frozen is an LRC between two calls. Unlike a checkpoint it is no point to go
@@ -25,7 +25,7 @@ type frozen struct {
 	Granted, Advancing uint64
 }
 
-func (v *visitor) Freeze() visit.Frozen {
+func (v *visitor) Freeze() hosting.Frozen {
 	f := (*Federate)(v)
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -57,7 +57,7 @@ func (v *visitor) Backlog() int {
 	return v.queues.receivedBytes + v.queues.timedBytes
 }
 
-func thaw(host visit.Host, data visit.Frozen, handler func(Event) error) (*Federate, error) {
+func thaw(host hosting.Host, data hosting.Frozen, handler func(Event) error) (*Federate, error) {
 	var z frozen
 	lrc := data.(*frozenLRC)
 	if err := json.Unmarshal(lrc.state, &z); err != nil {

@@ -6,9 +6,9 @@ import (
 	"errors"
 	"io"
 
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // frozenLRC keeps an LRC's messages apart from the rest of its state. They may
@@ -89,7 +89,7 @@ func readList[T message | channel.Batch](r *bufio.Reader, add func(T), payloads 
 }
 
 // readFrozen reads what Store wrote, up to the end of the stream.
-func readFrozen(r *bufio.Reader) (_ visit.Frozen, err error) {
+func readFrozen(r *bufio.Reader) (_ hosting.Frozen, err error) {
 	z := &frozenLRC{}
 	if z.state, err = wire.ReadBytes(r, maxTimed); err != nil {
 		return nil, err

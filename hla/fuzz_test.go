@@ -6,13 +6,13 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/fake"
+	"github.com/p2pfed/p2pfed/internal/base/fake"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // duo is two federates without nodes, in a federation that does not change.
@@ -29,9 +29,9 @@ func newDuo(t testing.TB, module []byte, model *fom.Model) *duo {
 		x.Members = append(x.Members, execution.Member{Identity: execution.Identity{Handle: h + 1}, Token: uint64(h + 1), Host: 1, Since: 1})
 	}
 	for i := range d.members {
-		d.members[i] = newFederate(newRTI(visit.Host{
+		d.members[i] = newFederate(newRTI(hosting.Host{
 			Scheduler: &d.actors, Now: time.Now, Trace: func(trace.Event) {}, Token: func() uint64 { return uint64(i + 1) },
-			Attach:   func(uint64, uint64, visit.Visitor) func() { return func() {} },
+			Attach:   func(uint64, uint64, hosting.Visitor) func() { return func() {} },
 			Transmit: func(_ wire.NodeID, frame []byte) { (*visitor)(d.members[1-i]).Deliver(frame) },
 			Push:     func() {},
 			Park:     func(context.Context, <-chan struct{}) error { d.actors.Run(); return nil },

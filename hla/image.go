@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/replay"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/replay"
 )
 
 // imageFormat is the version of what a checkpoint or a save holds. The names of

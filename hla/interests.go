@@ -7,10 +7,10 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/ddm"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // A federate tells the others only the grid cells that its regions touch, so

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // Config says how to join a federation. Only Federation is required.

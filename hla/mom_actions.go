@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
 )
 
 // This file says what each order does. All its parameters are read before

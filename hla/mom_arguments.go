@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
 )
 
 // arguments reads an order's parameters, and keeps the first fault.

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/replay"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/lrc/replay"
 )
 
 // This file takes the interactions that tell the RTI to do something to the LRC

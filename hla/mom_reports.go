@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/ddm"
 )
 
 // This file sends the HLAreport interactions.

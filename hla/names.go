@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // maxNames is the most that one call reserves or releases.

@@ -7,9 +7,9 @@ import (
 	"sort"
 	"time"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/ddm"
-	"github.com/p2pfed/p2pfed/internal/intervals"
+	"github.com/p2pfed/p2pfed/internal/base/intervals"
 )
 
 // objects holds every object that the LRC has heard of, discovered or not.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // push is a service of an owner. It returns the attributes that changed hands.

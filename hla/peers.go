@@ -6,12 +6,12 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/replay"
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/replay"
 )
 
 // The kinds of item in a batch. Each is followed by its length and its body.

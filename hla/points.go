@@ -6,7 +6,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // points holds, by label, the synchronization points that the federate has yet to

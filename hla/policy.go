@@ -5,9 +5,9 @@ import (
 	"context"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
 )
 
 var errNotRegulating = ErrTimeRegulationIsNotEnabled.because("enable regulation first")

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/replay"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/lrc/replay"
 )
 
 // A replay speculates otherwise than the run before it, so a speculative message

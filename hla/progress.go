@@ -4,10 +4,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // stallTicks is how long a federate waits at one time before status asks for whom.
@@ -47,7 +47,7 @@ func (s *stall[Cause]) count(stalled bool, cause Cause) int {
 }
 
 // Progress takes no lock, so that a busy federate cannot hold up its node's adverts.
-func (v *visitor) Progress() *visit.Progress { return v.shown.Load() }
+func (v *visitor) Progress() *hosting.Progress { return v.shown.Load() }
 
 // needs returns the bound that a federate waits for, if it waits for the others' time.
 func (f *Federate) needs() (vtime.Key, bool) {
@@ -73,7 +73,7 @@ func (f *Federate) shownTime() vtime.Time {
 // showProgress runs once a tick.
 func (f *Federate) showProgress() {
 	c := &f.clock
-	p := visit.Progress{
+	p := hosting.Progress{
 		Federation: f.federation, Member: uint32(f.self.Handle), Since: f.self.Since,
 		Time: f.shownTime(), Lookahead: c.Lookahead, Advancing: c.Request.Kind != idle, Promise: f.promise(), Crowded: f.crowded(),
 	}
@@ -83,7 +83,7 @@ func (f *Federate) showProgress() {
 		p.Needs = need
 	}
 	point, achieved := x.Achieved(f.self.Handle)
-	p.Waits = visit.Waits{
+	p.Waits = hosting.Waits{
 		Time:  s.bound.count(waiting, f.timing.bound),
 		Point: s.point.count(achieved, point.Label),
 		Pause: s.pause.count(f.self.Stage != "", x.Restoring != nil),

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/checkpoint"
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // shelf is a federate's place on a shelf of the pool.
@@ -26,10 +26,10 @@ func (s *shelf) open(f *Federate, run *pool.Run, place int, loaded func([]byte))
 		return
 	}
 	if s.place, s.round = in, (pool.Round{Epoch: run.Epoch}); loaded == nil {
-		f.host.Keeper.Lodge(in, visit.Loader(nil))
+		f.host.Keeper.Lodge(in, hosting.Loader(nil))
 		return
 	}
-	f.host.Keeper.Host(in, visit.Loader(func(state []byte) { f.post(func() { loaded(state) }) }))
+	f.host.Keeper.Host(in, hosting.Loader(func(state []byte) { f.post(func() { loaded(state) }) }))
 }
 
 func (s *shelf) put(f *Federate, run *pool.Run, place int, state *stored) {

@@ -6,8 +6,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/ddm"
 )
 
 // RegionHandle stands for a region, for the federate that created it. It is never 0.

@@ -2,8 +2,8 @@ package hla
 
 import (
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/tap"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 // Register is Register Object Instance, with or without regions. The name must

@@ -7,12 +7,12 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/replay"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/replay"
 )
 
 // This file is the sender's side of package replay. A federate that can go back

@@ -4,9 +4,9 @@ import (
 	"context"
 	"math"
 
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
 )
 
 // restore is a federation restore as one federate sees it.

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/replay"
-	"github.com/p2pfed/p2pfed/internal/tap"
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/lrc/replay"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 // Retraction stands for a message that was sent in time stamp order. It is comparable.

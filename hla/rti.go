@@ -8,17 +8,17 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // RTI offers the services that need no joined federate. It comes from
 // node.Node.RTI or [Attach], and is safe for concurrent use. Any number of
 // federates may join through it.
 type RTI struct {
-	host visit.Host
+	host hosting.Host
 	// detach is set if it is attached.
 	detach func()
 	// clone is set for one that Clones has made.
@@ -26,10 +26,10 @@ type RTI struct {
 }
 
 func init() {
-	visit.Registered = visit.Constructors[*RTI, *Federate, Event]{New: newRTI, NewFace: newFace, Thaw: thaw, ReadFrozen: readFrozen}
+	hosting.Registered = hosting.Constructors[*RTI, *Federate, Event]{New: newRTI, NewFace: newFace, Thaw: thaw, ReadFrozen: readFrozen}
 }
 
-func newRTI(host visit.Host) *RTI { return &RTI{host: host} }
+func newRTI(host hosting.Host) *RTI { return &RTI{host: host} }
 
 // Federation describes a federation execution.
 type Federation struct {

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/channel"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/tap"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 // maxMessage is the most bytes of values and tag in one call.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // Subscription holds the options of a subscription. The zero value is an active

@@ -2,7 +2,7 @@ package hla
 
 import (
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // Model returns the federation's object model, which has the names and handles of

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // Switch is a switch of the FOM's switches table, by its name there.

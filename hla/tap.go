@@ -2,16 +2,16 @@ package hla
 
 import (
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/tap"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 // This file gives taps a copy of what the federate sends. It changes nothing else.
 
 // tapped reports whether anybody listens, and first tells a new tap of the federate's objects.
 func (f *Federate) tapped() bool {
-	tapped, news := f.taps.Check(f.host.Taps, visit.Subject{Federation: f.x.Name}, len(f.x.Modules))
+	tapped, news := f.taps.Check(f.host.Taps, hosting.Subject{Federation: f.x.Name}, len(f.x.Modules))
 	if news {
 		f.taps.Introduce(f.x.Time, f.x.Modules)
 		for _, o := range f.objects.sorted() {

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
 )
 
 // TimeType is a federation's representation of logical time.

@@ -6,10 +6,10 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/ddm"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // Each (federation, class, cell) is a pubsub topic. This file says which ones a
@@ -74,7 +74,7 @@ func (f *Federate) followTopics() {
 	}
 	if l.stale = false; !slices.Equal(topics, l.topics) {
 		l.topics = topics
-		f.host.Topics.Listen(f.token, topics, func(from wire.NodeID, batch []visit.Datagram) {
+		f.host.Topics.Listen(f.token, topics, func(from wire.NodeID, batch []hosting.Datagram) {
 			f.mailbox.Offer(input{do: func() { f.hear(from, batch) }})
 		})
 	}

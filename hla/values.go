@@ -5,7 +5,7 @@ import (
 	"maps"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // Values holds the encoded attributes or parameters of a callback. The user may

@@ -1,8 +1,8 @@
 package model
 
 import (
-	"github.com/p2pfed/p2pfed/internal/codec"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/codec"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // comparisons gives a definition what voting and the check of determinism need of the model's types.

@@ -3,7 +3,7 @@ package model
 import (
 	"reflect"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // This file lets the engine handle an event a second time, on a copy of its entity.

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 
-	"github.com/p2pfed/p2pfed/internal/codec"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/model/codec"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // Entity is the entity that is handling an event. It is valid only until the

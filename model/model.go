@@ -6,9 +6,9 @@ import (
 	"math"
 	"reflect"
 
-	"github.com/p2pfed/p2pfed/internal/codec"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/model/codec"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // Time is the type of a model's logical time. All models of a run use the same.

@@ -9,11 +9,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/classcodec"
-	"github.com/p2pfed/p2pfed/internal/engine"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/model/classcodec"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/run/engine"
 	"github.com/p2pfed/p2pfed/internal/scenario"
-	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/model"
 )
 

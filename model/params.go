@@ -13,7 +13,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // param is one exported field of a model's parameter struct.

@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"reflect"
 
-	"github.com/p2pfed/p2pfed/internal/codec"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/codec"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // population gives the engine a view in bytes of a block of typed entities.

@@ -5,12 +5,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/discovery"
-	"github.com/p2pfed/p2pfed/internal/federate"
-	"github.com/p2pfed/p2pfed/internal/migrate"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/migrate"
 )
 
 const (
@@ -41,7 +41,7 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
 	var version, renewals uint64
-	var told []visit.Progress
+	var told []hosting.Progress
 	var paced migrate.Reading
 	// A boot that the pool does not record may count higher than later ones, and would hide their adverts.
 	if _, err := n.await(n.ctx, func(v *core.View) bool { return v.Serving }); err != nil {

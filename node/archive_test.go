@@ -10,10 +10,10 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/discovery"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
 func scenarioOf(text string) Scenario {

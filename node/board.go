@@ -6,13 +6,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/discovery"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/migrate"
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/migrate"
 )
 
 // overdue is when the node of a classic federate counts as silent.
@@ -130,7 +130,7 @@ func (b *board) classic(federation uint64, m execution.Member) classic {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	visitors := b.adverts[m.Host].Visitors
-	i := slices.IndexFunc(visitors, func(p visit.Progress) bool {
+	i := slices.IndexFunc(visitors, func(p hosting.Progress) bool {
 		return p.Federation == federation && p.Member == uint32(m.Handle) && p.Since == m.Since
 	})
 	if i < 0 {

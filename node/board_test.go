@@ -5,7 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/discovery"
+	"github.com/p2pfed/p2pfed/discovery"
 )
 
 func TestAnAdvertExpiresAndAnOldOneDoesNotRenewIt(t *testing.T) {

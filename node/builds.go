@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 )

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/p2pfed/p2pfed/internal/match"
+	"github.com/p2pfed/p2pfed/internal/pool/match"
 )
 
 // Client calls a node that runs in another process, through its HTTP port. It

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/p2pfed/p2pfed/internal/agreed"
-	"github.com/p2pfed/p2pfed/internal/badgerdisk"
+	"github.com/p2pfed/p2pfed/checkpoint/badgerdisk"
+	"github.com/p2pfed/p2pfed/internal/base/store"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/store"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
 // newLog makes an empty log, or that of a new pool.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2pfed/p2pfed/internal/discovery"
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/net/transport"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/transport"
 )
 
 const (

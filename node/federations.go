@@ -3,9 +3,9 @@ package node
 import (
 	"encoding/json"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // FederationStatus describes a federation of classic federates.
@@ -39,11 +39,11 @@ type ClassicStatus struct {
 // classic is a member with the last word of its present incarnation, if there is one.
 type classic struct {
 	execution.Member
-	live *visit.Progress
+	live *hosting.Progress
 	// silent is set if that word is overdue.
 	silent bool
 	// absence is set, with Away, if its client of the Federate Protocol is gone. The log does not know of that.
-	absence visit.Absence
+	absence hosting.Absence
 }
 
 func (n *Node) federationStatus(state *pool.State, x *execution.Execution) FederationStatus {

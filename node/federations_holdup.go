@@ -8,11 +8,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 const (
@@ -61,7 +61,7 @@ func (q inquiry) those(match func(classic) bool) []classic {
 }
 
 // begin starts a holdup with the members whose recent word matches, and their longest wait.
-func (q inquiry) begin(kind string, waits func(classic) bool, ticks func(visit.Waits) int) *holdup {
+func (q inquiry) begin(kind string, waits func(classic) bool, ticks func(hosting.Waits) int) *holdup {
 	h := &holdup{kind: kind, waiting: q.those(func(m classic) bool { return m.live != nil && !m.silent && waits(m) })}
 	for _, m := range h.waiting {
 		h.lasted = max(h.lasted, time.Duration(ticks(m.live.Waits))*actor.Tick)
@@ -90,7 +90,7 @@ func (q inquiry) time() *holdup {
 	}
 	h := q.begin("federate", func(m classic) bool {
 		return m.live.Needs != (vtime.Key{}) && (holder.Host == 0 || holder.silent || holder.live.Promise.Less(m.live.Needs))
-	}, func(w visit.Waits) int { return w.Time })
+	}, func(w hosting.Waits) int { return w.Time })
 	if len(h.waiting) == 0 {
 		return nil
 	}
@@ -109,7 +109,7 @@ func (q inquiry) time() *holdup {
 // room finds a receiver that is so far behind that its senders wait.
 func (q inquiry) room() *holdup {
 	for _, receiver := range q.members {
-		h := q.begin("federate", func(m classic) bool { return m.live.Behind == uint32(receiver.Handle) }, func(w visit.Waits) int { return w.Room })
+		h := q.begin("federate", func(m classic) bool { return m.live.Behind == uint32(receiver.Handle) }, func(w hosting.Waits) int { return w.Room })
 		if h.lasted < noticeable {
 			continue
 		} else if receiver.live != nil && receiver.live.Crowded {
@@ -159,7 +159,7 @@ func (q inquiry) point() *holdup {
 	}
 	p := &q.Points[i]
 	// A run achieves every point at once, and does not wait there.
-	h := q.begin("synchronization point", func(m classic) bool { return m.Run == 0 && p.AchievedBy(m.Handle) }, func(w visit.Waits) int { return w.Point })
+	h := q.begin("synchronization point", func(m classic) bool { return m.Run == 0 && p.AchievedBy(m.Handle) }, func(w hosting.Waits) int { return w.Point })
 	late := q.those(func(m classic) bool { return slices.Contains(p.Waiting, m.Handle) })
 	if h.lasted < noticeable || len(late) == 0 {
 		return nil
@@ -168,7 +168,7 @@ func (q inquiry) point() *holdup {
 	return h
 }
 
-func pauseTicks(w visit.Waits) int { return w.Pause }
+func pauseTicks(w hosting.Waits) int { return w.Pause }
 
 // timedSave finds those that have yet to reach the time of a save, where others have.
 func (q inquiry) timedSave() *holdup {
@@ -210,7 +210,7 @@ func (q inquiry) loss() *holdup {
 	if len(lost) == 0 {
 		return nil
 	}
-	h, waited := q.begin("recovery", anyMember, func(w visit.Waits) int { return w.Loss }), "waits"
+	h, waited := q.begin("recovery", anyMember, func(w hosting.Waits) int { return w.Loss }), "waits"
 	if h.lasted > 0 { // otherwise nobody is left to time it
 		waited = "has waited for " + waitText(h.lasted)
 	}

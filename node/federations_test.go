@@ -5,11 +5,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/discovery"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // A frozen process's last advert may show a federate that was itself waiting.
@@ -20,8 +20,8 @@ func TestASilentNodeHoldsTimeBack(t *testing.T) {
 		m := execution.Member{Host: wire.NodeID(i + 1)}
 		m.Handle, m.Name, m.Regulating, m.Constrained = execution.Handle(i+1), name, true, true
 		members = append(members, m)
-		b.post(m.Host, discovery.Advert{Serial: [2]uint64{1, 1}, Visitors: []visit.Progress{
-			{Federation: 9, Member: uint32(m.Handle), Advancing: true, Waiting: true, Promise: vtime.Key{Time: 6}, Needs: vtime.Key{Time: 5}, Time: 4, Lookahead: 1, Waits: visit.Waits{Time: 70}},
+		b.post(m.Host, discovery.Advert{Serial: [2]uint64{1, 1}, Visitors: []hosting.Progress{
+			{Federation: 9, Member: uint32(m.Handle), Advancing: true, Waiting: true, Promise: vtime.Key{Time: 6}, Needs: vtime.Key{Time: 5}, Time: 4, Lookahead: 1, Waits: hosting.Waits{Time: 70}},
 		}})
 	}
 	reason := func() string {
@@ -120,7 +120,7 @@ func TestWhatHoldsAFederationUp(t *testing.T) {
 		for i, name := range []string{"one", "two", "three"} {
 			m := execution.Member{Host: wire.NodeID(i + 1)}
 			m.Handle, m.Name, m.Regulating, m.Constrained = execution.Handle(i+1), name, true, true
-			members = append(members, classic{Member: m, live: &visit.Progress{Time: 4, Lookahead: 1, Promise: vtime.Key{Time: 5}}})
+			members = append(members, classic{Member: m, live: &hosting.Progress{Time: 4, Lookahead: 1, Promise: vtime.Key{Time: 5}}})
 		}
 		test.arrange(x, members)
 		got := cmp.Or(inquiry{x, members, nodeLetter}.holdup(), &holdup{})

@@ -11,10 +11,10 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/libp2p/go-libp2p/core/crypto"
 
-	"github.com/p2pfed/p2pfed/internal/discovery"
-	"github.com/p2pfed/p2pfed/internal/durable"
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/base/durable"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // What a node's folder holds.

@@ -19,10 +19,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/dashboard"
-	"github.com/p2pfed/p2pfed/internal/durable"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/timeline"
+	"github.com/p2pfed/p2pfed/internal/base/durable"
+	"github.com/p2pfed/p2pfed/internal/observe/dashboard"
+	"github.com/p2pfed/p2pfed/internal/observe/timeline"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 const (

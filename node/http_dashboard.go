@@ -12,10 +12,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/dashboard"
+	"github.com/p2pfed/p2pfed/internal/observe/dashboard"
+	"github.com/p2pfed/p2pfed/internal/observe/table"
+	"github.com/p2pfed/p2pfed/internal/observe/timeline"
 	"github.com/p2pfed/p2pfed/internal/scenario"
-	"github.com/p2pfed/p2pfed/internal/table"
-	"github.com/p2pfed/p2pfed/internal/timeline"
 )
 
 // The routes under /ui/ belong to the page, which comes from the same program.

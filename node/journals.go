@@ -5,11 +5,11 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/journal"
-	"github.com/p2pfed/p2pfed/internal/owner"
+	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/migrate/owner"
 )
 
 const journalProtocol = "/p2pfed/journal"

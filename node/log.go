@@ -3,7 +3,7 @@ package node
 import (
 	"log/slog"
 
-	"github.com/p2pfed/p2pfed/internal/logqueue"
+	"github.com/p2pfed/p2pfed/internal/base/logqueue"
 )
 
 // queueLog keeps the node from ever waiting for its logger.

@@ -3,9 +3,10 @@ package node
 import (
 	"runtime/debug"
 
+	"github.com/p2pfed/p2pfed/internal/base/memory"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/owner"
-	"github.com/p2pfed/p2pfed/internal/programs"
+	"github.com/p2pfed/p2pfed/internal/guest/programs"
+	"github.com/p2pfed/p2pfed/migrate/owner"
 )
 
 const (
@@ -19,7 +20,7 @@ const (
 // openPrograms makes what starts the node's federates and guards its memory.
 func (n *Node) openPrograms() (err error) {
 	n.steward.outgrown = make(chan struct{}, 1)
-	guard := &owner.Guard{Limit: n.cfg.Limits.Memory, Neighbours: n.neighbours, Passed: n.passedMemory, Space: owner.ReadSpace, Size: owner.Anonymous}
+	guard := &owner.Guard{Limit: n.cfg.Limits.Memory, Neighbours: n.neighbours, Passed: n.passedMemory, Space: memory.ReadSpace, Size: memory.Anonymous}
 	if n.programs, err = programs.Open(n.folder.path(programsDir), guard); err != nil {
 		return err
 	}
@@ -31,7 +32,7 @@ func (n *Node) openPrograms() (err error) {
 
 func (n *Node) coreLimits() core.Limits {
 	l := core.DefaultLimits
-	l.Unstable = min(l.Unstable, max(min(n.programs.Guard.Capacity(), owner.Addresses()), leastMemory)/unstableShare)
+	l.Unstable = min(l.Unstable, max(min(n.programs.Guard.Capacity(), memory.Addresses()), leastMemory)/unstableShare)
 	return l
 }
 

@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/p2pfed/p2pfed/internal/durable"
+	"github.com/p2pfed/p2pfed/internal/base/durable"
 )
 
 const (

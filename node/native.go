@@ -10,8 +10,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/p2pfed/p2pfed/internal/base/durable"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/durable"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 

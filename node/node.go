@@ -15,16 +15,16 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/host"
 
+	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/discovery"
-	"github.com/p2pfed/p2pfed/internal/express"
-	"github.com/p2pfed/p2pfed/internal/journal"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
+	"github.com/p2pfed/p2pfed/internal/guest/programs"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/net/express"
+	"github.com/p2pfed/p2pfed/internal/net/transport"
+	"github.com/p2pfed/p2pfed/internal/observe/timeline"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/programs"
-	"github.com/p2pfed/p2pfed/internal/tap"
-	"github.com/p2pfed/p2pfed/internal/timeline"
-	"github.com/p2pfed/p2pfed/internal/transport"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 // leaveTimeout bounds the wait for others to take a node's federates, vote and copies.

@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/match"
-	"github.com/p2pfed/p2pfed/internal/migrate"
-	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/match"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/migrate"
 )
 
 // Offer is what a node that is up gives to its pool, as conditions see it.

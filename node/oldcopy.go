@@ -5,8 +5,8 @@ import (
 	"errors"
 	"os"
 
-	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
 // maxRebuilds bounds the tries of one Start. A second is needed if the first node to notice was itself behind.

@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/federate"
-	"github.com/p2pfed/p2pfed/internal/match"
-	"github.com/p2pfed/p2pfed/internal/migrate"
-	"github.com/p2pfed/p2pfed/internal/owner"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/match"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
+	"github.com/p2pfed/p2pfed/migrate"
+	"github.com/p2pfed/p2pfed/migrate/owner"
 )
 
 const (

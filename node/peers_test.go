@@ -13,9 +13,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/net/transport"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/transport"
-	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // bareHost is a peer that is no node.

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/p2pfed/p2pfed/internal/checkpoint"
-	"github.com/p2pfed/p2pfed/internal/cid"
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/base/cid"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 var errRemoved = errors.New("the run was removed while they were read")

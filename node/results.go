@@ -10,10 +10,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/checkpoint"
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/results"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/run/results"
 )
 
 // Results writes a run's records to w as JSON lines, in event order. For a run

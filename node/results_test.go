@@ -5,7 +5,7 @@ import (
 	"io"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/checkpoint"
+	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/hlaabi"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // RTI returns the HLA services of the node's pool. The federates that join
@@ -20,12 +20,12 @@ func (n *Node) RTI() *hla.RTI {
 		_, err := receive(ctx, n, woken)
 		return err
 	}
-	host.Go = func(f func(visit.Host)) { go f(host) }
+	host.Go = func(f func(hosting.Host)) { go f(host) }
 	return hlaabi.New(host)
 }
 
 // visitorsHost returns the node as any classic federate sees it, near or far.
-func (n *Node) visitorsHost() visit.Host {
+func (n *Node) visitorsHost() hosting.Host {
 	host := n.core.Host()
 	host.Taps = &n.taps
 	return host

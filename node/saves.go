@@ -8,8 +8,8 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // Save is a finished save of a federation of classic federates. It outlives the federation.

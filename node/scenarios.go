@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // Tree is the scenarios of a run that clones, as of their stable lines.

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // refusalLog keeps the first line of a log that tells of bad input.

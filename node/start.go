@@ -11,17 +11,17 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/discovery"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/base/store"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/discovery"
-	"github.com/p2pfed/p2pfed/internal/express"
-	"github.com/p2pfed/p2pfed/internal/federate"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/guest/programs"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/net/express"
+	"github.com/p2pfed/p2pfed/internal/net/transport"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/programs"
-	"github.com/p2pfed/p2pfed/internal/store"
-	"github.com/p2pfed/p2pfed/internal/transport"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
 )
 
 const (

@@ -1,9 +1,9 @@
 package node
 
 import (
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/vtime"
 )
 
 // ScenarioCounts counts the scenarios of a run that clones.

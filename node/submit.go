@@ -10,15 +10,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/cid"
+	"github.com/p2pfed/p2pfed/internal/base/cid"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/pack"
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/guest/sandbox"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/sandbox"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 	"github.com/p2pfed/p2pfed/internal/scenario"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/scenario/pack"
 )
 
 // placeTimeout bounds the wait for a new run's federates to have hosts.

@@ -12,12 +12,12 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/tap"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
 const tapProtocol = "/p2pfed/tap"
@@ -89,7 +89,7 @@ func (n *Node) findTapped(ctx context.Context, t Tap) (tap.Config, error) {
 	}
 	switch {
 	case s.Registry.Execution(t.Of) != nil, run == nil && t.Wait:
-		return tap.Config{Subject: visit.Subject{Federation: t.Of}, Wait: t.Wait}, nil
+		return tap.Config{Subject: hosting.Subject{Federation: t.Of}, Wait: t.Wait}, nil
 	case run != nil:
 		return tapOfRun(s, run)
 	}
@@ -142,9 +142,9 @@ func tapOfRun(s *pool.State, run *pool.Run) (tap.Config, error) {
 		obstacle = "clones, and a tap follows only one history; start one scenario with --choose, or name one of its federations"
 	case p.Federation != nil:
 		name := p.Federation.Name
-		return tap.Config{Subject: visit.Subject{Federation: name}, Run: run.ID, Wait: s.Registry.Execution(name) == nil}, nil
+		return tap.Config{Subject: hosting.Subject{Federation: name}, Run: run.ID, Wait: s.Registry.Execution(name) == nil}, nil
 	default:
-		return tap.Config{Subject: visit.Subject{Run: run.ID}, Run: run.ID}, nil
+		return tap.Config{Subject: hosting.Subject{Run: run.ID}, Run: run.ID}, nil
 	}
 	return tap.Config{}, invalid{fmt.Errorf("the run %s %s", run.ID, obstacle)}
 }

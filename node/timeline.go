@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/observe/timeline"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/timeline"
-	"github.com/p2pfed/p2pfed/internal/trace"
 )
 
 // trace writes an event to the node's log and its timeline.

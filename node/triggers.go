@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/match"
-	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/match"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // Trigger has a run explore a decision.

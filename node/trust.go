@@ -9,10 +9,10 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/discovery"
+	"github.com/p2pfed/p2pfed/internal/net/transport"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/transport"
 )
 
 // Role is what a member may do. The node that founds a pool is an administrator.

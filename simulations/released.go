@@ -8,7 +8,7 @@ import (
 	"go/token"
 	"io/fs"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/simulations/gauges"
 	"github.com/p2pfed/p2pfed/simulations/mesh"

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 	"github.com/p2pfed/p2pfed/node"
 )
 

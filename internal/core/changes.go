@@ -1,9 +1,9 @@
 package core
 
 import (
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // traceChanges logs what an operator would want to know of a new state.

@@ -1,8 +1,8 @@
 package core
 
 import (
-	"github.com/p2pfed/p2pfed/internal/agreed"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
 // OldCopyError halts a node whose folder has turned out to be an old copy. Its log

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
 // latestVoters returns the voters according to the node within reach that knows

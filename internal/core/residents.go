@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
 )
 
 // resident is an incarnation of a managed federate that runs on this node. A classic one is a visitor.

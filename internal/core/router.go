@@ -6,10 +6,10 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/p2pfed/p2pfed/internal/link"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/net/link"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/wire"
 )
 
 // router carries frames between federates and links.

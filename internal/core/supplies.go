@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
 )
 
 // supply is the code and data of a run that this node works for, or is about to.

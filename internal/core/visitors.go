@@ -3,20 +3,20 @@ package core
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 type visitor struct {
-	visit.Visitor
+	hosting.Visitor
 	execution, token uint64
 }
 
 // Host returns the node as classic federates see it, but for Park and what only a real network has.
-func (n *Node) Host() visit.Host {
-	return visit.Host{
+func (n *Node) Host() hosting.Host {
+	return hosting.Host{
 		Self: n.cfg.Self, FailureTicks: n.cfg.FailureTicks, Ask: n.Ask, Attach: n.attach,
 		Transmit: n.router.transmit, Push: n.router.push,
 		State:  func() (*pool.State, string) { v := n.View(); return v.State, v.Paused },
@@ -26,7 +26,7 @@ func (n *Node) Host() visit.Host {
 }
 
 // Visitors returns the progress of the node's classic federates.
-func (n *Node) Visitors() (all []visit.Progress) {
+func (n *Node) Visitors() (all []hosting.Progress) {
 	_, visitors := n.router.hosted()
 	for _, v := range visitors {
 		if p := v.Progress(); p != nil {
@@ -36,7 +36,7 @@ func (n *Node) Visitors() (all []visit.Progress) {
 	return all
 }
 
-func (n *Node) attach(federation, token uint64, v visit.Visitor) (detach func()) {
+func (n *Node) attach(federation, token uint64, v hosting.Visitor) (detach func()) {
 	attached := visitor{v, federation, token}
 	n.mailbox.Post(func() {
 		n.visitors = append(slices.Clip(n.visitors), attached)

@@ -8,12 +8,12 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/ambassador"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/fedpro/ambassador"
+	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
 	"github.com/p2pfed/p2pfed/internal/hlaabi"
-	"github.com/p2pfed/p2pfed/internal/journal"
-	"github.com/p2pfed/p2pfed/internal/relay"
-	"github.com/p2pfed/p2pfed/internal/visit"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 // This file keeps a journal short, by giving it the session's state as a new base.
@@ -31,13 +31,13 @@ func roomAfter(baseSize int) int { return min(max(rebaseBytes, 2*baseSize), over
 // base is a session before a record, with no call under way that has had an effect.
 type base struct {
 	baseHead
-	// view is an entry for a new relay.Remote.
+	// view is an entry for a new remote.Remote.
 	view []byte
 	// calls wait for their turn.
 	calls []input
 	// frames are the last that were made for the client, which it may lack.
 	frames [][]byte
-	lrc    visit.Frozen // nil unless it has joined
+	lrc    hosting.Frozen // nil unless it has joined
 }
 
 type baseHead struct {
@@ -54,7 +54,7 @@ type baseHead struct {
 
 func (h *baseHead) admitted() bool { return h.Feed > 0 || h.Ambassador.Connected }
 
-var baseVersion = [2]int{journalVersion, relay.Version}
+var baseVersion = [2]int{journalVersion, remote.Version}
 
 // store writes the head, the view, the calls, the frames and the LRC. An empty item ends each list.
 func (b *base) store(w *bufio.Writer) {

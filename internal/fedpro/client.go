@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // This file is a session's side toward its client.
@@ -67,13 +67,13 @@ func (s *session) hangUp() {
 	}
 }
 
-func (s *session) absence() visit.Absence {
+func (s *session) absence() hosting.Absence {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.client.patience == nil {
-		return visit.Absence{}
+		return hosting.Absence{}
 	}
-	return visit.Absence{Grace: s.server.cfg.Grace, Left: max(0, time.Until(s.client.deadline)).Round(time.Second)}
+	return hosting.Absence{Grace: s.server.cfg.Grace, Left: max(0, time.Until(s.client.deadline)).Round(time.Second)}
 }
 
 var (

@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // By default Go lets garbage grow as large as all that is in use, which doubles
@@ -36,7 +36,7 @@ func (t *thrift) follow(m *machine) {
 	}
 	backlog := 0
 	for _, v := range m.remote.Visitors() {
-		backlog += v.(visit.Freezer).Backlog()
+		backlog += v.(hosting.Freezer).Backlog()
 	}
 	t.checked = m.now
 	t.set(backlog > largeBacklog || t.eager && backlog > largeBacklog/2)

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // This file keeps a session from sending callbacks faster than its client takes
@@ -135,7 +135,7 @@ type stall struct {
 // watchBacklog expels a client that does not read, once other federates have to
 // wait for it. One that is away has its grace.
 func (s *session) watchBacklog() {
-	crowded := func(v visit.Visitor) bool { p := v.Progress(); return p != nil && p.Crowded }
+	crowded := func(v hosting.Visitor) bool { p := v.Progress(); return p != nil && p.Crowded }
 	if m := s.machine; !m.throttled || !slices.ContainsFunc(m.remote.Visitors(), crowded) {
 		s.stall = stall{}
 		return

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // FrameType says what a frame's body is.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/p2pfed/p2pfed/internal/relay"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 // gate lets a machine's outputs out, in order, once their records are committed.
@@ -14,7 +14,7 @@ type gate struct {
 	mu        sync.Mutex
 	queue     []held
 	committed uint64
-	feed      *relay.Feed
+	feed      *remote.Feed
 	closed    bool
 }
 
@@ -65,7 +65,7 @@ func (g *gate) pass(out outputs) (fed bool) {
 		if s.volatile {
 			grace = 0
 		}
-		g.feed = relay.NewFeed(relay.FeedConfig{
+		g.feed = remote.NewFeed(remote.FeedConfig{
 			Node: s.server.cfg.Node, Number: out.feed, Index: out.index, Grace: grace, Send: func(entry []byte) { s.hear(out.feed, entry) },
 			Absence: s.absence,
 		})
@@ -90,7 +90,7 @@ func (g *gate) close() {
 func (s *session) hear(feed uint64, entry []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if feed == s.feed && s.err == nil && (!s.idle || !relay.IsTick(entry)) {
+	if feed == s.feed && s.err == nil && (!s.idle || !remote.IsTick(entry)) {
 		s.post(input{kind: inputEntry, data: entry})
 	}
 }

@@ -6,9 +6,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/ambassador"
-	"github.com/p2pfed/p2pfed/internal/journal"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/fedpro/ambassador"
+	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
 )
 
 // This file finds or makes the session that a connection's first frame asks for.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/p2pfed/p2pfed/internal/relay"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 const (
@@ -78,9 +78,9 @@ func (srv *Server) open(socket net.Conn) (l *line, attached net.Conn, err error)
 		return nil, nil, malformed("this node takes only TLS")
 	}
 	switch first {
-	case relay.Magic[0]:
-		magic := make([]byte, len(relay.Magic))
-		if _, err := io.ReadFull(conn, magic); err != nil || string(magic) != relay.Magic {
+	case remote.Magic[0]:
+		magic := make([]byte, len(remote.Magic))
+		if _, err := io.ReadFull(conn, magic); err != nil || string(magic) != remote.Magic {
 			return nil, nil, malformed("it speaks another protocol")
 		}
 		return nil, conn, nil

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/ambassador"
-	"github.com/p2pfed/p2pfed/internal/relay"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/fedpro/ambassador"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 // pumpBytes is about the most callbacks that follow from one record.
@@ -29,7 +29,7 @@ type machine struct {
 	// next waits for a record. With none, the machine stops at once.
 	next       func() (record, bool)
 	head       baseHead
-	remote     *relay.Remote
+	remote     *remote.Remote
 	ambassador *ambassador.Ambassador
 	actors     steppers
 	now        time.Time
@@ -51,7 +51,7 @@ type machine struct {
 }
 
 func newMachine(b *base, admit func(password string) error, next func() (record, bool)) (m *machine, err error) {
-	m = &machine{next: next, eventful: b.lrc != nil, head: b.baseHead, calls: b.calls, remote: relay.NewRemote(b.Seed)}
+	m = &machine{next: next, eventful: b.lrc != nil, head: b.baseHead, calls: b.calls, remote: remote.NewRemote(b.Seed)}
 	for _, in := range m.calls {
 		m.weight += in.weight()
 	}
@@ -84,7 +84,7 @@ func (m *machine) freeze() *base {
 	case len(lrcs) == 0 && !m.ambassador.Joined():
 		return b
 	case len(lrcs) == 1:
-		if b.lrc = lrcs[0].(visit.Freezer).Freeze(); b.lrc != nil {
+		if b.lrc = lrcs[0].(hosting.Freezer).Freeze(); b.lrc != nil {
 			return b
 		}
 	}

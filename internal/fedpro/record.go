@@ -3,7 +3,7 @@ package fedpro
 import (
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // journalVersion rises with any change to what a machine makes of its records.

@@ -13,15 +13,15 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/actor"
-	"github.com/p2pfed/p2pfed/internal/journal"
-	"github.com/p2pfed/p2pfed/internal/relay"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 // Config connects a server to its node.
 type Config struct {
-	Node     visit.Host
+	Node     hosting.Host
 	Journals *journal.Store
 	// Addrs lists where a client that has reached a local address can reach the pool.
 	Addrs func(local net.Addr) []string
@@ -134,7 +134,7 @@ func (srv *Server) serve(conn net.Conn) error {
 }
 
 func (srv *Server) serveAttached(conn net.Conn, c caller) error {
-	r := relay.Server{
+	r := remote.Server{
 		Node: srv.cfg.Node, Grace: srv.cfg.Grace, Addrs: func() []string { return srv.cfg.Addrs(conn.LocalAddr()) },
 		Admit: func(password string) (func(), error) {
 			release, err := srv.admit(password)
@@ -155,7 +155,7 @@ func (srv *Server) serveAttached(conn net.Conn, c caller) error {
 func (srv *Server) admit(password string) (release func(), err error) {
 	given, wanted := sha256.Sum256([]byte(password)), sha256.Sum256([]byte(srv.cfg.Password))
 	if srv.cfg.Password != "" && subtle.ConstantTimeCompare(given[:], wanted[:]) != 1 {
-		return nil, relay.ErrUnauthorized
+		return nil, remote.ErrUnauthorized
 	}
 	return srv.reserve()
 }
@@ -172,7 +172,7 @@ func (srv *Server) reserve() (release func(), err error) {
 // refusal makes an error of admit the exception of a connect call.
 func (srv *Server) refusal(err error) error {
 	srv.cfg.Logger.Warn("a federate has been refused", "cause", err)
-	if errors.Is(err, relay.ErrUnauthorized) {
+	if errors.Is(err, remote.ErrUnauthorized) {
 		return fmt.Errorf("%w: %w; connect with an HLAplainTextPassword, or with the setting p2pfed.password", hla.ErrUnauthorized, err)
 	}
 	return fmt.Errorf("%w: %w", hla.ErrConnectionFailed, err)

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/journal"
+	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
 )
 
 // session runs a machine, and connects it to a client, a feed and a journal.

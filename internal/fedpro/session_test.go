@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/journal"
+	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 

@@ -5,22 +5,22 @@ import (
 	"bufio"
 
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-var made = visit.Registered.(visit.Constructors[*hla.RTI, *hla.Federate, hla.Event])
+var made = hosting.Registered.(hosting.Constructors[*hla.RTI, *hla.Federate, hla.Event])
 
 // New returns the RTI of a host.
-func New(host visit.Host) *hla.RTI { return made.New(host) }
+func New(host hosting.Host) *hla.RTI { return made.New(host) }
 
 // NewFace returns the face of a managed federate.
-func NewFace(cfg visit.FaceConfig) visit.Face { return made.NewFace(cfg) }
+func NewFace(cfg hosting.FaceConfig) hosting.Face { return made.NewFace(cfg) }
 
-// Thaw returns a federate that goes on where a visit.Freezer has stopped. The host must
+// Thaw returns a federate that goes on where a hosting.Freezer has stopped. The host must
 // have the state that it was frozen in, and must move it before it passes any frame.
-func Thaw(host visit.Host, data visit.Frozen, handler func(hla.Event) error) (*hla.Federate, error) {
+func Thaw(host hosting.Host, data hosting.Frozen, handler func(hla.Event) error) (*hla.Federate, error) {
 	return made.Thaw(host, data, handler)
 }
 
-// ReadFrozen reads what a visit.Frozen has stored, up to the end of the stream.
-func ReadFrozen(r *bufio.Reader) (visit.Frozen, error) { return made.ReadFrozen(r) }
+// ReadFrozen reads what a hosting.Frozen has stored, up to the end of the stream.
+func ReadFrozen(r *bufio.Reader) (hosting.Frozen, error) { return made.ReadFrozen(r) }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // maxElectors is the most members whose consent an appointment may depend on.

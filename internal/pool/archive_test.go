@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // drafted returns a pool whose run has ended, and is in a draft that nobody holds.

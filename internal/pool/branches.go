@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // Branch makes a Run the part of a tree whose scenarios are tied together by

@@ -1,6 +1,6 @@
 package pool
 
-import "github.com/p2pfed/p2pfed/internal/wire"
+import "github.com/p2pfed/p2pfed/internal/base/wire"
 
 // Drain asks one start of a node to take no work, or to take work again. The
 // node then says so in its profile, as it does for its owner's limits.

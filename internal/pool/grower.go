@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // grower changes a tree within one entry of the log. Every change has the same

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // maxInvitations is the most that a pool remembers.

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // join follows firstRules for a command of the first format.

@@ -3,7 +3,7 @@ package pool
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // A move is a recovery that is prepared. The target becomes a holder of the

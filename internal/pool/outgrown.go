@@ -3,7 +3,7 @@ package pool
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // Exceeds reports whether a member has clearly more memory than some that was too little.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // newEpoch returns the run's copy in the new state, with placements to change.

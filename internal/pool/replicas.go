@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // maxFinding is the most characters in each text of a Finding.

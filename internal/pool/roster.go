@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // Roster says who may talk to whom. It also travels outside the log, to a

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/cid"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/cid"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // Run is one execution of a scenario.

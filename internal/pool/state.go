@@ -12,7 +12,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // Format is the version of the state and the commands, as stored.

@@ -6,8 +6,8 @@ import (
 	"sort"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // Tree is the scenarios of a run that clones.

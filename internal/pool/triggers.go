@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // Trigger has a run explore a decision from now on.

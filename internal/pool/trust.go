@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // Role is what a member may do.

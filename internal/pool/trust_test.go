@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 var expiry = time.Unix(1000, 0).UTC()

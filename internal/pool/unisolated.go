@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // A model that runs in its node's process can end that process, and nothing tells

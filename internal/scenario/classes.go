@@ -3,11 +3,11 @@ package scenario
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/exchange"
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/lrc/exchange"
 )
 
 // classes checks the models against their FOMs, and returns the run's latency.

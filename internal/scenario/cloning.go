@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/match"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/match"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // noCloning is the mode in which every trigger takes the default.

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/cid"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/base/cid"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 const (

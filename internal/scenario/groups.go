@@ -7,10 +7,10 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/p2pfed/p2pfed/internal/match"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/match"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // group is an entry of the federates list.

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/p2pfed/p2pfed/internal/spelling"
+	"github.com/p2pfed/p2pfed/internal/base/spelling"
 )
 
 const (

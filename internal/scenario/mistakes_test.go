@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // expect checks that there is one line of error for each of want, starting so.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // param returns nil if the group's model has no such parameter.

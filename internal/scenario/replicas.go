@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // replicas reads an entry's replicas, each as a group of its own.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 func TestReplicas(t *testing.T) {

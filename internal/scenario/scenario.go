@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // MaxSize is the size in bytes of the largest scenario file.

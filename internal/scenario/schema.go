@@ -6,9 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/execution"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // Schema returns a JSON Schema of scenario files, with the parameters of models.

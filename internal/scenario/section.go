@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/spelling"
+	"github.com/p2pfed/p2pfed/internal/base/spelling"
 )
 
 // section is a mapping with a fixed set of keys.

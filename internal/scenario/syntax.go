@@ -13,7 +13,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/p2pfed/p2pfed/internal/textfile"
+	"github.com/p2pfed/p2pfed/internal/base/textfile"
 )
 
 // readFile returns the file's one document, or nil after a mistake.

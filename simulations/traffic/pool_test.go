@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/cli"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 	"github.com/p2pfed/p2pfed/testnet"

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/badgerdisk"
-	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/checkpoint/badgerdisk"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/testnet"
 )
 

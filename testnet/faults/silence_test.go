@@ -8,8 +8,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
-	"github.com/p2pfed/p2pfed/internal/trace"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )

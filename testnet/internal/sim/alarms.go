@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/model"
 )
 

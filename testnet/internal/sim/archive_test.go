@@ -4,7 +4,7 @@ import (
 	"maps"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 )
 
 const archivedBatch = 40

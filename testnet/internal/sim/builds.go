@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 

@@ -3,7 +3,7 @@ package sim
 import (
 	"testing"
 
-	"github.com/p2pfed/p2pfed/internal/trace"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 )
 
 func TestEditedSeeds(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/plan"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 // clone runs a scenario that explores its decisions, under the usual faults and an operator's orders.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/model"
 )
 

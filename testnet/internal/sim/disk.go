@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/p2pfed/p2pfed/internal/store"
+	"github.com/p2pfed/p2pfed/internal/base/store"
 )
 
 // platter is what a disk holds durably.

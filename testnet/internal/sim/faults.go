@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/trace"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // saboteur strikes a number of times, each after a delay or at a chosen event.

@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/plan"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
 var large = flag.Bool("large", false, "also count the messages of 256 nodes")

@@ -5,11 +5,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/engine"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/internal/run/engine"
 	"github.com/p2pfed/p2pfed/internal/scenario"
-	"github.com/p2pfed/p2pfed/internal/vtime"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/simulations"
 )

@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"github.com/p2pfed/p2pfed/internal/federate"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
 )
 
 // Volunteers have little memory, and now and then too little for a federate. That

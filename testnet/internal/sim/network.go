@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
 // network is the state of the wires.

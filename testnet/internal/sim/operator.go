@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
 // This file is the pool's user, who does only what the commands can.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // This file is what the players of a classic federation do, apart from any RTI.

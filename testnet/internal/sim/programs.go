@@ -9,14 +9,14 @@ import (
 
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/hlaabi"
-	"github.com/p2pfed/p2pfed/internal/visit"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // program is a user's code that blocks, in a node's process. It is a coroutine,
 // so the seed decides when it runs.
 type program struct {
 	p      *process
-	host   visit.Host
+	host   hosting.Host
 	rti    *hla.RTI
 	resume func() (struct{}, bool)
 	stop   func()
@@ -31,7 +31,7 @@ func (w *world) launch(p *process, main func(*program)) *program {
 	g := &program{p: p}
 	host := p.node.Host()
 	host.Park = g.park
-	host.Go = func(f func(visit.Host)) { w.launch(p, func(child *program) { f(child.host) }) }
+	host.Go = func(f func(hosting.Host)) { w.launch(p, func(child *program) { f(child.host) }) }
 	g.host, g.rti = host, hlaabi.New(host)
 	g.resume, g.stop = iter.Pull(func(yield func(struct{}) bool) {
 		g.yield = yield

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/federate"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
 )
 
 // replicate runs a scenario with replicas, some of which are rogues, under the usual faults.

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/agreed"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
 // Situations that these seeds must reach.

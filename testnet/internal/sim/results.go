@@ -4,13 +4,13 @@ import (
 	"bytes"
 	"io"
 
-	"github.com/p2pfed/p2pfed/internal/checkpoint"
-	"github.com/p2pfed/p2pfed/internal/cid"
-	"github.com/p2pfed/p2pfed/internal/plan"
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/base/cid"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/results"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/internal/run/results"
 )
 
 // reader is a node through which results are read. The rest is set for an archived run.

@@ -4,11 +4,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/checkpoint"
-	"github.com/p2pfed/p2pfed/internal/federate"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
-	"github.com/p2pfed/p2pfed/internal/vtime"
-	"github.com/p2pfed/p2pfed/internal/wire"
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
 )
 
 // rogue is an incarnation of a replica that misbehaves in one way, from some time on.

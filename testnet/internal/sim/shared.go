@@ -9,7 +9,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/vtime"
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/trace"
 )
 
 const federation = "theatre"

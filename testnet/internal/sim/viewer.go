@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // This file checks what is delivered in receive order, where no time stamp can keep a replay out.

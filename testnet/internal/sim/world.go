@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/modelabi"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // Outcome is what one seed did.

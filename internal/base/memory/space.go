@@ -1,0 +1,47 @@
+// Package memory reads how much memory this process has and may take, under the
+// limits of its machine, its cgroups and ulimit.
+package memory
+
+import (
+	"math"
+
+	"github.com/shirou/gopsutil/v4/mem"
+)
+
+// Unlimited is more memory than there is, and can still be added to.
+const Unlimited = math.MaxInt64 / 4
+
+// Space is the memory that this process and its children can have, in bytes.
+type Space struct {
+	// Total is the least of the machine's memory, the limits of the process's cgroups, and its ulimit.
+	Total int64
+	// Free and Used are of the machine or cgroup that has least free. Cached files count as free.
+	Free, Used int64
+	// Addresses is what this process may still map under ulimit -v and -d.
+	Addresses int64
+}
+
+// ReadSpace leaves unlimited what the system does not tell.
+func ReadSpace() Space {
+	s := Space{Total: Unlimited, Free: Unlimited, Addresses: Unlimited}
+	if m, err := mem.VirtualMemory(); err == nil {
+		s.narrow(int64(m.Total), int64(m.Total-m.Available))
+	}
+	narrowToCgroups(&s)
+	narrowToUlimits(&s)
+	return s
+}
+
+// Addresses is that of ReadSpace, and far cheaper.
+func Addresses() int64 {
+	s := Space{Addresses: Unlimited}
+	narrowToUlimits(&s)
+	return s.Addresses
+}
+
+// narrow applies a limit, of which some is in use.
+func (s *Space) narrow(limit, used int64) {
+	if s.Total = min(s.Total, limit); limit-used < s.Free {
+		s.Free, s.Used = max(0, limit-used), used
+	}
+}

@@ -1,0 +1,184 @@
+package sandbox
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tetratelabs/wazero"
+	"github.com/tetratelabs/wazero/api"
+
+	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/base/tail"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
+)
+
+// instance is a running guest. Its main function is a coroutine of the caller.
+type instance struct {
+	caps   plan.Caps
+	cancel context.CancelCauseFunc
+	// calls is odd during a call.
+	calls  atomic.Uint64
+	stderr tail.Buffer
+
+	mu     sync.Mutex // held while the guest runs, and its memory is read
+	resume func() ([]byte, bool)
+	yield  func([]byte) bool
+	in     []byte
+	ended  string // why
+
+	// Only the caller uses these.
+	command, reply, reports []byte
+	journaled               uint64
+	version                 byte // of its protocol
+	first                   *population
+	size                    int64 // of its memory
+}
+
+var mapped atomic.Int64
+
+// Mapped returns the bytes that this process's guests have outside Go's heap.
+func Mapped() int64 { return mapped.Load() }
+
+type instanceKey struct{}
+
+var errOvertime = errors.New("overtime")
+
+func (p *Program) start(ctx context.Context) *instance {
+	in := &instance{caps: p.caps}
+	ctx, in.cancel = context.WithCancelCause(context.WithValue(ctx, instanceKey{}, in))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.ctx.Err() != nil {
+		in.ended = "was stopped"
+		return in
+	}
+	ctx, free := withMemory(ctx, in.resize)
+	var stop func()
+	in.resume, stop = iter.Pull(func(yield func([]byte) bool) {
+		in.yield = yield
+		module, err := p.runtime.InstantiateModule(ctx, p.module, wazero.NewModuleConfig().WithName("").WithStderr(&in.stderr))
+		if err == nil {
+			_ = module.Close(ctx) // it has no files
+		}
+		in.ended = in.explain(ctx, err)
+	})
+	p.instances.Go(func() {
+		defer context.AfterFunc(p.ctx, func() { in.cancel(nil) })()
+		in.watch(ctx)
+		in.mu.Lock()
+		defer in.mu.Unlock()
+		stop()
+		free()
+		if in.ended == "" {
+			in.ended = "was stopped"
+		}
+	})
+	return in
+}
+
+// resize asks the node before the guest's memory grows, and ends the guest if there is no room.
+func (in *instance) resize(size int64) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			panic(trespass(modelabi.DescribePanic(cause)))
+		}
+	}()
+	if in.first != nil {
+		in.first.host.Reserve(size - in.size)
+	}
+	in.size = size
+}
+
+// watch counts ticks, so that the guest is not blamed if the node is suspended.
+func (in *instance) watch(ctx context.Context) {
+	ticker := time.NewTicker(actor.Tick)
+	defer ticker.Stop()
+	var last uint64
+	for ticks := 0; ticks < actor.Ticks(in.caps.EventTime); ticks++ {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if now := in.calls.Load(); now != last || now%2 == 0 {
+			last, ticks = now, -1
+		}
+	}
+	in.cancel(errOvertime)
+}
+
+func (in *instance) explain(ctx context.Context, err error) string {
+	words := in.stderr.String()
+	t, trespassed := errors.AsType[trespass](err)
+	switch {
+	case errors.Is(context.Cause(ctx), errOvertime):
+		return in.caps.Overtime()
+	case ctx.Err() != nil:
+		return "was stopped"
+	case trespassed:
+		return string(t)
+	case strings.Contains(words, "out of memory"):
+		return in.caps.Overfull()
+	case err == nil:
+		return "ended its program"
+	}
+	cause, _, _ := strings.Cut(err.Error(), "\n")
+	return fmt.Sprintf("ended its program (%.200s)%s", cause, in.stderr.Gist())
+}
+
+// exchange is the guest's import; see package guestabi.
+func exchange(ctx context.Context, module api.Module, stack []uint64) {
+	if uint32(stack[1]) == breath {
+		if stack[0] = fuel; ctx.Err() != nil {
+			panic(trespass("was stopped"))
+		}
+		return
+	}
+	in, memory := ctx.Value(instanceKey{}).(*instance), module.Memory()
+	in.size = int64(memory.Size()-1) + 1 // 4 GiB wraps to 0
+	out, ok := memory.Read(uint32(stack[0]), uint32(stack[1]))
+	if ok && len(out) > 0 && !in.yield(out) {
+		panic(trespass("was stopped"))
+	}
+	if !ok || len(in.in) <= int(uint32(stack[3])) && !memory.Write(uint32(stack[2]), in.in) {
+		panic(trespass(garbled))
+	}
+	stack[0] = uint64(len(in.in))
+}
+
+const garbled = "broke the protocol between a node and its guests"
+
+// trade gives the guest a message, and appends its next one to b.
+func (in *instance) trade(b, message []byte) []byte {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.in = message; in.ended == "" {
+		if out, ok := in.resume(); ok {
+			return append(b, out...)
+		}
+	}
+	in.cancel(nil)
+	panic(modelabi.Fatal(in.ended))
+}
+
+// timed starts the clock, unless the call is inside another, and returns whether it has.
+func (in *instance) timed() bool {
+	outermost := in.calls.Load()%2 == 0
+	if outermost {
+		in.calls.Add(1)
+	}
+	return outermost
+}
+
+// end stops a guest for good.
+func (in *instance) end(why string) {
+	in.cancel(nil)
+	panic(modelabi.Fatal(why))
+}

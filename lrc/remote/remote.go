@@ -1,0 +1,270 @@
+package remote
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+)
+
+// Remote stands for whichever node serves some LRCs. What it sends depends
+// only on the calls that it gets, so a journal of those can repeat it.
+type Remote struct {
+	mu      sync.Mutex
+	send    func(entry []byte)
+	view    *pool.State
+	paused  string
+	last    uint64 // of the tokens and the IDs of requests
+	lodgers []*lodger
+	waiting map[uint64]*pending
+
+	tapped atomic.Pointer[map[string]uint64]
+	// backlogged, if set, says when copies for taps are counted in missed instead of sent.
+	backlogged func() bool
+	missed     map[string]uint64
+}
+
+type lodger struct {
+	seat
+	hosting.Visitor
+	shown *hosting.Progress
+}
+
+type pending struct {
+	request
+	done func(*answer)
+}
+
+// NewRemote returns one without a feed. The seed, which must be random, starts its tokens.
+func NewRemote(seed uint64) *Remote {
+	return &Remote{send: func([]byte) {}, view: &pool.State{}, last: seed >> 1, waiting: map[uint64]*pending{}, missed: map[string]uint64{}}
+}
+
+// Host returns the node as the LRCs see it. The caller adds Push, Park, Scheduler and Now.
+func (r *Remote) Host(failureTicks int) hosting.Host {
+	return hosting.Host{
+		State: r.State, Ask: r.ask, Attach: r.attach, Transmit: r.transmit, Token: r.token,
+		Keeper: (*remoteKeeper)(r), Taps: (*remoteTaps)(r), FailureTicks: failureTicks, Trace: func(trace.Event) {},
+	}
+}
+
+// Connect turns to a new feed, to which send must carry entries without blocking.
+func (r *Remote) Connect(send func(entry []byte)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.send = send
+	for _, l := range r.lodgers {
+		l.shown = nil
+		r.request(request{Attach: &l.seat})
+	}
+	for _, id := range slices.Sorted(maps.Keys(r.waiting)) {
+		p := r.waiting[id]
+		if p.Ask != nil {
+			p.Ask.Repeated = true
+		}
+		r.request(p.request)
+	}
+}
+
+// Pause tells the LRCs why they get no answers, until the next tick.
+func (r *Remote) Pause(reason string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.paused = reason
+}
+
+// State returns the last view. A new feed must start at its Index or later.
+func (r *Remote) State() (_ *pool.State, paused string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.view, r.paused
+}
+
+// Visitors returns the LRCs that have not ended.
+func (r *Remote) Visitors() (all []hosting.Visitor) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, l := range r.lodgers {
+		all = append(all, l.Visitor)
+	}
+	return all
+}
+
+// Freeze returns the entry that gives a new remote what this one's LRCs need of
+// the view, or nil while a request waits for its answer.
+func (r *Remote) Freeze() []byte {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.waiting) > 0 {
+		return nil
+	}
+	var seats []seat
+	for _, l := range r.lodgers {
+		seats = append(seats, l.seat)
+	}
+	var tapped map[string]uint64
+	if t := r.tapped.Load(); t != nil {
+		tapped = *t
+	}
+	return encode(entryView, changeOf(&pool.State{}, viewOf(r.view, &pool.State{}, seats, false), tapped))
+}
+
+func (r *Remote) request(q request) {
+	r.tellMissed()
+	r.send(encode(entryRequest, &q))
+}
+
+func (r *Remote) tell(q request) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.request(q)
+}
+
+func (r *Remote) await(q request, done func(*answer)) (cancel func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.last++
+	q.ID = r.last
+	r.waiting[q.ID] = &pending{q, done}
+	r.request(q)
+	return func() {
+		if r.forget(q.ID) != nil {
+			r.tell(request{Cancel: &q.ID})
+		}
+	}
+}
+
+func (r *Remote) forget(id uint64) *pending {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	defer delete(r.waiting, id)
+	return r.waiting[id]
+}
+
+func (r *Remote) token() uint64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.last++
+	return r.last
+}
+
+func (r *Remote) ask(c pool.Command, done func(error)) (cancel func()) {
+	return r.await(request{Ask: &question{Command: c.Classic}}, func(a *answer) { done(a.err()) })
+}
+
+func (r *Remote) attach(federation, token uint64, v hosting.Visitor) (detach func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	l := &lodger{seat: seat{federation, token}, Visitor: v}
+	r.lodgers = append(r.lodgers, l)
+	r.request(request{Attach: &l.seat})
+	return func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.lodgers = slices.DeleteFunc(r.lodgers, func(o *lodger) bool { return o == l })
+		r.request(request{Detach: &l.seat})
+	}
+}
+
+func frameEntry(address uint64, frame []byte) []byte {
+	return append(wire.AppendWord(append(make([]byte, 0, 9+len(frame)), entryFrame), address), frame...)
+}
+
+func (r *Remote) transmit(to wire.NodeID, frame []byte) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.send(frameEntry(uint64(to), frame))
+}
+
+// Take acts on an entry of the feed, which it may keep. One goroutine at a time may call it.
+func (r *Remote) Take(entry []byte) error {
+	in := wire.NewReader(entry)
+	switch kind := in.Uint(); kind {
+	case entryFrame:
+		r.deliver(in.Word(), in.Rest())
+	case entryTick:
+		r.tick(string(in.Rest()))
+	case entryView:
+		return r.update(in.Rest())
+	case entryAnswer:
+		var a answer
+		if err := json.Unmarshal(in.Rest(), &a); err != nil {
+			return err
+		} else if p := r.forget(a.ID); p != nil {
+			p.done(&a)
+		}
+	default:
+		return fmt.Errorf("entry of unknown kind %d", kind)
+	}
+	return in.Err()
+}
+
+func (r *Remote) deliver(token uint64, frame []byte) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, l := range r.lodgers {
+		if l.Token == token {
+			l.Deliver(frame)
+		}
+	}
+}
+
+func (r *Remote) tick(paused string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.paused = paused
+	r.tellMissed()
+	for _, l := range r.lodgers {
+		if p := l.Progress(); p != l.shown {
+			l.shown = p
+			r.request(request{Progress: &progress{l.seat, *p}})
+		}
+		l.Tick()
+	}
+}
+
+func (r *Remote) update(data []byte) error {
+	var c change
+	if err := json.Unmarshal(data, &c); err != nil {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	view, err := c.apply(r.view)
+	if err != nil {
+		return err
+	}
+	r.view = view
+	r.tapped.Store(&c.Tapped)
+	for _, l := range r.lodgers {
+		l.Update(view)
+	}
+	return nil
+}
+
+// remoteKeeper serves the shelves of classic federates, which have no records.
+type remoteKeeper Remote
+
+func (k *remoteKeeper) Host(in pool.Incarnation, guest checkpoint.Guest) {
+	(*Remote)(k).await(request{Load: &in}, func(a *answer) { guest.Load(a.Data) })
+}
+
+func (k *remoteKeeper) Lodge(in pool.Incarnation, _ checkpoint.Guest) {
+	(*Remote)(k).tell(request{Lodge: &in})
+}
+
+func (k *remoteKeeper) Save(c checkpoint.Capture) {
+	(*Remote)(k).tell(request{Save: &capture{c.Incarnation, c.Round, c.State}})
+}
+
+func (k *remoteKeeper) State(c pool.Checkpoint, done func([]byte, error)) {
+	(*Remote)(k).await(request{Read: &c}, func(a *answer) { done(a.Data, a.err()) })
+}

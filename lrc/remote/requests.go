@@ -1,0 +1,142 @@
+package remote
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/hosting"
+)
+
+// This file carries out a remote's requests, as far as they concern its own federates.
+
+func (f *Feed) serve(q *request) {
+	switch keeper := f.Node.Keeper; {
+	case q.Detach != nil:
+		f.dismiss(*q.Detach)
+	case q.Ask != nil:
+		f.ask(q.ID, q.Ask)
+	case q.Cancel != nil && f.asked[*q.Cancel] != nil:
+		f.asked[*q.Cancel]()
+		delete(f.asked, *q.Cancel)
+	case q.Lodge != nil && f.isShelved(*q.Lodge):
+		keeper.Lodge(*q.Lodge, hosting.Loader(nil))
+	case q.Load != nil:
+		// A move since the request has made a new incarnation, which starts from the same checkpoint.
+		if in := f.shelved(*q.Load); in.Since != 0 {
+			keeper.Host(in, hosting.Loader(func(state []byte) { f.answer(q.ID, state, nil, false) }))
+		}
+	case q.Save != nil && f.isShelved(q.Save.Incarnation):
+		keeper.Save(checkpoint.Capture{Incarnation: q.Save.Incarnation, Round: q.Save.Round, State: q.Save.State})
+	case q.Read != nil:
+		if c := f.saved(*q.Read); c != nil {
+			keeper.State(*c, func(state []byte, err error) { f.answer(q.ID, state, err, false) })
+		} else {
+			f.refuse(q.ID, "the restore is over")
+		}
+	}
+}
+
+// shelved returns the present incarnation of a place that this node has on a shelf of the view, or one with no Since.
+func (f *Feed) shelved(in pool.Incarnation) pool.Incarnation {
+	shelf := f.view.Federation(in.Federation)
+	if shelf == nil || uint(in.Federate) >= uint(len(shelf.Federates)) || shelf.Federates[in.Federate].Host != f.Node.Self {
+		return pool.Incarnation{}
+	}
+	return shelf.Incarnation(in.Federate)
+}
+
+func (f *Feed) isShelved(in pool.Incarnation) bool { return in.Since != 0 && f.shelved(in) == in }
+
+func (f *Feed) saved(wanted pool.Checkpoint) *pool.Checkpoint {
+	for _, shelf := range f.view.Shelves {
+		for i := 0; shelf.Line != nil && i < len(shelf.Line.Checkpoints); i++ {
+			if c := &shelf.Line.Checkpoints[i]; c.Manifest == wanted.Manifest {
+				return c
+			}
+		}
+	}
+	return nil
+}
+
+// dismiss gives up a federate that has ended without resigning, so that nobody waits for its return.
+func (f *Feed) dismiss(s seat) {
+	g := f.guest(s)
+	if g == nil {
+		return
+	}
+	if m := g.member.Load(); m != nil {
+		expire := &execution.Expire{Execution: s.Federation, Member: m.Handle, Since: m.Since, Reason: execution.Disconnected, Recoverable: true}
+		f.Node.Ask(pool.Command{Classic: &execution.Command{Expire: expire}}, func(error) {})
+	}
+	g.leave()
+	f.guests = slices.DeleteFunc(f.guests, func(o *guest) bool { return o == g })
+}
+
+// command returns what may be proposed for a question, or nil.
+func (f *Feed) command(c *execution.Command) *execution.Command {
+	switch {
+	case c.Create != nil:
+		return &execution.Command{Create: c.Create}
+	case c.Destroy != nil:
+		return &execution.Command{Destroy: c.Destroy}
+	case c.RemoveSave != nil:
+		return &execution.Command{RemoveSave: c.RemoveSave}
+	case c.Call != nil && f.guest(seat{c.Call.Execution, c.Call.Token}) != nil:
+		return &execution.Command{Call: c.Call}
+	case c.Expire != nil && slices.ContainsFunc(f.guests, func(g *guest) bool { return g.Federation == c.Expire.Execution }):
+		return &execution.Command{Expire: c.Expire}
+	case c.Join != nil && f.guest(seat{c.Join.Execution, c.Join.Token}) != nil && f.state.Member(f.Node.Self) != nil:
+		j := c.Join
+		j.Host, j.HostSince, j.Face = f.Node.Self, f.state.Member(f.Node.Self).Since, nil
+		j.Roaming = execution.Roaming{Moves: f.Number, Grace: f.Grace}
+		return &execution.Command{Join: j}
+	}
+	return nil
+}
+
+func (f *Feed) ask(id uint64, q *question) {
+	c := q.Command
+	if c != nil {
+		if c = f.command(c); c == nil || f.asked[id] != nil {
+			f.refuse(id, "the command is not for one of this connection's federates")
+			return
+		}
+	}
+	f.asked[id] = f.Node.Ask(pool.Command{Classic: c}, func(err error) {
+		if q.Repeated && c != nil && c.Destroy != nil && isFault(err, "FederationExecutionDoesNotExist") {
+			err = nil
+		}
+		f.answer(id, nil, err, c == nil || c.Call == nil)
+	})
+}
+
+func isFault(err error, name string) bool {
+	fault, ok := errors.AsType[*execution.Fault](err)
+	return ok && fault.Name == name
+}
+
+func (f *Feed) refuse(id uint64, why string) {
+	f.Send(encode(entryAnswer, &answer{ID: id, Fault: internalError(why)}))
+}
+
+func internalError(detail string) *execution.Fault {
+	return &execution.Fault{Name: "RTIinternalError", Detail: detail}
+}
+
+// answer follows a view that shows the request's effect.
+func (f *Feed) answer(id uint64, data []byte, err error, all bool) {
+	a := &answer{ID: id, Data: data}
+	if err != nil && !errors.As(err, &a.Fault) {
+		a.Fault = internalError(err.Error())
+	}
+	state, _ := f.Node.State()
+	entry := encode(entryAnswer, a)
+	f.locked(func() {
+		delete(f.asked, id)
+		f.observe(state, all)
+		f.Send(entry)
+	})
+}

@@ -1,0 +1,169 @@
+package remote
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
+)
+
+// A view is a pool.State with only what an LRC reads. It travels as changes,
+// since a federation may have megabytes of modules and deeds.
+
+// viewOf follows the federations of some seats. Unless all is set, the others
+// stay as they were in the last view: an LRC reads them only after an answer.
+func viewOf(s, last *pool.State, seats []seat, all bool) *pool.State {
+	v := &pool.State{Index: s.Index}
+	v.Registry.Saves = s.Registry.Saves
+	var shelves []uint64
+	for _, x := range s.Registry.Executions {
+		seated := false
+		for _, seat := range seats {
+			if seat.Federation == x.ID {
+				seated, shelves = true, append(shelves, shelvesOf(x, seat.Token)...)
+			}
+		}
+		if !seated && !all {
+			x = last.Registry.ByID(x.ID)
+		}
+		if x != nil {
+			v.Registry.Executions = append(v.Registry.Executions, x)
+		}
+	}
+	for _, m := range s.Members {
+		if slices.ContainsFunc(seats, func(o seat) bool { return o.member(s) != nil && o.member(s).Host == m.ID }) {
+			v.Members = append(v.Members, &pool.Member{ID: m.ID, Name: m.Name})
+		}
+	}
+	for _, shelf := range s.Shelves {
+		if slices.Contains(shelves, shelf.Federation) {
+			v.Shelves = append(v.Shelves, shelf)
+		}
+	}
+	return v
+}
+
+func shelvesOf(x *execution.Execution, token uint64) (shelves []uint64) {
+	if m := x.Holder(token); m != nil {
+		shelves = append(shelves, m.Shelf)
+	}
+	if x.Saving != nil {
+		shelves = append(shelves, x.Saving.Shelf)
+	}
+	if x.Restoring != nil {
+		shelves = append(shelves, x.Restoring.Save.Shelf)
+	}
+	return shelves
+}
+
+func sameView(a, b *pool.State) bool {
+	return slices.Equal(a.Registry.Executions, b.Registry.Executions) && slices.Equal(a.Registry.Saves, b.Registry.Saves) && slices.Equal(a.Shelves, b.Shelves)
+}
+
+// change makes one view of another.
+type change struct {
+	Index      uint64                  `json:"index"`
+	Hosts      []*pool.Member          `json:"hosts,omitempty"`
+	Executions []patch                 `json:"executions,omitempty"`
+	Saves      splice[*execution.Save] `json:"saves,omitzero"`
+	Shelves    splice[*pool.Run]       `json:"shelves,omitzero"`
+	// Tapped is not a change: it has the generation of each tapped federation.
+	Tapped map[string]uint64 `json:"tapped,omitempty"`
+}
+
+// patch has no Rest if the federation is as it was.
+type patch struct {
+	ID      uint64                        `json:"id"`
+	Rest    *execution.Execution          `json:"rest,omitempty"`
+	Modules splice[[]byte]                `json:"modules,omitzero"`
+	Names   splice[execution.Reservation] `json:"names,omitzero"`
+	Deeds   splice[*execution.Deed]       `json:"deeds,omitzero"`
+	Deleted splice[execution.Object]      `json:"deleted,omitzero"`
+	Journal splice[*execution.Notice]     `json:"journal,omitzero"`
+}
+
+func orEmpty(x *execution.Execution) *execution.Execution {
+	if x == nil {
+		return &execution.Execution{}
+	}
+	return x
+}
+
+func changeOf(from, to *pool.State, tapped map[string]uint64) *change {
+	c := &change{Index: to.Index, Tapped: tapped, Hosts: to.Members, Saves: spliceOf(from.Registry.Saves, to.Registry.Saves), Shelves: spliceOf(from.Shelves, to.Shelves)}
+	for _, x := range to.Registry.Executions {
+		p := patch{ID: x.ID}
+		if old := orEmpty(from.Registry.ByID(x.ID)); old != x {
+			p.Rest = new(*x)
+			p.Rest.Modules, p.Modules = nil, spliceFunc(old.Modules, x.Modules, bytes.Equal)
+			p.Rest.Names, p.Names = nil, spliceOf(old.Names, x.Names)
+			p.Rest.Deeds, p.Deeds = nil, spliceOf(old.Deeds, x.Deeds)
+			p.Rest.Deleted, p.Deleted = nil, spliceOf(old.Deleted, x.Deleted)
+			p.Rest.Journal, p.Journal = nil, spliceOf(old.Journal, x.Journal)
+		}
+		c.Executions = append(c.Executions, p)
+	}
+	return c
+}
+
+var errMismatch = errors.New("a change does not fit the view of the pool")
+
+func (c *change) apply(from *pool.State) (*pool.State, error) {
+	v := &pool.State{Index: c.Index}
+	v.Members = c.Hosts
+	fits := c.Saves.apply(&v.Registry.Saves, from.Registry.Saves) && c.Shelves.apply(&v.Shelves, from.Shelves)
+	for _, p := range c.Executions {
+		x := from.Registry.ByID(p.ID)
+		if old := orEmpty(x); p.Rest != nil {
+			x = p.Rest
+			fits = fits && p.Modules.apply(&x.Modules, old.Modules) && p.Names.apply(&x.Names, old.Names) &&
+				p.Deeds.apply(&x.Deeds, old.Deeds) && p.Deleted.apply(&x.Deleted, old.Deleted) && p.Journal.apply(&x.Journal, old.Journal)
+		}
+		fits, v.Registry.Executions = fits && x != nil, append(v.Registry.Executions, x)
+	}
+	if !fits {
+		return nil, errMismatch
+	}
+	return v, nil
+}
+
+// splice is a list as Head items of an earlier one from Skip on, then New, then that one's last Tail.
+type splice[T any] struct {
+	Skip uint `json:"skip,omitempty"`
+	Head uint `json:"head,omitempty"`
+	New  []T  `json:"new,omitempty"`
+	Tail uint `json:"tail,omitempty"`
+}
+
+func spliceOf[T comparable](from, to []T) splice[T] {
+	return spliceFunc(from, to, func(a, b T) bool { return a == b })
+}
+
+func spliceFunc[T any](from, to []T, same func(a, b T) bool) (s splice[T]) {
+	if len(to) > 0 { // a queue loses items at its front
+		s.Skip = uint(max(0, slices.IndexFunc(from, func(item T) bool { return same(item, to[0]) })))
+	}
+	for from = from[s.Skip:]; len(from) > 0 && len(to) > 0 && same(from[0], to[0]); s.Head++ {
+		from, to = from[1:], to[1:]
+	}
+	for ; len(from) > 0 && len(to) > 0 && same(from[len(from)-1], to[len(to)-1]); s.Tail++ {
+		from, to = from[:len(from)-1], to[:len(to)-1]
+	}
+	if len(to) > 0 {
+		s.New = to
+	}
+	return s
+}
+
+func (s splice[T]) apply(to *[]T, from []T) (fits bool) {
+	n := uint(len(from))
+	if s.Skip > n || s.Head > n-s.Skip || s.Tail > n {
+		return false
+	}
+	if *to = from[s.Skip : s.Skip+s.Head]; len(s.New) > 0 || s.Tail > 0 {
+		*to = slices.Concat(*to, s.New, from[n-s.Tail:])
+	}
+	return true
+}
