@@ -14,6 +14,7 @@ package channel
 import (
 	"cmp"
 
+	"github.com/p2pfed/p2pfed/internal/base/resend"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
@@ -64,10 +65,8 @@ type Channel struct {
 	flushed bool
 
 	open []byte
-	log  []Batch
-	// read counts the batches of the log that the member has acknowledged.
-	read           int
-	unread, logged int // bytes
+	// log has its cursor at the last batch that the member has acknowledged.
+	log resend.Queue[Batch]
 
 	parts             []byte
 	received, durable Tag
@@ -92,7 +91,7 @@ func (c *Channel) Append(items ...[]byte) {
 
 // Congested reports whether the federate should wait before it appends more.
 func (c *Channel) Congested() bool {
-	return c.Host != 0 && c.unread > maxUnread || c.logged > maxLogged
+	return c.Host != 0 && c.log.PendingBytes() > maxUnread || c.log.Bytes() > maxLogged
 }
 
 // seal logs the open batch and sends it.
@@ -107,8 +106,9 @@ func (c *Channel) seal() {
 		epoch, colour = m.epoch, m.rounds.Sent(c.rank)
 	}
 	b := Batch{m.last, c.sendBatch(Batch{m.last, c.open}, epoch, colour)}
-	c.log, c.unread, c.logged = append(c.log, b), c.unread+len(b.Data), c.logged+len(b.Data)
-	if c.open = c.open[:0]; cap(c.open) > partSize {
+	c.log.Push(b, len(b.Data))
+	c.open = c.open[:0]
+	if cap(c.open) > partSize {
 		c.open = nil
 	}
 }
@@ -140,9 +140,10 @@ func (c *Channel) send(kind byte, head, body []byte) (frame []byte) {
 
 // renew starts again with a new incarnation at either end.
 func (c *Channel) renew() {
-	c.read, c.unread, c.parts, c.owed, c.ackDue = 0, c.logged, nil, nil, true
+	c.log.Seek(0)
+	c.parts, c.owed, c.ackDue = nil, nil, true
 	if c.Host != 0 {
-		for _, b := range c.log {
+		for b := range c.log.All() {
 			c.sendBatch(b, 0, 0)
 		}
 	}
@@ -154,12 +155,11 @@ func (c *Channel) acknowledge() {
 }
 
 func (c *Channel) acknowledged(received, durable Tag) {
-	for ; c.read < len(c.log) && !c.log[c.read].Tag.After(received); c.read++ {
-		c.unread -= len(c.log[c.read].Data)
+	log := &c.log
+	for log.Pending() && !log.At(log.Cursor()+1).Tag.After(received) {
+		log.Next()
 	}
-	for c.read > 0 && !c.log[0].Tag.After(durable) {
-		c.logged -= len(c.log[0].Data)
-		c.log[0] = Batch{}
-		c.log, c.read = c.log[1:], c.read-1
+	for log.First() <= log.Cursor() && !log.At(log.First()).Tag.After(durable) {
+		log.DropThrough(log.First())
 	}
 }

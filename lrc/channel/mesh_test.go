@@ -97,11 +97,11 @@ func TestARestartedReceiverGetsWhatFollowedItsCheckpoint(t *testing.T) {
 	p.send("c") // is on its way
 	p.restart(2, state, "a")
 	p.want("abc")
-	if p.meshes[2].Stable(p.meshes[2].Marks()); len(p.meshes[1].Channel(2).log) != 2 {
+	if p.meshes[2].Stable(p.meshes[2].Marks()); p.meshes[1].Channel(2).log.Len() != 2 {
 		t.Error("the log does not hold just what came after the checkpoint")
 	}
 	p.meshes[2].Acknowledge(true)
-	if p.carry(); len(p.meshes[1].Channel(2).log) != 0 {
+	if p.carry(); p.meshes[1].Channel(2).log.Len() != 0 {
 		t.Error("a stable checkpoint does not free the log")
 	}
 }

@@ -36,7 +36,7 @@ func (m *Mesh) Capture() State {
 	m.recovering, m.inbound = true, nil
 	s := State{Last: m.last}
 	for _, c := range m.channels {
-		s.Ends = append(s.Ends, End{c.Handle, c.received, slices.Clone(c.log)})
+		s.Ends = append(s.Ends, End{c.Handle, c.received, slices.Collect(c.log.All())})
 	}
 	return s
 }
@@ -78,9 +78,9 @@ func (m *Mesh) Owes() bool {
 func (m *Mesh) Restore(s State) {
 	m.last, m.recovering = s.Last, true
 	for _, end := range s.Ends {
-		c := &Channel{mesh: m, log: end.Log, received: end.Received, durable: end.Received}
+		c := &Channel{mesh: m, received: end.Received, durable: end.Received}
 		for _, b := range end.Log {
-			c.logged += len(b.Data)
+			c.log.Push(b, len(b.Data))
 		}
 		c.Handle, m.channels = end.Member, append(m.channels, c)
 	}

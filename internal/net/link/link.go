@@ -9,6 +9,7 @@ package link
 import (
 	"sync"
 
+	"github.com/p2pfed/p2pfed/internal/base/resend"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
@@ -23,7 +24,7 @@ const (
 type Config struct {
 	// Boot rises each time this node starts.
 	Boot uint64
-	// Held keeps it from sending until Release.
+	// Held keeps the link from sending until Release.
 	Held bool
 	// Deliver gets each frame once, in order, and may keep it.
 	Deliver func(frame []byte)
@@ -39,9 +40,7 @@ type Link struct {
 	receiving sync.Mutex // keeps frames in order when an old stream overlaps a new one
 
 	mu       sync.Mutex
-	queue    [][]byte
-	before   uint64 // the number of the frame before queue[0]
-	written  int    // frames of the queue that the present stream has
+	queue    resend.Queue[[]byte] // its cursor is the last frame that the present stream has
 	unpushed bool
 	held     bool
 
@@ -53,11 +52,11 @@ type Link struct {
 // New makes a link.
 func New(cfg Config) *Link { return &Link{cfg: cfg, held: cfg.Held} }
 
-// Release lets a link send that was held.
+// Release lets a held link start sending.
 func (l *Link) Release() {
 	l.mu.Lock()
 	l.held = false
-	due := len(l.queue) > 0 || l.ackDue
+	due := l.queue.Len() > 0 || l.ackDue
 	l.mu.Unlock()
 	if due {
 		l.cfg.Wake()
@@ -69,11 +68,12 @@ func (l *Link) Release() {
 func (l *Link) Queue(frame []byte) (first bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	first, l.queue, l.unpushed = !l.unpushed, append(l.queue, frame), true
+	l.queue.Push(frame, len(frame))
+	first, l.unpushed = !l.unpushed, true
 	return first
 }
 
-// Push has the queued frames sent.
+// Push wakes the writer to send the queued frames.
 func (l *Link) Push() {
 	l.mu.Lock()
 	l.unpushed = false
@@ -85,20 +85,15 @@ func (l *Link) Push() {
 func (l *Link) Discard() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.drop(len(l.queue))
-}
-
-func (l *Link) drop(n int) {
-	clear(l.queue[:n])
-	l.queue, l.before, l.written = l.queue[n:], l.before+uint64(n), max(0, l.written-n)
+	l.queue.DropThrough(l.queue.Last())
 }
 
 // Rewind prepares for a new stream, and reports whether one is needed.
 func (l *Link) Rewind() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.written = 0
-	return len(l.queue) > 0 || l.ackDue
+	l.queue.Seek(0)
+	return l.queue.Len() > 0 || l.ackDue
 }
 
 // Tick sends an acknowledgement that has found no frame to travel with.
@@ -116,15 +111,15 @@ func (l *Link) Tick() {
 func (l *Link) Next(b []byte) (_ []byte, ok bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.held || l.written == len(l.queue) && !l.ackDue {
+	if l.held || !l.queue.Pending() && !l.ackDue {
 		return b, false
 	}
 	b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, l.cfg.Boot), l.peerBoot), l.received)
-	b = wire.AppendUint(b, l.before+uint64(l.written))
+	b = wire.AppendUint(b, l.queue.Cursor())
 	l.unacked, l.ackDue = 0, false
-	for size := 0; l.written < len(l.queue) && size < packetSize; l.written++ {
-		b = wire.AppendBytes(b, l.queue[l.written])
-		size += len(l.queue[l.written])
+	for size := 0; l.queue.Pending() && size < packetSize; {
+		frame := l.queue.Next()
+		b, size = wire.AppendBytes(b, frame), size+len(frame)
 	}
 	return b, true
 }
@@ -149,9 +144,11 @@ func (l *Link) Receive(packet []byte) error {
 	// A gap is no fault: the sender discarded those frames, or this node restarted.
 	for r.More() {
 		frame := r.Bytes()
-		if number++; r.Err() != nil {
+		if r.Err() != nil {
 			break
-		} else if number <= received {
+		}
+		number++
+		if number <= received {
 			l.cfg.Repeated()
 			continue
 		}
@@ -160,8 +157,8 @@ func (l *Link) Receive(packet []byte) error {
 	}
 
 	l.mu.Lock()
-	if ackBoot == l.cfg.Boot && ack > l.before {
-		l.drop(int(min(ack-l.before, uint64(len(l.queue)))))
+	if ackBoot == l.cfg.Boot {
+		l.queue.DropThrough(ack)
 	}
 	l.peerBoot, l.received, l.unacked = boot, received, l.unacked+size
 	due := l.unacked >= ackAfter

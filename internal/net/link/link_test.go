@@ -102,8 +102,8 @@ func TestExactlyOnceWhileStreamsBreak(t *testing.T) {
 			for n := range e.sent {
 				all = append(all, n)
 			}
-			if ends[1-side].expect(t, all...); len(e.queue) > 0 {
-				t.Fatalf("%d frames stay queued", len(e.queue))
+			if ends[1-side].expect(t, all...); e.queue.Len() > 0 {
+				t.Fatalf("%d frames stay queued", e.queue.Len())
 			}
 		}
 	})
@@ -140,8 +140,8 @@ func TestMuchDataIsAcknowledgedWithoutATick(t *testing.T) {
 		sender.send(packetSize)
 	}
 	packets := sender.carry(t, receiver)
-	if receiver.carry(t, sender); receiver.wakes == 0 || len(sender.queue) > 0 || len(packets) != ackAfter/packetSize {
-		t.Errorf("%d packets, %d wakes, %d frames still queued", len(packets), receiver.wakes, len(sender.queue))
+	if receiver.carry(t, sender); receiver.wakes == 0 || sender.queue.Len() > 0 || len(packets) != ackAfter/packetSize {
+		t.Errorf("%d packets, %d wakes, %d frames still queued", len(packets), receiver.wakes, sender.queue.Len())
 	}
 }
 
