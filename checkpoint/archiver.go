@@ -74,7 +74,7 @@ type newEntry struct {
 }
 
 // considerArchiving starts a volume if one is due, and this node is the one to write it.
-func (k *Keeper) considerArchiving() {
+func (k *Store) considerArchiving() {
 	if len(k.skipped) > 0 && (k.now >= k.skippedUntil || k.state.Version != k.skippedVersion) {
 		k.skipped, k.considered = nil, nil
 	}
@@ -105,7 +105,7 @@ func (k *Keeper) considerArchiving() {
 }
 
 // authorsNext lets the members take turns. A draft is replaced only if its author cannot see it through.
-func (k *Keeper) authorsNext() bool {
+func (k *Store) authorsNext() bool {
 	if draft := k.state.Archive.Draft(); draft != nil {
 		if author := k.state.Member(draft.Volume.Author); author != nil && author.Available() {
 			return author.ID == k.cfg.Self && k.spoiled == draft.Federation
@@ -121,7 +121,7 @@ func (v *newVolume) push(e *newEntry, start func(done func(error))) {
 }
 
 // readRun asks for the records of each federate, or of each clone.
-func (k *Keeper) readRun(v *newVolume, e *newEntry) {
+func (k *Store) readRun(v *newVolume, e *newEntry) {
 	asked := map[cid.CID]bool{}
 	for _, part := range e.alone.Parts(e.run) {
 		if part.Line == nil {
@@ -141,7 +141,7 @@ func (k *Keeper) readRun(v *newVolume, e *newEntry) {
 }
 
 // readRecords takes those of the first replica that can be read.
-func (k *Keeper) readRecords(v *newVolume, e *newEntry, siblings []pool.Checkpoint, done func(error)) {
+func (k *Store) readRecords(v *newVolume, e *newEntry, siblings []pool.Checkpoint, done func(error)) {
 	k.records(siblings[0], func(records Records, err error) {
 		if err != nil && len(siblings) > 1 {
 			k.readRecords(v, e, siblings[1:], done)
@@ -173,7 +173,7 @@ func (k *Keeper) readRecords(v *newVolume, e *newEntry, siblings []pool.Checkpoi
 }
 
 // gatherData gets the blocks that an entry names, if the volume has room for them.
-func (k *Keeper) gatherData(v *newVolume, e *newEntry) {
+func (k *Store) gatherData(v *newVolume, e *newEntry) {
 	e.gathering = true
 	switch {
 	// The more a run takes of the pool's state, the more it is worth moving.
@@ -192,7 +192,7 @@ func (k *Keeper) gatherData(v *newVolume, e *newEntry) {
 }
 
 // writeVolume does a little of the work, and reports whether more could be done at once.
-func (k *Keeper) writeVolume() (more bool) {
+func (k *Store) writeVolume() (more bool) {
 	v := k.writing
 	if v == nil {
 		return false
@@ -226,12 +226,12 @@ func (k *Keeper) writeVolume() (more bool) {
 	return len(v.reads) > 0 && v.underWay < window
 }
 
-func (k *Keeper) stopWriting() {
+func (k *Store) stopWriting() {
 	k.unrefer(k.writing.blocks.names)
 	k.writing, k.considered = nil, nil
 }
 
-func (k *Keeper) finishRead(v *newVolume, e *newEntry, err error) {
+func (k *Store) finishRead(v *newVolume, e *newEntry, err error) {
 	v.underWay--
 	e.unread--
 	if k.writing != v {
@@ -262,7 +262,7 @@ func (k *Keeper) finishRead(v *newVolume, e *newEntry, err error) {
 }
 
 // skip leaves a run in the pool's state, where its holders may yet come back, or its user remove it.
-func (k *Keeper) skip(run *pool.Run, err error) {
+func (k *Store) skip(run *pool.Run, err error) {
 	if len(k.skipped) == 0 {
 		k.skipped, k.skippedUntil, k.skippedVersion = map[uint64]bool{}, k.now+skipFor, k.state.Version
 	}
@@ -273,7 +273,7 @@ func (k *Keeper) skip(run *pool.Run, err error) {
 }
 
 // closeVolume stores its index.
-func (k *Keeper) closeVolume(v *newVolume) {
+func (k *Store) closeVolume(v *newVolume) {
 	c := &pool.AddVolume{After: v.after}
 	var names []cid.CID
 	for _, e := range v.runs {
@@ -296,7 +296,7 @@ func (k *Keeper) closeVolume(v *newVolume) {
 	k.cfg.Trace(trace.Event{Kind: trace.VolumeWritten})
 }
 
-func (k *Keeper) proposeVolume() {
+func (k *Store) proposeVolume() {
 	if v := k.writing; v != nil && v.command != nil && k.now >= v.proposeAt {
 		v.proposeAt = k.now + repeatEvery
 		k.cfg.Propose(pool.Command{AddVolume: v.command})
@@ -305,7 +305,7 @@ func (k *Keeper) proposeVolume() {
 
 // spoilDraft has this node write its draft again, if that has lost a block. A crash
 // before the draft was agreed on does that, since only a pin outlives one.
-func (k *Keeper) spoilDraft(lost cid.CID) {
+func (k *Store) spoilDraft(lost cid.CID) {
 	if d := k.state.Archive.Draft(); d != nil && d.Volume.Author == k.cfg.Self && k.refersTo(d.Files.Manifest, lost) {
 		k.spoiled, k.considered = d.Federation, nil
 	}

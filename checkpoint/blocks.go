@@ -27,7 +27,7 @@ type blocks struct {
 	orphans  []cid.CID        // may have no reference
 	unsynced int
 	// unreadable is set when the machine has failed a read, and the node is about to stop.
-	// Until then the keeper frees no block, and tells nobody that one is missing.
+	// Until then the store frees no block, and tells nobody that one is missing.
 	unreadable bool
 
 	unscrubbed []cid.CID
@@ -38,7 +38,7 @@ func compareNames(a, b cid.CID) int { return bytes.Compare(a[:], b[:]) }
 
 func blockKey(name cid.CID) string { return blockPrefix + string(name[:]) }
 
-func (k *Keeper) loadBlocks() error {
+func (k *Store) loadBlocks() error {
 	k.have, k.damaged = map[cid.CID]bool{}, map[cid.CID]bool{}
 	k.refs, k.byRoot, k.volumes = map[cid.CID]int{}, map[cid.CID]*holding{}, map[cid.CID]*pool.Volume{}
 	keys, err := k.cfg.Disk.Keys(blockPrefix)
@@ -51,13 +51,13 @@ func (k *Keeper) loadBlocks() error {
 }
 
 // add stores a copy of a block, unless the disk is full, and returns its name.
-func (k *Keeper) add(block []byte) cid.CID {
+func (k *Store) add(block []byte) cid.CID {
 	name := cid.Of(block)
 	k.put(name, block)
 	return name
 }
 
-func (k *Keeper) put(name cid.CID, block []byte) {
+func (k *Store) put(name cid.CID, block []byte) {
 	if k.have[name] || k.full != nil {
 		return
 	}
@@ -69,7 +69,7 @@ func (k *Keeper) put(name cid.CID, block []byte) {
 }
 
 // read returns a block if it is here and sound. One that is not gets fetched again.
-func (k *Keeper) read(name cid.CID) []byte {
+func (k *Store) read(name cid.CID) []byte {
 	if !k.have[name] {
 		return nil
 	}
@@ -93,7 +93,7 @@ func (k *Keeper) read(name cid.CID) []byte {
 // sweep frees the blocks that no holding refers to. It waits while an index is
 // on its way, or is one that only a later release can read, since it may refer to them.
 // It also waits for the pool's state, which a node lacks while it rebuilds its log.
-func (k *Keeper) sweep() {
+func (k *Store) sweep() {
 	if len(k.orphans) == 0 || k.state.Index == 0 || slices.ContainsFunc(k.incomplete, k.awaitsIndex) {
 		return
 	}
@@ -106,7 +106,7 @@ func (k *Keeper) sweep() {
 	k.orphans = nil
 }
 
-func (k *Keeper) awaitsIndex(h *holding) bool {
+func (k *Store) awaitsIndex(h *holding) bool {
 	if h.opened == h.index {
 		return false
 	}
@@ -115,7 +115,7 @@ func (k *Keeper) awaitsIndex(h *holding) bool {
 }
 
 // scrub reads one block, so that damage is found while other copies are sound.
-func (k *Keeper) scrub() {
+func (k *Store) scrub() {
 	if len(k.unscrubbed) == 0 && k.now >= k.scrubAt {
 		k.unscrubbed = slices.SortedFunc(maps.Keys(k.have), compareNames)
 		k.scrubAt = k.now + len(k.unscrubbed) + k.cfg.ScrubPause

@@ -28,7 +28,7 @@ func (s slot) key() string {
 	return fmt.Sprintf("%s%x/%x/%x/%x", pinPrefix, s.Federation, s.Round.Epoch, s.Round.Number, s.Federate)
 }
 
-func (k *Keeper) loadPins() error {
+func (k *Store) loadPins() error {
 	keys, err := k.cfg.Disk.Keys(pinPrefix)
 	for _, key := range keys {
 		p := &pin{}
@@ -46,7 +46,7 @@ func (k *Keeper) loadPins() error {
 }
 
 // pin returns nil if the checkpoint is of no more use, or the disk is full.
-func (k *Keeper) pin(s slot) *pin {
+func (k *Store) pin(s slot) *pin {
 	if i := slices.IndexFunc(k.pins, func(p *pin) bool { return p.slot == s }); i >= 0 {
 		return k.pins[i]
 	}
@@ -60,25 +60,25 @@ func (k *Keeper) pin(s slot) *pin {
 }
 
 // pending reports whether a round may yet become stable, as far as this node knows.
-func (k *Keeper) pending(s slot) bool {
+func (k *Store) pending(s slot) bool {
 	return k.state.Index < s.Round.Epoch || k.state.Federation(s.Federation).Awaits(s.Round)
 }
 
 // stable returns a federate's checkpoint in the stable line, or nil.
-func (k *Keeper) stable(federation uint64, federate int) (*pool.Checkpoint, pool.Round) {
+func (k *Store) stable(federation uint64, federate int) (*pool.Checkpoint, pool.Round) {
 	return k.state.Federation(federation).Checkpoint(federate)
 }
 
 // unlisted reports whether a checkpoint is stable without this node among its
 // holders. A pin for it stays even if others should take the copy now, since
 // this node's offer may be on its way to the log.
-func (k *Keeper) unlisted(s slot) bool {
+func (k *Store) unlisted(s slot) bool {
 	c, round := k.stable(s.Federation, s.Federate)
 	return c != nil && round == s.Round && c.Manifest == s.Manifest && !slices.Contains(c.Holders, k.cfg.Self)
 }
 
 // toCopy reports whether a checkpoint is stable, short of copies, and this node's to take.
-func (k *Keeper) toCopy(s slot) bool {
+func (k *Store) toCopy(s slot) bool {
 	c, round := k.stable(s.Federation, s.Federate)
 	if c == nil || round != s.Round || c.Manifest != s.Manifest {
 		return false
@@ -98,7 +98,7 @@ func (k *Keeper) toCopy(s slot) bool {
 }
 
 // reconcile holds what the state, the pins and the hosted federates need, and nothing else.
-func (k *Keeper) reconcile() {
+func (k *Store) reconcile() {
 	k.unmarkAll()
 	k.followRuns()
 	k.pins = slices.DeleteFunc(k.pins, func(p *pin) bool {
@@ -124,7 +124,7 @@ func (k *Keeper) reconcile() {
 // followRuns holds the checkpoints that are listed for this node, and pins those
 // that it should take over. It looks only at the runs and volumes that
 // have changed, unless the members or its own disk have.
-func (k *Keeper) followRuns() {
+func (k *Store) followRuns() {
 	old := k.followed
 	k.followed = following{k.state.Stored(), k.state.Version, k.full != nil}
 	all := old.version != k.followed.version || old.full != k.followed.full
@@ -155,7 +155,7 @@ type following struct {
 	full    bool
 }
 
-func (k *Keeper) count(run *pool.Run, change int) {
+func (k *Store) count(run *pool.Run, change int) {
 	if run.Volume != nil && change > 0 {
 		k.followVolume(run.Files.Manifest, run.Volume)
 	} else if run.Volume != nil {
@@ -175,7 +175,7 @@ func (k *Keeper) count(run *pool.Run, change int) {
 	}
 }
 
-func (k *Keeper) stableHolders(federation uint64, federate int) []wire.NodeID {
+func (k *Store) stableHolders(federation uint64, federate int) []wire.NodeID {
 	if c, _ := k.stable(federation, federate); c != nil {
 		return c.Holders
 	}
@@ -183,7 +183,7 @@ func (k *Keeper) stableHolders(federation uint64, federate int) []wire.NodeID {
 }
 
 // answerPins tells of the checkpoints that are now on disk.
-func (k *Keeper) answerPins() {
+func (k *Store) answerPins() {
 	for _, p := range k.pins {
 		switch h := k.byRoot[p.Manifest]; {
 		case h == nil || !h.complete():
@@ -202,7 +202,7 @@ func (k *Keeper) answerPins() {
 	}
 }
 
-func (k *Keeper) trace(kind trace.Kind, federation uint64, federate int, detail string) {
+func (k *Store) trace(kind trace.Kind, federation uint64, federate int, detail string) {
 	if run := k.state.Federation(federation); run != nil && federate != pool.Files {
 		k.cfg.Trace(trace.Event{Kind: kind, Run: run.ID, Federate: run.Plan.Federates[federate].Name, Detail: detail})
 	}

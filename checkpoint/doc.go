@@ -3,14 +3,14 @@
 //
 // A round goes like this:
 //
-//  1. A federate gives its state to the Keeper of its host, which cuts it into
+//  1. A federate gives its state to the Store of its host, which cuts it into
 //     blocks and asks two more nodes to hold the manifest.
 //  2. Each of those fetches the blocks that it lacks, so unchanged ones never
 //     travel. It answers only once they, and its promise, are synced to disk.
 //  3. The host reports the checkpoint to the run's gatherers, which propose
 //     the round to the agreed log when they have all the reports.
 //
-// Keepers also take turns to write ended runs into the volumes of the archive; see
+// Stores also take turns to write ended runs into the volumes of the archive; see
 // package pool. A volume is one more checkpoint, whose state is its runs' blocks.
 //
 // All else follows from comparing what a node has with what the pool's state

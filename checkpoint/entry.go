@@ -41,7 +41,7 @@ func (e Entry) encode(compressor *flate.Writer) []byte {
 	return out.Bytes()
 }
 
-// DecodeEntry reads what Keeper.Entry gives.
+// DecodeEntry reads what Store.Entry gives.
 func DecodeEntry(data []byte) (Entry, error) {
 	r := wire.NewReader(data)
 	if version := r.Uint(); version > format {
@@ -73,7 +73,7 @@ func DecodeEntry(data []byte) (Entry, error) {
 }
 
 // Entry reads that of an archived run. It leaves the decoding to the caller, since that may take long.
-func (k *Keeper) Entry(volume *pool.Run, item pool.Item, done func([]byte, error)) {
+func (k *Store) Entry(volume *pool.Run, item pool.Item, done func([]byte, error)) {
 	k.mailbox.Post(func() {
 		k.list(*volume.Files, func(m manifest) []cid.CID { return m.state }, func(names []cid.CID, err error) {
 			end := uint64(item.First) + uint64(item.Head)

@@ -56,7 +56,7 @@ func isHopeless(err error) bool {
 	return err != nil && !isNewer && (!isLost || len(lost.absent) == 0)
 }
 
-func (k *Keeper) want(name cid.CID, sources []wire.NodeID) *need {
+func (k *Store) want(name cid.CID, sources []wire.NodeID) *need {
 	n := k.needed[name]
 	if n == nil {
 		n = &need{name: name}
@@ -67,7 +67,7 @@ func (k *Keeper) want(name cid.CID, sources []wire.NodeID) *need {
 }
 
 // fetch gets a block from the disk or from other nodes.
-func (k *Keeper) fetch(name cid.CID, sources []wire.NodeID, done func([]byte, error)) {
+func (k *Store) fetch(name cid.CID, sources []wire.NodeID, done func([]byte, error)) {
 	if block := k.read(name); block != nil {
 		done(block, nil)
 		return
@@ -79,7 +79,7 @@ func (k *Keeper) fetch(name cid.CID, sources []wire.NodeID, done func([]byte, er
 }
 
 // ask moves every need on: to its next source, or to the verdict that it is lost.
-func (k *Keeper) ask() {
+func (k *Store) ask() {
 	k.needs = slices.DeleteFunc(k.needs, func(n *need) bool {
 		if k.needed[n.name] == n && len(n.waiters) == 0 && (k.refs[n.name] == 0 || k.have[n.name] || k.full != nil) {
 			delete(k.needed, n.name)
@@ -116,7 +116,7 @@ func (k *Keeper) ask() {
 }
 
 // nextSource prefers the nodes that are up, and takes turns among them.
-func (k *Keeper) nextSource(n *need) wire.NodeID {
+func (k *Store) nextSource(n *need) wire.NodeID {
 	var up []wire.NodeID
 	var absent wire.NodeID
 	for _, id := range n.sources {
@@ -134,7 +134,7 @@ func (k *Keeper) nextSource(n *need) wire.NodeID {
 	return up[n.tries%len(up)]
 }
 
-func (k *Keeper) giveUp(n *need) {
+func (k *Store) giveUp(n *need) {
 	err := &lostError{name: n.name}
 	for _, id := range n.silent {
 		if name := k.state.Name(id); name != "" && !slices.Contains(n.lacking, id) {
@@ -153,7 +153,7 @@ func (k *Keeper) giveUp(n *need) {
 	}
 }
 
-func (k *Keeper) arrived(from wire.NodeID, block []byte) {
+func (k *Store) arrived(from wire.NodeID, block []byte) {
 	name := cid.Of(block)
 	n := k.needed[name]
 	// The node is slow, not silent. But it answers in order, so what was asked before this block is lost.
@@ -177,7 +177,7 @@ func (k *Keeper) arrived(from wire.NodeID, block []byte) {
 	}
 }
 
-func (k *Keeper) missing(from wire.NodeID, name cid.CID) {
+func (k *Store) missing(from wire.NodeID, name cid.CID) {
 	if n := k.needed[name]; n != nil && n.asked == from {
 		n.lacking, n.asked, n.due = append(n.lacking, from), 0, 0
 	}

@@ -12,7 +12,7 @@ import (
 
 func TestALostRequestIsRepeatedWhileLaterOnesAreAnswered(t *testing.T) {
 	lost, requests := cid.Of([]byte("lost")), 0
-	k := &Keeper{needed: map[cid.CID]*need{}, state: &pool.State{}, cfg: Config{Self: 1, Disk: fake.Disk{}, Send: func(_ wire.NodeID, message []byte) {
+	k := &Store{needed: map[cid.CID]*need{}, state: &pool.State{}, cfg: Config{Self: 1, Disk: fake.Disk{}, Send: func(_ wire.NodeID, message []byte) {
 		requests += bytes.Count(message, lost[:])
 	}}}
 	k.state.Members = []*pool.Member{{ID: 2, Presence: pool.Up}}

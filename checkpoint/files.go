@@ -11,7 +11,7 @@ import (
 // files one after the other. So they are copied, checked and repaired like any.
 
 // Offer stores files, and keeps them until withdraw is called. By then a run must list them.
-func (k *Keeper) Offer(files [][]byte, done func(cid.CID, error)) (withdraw func()) {
+func (k *Store) Offer(files [][]byte, done func(cid.CID, error)) (withdraw func()) {
 	root := new(cid.CID)
 	k.mailbox.Post(func() {
 		var names []cid.CID
@@ -31,7 +31,7 @@ func (k *Keeper) Offer(files [][]byte, done func(cid.CID, error)) (withdraw func
 }
 
 // holdFiles fetches the files of the runs that this node works for, and keeps them until the run is removed.
-func (k *Keeper) holdFiles() {
+func (k *Store) holdFiles() {
 	for _, root := range k.offered {
 		k.hold(*root)
 	}
@@ -47,7 +47,7 @@ func (k *Keeper) holdFiles() {
 }
 
 // sourcesOfFiles has each node begin with another holder, and go on to the other hosts.
-func (k *Keeper) sourcesOfFiles(run *pool.Run) pool.Checkpoint {
+func (k *Store) sourcesOfFiles(run *pool.Run) pool.Checkpoint {
 	c := *run.Files
 	first := int(uint64(k.cfg.Self) % uint64(max(len(c.Holders), 1)))
 	c.Holders = slices.Concat(c.Holders[first:], c.Holders[:first])
@@ -60,7 +60,7 @@ func (k *Keeper) sourcesOfFiles(run *pool.Run) pool.Checkpoint {
 }
 
 // Files reads a run's files. After an error, hopeless says that another try is of no use.
-func (k *Keeper) Files(run *pool.Run, done func(data []byte, err error, hopeless bool)) {
+func (k *Store) Files(run *pool.Run, done func(data []byte, err error, hopeless bool)) {
 	k.mailbox.Post(func() {
 		k.savedState(k.sourcesOfFiles(run), func(data []byte, err error) { done(data, err, isHopeless(err)) })
 	})

@@ -25,7 +25,7 @@ type reporter struct {
 	host     wire.NodeID
 }
 
-func (k *Keeper) gather(from wire.NodeID, r report) {
+func (k *Store) gather(from wire.NodeID, r report) {
 	if !k.pending(r.slot) {
 		return
 	}
@@ -39,7 +39,7 @@ func (k *Keeper) gather(from wire.NodeID, r report) {
 }
 
 // chase gives up the siblings of a member that hold a round back for too long.
-func (k *Keeper) chase(g *gathering, member int) {
+func (k *Store) chase(g *gathering, member int) {
 	run := k.state.Federation(g.Federation)
 	if run == nil || member >= len(run.Federates) || run.Plan.Voting(member) == nil {
 		return
@@ -62,7 +62,7 @@ func (k *Keeper) chase(g *gathering, member int) {
 }
 
 // proposeLine waits for every member but the replicas that have no host.
-func (k *Keeper) proposeLine(g *gathering) {
+func (k *Store) proposeLine(g *gathering) {
 	run := k.state.Federation(g.Federation)
 	if run == nil || k.now < g.proposeAt {
 		return

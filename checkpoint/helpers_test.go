@@ -12,15 +12,15 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
-// testPool is some keepers under a log that agrees at once. Its one run has
+// testPool is some stores under a log that agrees at once. Its one run has
 // one federate, which starts on node 1.
 type testPool struct {
 	t       testing.TB
 	actors  fake.Scheduler
 	state   *pool.State
 	disks   []store.Disk
-	keepers []*Keeper // node 1 first
-	sent    int       // bytes
+	keepers []*Store // node 1 first
+	sent    int      // bytes
 	events  map[trace.Kind]int
 	loaded  []byte
 	waiting string
@@ -33,7 +33,7 @@ type testPool struct {
 const testRun = 50
 
 func newTestPool(t testing.TB, disks ...store.Disk) *testPool {
-	p := &testPool{t: t, disks: disks, keepers: make([]*Keeper, len(disks)), events: map[trace.Kind]int{}}
+	p := &testPool{t: t, disks: disks, keepers: make([]*Store, len(disks)), events: map[trace.Kind]int{}}
 	p.state = &pool.State{Index: testRun, Runs: []*pool.Run{{
 		Federation: testRun, Epoch: testRun, Plan: &plan.Plan{Federates: make([]plan.Federate, 1)}, Federates: make([]pool.Placement, 1),
 	}}}

@@ -13,7 +13,7 @@ import (
 // volunteers may all leave at once. They are as far from each other as can be.
 // Rendezvous hashing decides the rest, so that a federate keeps its holders from
 // round to round, as do its clones, and they have most of its blocks already.
-func (k *Keeper) choose(s slot, n int, except []wire.NodeID, shun func(wire.NodeID) bool) (chosen []wire.NodeID) {
+func (k *Store) choose(s slot, n int, except []wire.NodeID, shun func(wire.NodeID) bool) (chosen []wire.NodeID) {
 	if n <= 0 {
 		return nil
 	}
@@ -60,7 +60,7 @@ func (k *Keeper) choose(s slot, n int, except []wire.NodeID, shun func(wire.Node
 // A node that has not answered for muteAfter ticks is asked again after muteFor.
 const muteAfter, muteFor = 20, 300
 
-func (k *Keeper) mute(id wire.NodeID) bool {
+func (k *Store) mute(id wire.NodeID) bool {
 	at, asked := k.unanswered[id]
 	return asked && k.now > at+muteAfter && k.now <= at+muteFor
 }

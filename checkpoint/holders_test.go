@@ -15,7 +15,7 @@ func TestCopiesSpreadOverMachinesAndSitesAndReachASteadyNode(t *testing.T) {
 		{4, 5}: {"a1s", "a2s", "a3s", "b4s", "c5s"},
 		{2, 4}: {"a1w", "a1s", "a1w", "b2w"},
 	} {
-		k := &Keeper{state: &pool.State{}}
+		k := &Store{state: &pool.State{}}
 		for i, text := range nodes {
 			m := &pool.Member{ID: wire.NodeID(i + 1), Presence: pool.Up, Role: map[byte]pool.Role{'w': pool.Worker, 's': pool.Submitter}[text[2]]}
 			m.Labels, m.Machine = map[string]string{"site": text[:1]}, text[1:2]

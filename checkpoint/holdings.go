@@ -49,7 +49,7 @@ type holding struct {
 func (h *holding) complete() bool { return h.opened == h.index && h.present == len(h.names) }
 
 // holding makes that of a manifest, if need be.
-func (k *Keeper) holding(root cid.CID) *holding {
+func (k *Store) holding(root cid.CID) *holding {
 	h := k.byRoot[root]
 	if h == nil {
 		h = &holding{index: 1, volume: k.volumes[root]}
@@ -61,7 +61,7 @@ func (k *Keeper) holding(root cid.CID) *holding {
 }
 
 // recheck has pursue look for all the blocks of a holding.
-func (k *Keeper) recheck(h *holding) {
+func (k *Store) recheck(h *holding) {
 	h.present = 0
 	if !h.pursued {
 		h.pursued, k.incomplete = true, append(k.incomplete, h)
@@ -69,7 +69,7 @@ func (k *Keeper) recheck(h *holding) {
 }
 
 // recheckAll does that for each holding with a block.
-func (k *Keeper) recheckAll(name cid.CID) {
+func (k *Store) recheckAll(name cid.CID) {
 	for _, root := range slices.SortedFunc(maps.Keys(k.byRoot), compareNames) {
 		if k.refersTo(root, name) {
 			k.recheck(k.byRoot[root])
@@ -78,7 +78,7 @@ func (k *Keeper) recheckAll(name cid.CID) {
 }
 
 // hold marks a holding as wanted.
-func (k *Keeper) hold(root cid.CID, sources ...wire.NodeID) {
+func (k *Store) hold(root cid.CID, sources ...wire.NodeID) {
 	h := k.holding(root)
 	if !h.wanted {
 		h.wanted, k.marked = true, append(k.marked, h)
@@ -86,7 +86,7 @@ func (k *Keeper) hold(root cid.CID, sources ...wire.NodeID) {
 	h.sources = k.union(h.sources, sources)
 }
 
-func (k *Keeper) unmarkAll() {
+func (k *Store) unmarkAll() {
 	for _, h := range k.marked {
 		h.wanted, h.sources = false, nil
 	}
@@ -94,7 +94,7 @@ func (k *Keeper) unmarkAll() {
 }
 
 // union adds to a list the other nodes that it lacks.
-func (k *Keeper) union(list, more []wire.NodeID) []wire.NodeID {
+func (k *Store) union(list, more []wire.NodeID) []wire.NodeID {
 	for _, id := range more {
 		if id != k.cfg.Self && !slices.Contains(list, id) {
 			list = append(list, id)
@@ -103,14 +103,14 @@ func (k *Keeper) union(list, more []wire.NodeID) []wire.NodeID {
 	return list
 }
 
-func (k *Keeper) refer(h *holding, names ...cid.CID) {
+func (k *Store) refer(h *holding, names ...cid.CID) {
 	h.names = append(h.names, names...)
 	for _, name := range names {
 		k.refs[name]++
 	}
 }
 
-func (k *Keeper) unrefer(names []cid.CID) {
+func (k *Store) unrefer(names []cid.CID) {
 	for _, name := range names {
 		if k.refs[name]--; k.refs[name] == 0 {
 			delete(k.refs, name)
@@ -121,7 +121,7 @@ func (k *Keeper) unrefer(names []cid.CID) {
 }
 
 // releaseUnwanted drops the holdings that are neither listed nor marked.
-func (k *Keeper) releaseUnwanted() {
+func (k *Store) releaseUnwanted() {
 	for _, h := range k.doubtful {
 		if !h.wanted && h.listed == 0 && k.byRoot[h.names[0]] == h {
 			delete(k.byRoot, h.names[0])
@@ -134,7 +134,7 @@ func (k *Keeper) releaseUnwanted() {
 
 // followVolume frees the blocks of the runs that have been removed from a volume, which
 // takes no room on a full disk. Since the members may have changed, it also tries again for lost blocks.
-func (k *Keeper) followVolume(root cid.CID, v *pool.Volume) {
+func (k *Store) followVolume(root cid.CID, v *pool.Volume) {
 	k.volumes[root] = v
 	h := k.byRoot[root]
 	if h == nil || h.volume == v && h.excused == nil {
@@ -146,7 +146,7 @@ func (k *Keeper) followVolume(root cid.CID, v *pool.Volume) {
 }
 
 // pursue reads the indices that have arrived, and wants the blocks that have not.
-func (k *Keeper) pursue() {
+func (k *Store) pursue() {
 	volumes := 0
 	for i := 0; i < len(k.incomplete); i++ { //nolint:intrange // reading may find damage, which adds to the list
 		h := k.incomplete[i]
@@ -170,7 +170,7 @@ func (k *Keeper) pursue() {
 	})
 }
 
-func (k *Keeper) wantBlocks(h *holding) {
+func (k *Store) wantBlocks(h *holding) {
 	settled := func(name cid.CID) bool { return k.have[name] || h.excused[name] }
 	for h.present < len(h.names) && settled(h.names[h.present]) {
 		h.present++
@@ -189,7 +189,7 @@ func (k *Keeper) wantBlocks(h *holding) {
 
 // passOver keeps a block that cannot be had from holding up other runs' copies. Its volume
 // waits behind the others, or goes on without it if that is hopeless. It reports whether a volume wanted the block.
-func (k *Keeper) passOver(name cid.CID, hopeless bool) bool {
+func (k *Store) passOver(name cid.CID, hopeless bool) bool {
 	var behind []*holding
 	k.incomplete = slices.DeleteFunc(k.incomplete, func(h *holding) bool {
 		if !slices.Contains(h.asked, name) {
@@ -208,7 +208,7 @@ func (k *Keeper) passOver(name cid.CID, hopeless bool) bool {
 	return len(behind) > 0
 }
 
-func (k *Keeper) open(h *holding) bool {
+func (k *Store) open(h *holding) bool {
 	block := k.read(h.names[h.opened])
 	if block == nil {
 		return false

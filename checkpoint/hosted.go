@@ -10,7 +10,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// Guest is a federate of this node, as its keeper sees it.
+// Guest is a federate of this node, as its store sees it.
 type Guest interface {
 	// Load gets the state to start from, which is nil for the very beginning.
 	Load(state []byte)
@@ -18,7 +18,7 @@ type Guest interface {
 	Waiting(reason string)
 }
 
-// hosted is the keeper's side of an incarnation that runs on this node.
+// hosted is the store's side of an incarnation that runs on this node.
 type hosted struct {
 	pool.Incarnation
 	guest   Guest
@@ -35,17 +35,17 @@ type hosted struct {
 }
 
 // Host finds the state that a new incarnation starts from. Call Update first.
-func (k *Keeper) Host(in pool.Incarnation, guest Guest) {
+func (k *Store) Host(in pool.Incarnation, guest Guest) {
 	k.mailbox.Post(func() { k.load(k.host(in, guest)) })
 }
 
-// Lodge is Host for a guest that has its state already and saves no records.
+// Register is Host for a guest that has its state already and saves no records.
 // Loading would race with its next checkpoint, which frees the last.
-func (k *Keeper) Lodge(in pool.Incarnation, guest Guest) {
+func (k *Store) Register(in pool.Incarnation, guest Guest) {
 	k.mailbox.Post(func() { k.host(in, guest) })
 }
 
-func (k *Keeper) host(in pool.Incarnation, guest Guest) *hosted {
+func (k *Store) host(in pool.Incarnation, guest Guest) *hosted {
 	h := &hosted{Incarnation: in, guest: guest}
 	k.hosted, k.changed = append(k.hosted, h), true
 	k.holdHosted()
@@ -53,11 +53,11 @@ func (k *Keeper) host(in pool.Incarnation, guest Guest) *hosted {
 }
 
 // origin returns the checkpoint in the stable line that an incarnation builds on, or nil.
-func (k *Keeper) origin(h *hosted) *pool.Checkpoint {
+func (k *Store) origin(h *hosted) *pool.Checkpoint {
 	return k.state.Federation(h.Federation).Origin(h.Federate)
 }
 
-func (k *Keeper) load(h *hosted) {
+func (k *Store) load(h *hosted) {
 	h.loadAt = 0
 	c := k.origin(h)
 	if c == nil {
@@ -81,14 +81,14 @@ func (k *Keeper) load(h *hosted) {
 	})
 }
 
-func (k *Keeper) cannotLoad(h *hosted, err error) {
+func (k *Store) cannotLoad(h *hosted, err error) {
 	if k.waitOrFail(h, "cannot be restored", err) {
 		h.loadAt = k.now + retryAfter
 	}
 }
 
 // waitOrFail ends the incarnation, unless what it needs may yet be read.
-func (k *Keeper) waitOrFail(h *hosted, what string, err error) (waits bool) {
+func (k *Store) waitOrFail(h *hosted, what string, err error) (waits bool) {
 	run := k.state.Live(h.Incarnation)
 	if run == nil {
 		return false
@@ -105,7 +105,7 @@ func (k *Keeper) waitOrFail(h *hosted, what string, err error) (waits bool) {
 
 // lost deals with a block that no node could give. If it is newer than the
 // stable line, a restart from there makes it again.
-func (k *Keeper) lost(name cid.CID) {
+func (k *Store) lost(name cid.CID) {
 	for _, h := range k.hosted {
 		if h.draft == nil || h.verdict != nil || h.searching || !k.refersTo(h.draft.Manifest, name) {
 			continue
@@ -129,13 +129,13 @@ func (h *hosted) restart() {
 	h.verdict = &pool.Command{Restart: &pool.Restart{Incarnation: h.Incarnation}}
 }
 
-func (k *Keeper) refersTo(root, name cid.CID) bool {
+func (k *Store) refersTo(root, name cid.CID) bool {
 	h := k.byRoot[root]
 	return h != nil && slices.Contains(h.names, name)
 }
 
 // holdHosted keeps what the next checkpoints will share with the last.
-func (k *Keeper) holdHosted() {
+func (k *Store) holdHosted() {
 	k.hosted = slices.DeleteFunc(k.hosted, func(h *hosted) bool {
 		if k.state.Live(h.Incarnation) == nil {
 			return true

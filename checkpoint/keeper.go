@@ -28,7 +28,7 @@ const (
 // them all, so removing many runs would otherwise take the square of the time.
 const reclaimBlocks = 100
 
-// Config connects a Keeper to its node. The functions must not block.
+// Config connects a Store to its node. The functions must not block.
 type Config struct {
 	Self      wire.NodeID
 	Disk      store.Disk
@@ -49,9 +49,9 @@ type Config struct {
 	Trace trace.Sink
 }
 
-// Keeper is the actor that owns a node's blocks. Its methods are safe for
+// Store is the actor that owns a node's blocks. Its methods are safe for
 // concurrent use; they return at once, and callbacks run on the actor.
-type Keeper struct {
+type Store struct {
 	cfg      Config
 	mailbox  actor.Mailbox[func()]
 	state    *pool.State
@@ -81,14 +81,14 @@ type Keeper struct {
 }
 
 // New reads what the disk holds. The state must be the latest that this node has applied.
-func New(cfg Config, state *pool.State) (*Keeper, error) {
+func New(cfg Config, state *pool.State) (*Store, error) {
 	if cfg.RecordBlock == 0 {
 		cfg.RecordBlock = maxBlock
 	}
 	if cfg.ArchiveAfter == 0 {
 		cfg.ArchiveAfter = pool.DefaultArchiveAfter
 	}
-	k := &Keeper{cfg: cfg, state: state, changed: true, needed: map[cid.CID]*need{}, unanswered: map[wire.NodeID]int{}}
+	k := &Store{cfg: cfg, state: state, changed: true, needed: map[cid.CID]*need{}, unanswered: map[wire.NodeID]int{}}
 	k.bulky = map[uint64]bool{}
 	if err := k.loadBlocks(); err != nil {
 		return nil, fmt.Errorf("the stored blocks: %w", err)
@@ -100,8 +100,8 @@ func New(cfg Config, state *pool.State) (*Keeper, error) {
 	return k, nil
 }
 
-// Update gives the keeper a later state of the pool.
-func (k *Keeper) Update(state *pool.State) {
+// Update gives the store a later state of the pool.
+func (k *Store) Update(state *pool.State) {
 	k.mailbox.Post(func() {
 		k.reclaim = k.reclaim || state.Removed != k.state.Removed
 		if k.full != nil { // its owner waits for the room
@@ -111,8 +111,8 @@ func (k *Keeper) Update(state *pool.State) {
 	})
 }
 
-// Tick advances the keeper's time.
-func (k *Keeper) Tick() {
+// Tick advances the store's time.
+func (k *Store) Tick() {
 	k.mailbox.Offer(func() {
 		if k.now++; k.now%roomEvery == 1 {
 			k.checkRoom()
@@ -122,8 +122,8 @@ func (k *Keeper) Tick() {
 	})
 }
 
-// Receive takes what another keeper gave to Send, and may keep it.
-func (k *Keeper) Receive(from wire.NodeID, message []byte) {
+// Receive takes what another store gave to Send, and may keep it.
+func (k *Store) Receive(from wire.NodeID, message []byte) {
 	k.mailbox.Offer(func() {
 		delete(k.unanswered, from)
 		if err := k.receive(from, message); err != nil {
@@ -132,7 +132,7 @@ func (k *Keeper) Receive(from wire.NodeID, message []byte) {
 	})
 }
 
-func (k *Keeper) step() actor.State {
+func (k *Store) step() actor.State {
 	for _, call := range k.mailbox.Take() {
 		call()
 	}
@@ -163,7 +163,7 @@ func (k *Keeper) step() actor.State {
 	return actor.Idle
 }
 
-func (k *Keeper) sync() bool {
+func (k *Store) sync() bool {
 	err := k.cfg.Disk.Sync()
 	if err != nil {
 		k.setFull(err)
@@ -174,7 +174,7 @@ func (k *Keeper) sync() bool {
 	return err == nil
 }
 
-func (k *Keeper) checkRoom() {
+func (k *Store) checkRoom() {
 	if err := k.cfg.Disk.Room(); err != nil {
 		k.setFull(err)
 	} else if k.full != nil && k.now >= k.fullUntil {
@@ -183,7 +183,7 @@ func (k *Keeper) checkRoom() {
 	}
 }
 
-func (k *Keeper) setFull(err error) {
+func (k *Store) setFull(err error) {
 	if k.fullUntil = k.now + fullFor; k.full == nil {
 		k.full, k.reclaim, k.reclaimFrom = err, true, k.now+fillTime
 		k.cfg.Full(err.Error())

@@ -201,7 +201,7 @@ func TestADiskIsNotCompactedWhileItMayStillBeFilling(t *testing.T) {
 	var reason string
 	p.keepers[0].cfg.Full = func(why string) { reason = why }
 	if p.pass(fillTime); reason != "it is full" || disk.reclaimed != 0 {
-		t.Fatalf("at first the keeper says %q, and has compacted %d times", reason, disk.reclaimed)
+		t.Fatalf("at first the store says %q, and has compacted %d times", reason, disk.reclaimed)
 	}
 	if p.pass(fullFor); disk.reclaimed != 1 {
 		t.Errorf("a disk that stays full is compacted %d times, not once", disk.reclaimed)

@@ -83,7 +83,7 @@ func decodePage(page []byte) (names []cid.CID, err error) {
 }
 
 // addPages stores the pages that list names, and returns their names.
-func (k *Keeper) addPages(names []cid.CID) (pages []cid.CID) {
+func (k *Store) addPages(names []cid.CID) (pages []cid.CID) {
 	for part := range slices.Chunk(names, pageLength) {
 		pages = append(pages, k.add(encodePage(part)))
 	}
@@ -91,7 +91,7 @@ func (k *Keeper) addPages(names []cid.CID) (pages []cid.CID) {
 }
 
 // addState stores the blocks of a state, and returns their names.
-func (k *Keeper) addState(state []byte) (names []cid.CID) {
+func (k *Store) addState(state []byte) (names []cid.CID) {
 	if len(state) == 0 { // a block cannot be empty
 		return nil
 	}

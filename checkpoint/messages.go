@@ -45,7 +45,7 @@ func encode[T slot | report](body T) []byte {
 	return data
 }
 
-func (k *Keeper) send(to wire.NodeID, kind byte, body []byte) {
+func (k *Store) send(to wire.NodeID, kind byte, body []byte) {
 	if message := append([]byte{kind}, body...); to == k.cfg.Self {
 		k.Receive(to, message)
 	} else {
@@ -53,7 +53,7 @@ func (k *Keeper) send(to wire.NodeID, kind byte, body []byte) {
 	}
 }
 
-func (k *Keeper) receive(from wire.NodeID, message []byte) error {
+func (k *Store) receive(from wire.NodeID, message []byte) error {
 	if len(message) < 2 || len(message) > 1+maxBlock {
 		return wire.ErrMalformed
 	}
@@ -78,7 +78,7 @@ func (k *Keeper) receive(from wire.NodeID, message []byte) error {
 	return nil
 }
 
-func (k *Keeper) receiveRound(from wire.NodeID, kind byte, r report) error {
+func (k *Store) receiveRound(from wire.NodeID, kind byte, r report) error {
 	switch kind {
 	case kindHold:
 		if p := k.pin(r.slot); p != nil {

@@ -20,21 +20,21 @@ type Records struct {
 }
 
 // Records finds the records of a checkpoint.
-func (k *Keeper) Records(c pool.Checkpoint, done func(Records, error)) {
+func (k *Store) Records(c pool.Checkpoint, done func(Records, error)) {
 	k.mailbox.Post(func() { k.records(c, done) })
 }
 
 // State reads the state in a checkpoint.
-func (k *Keeper) State(c pool.Checkpoint, done func([]byte, error)) {
+func (k *Store) State(c pool.Checkpoint, done func([]byte, error)) {
 	k.mailbox.Post(func() { k.savedState(c, done) })
 }
 
 // Fetch gets a block from the disk or from one of its holders.
-func (k *Keeper) Fetch(name cid.CID, holders []wire.NodeID, done func([]byte, error)) {
+func (k *Store) Fetch(name cid.CID, holders []wire.NodeID, done func([]byte, error)) {
 	k.mailbox.Post(func() { k.fetch(name, holders, done) })
 }
 
-func (k *Keeper) records(c pool.Checkpoint, done func(Records, error)) {
+func (k *Store) records(c pool.Checkpoint, done func(Records, error)) {
 	k.list(c, func(m manifest) []cid.CID { return m.records }, func(names []cid.CID, err error) {
 		if err != nil || len(names) == 0 {
 			done(Records{}, err)
@@ -45,7 +45,7 @@ func (k *Keeper) records(c pool.Checkpoint, done func(Records, error)) {
 	})
 }
 
-func (k *Keeper) savedState(c pool.Checkpoint, done func([]byte, error)) {
+func (k *Store) savedState(c pool.Checkpoint, done func([]byte, error)) {
 	k.list(c, func(m manifest) []cid.CID { return m.state }, func(names []cid.CID, err error) {
 		if err != nil {
 			done(nil, err)
@@ -56,7 +56,7 @@ func (k *Keeper) savedState(c pool.Checkpoint, done func([]byte, error)) {
 }
 
 // list gets the names of the blocks of one part of a checkpoint.
-func (k *Keeper) list(c pool.Checkpoint, part func(manifest) []cid.CID, done func([]cid.CID, error)) {
+func (k *Store) list(c pool.Checkpoint, part func(manifest) []cid.CID, done func([]cid.CID, error)) {
 	k.fetch(c.Manifest, c.Holders, func(block []byte, err error) {
 		var m manifest
 		if err == nil {
@@ -80,7 +80,7 @@ func (k *Keeper) list(c pool.Checkpoint, part func(manifest) []cid.CID, done fun
 }
 
 // fetchAll calls done once, with all the blocks or with the first error.
-func (k *Keeper) fetchAll(names []cid.CID, sources []wire.NodeID, done func([][]byte, error)) {
+func (k *Store) fetchAll(names []cid.CID, sources []wire.NodeID, done func([][]byte, error)) {
 	blocks, left, size := make([][]byte, len(names)), len(names), 0
 	if left == 0 {
 		done(nil, nil)
@@ -115,7 +115,7 @@ func (e tooLargeError) Error() string {
 }
 
 // checkMemory leaves room to join the blocks, and to decode them.
-func (k *Keeper) checkMemory(size int64) error {
+func (k *Store) checkMemory(size int64) error {
 	if k.cfg.FreeMemory == nil {
 		return nil
 	} else if free := k.cfg.FreeMemory(); 2*size > free {

@@ -40,7 +40,7 @@ type draft struct {
 }
 
 // Save stores a capture, which it keeps, and sees it through its round.
-func (k *Keeper) Save(c Capture) {
+func (k *Store) Save(c Capture) {
 	k.mailbox.Post(func() {
 		i := slices.IndexFunc(k.hosted, func(h *hosted) bool { return h.Incarnation == c.Incarnation })
 		if i < 0 {
@@ -78,7 +78,7 @@ func (k *Keeper) Save(c Capture) {
 	})
 }
 
-func (k *Keeper) held(from wire.NodeID, s slot) {
+func (k *Store) held(from wire.NodeID, s slot) {
 	for _, h := range k.hosted {
 		if d := h.draft; d != nil && d.slot == s && !slices.Contains(d.heldBy, from) {
 			d.heldBy, k.changed = append(d.heldBy, from), true
@@ -87,7 +87,7 @@ func (k *Keeper) held(from wire.NodeID, s slot) {
 }
 
 // advanceDrafts sends what each hosted federate's round is waiting for.
-func (k *Keeper) advanceDrafts() {
+func (k *Store) advanceDrafts() {
 	for _, h := range k.hosted {
 		switch {
 		case h.verdict != nil:
@@ -104,7 +104,7 @@ func (k *Keeper) advanceDrafts() {
 	}
 }
 
-func (k *Keeper) advance(h *hosted) {
+func (k *Store) advance(h *hosted) {
 	d := h.draft
 	if !k.pending(d.slot) {
 		if _, round := k.stable(d.Federation, d.Federate); round != d.Round && !d.abandoned {

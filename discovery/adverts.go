@@ -17,8 +17,8 @@ import (
 
 const advertTopic = "p2pfed/adverts/1"
 
-// MaxVisitors keeps an advert within gossipsub's 1 MiB.
-const MaxVisitors = 2048
+// MaxClassicFederates keeps an advert within gossipsub's 1 MiB.
+const MaxClassicFederates = 2048
 
 // Advert is what a node tells the pool that changes too often for the agreed
 // log. Adverts may be lost, so no result depends on them.
@@ -29,8 +29,8 @@ type Advert struct {
 	Life      time.Duration   `json:"life"`
 	Reading   migrate.Reading `json:"reading"`
 	Federates []Progress      `json:"federates,omitempty"`
-	// Visitors are the node's classic federates, up to MaxVisitors.
-	Visitors []hosting.Progress `json:"visitors,omitempty"`
+	// ClassicFederates are the node's classic federates, up to MaxClassicFederates.
+	ClassicFederates []hosting.Progress `json:"visitors,omitempty"`
 	// Silent lists the members that the node sends to in vain.
 	Silent []wire.NodeID `json:"silent,omitempty"`
 }

@@ -34,7 +34,7 @@ func Attach(ctx context.Context, to Attachment) (*RTI, error) {
 		return nil, ErrConnectionFailed.because("%v; check that a node runs there with --fedpro", err)
 	}
 	return &RTI{host: client.Host(), detach: sync.OnceFunc(func() {
-		for _, v := range client.Visitors() {
+		for _, v := range client.ClassicFederates() {
 			(*Federate)(v.(*visitor)).Close()
 		}
 		client.Close()

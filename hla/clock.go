@@ -120,8 +120,8 @@ func (f *Federate) settled() *clock {
 
 // horizon is the earliest message that the federate can still take in order.
 func (f *Federate) horizon() vtime.Key {
-	if f.face != nil { // which takes no notice of what is due after its run
-		return vtime.Min(f.clock.Seen, vtime.Key{Time: f.face.plan.Until})
+	if f.bridge != nil { // which takes no notice of what is due after its run
+		return vtime.Min(f.clock.Seen, vtime.Key{Time: f.bridge.plan.Until})
 	}
 	return f.settled().Seen
 }
@@ -161,7 +161,7 @@ func (f *Federate) answer(from FederateHandle, q channel.Question) vtime.Key {
 	case channel.Guarantee:
 		return f.guarantee()
 	case channel.Horizon: // from one that is about to regulate, and is in no bound yet
-		// A face asks after each restart too, but then repeats what it has sent.
+		// A bridge asks after each restart too, but then repeats what it has sent.
 		if p, m := f.peer(from), f.x.Member(from); m == nil || m.Run == 0 || !p.Heard {
 			p.Replayed = nil
 		}
@@ -170,7 +170,7 @@ func (f *Federate) answer(from FederateHandle, q channel.Question) vtime.Key {
 		}
 	case channel.Inputs:
 		if m := f.x.Member(from); m != nil && f.sibling(m) {
-			return f.face.lostInputs()
+			return f.bridge.lostInputs()
 		}
 	default:
 		f.refreshObjects()

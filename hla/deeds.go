@@ -7,45 +7,45 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
-// This file makes what a federate owns follow the deeds of the agreed log.
+// This file makes what a federate owns follow the ownership records of the agreed log.
 
-func (f *Federate) lot(o *object, set attributeSet) execution.Lot {
-	return execution.Lot{
+func (f *Federate) lot(o *object, set attributeSet) execution.AttributeSet {
+	return execution.AttributeSet{
 		Object: o.Handle, Attributes: convert[uint64](set), Name: o.Name,
 		Privilege: uint64(privilege(f.class(o.Class))), Initial: convert[uint64](o.Initial),
 	}
 }
 
-func titles(deed *execution.Deed, match func(*execution.Title) bool) (set attributeSet) {
-	for i := 0; deed != nil && i < len(deed.Titles); i++ {
-		if t := &deed.Titles[i]; match(t) {
+func attributesWhere(ownership *execution.ObjectOwnership, match func(*execution.AttributeOwner) bool) (set attributeSet) {
+	for i := 0; ownership != nil && i < len(ownership.Attributes); i++ {
+		if t := &ownership.Attributes[i]; match(t) {
 			set = append(set, fom.AttributeHandle(t.Attribute))
 		}
 	}
 	return setOf(set)
 }
 
-func onOffer(deed *execution.Deed) attributeSet {
-	return titles(deed, func(t *execution.Title) bool { return t.Owner == 0 || t.Offered })
+func onOffer(ownership *execution.ObjectOwnership) attributeSet {
+	return attributesWhere(ownership, func(t *execution.AttributeOwner) bool { return t.Owner == 0 || t.Offered })
 }
 
 // available returns the attributes of an object that are looking for an owner.
 func (f *Federate) available(o *object) attributeSet {
-	deed := f.x.Deed(o.Handle)
-	if deed == nil && f.x.Member(execution.Registrar(o.Handle)) == nil {
+	ownership := f.x.Ownership(o.Handle)
+	if ownership == nil && f.x.Member(execution.Registrar(o.Handle)) == nil {
 		return o.Initial
 	}
-	return onOffer(deed)
+	return onOffer(ownership)
 }
 
 // claims returns the attributes of an object that the federate is acquiring.
 func (f *Federate) claims(o ObjectHandle) attributeSet {
-	return titles(f.x.Deed(o), func(t *execution.Title) bool { return t.Claim(f.self.Handle) >= 0 })
+	return attributesWhere(f.x.Ownership(o), func(t *execution.AttributeOwner) bool { return t.Claim(f.self.Handle) >= 0 })
 }
 
 func (f *Federate) acquiring(match func(*object, fom.AttributeHandle) bool) bool {
-	return slices.ContainsFunc(f.x.Deeds, func(deed *execution.Deed) bool {
-		o := f.objects.All[deed.Object]
+	return slices.ContainsFunc(f.x.Ownerships, func(ownership *execution.ObjectOwnership) bool {
+		o := f.objects.All[ownership.Object]
 		return o != nil && slices.ContainsFunc(f.claims(o.Handle), func(a fom.AttributeHandle) bool { return match(o, a) })
 	})
 }
@@ -60,15 +60,15 @@ func (f *Federate) offer(o *object, set attributeSet, tag []byte) {
 	}
 }
 
-// followDeed goes by the deed as it is now, not by each notice, so that a
+// followOwnership goes by the ownership record as it is now, not by each notice, so that a
 // federate that resumes never believes for a moment in what it used to own.
-func (f *Federate) followDeed(o *object, tag []byte) {
-	deed := f.x.Deed(o.Handle)
-	if deed == nil {
+func (f *Federate) followOwnership(o *object, tag []byte) {
+	ownership := f.x.Ownership(o.Handle)
+	if ownership == nil {
 		return
 	}
-	o.Privileged = deed.Owner(deed.Privilege)
-	mine := titles(deed, func(t *execution.Title) bool { return t.Owner == f.self.Handle })
+	o.Privileged = ownership.Owner(ownership.Privilege)
+	mine := attributesWhere(ownership, func(t *execution.AttributeOwner) bool { return t.Owner == f.self.Handle })
 	f.lose(o, func(a fom.AttributeHandle) bool { return !has(mine, a) })
 	if gained := filter(mine, func(a fom.AttributeHandle) bool { return o.holding(a) == nil }); len(gained) > 0 {
 		if o.Known == 0 {
@@ -93,11 +93,11 @@ func (f *Federate) lose(o *object, gone func(fom.AttributeHandle) bool) {
 	f.objects.touch(o)
 }
 
-// catchUpOnDeed is for an object that a federate learns of in its replay, after
+// catchUpOnOwnership is for an object that a federate learns of in its replay, after
 // it has read the notices about it.
-func (f *Federate) catchUpOnDeed(o *object) {
-	f.followDeed(o, nil)
-	claimed := titles(f.x.Deed(o.Handle), func(t *execution.Title) bool { return t.Owner == f.self.Handle && len(t.Claims) > 0 })
+func (f *Federate) catchUpOnOwnership(o *object) {
+	f.followOwnership(o, nil)
+	claimed := attributesWhere(f.x.Ownership(o.Handle), func(t *execution.AttributeOwner) bool { return t.Owner == f.self.Handle && len(t.Claims) > 0 })
 	if len(claimed) > 0 {
 		f.queues.callback(ReleaseWanted{Object: o.Handle, Attributes: claimed})
 	}
@@ -109,10 +109,10 @@ func (f *Federate) ownershipNotice(n *execution.Notice) {
 	}
 	o := f.objects.All[n.Object]
 	if o == nil {
-		// A call that crossed the object's deletion has drawn up its deed anew.
+		// A call that crossed the object's deletion has drawn up its ownership record anew.
 		concerned := n.To != nil || n.By == f.self.Handle || f.x.Deleter(n.Object) == f.self.Handle
-		if deed := f.x.Deed(n.Object); deed != nil && concerned && f.objects.buried(n.Object) && !f.doomed(n.Object) {
-			f.forget(&object{Handle: n.Object, Name: deed.Name})
+		if ownership := f.x.Ownership(n.Object); ownership != nil && concerned && f.objects.buried(n.Object) && !f.doomed(n.Object) {
+			f.forget(&object{Handle: n.Object, Name: ownership.Name})
 		}
 		return
 	}
@@ -120,12 +120,12 @@ func (f *Federate) ownershipNotice(n *execution.Notice) {
 	switch n.Kind {
 	case execution.Owned:
 		if has(lot.Attributes, privilege(f.class(o.Class))) {
-			o.Privileged = n.By // the deed may be gone, with the federate that this names
+			o.Privileged = n.By // the ownership record may be gone, with the federate that this names
 		}
-		if f.x.Deed(o.Handle) == nil && n.By != f.self.Handle { // it has been deleted since
+		if f.x.Ownership(o.Handle) == nil && n.By != f.self.Handle { // it has been deleted since
 			f.lose(o, func(a fom.AttributeHandle) bool { return has(lot.Attributes, a) })
 		}
-		f.followDeed(o, n.Tag)
+		f.followOwnership(o, n.Tag)
 	case execution.Offered:
 		if n.By != f.self.Handle {
 			f.offer(o, lot.Attributes, n.Tag)
@@ -155,7 +155,7 @@ func (f *Federate) revise(event Event) Event {
 	case ReleaseWanted:
 		return cut(f, e, held)
 	case DivestitureWanted:
-		offered := onOffer(f.x.Deed(e.Object))
+		offered := onOffer(f.x.Ownership(e.Object))
 		return cut(f, e, func(o *object, a fom.AttributeHandle) bool { return held(o, a) && has(offered, a) })
 	case Offered:
 		claimed := f.claims(e.Object)
@@ -191,7 +191,7 @@ func cut[E interface {
 // the reply, because their next owner may hear of it first.
 func (f *Federate) divest(c execution.Call, done func(outcome)) {
 	mark := func(leaving bool) {
-		for _, lot := range c.Lots {
+		for _, lot := range c.Sets {
 			o := f.objects.All[lot.Object]
 			for i := 0; o != nil && i < len(lot.Attributes); i++ {
 				if h := o.holding(fom.AttributeHandle(lot.Attributes[i])); h != nil {

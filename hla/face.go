@@ -14,9 +14,9 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-// A face is an LRC whose user is a managed federate. It regulates and is
+// A bridge is an LRC whose user is a managed federate. It regulates and is
 // constrained. Its time is that federate's cut, and its lookahead the run's
-// latency. It has no shelf: its state is part of the federate's checkpoints, and
+// latency. It has no checkpoint set: its state is part of the federate's checkpoints, and
 // after a restart it forks and replays like any recoverable member.
 
 const (
@@ -27,28 +27,28 @@ const (
 	maxUnsaved = 32 << 20
 )
 
-type face struct {
-	hosting.FaceConfig
+type bridge struct {
+	hosting.BridgeConfig
 	*Federate // nil until the federation exists
 	plan      *plan.Plan
 	joining
 
-	faceState
+	bridgeState
 	// asked is set once the others have been asked for their horizon.
 	asked, draining bool
 	// resupplied is set once all have answered that, and so have sent their logs again.
 	resupplied bool
 	// lossUnsaved asks for a checkpoint, since a lost sender's inputs have no other copy.
 	lossUnsaved bool
-	// comparing is the index of a loss, until the other faces have said what they had of its sender.
+	// comparing is the index of a loss, until the other bridges have said what they had of its sender.
 	comparing uint64
 	stride    vtime.Time
 	unsaved   int
 	marks     channel.Marks // of the last capture
 }
 
-// faceState is what a checkpoint keeps besides the LRC.
-type faceState struct {
+// bridgeState is what a checkpoint keeps besides the LRC.
+type bridgeState struct {
 	Inputs uint64
 	// Loss is the index of the last loss of a sender that it has outlived with all its inputs.
 	Loss uint64 `json:",omitempty"`
@@ -56,8 +56,8 @@ type faceState struct {
 	LostInputs uint64 `json:",omitempty"`
 }
 
-func newFace(cfg hosting.FaceConfig) hosting.Face {
-	return &face{FaceConfig: cfg, plan: cfg.Run.Plan.SeenBy(cfg.Federate)}
+func newBridge(cfg hosting.BridgeConfig) hosting.Bridge {
+	return &bridge{BridgeConfig: cfg, plan: cfg.Run.Plan.SeenBy(cfg.Federate)}
 }
 
 // AwaitRun evokes callbacks until a run of models has joined the federation. From
@@ -69,20 +69,20 @@ func (f *Federate) AwaitRun(ctx context.Context) error {
 	return f.serve("", anyTime, func() error { return f.evoke(ctx, joined) })
 }
 
-func (c *face) nameOf(federate int) string { return c.plan.Federates[federate].Name + "@" + c.Run.ID }
+func (c *bridge) nameOf(federate int) string { return c.plan.Federates[federate].Name + "@" + c.Run.ID }
 
-// sibling reports whether a member is another face of the same run. Those
+// sibling reports whether a member is another bridge of the same run. Those
 // exchange nothing here but time.
 func (f *Federate) sibling(m *execution.Member) bool { return m.Run != 0 && m.Run == f.self.Run }
 
-func (c *face) Poll(gvt vtime.Key, tick int64) (s hosting.FaceStatus, inputs []exchange.Input, err error) {
+func (c *bridge) Poll(gvt vtime.Key, tick int64) (s hosting.BridgeStatus, inputs []exchange.Input, err error) {
 	if err := c.join(tick); err != nil || c.Federate == nil {
-		return hosting.FaceStatus{Waiting: c.delay}, nil, err
+		return hosting.BridgeStatus{Waiting: c.delay}, nil, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.err != nil || c.mesh == nil {
-		return hosting.FaceStatus{Waiting: c.delay}, nil, c.err
+		return hosting.BridgeStatus{Waiting: c.delay}, nil, c.err
 	}
 	s.Waiting = c.begin()
 	c.raiseSeen(gvt)
@@ -97,7 +97,7 @@ func (c *face) Poll(gvt vtime.Key, tick int64) (s hosting.FaceStatus, inputs []e
 	return s, inputs, c.err
 }
 
-func (c *face) flush() {
+func (c *bridge) flush() {
 	before := c.timing.bound
 	c.settle()
 	if c.mesh.Flush(); c.timing.bound != before { // its report was the round's last
@@ -105,9 +105,9 @@ func (c *face) flush() {
 	}
 }
 
-// begin keeps the face's promise at zero, and so everybody's time, until the
+// begin keeps the bridge's promise at zero, and so everybody's time, until the
 // federation is complete and each member has what this incarnation subscribes to.
-func (c *face) begin() (waiting string) {
+func (c *bridge) begin() (waiting string) {
 	if c.asked {
 		return ""
 	}
@@ -130,13 +130,13 @@ func (c *face) begin() (waiting string) {
 	return ""
 }
 
-// raiseSeen moves the bound that the federate is given. That is also the face's
+// raiseSeen moves the bound that the federate is given. That is also the bridge's
 // horizon, so a federate that starts to regulate sends nothing before it.
-func (c *face) raiseSeen(gvt vtime.Key) {
+func (c *bridge) raiseSeen(gvt vtime.Key) {
 	seen, end := &c.clock.Seen, vtime.Key{Time: c.plan.Until}
 	regulated := slices.ContainsFunc(c.x.Members, func(m execution.Member) bool { return m.Regulating && !c.sibling(&m) })
 	to := c.timing.bound
-	if c.clock.busy() || c.comparing > c.Loss || to == (vtime.Key{}) { // some face has not begun
+	if c.clock.busy() || c.comparing > c.Loss || to == (vtime.Key{}) { // some bridge has not begun
 		return
 	}
 	if !regulated {
@@ -150,14 +150,14 @@ func (c *face) raiseSeen(gvt vtime.Key) {
 		to = vtime.Key{Time: c.x.Time.Add(gvt.Time, c.stride)}
 	}
 	*seen = vtime.Max(*seen, vtime.Min(to, end))
-	// The end of the run resigns the face, so it waits until nobody needs its log.
+	// The end of the run resigns the bridge, so it waits until nobody needs its log.
 	if c.clock.Now == vtime.Never && !c.draining {
 		c.draining = true
 		c.mesh.Fence(channel.Durable, func(vtime.Key) { *seen = vtime.End })
 	}
 }
 
-func (c *face) Show(outputs []exchange.Output, cut vtime.Key) {
+func (c *bridge) Show(outputs []exchange.Output, cut vtime.Key) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.err != nil {
@@ -176,7 +176,7 @@ func (c *face) Show(outputs []exchange.Output, cut vtime.Key) {
 }
 
 // achievePoints keeps a run out of the way of synchronization points.
-func (c *face) achievePoints() {
+func (c *bridge) achievePoints() {
 	for _, p := range c.x.Points {
 		if len(c.agenda.calls) == 0 && slices.Contains(p.Waiting, c.self.Handle) {
 			c.submit(execution.Call{Op: execution.AchievePoint, Label: p.Label, Success: true}, nil)
@@ -185,8 +185,8 @@ func (c *face) achievePoints() {
 }
 
 // notice takes the place of Federate.notice. The entities own a model's objects,
-// whatever a deed says.
-func (c *face) notice(n *execution.Notice) {
+// whatever a ownership record says.
+func (c *bridge) notice(n *execution.Notice) {
 	switch n.Kind {
 	case execution.Resigned:
 		if p := c.peers[n.By]; p != nil && n.Reason != "" {
@@ -194,28 +194,28 @@ func (c *face) notice(n *execution.Notice) {
 		}
 		c.peerLeft(n)
 	case execution.ReleaseWanted:
-		c.submit(execution.Call{Op: execution.DenyRelease, Lots: []execution.Lot{{Object: n.Object, Attributes: n.Attributes}}}, nil)
+		c.submit(execution.Call{Op: execution.DenyRelease, Sets: []execution.AttributeSet{{Object: n.Object, Attributes: n.Attributes}}}, nil)
 	default:
 	}
 }
 
-func (c *face) Capture() []byte {
+func (c *bridge) Capture() []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	own, _ := json.Marshal(c.faceState) // it always encodes
+	own, _ := json.Marshal(c.bridgeState) // it always encodes
 	s := c.checkpoint(own)
 	c.marks, c.unsaved, c.lossUnsaved = c.mesh.Marks(), 0, false
 	return mustMarshal(s)
 }
 
-func (c *face) Stable() {
+func (c *bridge) Stable() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.mesh.Stable(c.marks)
 	c.announceStable(c.settlement)
 }
 
-func (c *face) Close() {
+func (c *bridge) Close() {
 	if c.cancel != nil {
 		c.cancel()
 	}

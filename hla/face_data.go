@@ -11,7 +11,7 @@ import (
 
 // show passes one output on. Unlike the services it never waits: the federate
 // stops handling events while a channel is congested.
-func (c *face) show(out exchange.Output) {
+func (c *bridge) show(out exchange.Output) {
 	s := &sending{envelope: envelope{stamping: ordered, stamp: out.Stamp, count: c.outbox.Count + 1, transport: fom.Reliable}}
 	if c.outbox.Count++; c.tapped() {
 		c.taps.CopyOutput(c.self.Name, c.registrar(out), out)
@@ -40,7 +40,7 @@ func (c *face) show(out exchange.Output) {
 	}
 }
 
-func (c *face) showInteraction(s *sending, out exchange.Output) {
+func (c *bridge) showInteraction(s *sending, out exchange.Output) {
 	class, _ := c.model.InteractionClassOf(out.Class.Interaction.Handle())
 	if s.kind, s.class = isInteraction, class.Handle(); out.Region != nil {
 		s.area = area{realize(out.Region, class.Dimensions())}
@@ -54,9 +54,9 @@ func (c *face) showInteraction(s *sending, out exchange.Output) {
 }
 
 // own returns an output's object, in the output's region. Its handle is the same
-// at every face, so a classic federate sees one object through all hand-overs.
-// The face's region for it has that number too.
-func (c *face) own(out exchange.Output) *object {
+// at every bridge, so a classic federate sees one object through all hand-overs.
+// The bridge's region for it has that number too.
+func (c *bridge) own(out exchange.Output) *object {
 	handle := execution.NewObject(c.registrar(out), out.Serial)
 	o := c.objects.All[handle]
 	if o == nil {
@@ -82,15 +82,15 @@ func (c *face) own(out exchange.Output) *object {
 	return o
 }
 
-// registrar returns the face at which an output's object was registered, or 0 for an interaction.
-func (c *face) registrar(out exchange.Output) FederateHandle {
+// registrar returns the bridge at which an output's object was registered, or 0 for an interaction.
+func (c *bridge) registrar(out exchange.Output) FederateHandle {
 	if out.Op == modelabi.Interact {
 		return 0
 	}
 	return c.x.Named(c.nameOf(out.Origin)).Handle
 }
 
-func (c *face) disown(o *object) {
+func (c *bridge) disown(o *object) {
 	c.drop(o)
 	c.sends.Release(uint64(o.Handle))
 	delete(c.regions.All, RegionHandle(o.Handle))
@@ -98,7 +98,7 @@ func (c *face) disown(o *object) {
 
 // takeInputs empties the queues, as far as time allows. Only what was sent in
 // time stamp order reaches the entities, since the rest has no place in their history.
-func (c *face) takeInputs() (inputs []exchange.Input) {
+func (c *bridge) takeInputs() (inputs []exchange.Input) {
 	q := &c.queues
 	for len(q.Received) > 0 {
 		var l letter
@@ -134,8 +134,8 @@ func (c *face) takeInputs() (inputs []exchange.Input) {
 	return inputs
 }
 
-// input finds the class of a callback, which is one that the face subscribes to.
-func (c *face) input(e Event) (in exchange.Input, ok bool) {
+// input finds the class of a callback, which is one that the bridge subscribes to.
+func (c *bridge) input(e Event) (in exchange.Input, ok bool) {
 	for _, class := range c.Schema.Classes {
 		isObject := func(h fom.ObjectClassHandle) bool { return class.Object != nil && class.Object.Handle() == h }
 		switch in.Class = class; e := e.(type) {

@@ -8,13 +8,13 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/channel"
 )
 
-// A face that restarts gets its inputs since the checkpoint from their senders
+// A bridge that restarts gets its inputs since the checkpoint from their senders
 // again. This file fails the run where a sender has taken them along.
 
 // mustDeclareFeeding reports whether a message has to wait until the log knows
 // that the federate sends to a run. Only then does its loss concern that run.
 func (f *Federate) mustDeclareFeeding(s *sending, p *peer) bool {
-	if s.stamping != ordered || p.channel.Run == 0 || f.self.Feeds || f.face != nil {
+	if s.stamping != ordered || p.channel.Run == 0 || f.self.Feeds || f.bridge != nil {
 		return false
 	}
 	f.feeding = true
@@ -23,7 +23,7 @@ func (f *Federate) mustDeclareFeeding(s *sending, p *peer) bool {
 
 // followLoss acts on the latest loss of such a sender. It comes before the mesh
 // stops waiting for that sender's answer.
-func (c *face) followLoss() {
+func (c *bridge) followLoss() {
 	l := c.self.Loss
 	if l == nil || l.Index <= max(c.Loss, c.comparing) {
 		return
@@ -42,8 +42,8 @@ func (c *face) followLoss() {
 
 const keepSender = "give it GetState and SetState, or attach it to the pool from a machine that is not lost with it"
 
-// compareInputs holds time back until it is sure that the sender's last messages have not reached only some faces.
-func (c *face) compareInputs(l *execution.Loss) {
+// compareInputs holds time back until it is sure that the sender's last messages have not reached only some bridges.
+func (c *bridge) compareInputs(l *execution.Loss) {
 	c.comparing = l.Index
 	c.post(func() { // by then the mesh has let the sender go
 		c.mesh.Fence(channel.Inputs, func(most vtime.Key) {
@@ -57,13 +57,13 @@ func (c *face) compareInputs(l *execution.Loss) {
 }
 
 // lostInputs answers channel.Inputs. Two answers compare only if they are about the same loss.
-func (c *face) lostInputs() vtime.Key {
+func (c *bridge) lostInputs() vtime.Key {
 	if c.self.Loss == nil {
 		return vtime.Key{}
 	}
 	return vtime.Key{Time: vtime.Time(c.self.Loss.Index), Seq: c.LostInputs}
 }
 
-func (c *face) lost(l *execution.Loss, consequence string) error {
+func (c *bridge) lost(l *execution.Loss, consequence string) error {
 	return fmt.Errorf("the classic federate %q, which sends to the run, was lost (%s) %s, and run the scenario again", l.Name, l.Reason, consequence)
 }

@@ -11,10 +11,10 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/channel"
 )
 
-// faceType is the federate type of faces.
-const faceType = "p2pfed model"
+// bridgeType is the federate type of bridges.
+const bridgeType = "p2pfed model"
 
-// joining is a face's way into its federation, one command at a time.
+// joining is a bridge's way into its federation, one command at a time.
 type joining struct {
 	// outcome is nil unless a command is under way.
 	outcome chan error
@@ -27,7 +27,7 @@ type joining struct {
 	returning bool
 }
 
-func (c *face) join(tick int64) error {
+func (c *bridge) join(tick int64) error {
 	if c.outcome != nil {
 		select {
 		case err := <-c.outcome:
@@ -54,7 +54,7 @@ func (c *face) join(tick int64) error {
 	return nil
 }
 
-func (c *face) answered(err error, tick int64) error {
+func (c *bridge) answered(err error, tick int64) error {
 	if fault, ok := errors.AsType[*execution.Fault](err); ok {
 		err = raise(fault)
 	}
@@ -73,7 +73,7 @@ func (c *face) answered(err error, tick int64) error {
 
 // nextCommand starts with a Create even if the federation exists, since its
 // answer shows that this node's view has caught up.
-func (c *face) nextCommand() (*execution.Command, error) {
+func (c *bridge) nextCommand() (*execution.Command, error) {
 	name, modules := c.plan.Federation.Name, c.Schema.FOM.Modules()
 	if b := c.Run.Branch; !c.created && b != nil && b.Execution != 0 { // a copy that has gone must stay so
 		return &execution.Command{}, nil
@@ -89,17 +89,17 @@ func (c *face) nextCommand() (*execution.Command, error) {
 	case x.Time != c.plan.Time:
 		return nil, fmt.Errorf("it has %s and the models have %s; name another, or destroy it", typeOf(x.Time), typeOf(c.plan.Time))
 	case c.Federate == nil:
-		cfg := Config{Federation: name, Name: c.nameOf(c.Incarnation.Federate), Type: faceType, Modules: modules}
+		cfg := Config{Federation: name, Name: c.nameOf(c.Incarnation.Federate), Type: bridgeType, Modules: modules}
 		c.Federate = newFederate(newRTI(c.Host), cfg, x.ID, c.Host.Token())
 		c.mu.Lock()
-		c.face, c.returning = c, x.Named(cfg.Name) != nil
+		c.bridge, c.returning = c, x.Named(cfg.Name) != nil
 		c.mu.Unlock()
 	}
 	join, err := c.application(state)
 	if err != nil {
 		return nil, err
 	}
-	join.Face = &execution.Face{
+	join.Bridge = &execution.Bridge{
 		Run: c.Run.Federation, Federate: c.Incarnation.Federate, Since: c.Since, Awaits: c.plan.Federation.WaitFor,
 		Policy: execution.Policy{Regulating: true, Constrained: true, Lookahead: c.plan.Latency},
 	}
@@ -107,13 +107,13 @@ func (c *face) nextCommand() (*execution.Command, error) {
 }
 
 // start is part of Federate.start, which has made a new image and mesh.
-func (c *face) start() error {
+func (c *bridge) start() error {
 	if len(c.State) > 0 {
 		s, err := readStored(c.State)
 		if err != nil {
 			return err
 		}
-		if err := errors.Join(c.load(s, s.Mesh.Last), json.Unmarshal(s.User, &c.faceState)); err != nil {
+		if err := errors.Join(c.load(s, s.Mesh.Last), json.Unmarshal(s.User, &c.bridgeState)); err != nil {
 			return err
 		}
 		c.mesh.Restore(s.Mesh)
@@ -134,7 +134,7 @@ func (c *face) start() error {
 
 // subscribe takes whole classes. Following the entities' regions would have each
 // move wait for the classic federates.
-func (c *face) subscribe() {
+func (c *bridge) subscribe() {
 	for _, class := range c.Schema.Classes {
 		s := &subscription{}
 		switch {

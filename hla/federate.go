@@ -77,7 +77,7 @@ type Federate struct {
 	mom        management
 	stalls     stalls
 	taps       tap.Source
-	face       *face // nil unless it stands for a managed federate
+	bridge     *bridge // nil unless it stands for a managed federate
 }
 
 // input is a frame, a later state of the pool, or else something to do.
@@ -231,8 +231,8 @@ func (f *Federate) end(err error) {
 }
 
 func (f *Federate) broadcast() {
-	if f.face != nil {
-		f.face.Wake()
+	if f.bridge != nil {
+		f.bridge.Wake()
 	}
 	f.wakeCallers()
 }

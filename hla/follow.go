@@ -20,13 +20,13 @@ func (f *Federate) prepare(in input) {
 	if f.early = append(f.early, in); in.state == nil || !first && !f.stillJoined(in.state) || first && !f.observe(in.state) {
 		return
 	}
-	switch shelf := in.state.Federation(f.self.Shelf); {
-	case f.self.Shelf == 0:
+	switch checkpointSet := in.state.Federation(f.self.CheckpointSet); {
+	case f.self.CheckpointSet == 0:
 		f.start(nil)
-	case shelf != nil && shelf.End != nil:
-		f.end(ErrRTIinternalError.because("%s", shelf.End.Failure))
+	case checkpointSet != nil && checkpointSet.End != nil:
+		f.end(ErrRTIinternalError.because("%s", checkpointSet.End.Failure))
 	case first:
-		f.recovery.shelf.open(f, shelf, 0, f.start)
+		f.recovery.checkpointSet.open(f, checkpointSet, 0, f.start)
 	}
 }
 
@@ -39,8 +39,8 @@ func (f *Federate) start(checkpoint []byte) {
 	} else if err := f.resume(checkpoint); err != nil {
 		f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
 	}
-	if f.face != nil {
-		if err := f.face.start(); err != nil {
+	if f.bridge != nil {
+		if err := f.bridge.start(); err != nil {
 			f.end(ErrRTIinternalError.because("its checkpoint cannot be read: %v", err))
 		}
 	}
@@ -91,12 +91,12 @@ func (f *Federate) update(s *pool.State) {
 	if !f.stillJoined(s) || !f.observe(s) {
 		return
 	}
-	f.followShelf()
+	f.followCheckpointSet()
 	if f.x == old {
 		return
 	}
 	var finished *call
-	for _, n := range f.x.Notices(f.agenda.read) {
+	for _, n := range f.x.NoticesAfter(f.agenda.read) {
 		f.agenda.read++
 		if c := f.agenda.proposed(); n.Kind == execution.Reply && c != nil && n.Token == f.token && n.Call == c.Number {
 			c.err, c.moved, finished = raise(n.Fault), n.Attributes, c
@@ -107,8 +107,8 @@ func (f *Federate) update(s *pool.State) {
 			handle = f.self.Handle
 		}
 	}
-	if f.face != nil {
-		f.face.followLoss()
+	if f.bridge != nil {
+		f.bridge.followLoss()
 	}
 	if f.err != nil {
 		return
@@ -129,8 +129,8 @@ func (f *Federate) update(s *pool.State) {
 }
 
 func (f *Federate) notice(n *execution.Notice) {
-	if f.face != nil {
-		f.face.notice(n)
+	if f.bridge != nil {
+		f.bridge.notice(n)
 		return
 	}
 	switch n.Kind {

@@ -31,7 +31,7 @@ func newDuo(t testing.TB, module []byte, model *fom.Model) *duo {
 	for i := range d.members {
 		d.members[i] = newFederate(newRTI(hosting.Host{
 			Scheduler: &d.actors, Now: time.Now, Trace: func(trace.Event) {}, Token: func() uint64 { return uint64(i + 1) },
-			Attach:   func(uint64, uint64, hosting.Visitor) func() { return func() {} },
+			Attach:   func(uint64, uint64, hosting.ClassicFederate) func() { return func() {} },
 			Transmit: func(_ wire.NodeID, frame []byte) { (*visitor)(d.members[1-i]).Deliver(frame) },
 			Push:     func() {},
 			Park:     func(context.Context, <-chan struct{}) error { d.actors.Run(); return nil },

@@ -30,7 +30,7 @@ type management struct {
 	told    conditions
 	// federation is the version of the federation that its object was last updated from.
 	federation *execution.Execution
-	lastSave   uint64 // its shelf
+	lastSave   uint64 // its checkpoint set
 	// reportsServices is the switch, where a service can test it without a look-up.
 	reportsServices bool
 	reportAt        int // tick

@@ -32,7 +32,7 @@ func (f *Federate) mirror() {
 		}
 	}
 	old, oldSave := m.federation, m.lastSave
-	if m.federation, m.lastSave = f.x, f.lastSave().Shelf; f.declared.catalog[attributesOf(federation)] == nil {
+	if m.federation, m.lastSave = f.x, f.lastSave().CheckpointSet; f.declared.catalog[attributesOf(federation)] == nil {
 		return
 	} else if f.objects.All[federationObject] == nil || old == nil {
 		f.mirrorObject(federationObject, "HLAfederation", federation, nil)

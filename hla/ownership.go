@@ -16,7 +16,7 @@ func (f *Federate) push(ctx context.Context, service string, op execution.Op, lo
 		if err = cmp.Or(err, checkTag(lot.Tag)); err != nil || len(set) == 0 {
 			return err
 		}
-		call := execution.Call{Op: op, Lots: []execution.Lot{f.lot(o, set)}, Tag: slices.Clone(lot.Tag)}
+		call := execution.Call{Op: op, Sets: []execution.AttributeSet{f.lot(o, set)}, Tag: slices.Clone(lot.Tag)}
 		if op != execution.Divest && op != execution.ConfirmDivest && op != execution.DivestIfWanted {
 			return f.ask(ctx, call).err
 		}
@@ -45,7 +45,7 @@ func (f *Federate) pull(ctx context.Context, service string, op execution.Op, lo
 		case len(minus(set, published)) > 0:
 			return ErrAttributeNotPublished.because("publish %s of %s first", f.attributeName(o, minus(set, published)[0]), f.class(o.Known).Name())
 		}
-		return f.ask(ctx, execution.Call{Op: op, Lots: []execution.Lot{f.lot(o, set)}, Tag: slices.Clone(lot.Tag)}).err
+		return f.ask(ctx, execution.Call{Op: op, Sets: []execution.AttributeSet{f.lot(o, set)}, Tag: slices.Clone(lot.Tag)}).err
 	})
 }
 
@@ -111,8 +111,8 @@ func (f *Federate) Owner(ctx context.Context, object ObjectHandle, attribute fom
 		if err != nil {
 			return err
 		}
-		if deed := f.x.Deed(object); deed != nil {
-			owner = deed.Owner(uint64(attribute))
+		if ownership := f.x.Ownership(object); ownership != nil {
+			owner = ownership.Owner(uint64(attribute))
 		} else if has(o.Initial, attribute) && f.x.Member(execution.Registrar(object)) != nil {
 			owner = execution.Registrar(object)
 		}

@@ -238,7 +238,7 @@ func (f *Federate) peerLeft(n *execution.Notice) {
 		switch {
 		case o.Privileged == n.By && n.Action&execution.DeleteObjects != 0:
 			f.removeFor(n.By, o, last)
-		case execution.Registrar(o.Handle) == n.By && f.x.Deed(o.Handle) == nil:
+		case execution.Registrar(o.Handle) == n.By && f.x.Ownership(o.Handle) == nil:
 			o.Privileged = 0
 			f.offer(o, o.Initial, nil)
 		}

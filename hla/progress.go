@@ -62,10 +62,10 @@ func (f *Federate) needs() (vtime.Key, bool) {
 	return need, f.timing.bound.Less(need)
 }
 
-// shownTime is finite also for a face whose run has no events left.
+// shownTime is finite also for a bridge whose run has no events left.
 func (f *Federate) shownTime() vtime.Time {
-	if f.face != nil {
-		return min(f.clock.Now, f.face.plan.Until)
+	if f.bridge != nil {
+		return min(f.clock.Now, f.bridge.plan.Until)
 	}
 	return f.clock.Now
 }

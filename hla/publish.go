@@ -144,23 +144,23 @@ func (f *Federate) Unpublish(ctx context.Context, class fom.ObjectClassHandle, a
 		if f.acquiring(func(o *object, a fom.AttributeHandle) bool { return o.Known == class && has(set, a) }) {
 			return ErrOwnershipAcquisitionPending.because("it is acquiring such an attribute of %s; cancel that first", c.Name())
 		}
-		var lots []execution.Lot
-		undeeded := 0
+		var lots []execution.AttributeSet
+		unrecorded := 0
 		for _, o := range f.objects.sorted() {
 			if owned := common(o.owned(), set); o.Known == class && len(owned) > 0 {
-				if lots = append(lots, f.lot(o, owned)); f.x.Deed(o.Handle) == nil {
-					undeeded++
+				if lots = append(lots, f.lot(o, owned)); f.x.Ownership(o.Handle) == nil {
+					unrecorded++
 				}
 			}
 		}
-		if err := raise(f.x.RoomForDeeds(undeeded)); err != nil {
+		if err := raise(f.x.RoomForOwnerships(unrecorded)); err != nil {
 			return err
 		}
 		d.Published, f.declared.changed = minus(d.Published, set), true
 		const lotsPerCall = 256
 		var outcomes []*outcome
 		for part := range slices.Chunk(lots, lotsPerCall) {
-			f.divest(execution.Call{Op: execution.Divest, Lots: part}, func(o outcome) { outcomes = append(outcomes, &o) })
+			f.divest(execution.Call{Op: execution.Divest, Sets: part}, func(o outcome) { outcomes = append(outcomes, &o) })
 		}
 		if err := f.await(ctx, func() bool { return len(outcomes)*lotsPerCall >= len(lots) }); err != nil {
 			return err

@@ -156,7 +156,7 @@ func (f *Federate) crowded() bool {
 // be evoked. Its senders can then wait without keeping time from advancing.
 func (f *Federate) timedIsDue() bool {
 	r, t := &f.clock.Request, f.queues.earliest()
-	return f.face == nil && f.x.Saving == nil && r.Kind == advance && t <= r.Target && !f.timing.bound.Less(keyAt(t, true))
+	return f.bridge == nil && f.x.Saving == nil && r.Kind == advance && t <= r.Target && !f.timing.bound.Less(keyAt(t, true))
 }
 
 // replayed reports whether a stamp is so early that its message has come already.

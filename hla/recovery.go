@@ -13,29 +13,29 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-// shelf is a federate's place on a shelf of the pool.
-type shelf struct {
+// checkpoint set is a federate's place on a checkpoint set of the pool.
+type checkpointSet struct {
 	place pool.Incarnation
 	round pool.Round
 }
 
-// open tells the keeper of the place, unless it knows. Loaded may be nil.
-func (s *shelf) open(f *Federate, run *pool.Run, place int, loaded func([]byte)) {
+// open tells the store of the place, unless it knows. Loaded may be nil.
+func (s *checkpointSet) open(f *Federate, run *pool.Run, place int, loaded func([]byte)) {
 	in := run.Incarnation(place)
 	if in == s.place {
 		return
 	}
 	if s.place, s.round = in, (pool.Round{Epoch: run.Epoch}); loaded == nil {
-		f.host.Keeper.Lodge(in, hosting.Loader(nil))
+		f.host.Store.Register(in, hosting.Loader(nil))
 		return
 	}
-	f.host.Keeper.Host(in, hosting.Loader(func(state []byte) { f.post(func() { loaded(state) }) }))
+	f.host.Store.Host(in, hosting.Loader(func(state []byte) { f.post(func() { loaded(state) }) }))
 }
 
-func (s *shelf) put(f *Federate, run *pool.Run, place int, state *stored) {
+func (s *checkpointSet) put(f *Federate, run *pool.Run, place int, state *stored) {
 	s.open(f, run, place, nil)
 	s.round.Number++
-	f.host.Keeper.Save(checkpoint.Capture{Incarnation: s.place, Round: s.round, State: mustMarshal(state)})
+	f.host.Store.Save(checkpoint.Capture{Incarnation: s.place, Round: s.round, State: mustMarshal(state)})
 	f.trace(trace.Captured)
 }
 
@@ -45,9 +45,9 @@ func (s *shelf) put(f *Federate, run *pool.Run, place int, state *stored) {
 // is the base. What arrives later can be stored beside it at any moment, which
 // lets a sender resign without taking the only copy of its messages along.
 type recovery struct {
-	shelf shelf
-	base  *stored
-	// storing is what is on its way to the shelf, and stable is there.
+	checkpointSet checkpointSet
+	base          *stored
+	// storing is what is on its way to the checkpoint set, and stable is there.
 	storing *draft
 	stable  *stored
 	// dueAt is in ticks, and so is overdueAt, which is 0 unless Poll has put a checkpoint off.
@@ -137,23 +137,23 @@ func (f *Federate) keepCheckpoints() {
 	whole := *r.base
 	whole.Inbound = f.mesh.Inbound()
 	r.storing = &draft{r.base, f.mesh.Marks()}
-	r.shelf.put(f, f.state.Federation(f.self.Shelf), 0, &whole)
+	r.checkpointSet.put(f, f.state.Federation(f.self.CheckpointSet), 0, &whole)
 }
 
-func (f *Federate) followShelf() {
-	r, run := &f.recovery, f.state.Federation(f.self.Shelf)
+func (f *Federate) followCheckpointSet() {
+	r, run := &f.recovery, f.state.Federation(f.self.CheckpointSet)
 	switch {
 	case r.storing == nil:
 	case run.End != nil:
 		f.end(ErrRTIinternalError.because("%s", run.End.Failure))
-	case run.Federation != r.shelf.place.Federation:
+	case run.Federation != r.checkpointSet.place.Federation:
 		r.storing = nil
-	case run.Line != nil && run.Line.Round == r.shelf.round:
+	case run.Line != nil && run.Line.Round == r.checkpointSet.round:
 		if f.mesh.Stable(r.storing.marks); r.stable != r.storing.base {
 			f.announceStable(r.storing.base.Settled)
 		}
 		r.stable, r.read, r.storing = r.storing.base, r.storing.base.Read, nil
-	case !run.Awaits(r.shelf.round):
+	case !run.Awaits(r.checkpointSet.round):
 		r.storing = nil
 	}
 }
@@ -169,7 +169,7 @@ func (f *Federate) resume(data []byte) error {
 	f.sends.Resume()
 	inbound := s.Inbound
 	s.Inbound, f.agenda.read = nil, s.Read
-	f.recovery = recovery{shelf: f.recovery.shelf, base: s, stable: s, read: s.Read, resumed: true}
+	f.recovery = recovery{checkpointSet: f.recovery.checkpointSet, base: s, stable: s, read: s.Read, resumed: true}
 	f.mesh.Restore(s.Mesh)
 	f.mesh.Adopt(f.x, f.self.Handle)
 	f.trace(trace.FederateRestored)

@@ -45,7 +45,7 @@ func (f *Federate) Register(class fom.ObjectClassHandle, name string, regions ..
 		}
 		f.objects.add(o)
 		f.associate(o, regions, union)
-		f.catchUpOnDeed(o)
+		f.catchUpOnOwnership(o)
 		f.tapObject(tap.Discovery, o, &envelope{}, nil)
 		h = handle
 		return nil

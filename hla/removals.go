@@ -41,7 +41,7 @@ func (f *Federate) buryEarlierDeletions() {
 }
 
 func (f *Federate) reportRemovals() {
-	if f.face != nil || len(f.agenda.calls) > 0 || f.x.Restoring != nil {
+	if f.bridge != nil || len(f.agenda.calls) > 0 || f.x.Restoring != nil {
 		return
 	}
 	n, enough := f.removed(), reportRemovalsAfter+len(f.x.Members)

@@ -96,9 +96,9 @@ func (f *Federate) void(orphan func(*message) bool) {
 func (f *Federate) repeatable(m *message) bool {
 	var e envelope
 	values := e.read(m.Body)
-	deed := f.x.Deed(e.object)
-	if from := f.x.Member(m.From); e.kind != isUpdate || deed == nil || from != nil && from.Run != 0 {
+	ownership := f.x.Ownership(e.object)
+	if from := f.x.Member(m.From); e.kind != isUpdate || ownership == nil || from != nil && from.Run != 0 {
 		return true
 	}
-	return deed.Owner(values.Word()) == m.From
+	return ownership.Owner(values.Word()) == m.From
 }

@@ -37,11 +37,11 @@ type marking struct {
 func (m *marking) clear() { m.prefix, m.repeat = m.prefix[:0], false }
 
 // canReplay reports whether the federate may go back to a checkpoint.
-func (f *Federate) canReplay() bool { return f.self.Patience > 0 || f.face != nil }
+func (f *Federate) canReplay() bool { return f.self.Patience > 0 || f.bridge != nil }
 
 // sendingTime is the time in the marks of what the federate sends next.
 func (f *Federate) sendingTime() vtime.Time {
-	if f.face != nil { // whose outputs have only their stamps
+	if f.bridge != nil { // whose outputs have only their stamps
 		return f.x.Time.Add(f.clock.Now, f.clock.Lookahead)
 	}
 	return f.settled().Now
@@ -63,7 +63,7 @@ func (f *Federate) markMessage(s *sending, values uint64) {
 	e.count = 0 // which the other streams move
 	f.scratch = wire.AppendWord(e.append(f.scratch[:0]), values)
 	now, digest := f.clock.Now, xxhash.Sum64(f.scratch)
-	if f.face != nil {
+	if f.bridge != nil {
 		now = e.stamp
 	}
 	if len(f.history) > 0 {
@@ -164,7 +164,7 @@ func (f *Federate) receiveMarks(p *peer, r *wire.Reader) {
 }
 
 func (f *Federate) ownsByLog(object uint64) bool {
-	return len(titles(f.x.Deed(ObjectHandle(object)), func(t *execution.Title) bool { return t.Owner == f.self.Handle })) > 0
+	return len(attributesWhere(f.x.Ownership(ObjectHandle(object)), func(t *execution.AttributeOwner) bool { return t.Owner == f.self.Handle })) > 0
 }
 
 // excuseTransfer follows a change of owner, which a replay cannot repeat in its place.
@@ -190,7 +190,7 @@ func (f *Federate) checkpoint(user []byte) *stored {
 // gone reports whether the federate can send nothing more that goes on from an object's marks.
 func (f *Federate) gone(object uint64) bool {
 	h := ObjectHandle(object)
-	if f.face != nil {
+	if f.bridge != nil {
 		return f.objects.All[h] == nil
 	}
 	return f.objects.buried(h) && !f.doomed(h)
@@ -224,7 +224,7 @@ func (f *Federate) checkReplay(d *replay.Difference) {
 		return
 	}
 	what := fmt.Sprintf("the federate %q, resumed from its checkpoint, %s", f.self.Name, f.describe(d))
-	if f.face != nil {
+	if f.bridge != nil {
 		f.marking.differs = fmt.Errorf("%s; find the event with run --check", what)
 		f.end(f.marking.differs)
 		return

@@ -36,11 +36,11 @@ func (f *Federate) restoreNotice(n *execution.Notice) {
 }
 
 func (f *Federate) fetchSave(n *execution.Notice) {
-	if r := f.x.Restoring; r == nil || r.Save.Shelf != n.Shelf {
+	if r := f.x.Restoring; r == nil || r.Save.CheckpointSet != n.CheckpointSet {
 		return
 	}
 	f.restore.notice = n
-	f.host.Keeper.State(f.state.Federation(n.Shelf).Line.Checkpoints[n.Place], func(data []byte, err error) {
+	f.host.Store.State(f.state.Federation(n.CheckpointSet).Line.Checkpoints[n.Place], func(data []byte, err error) {
 		f.post(func() {
 			if f.restore.notice != n {
 				return

@@ -114,7 +114,7 @@ func (f *Federate) revive(o *object) {
 	}
 	o.followers, o.dirty = nil, false
 	f.objects.add(o)
-	f.catchUpOnDeed(o)
+	f.catchUpOnOwnership(o)
 	f.tapObject(tap.Discovery, o, &envelope{}, nil)
 }
 

@@ -26,7 +26,7 @@ type RTI struct {
 }
 
 func init() {
-	hosting.Registered = hosting.Constructors[*RTI, *Federate, Event]{New: newRTI, NewFace: newFace, Thaw: thaw, ReadFrozen: readFrozen}
+	hosting.Registered = hosting.Constructors[*RTI, *Federate, Event]{New: newRTI, NewBridge: newBridge, Thaw: thaw, ReadFrozen: readFrozen}
 }
 
 func newRTI(host hosting.Host) *RTI { return &RTI{host: host} }

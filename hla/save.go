@@ -76,9 +76,9 @@ func (f *Federate) saveNotice(n *execution.Notice) {
 		}
 		f.queues.callback(e)
 	case execution.SaveStoring:
-		if s := f.x.Saving; s != nil && s.Shelf == n.Shelf {
+		if s := f.x.Saving; s != nil && s.CheckpointSet == n.CheckpointSet {
 			place := slices.IndexFunc(f.x.Members, func(m execution.Member) bool { return m.Handle == f.self.Handle })
-			new(shelf).put(f, f.state.Federation(n.Shelf), place, f.store(f.pause.user))
+			new(checkpointSet).put(f, f.state.Federation(n.CheckpointSet), place, f.store(f.pause.user))
 		}
 	default:
 		f.endPause(saving, SaveEnded{Failure(n.Reason)})

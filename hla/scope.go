@@ -138,7 +138,7 @@ func (f *Federate) receiveShare(p *peer, r *wire.Reader) {
 		}
 		f.objects.add(told)
 		f.refresh(told)
-		f.catchUpOnDeed(told)
+		f.catchUpOnOwnership(told)
 	}
 }
 
@@ -193,8 +193,8 @@ func (f *Federate) discover(o *object, class *fom.ObjectClass) {
 	o.Known, o.Unannounced = class.Handle(), true
 	f.objects.Ledger.Discovered++
 	f.queues.callback(Discovered{Object: o.Handle, Class: o.Known, Name: o.Name, Producer: execution.Registrar(o.Handle)})
-	if deed := f.x.Deed(o.Handle); deed != nil {
-		f.offer(o, onOffer(deed), nil)
+	if ownership := f.x.Ownership(o.Handle); ownership != nil {
+		f.offer(o, onOffer(ownership), nil)
 	}
 }
 

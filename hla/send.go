@@ -348,7 +348,7 @@ func (f *Federate) Delete(ctx context.Context, object ObjectHandle, tag []byte, 
 
 // forget clears a deleted object from the agreed log, if it is there.
 func (f *Federate) forget(o *object) {
-	if holder, reserved := f.x.Reserved(o.Name); f.x.Deed(o.Handle) != nil || reserved && holder == 0 {
-		f.submit(execution.Call{Op: execution.Forget, Lots: []execution.Lot{{Object: o.Handle, Name: o.Name}}}, nil)
+	if holder, reserved := f.x.Reserved(o.Name); f.x.Ownership(o.Handle) != nil || reserved && holder == 0 {
+		f.submit(execution.Call{Op: execution.Forget, Sets: []execution.AttributeSet{{Object: o.Handle, Name: o.Name}}}, nil)
 	}
 }

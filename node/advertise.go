@@ -55,11 +55,11 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 		if roster.Version != version || adverts.Renewals() != renewals {
 			version, renewals, wait = roster.Version, adverts.Renewals(), min(wait, 10)
 		}
-		visitors := n.core.Visitors()
-		switch visitors = visitors[:min(len(visitors), discovery.MaxVisitors)]; {
-		case len(hosted) > 0 || !slices.Equal(visitors, told):
+		federates := n.core.ClassicFederates()
+		switch federates = federates[:min(len(federates), discovery.MaxClassicFederates)]; {
+		case len(hosted) > 0 || !slices.Equal(federates, told):
 			wait = min(wait, busyAdverts(len(roster.Members)))
-		case len(visitors) > 0:
+		case len(federates) > 0:
 			wait = min(wait, stillAdverts)
 		case len(paced.Paces) > 0 || math.Abs(paced.Load-n.steward.reading.Load().Load) >= newLoad:
 			wait = min(wait, stillAdverts+len(roster.Members))
@@ -67,7 +67,7 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 		if wait--; wait > 0 {
 			continue
 		}
-		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Silent: n.transport.Silent(), Visitors: visitors}
+		a := discovery.Advert{Serial: [2]uint64{n.folder.Boot, serial}, Silent: n.transport.Silent(), ClassicFederates: federates}
 		wait = max(idleAdverts, 10*len(roster.Members))
 		a.Reading, a.Life = *n.steward.reading.Load(), advertLives*time.Duration(wait)*actor.Tick
 		for _, p := range hosted {
@@ -77,6 +77,6 @@ func (n *Node) advertise(adverts *discovery.Adverts) {
 			n.cfg.Logger.Debug("cannot publish an advert", "detail", err)
 		}
 		n.board.forget(n.view().State)
-		serial, told, paced = serial+1, visitors, a.Reading
+		serial, told, paced = serial+1, federates, a.Reading
 	}
 }

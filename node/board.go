@@ -129,14 +129,14 @@ func (b *board) progress(run *pool.Run, federate int) discovery.Progress {
 func (b *board) classic(federation uint64, m execution.Member) classic {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	visitors := b.adverts[m.Host].Visitors
-	i := slices.IndexFunc(visitors, func(p hosting.Progress) bool {
+	federates := b.adverts[m.Host].ClassicFederates
+	i := slices.IndexFunc(federates, func(p hosting.Progress) bool {
 		return p.Federation == federation && p.Member == uint32(m.Handle) && p.Since == m.Since
 	})
 	if i < 0 {
 		return classic{Member: m}
 	}
-	return classic{Member: m, live: &visitors[i], silent: time.Since(b.heardAt[m.Host]) > overdue}
+	return classic{Member: m, live: &federates[i], silent: time.Since(b.heardAt[m.Host]) > overdue}
 }
 
 func (b *board) forget(s *pool.State) {

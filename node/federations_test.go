@@ -20,7 +20,7 @@ func TestASilentNodeHoldsTimeBack(t *testing.T) {
 		m := execution.Member{Host: wire.NodeID(i + 1)}
 		m.Handle, m.Name, m.Regulating, m.Constrained = execution.Handle(i+1), name, true, true
 		members = append(members, m)
-		b.post(m.Host, discovery.Advert{Serial: [2]uint64{1, 1}, Visitors: []hosting.Progress{
+		b.post(m.Host, discovery.Advert{Serial: [2]uint64{1, 1}, ClassicFederates: []hosting.Progress{
 			{Federation: 9, Member: uint32(m.Handle), Advancing: true, Waiting: true, Promise: vtime.Key{Time: 6}, Needs: vtime.Key{Time: 5}, Time: 4, Lookahead: 1, Waits: hosting.Waits{Time: 70}},
 		}})
 	}

@@ -101,7 +101,7 @@ func (n *Node) listenForFederates() (serve func() error, err error) {
 	n.folder.FedProPort = listener.Addr().(*net.TCPAddr).Port
 	f.Addr = net.JoinHostPort(host, strconv.Itoa(n.folder.FedProPort))
 	return func() error {
-		cfg.Node, cfg.Journals = n.visitorsHost(), n.journals
+		cfg.Node, cfg.Journals = n.classicHost(), n.journals
 		server, err := fedpro.Serve(listener, cfg)
 		if err == nil {
 			n.closers = append(n.closers, server.Close)

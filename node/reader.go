@@ -69,7 +69,7 @@ func (n *Node) readArchived(ctx context.Context, id string) (*archivedRun, error
 
 func (n *Node) readEntry(ctx context.Context, volume *pool.Run, item pool.Item) (*archivedRun, error) {
 	done, answered := promise[[]byte]()
-	n.core.Keeper().Entry(volume, item, done)
+	n.core.Store().Entry(volume, item, done)
 	a, err := receive(ctx, n, answered)
 	if err := errors.Join(a.err, err); err != nil {
 		return nil, err

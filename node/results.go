@@ -171,7 +171,7 @@ func (n *Node) records(ctx context.Context, from source) (all []checkpoint.Recor
 	open := func(member int) <-chan answer[checkpoint.Records] {
 		done, answered := promise[checkpoint.Records]()
 		if c := from.line.Checkpoints[member]; from.archived == nil {
-			n.core.Keeper().Records(c, done)
+			n.core.Store().Records(c, done)
 		} else if records, ok := from.archived.records[c.Manifest]; ok {
 			done(records, nil)
 		} else {
@@ -210,7 +210,7 @@ func (r *runReader) stream(ctx context.Context, point int, from *source, federat
 		}
 		for {
 			done, answered := promise[[]byte]()
-			r.node.core.Keeper().Fetch(records.Full[0], from.holders(federate), done)
+			r.node.core.Store().Fetch(records.Full[0], from.holders(federate), done)
 			a, err := receive(ctx, r.node, answered)
 			if err = errors.Join(a.err, err); err == nil {
 				records.Full = records.Full[1:]

@@ -16,7 +16,7 @@ func awaitFreed(t *testing.T, nodes []*Node, c pool.Checkpoint) {
 	for _, n := range nodes {
 		for freed := false; !freed; {
 			done, answered := promise[checkpoint.Records]()
-			n.core.Keeper().Records(pool.Checkpoint{Manifest: c.Manifest}, done)
+			n.core.Store().Records(pool.Checkpoint{Manifest: c.Manifest}, done)
 			a, err := receive(patient(t), n, answered)
 			noError(t, err)
 			freed = a.err != nil
@@ -31,7 +31,7 @@ func removeEverywhere(t *testing.T, nodes []*Node, run string) {
 		noError(t, n.agree(patient(t), pool.Command{}))
 		for range 2 { // the second is a step after the one that frees the blocks
 			done, answered := promise[[]byte]()
-			n.core.Keeper().Fetch([32]byte{}, nil, done)
+			n.core.Store().Fetch([32]byte{}, nil, done)
 			_, err := receive(patient(t), n, answered)
 			noError(t, err)
 		}

@@ -11,7 +11,7 @@ import (
 // RTI returns the HLA services of the node's pool. The federates that join
 // through it run on this node, and are lost when it stops.
 func (n *Node) RTI() *hla.RTI {
-	host := n.visitorsHost()
+	host := n.classicHost()
 	host.Topics, host.Poll, host.Unpark = n.topics, n.poller.Poll, n.poller.Kick
 	host.Park = func(ctx context.Context, woken <-chan struct{}) error {
 		if n.poller.Await(woken) {
@@ -24,8 +24,8 @@ func (n *Node) RTI() *hla.RTI {
 	return hlaabi.New(host)
 }
 
-// visitorsHost returns the node as any classic federate sees it, near or far.
-func (n *Node) visitorsHost() hosting.Host {
+// classicHost returns the node as any classic federate sees it, near or far.
+func (n *Node) classicHost() hosting.Host {
 	host := n.core.Host()
 	host.Taps = &n.taps
 	return host

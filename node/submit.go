@@ -157,7 +157,7 @@ func (n *Node) storeFiles(ctx context.Context, submit *pool.Submit, attached map
 	}
 	stored := make(chan error, 1)
 	submit.Files = &pool.Checkpoint{Holders: []wire.NodeID{n.folder.ID}}
-	withdraw = n.core.Keeper().Offer(files, func(root cid.CID, err error) {
+	withdraw = n.core.Store().Offer(files, func(root cid.CID, err error) {
 		submit.Files.Manifest = root
 		stored <- err
 	})

@@ -107,7 +107,7 @@ func (n *Node) flush() {
 	if n.serving() {
 		n.log.Rebuilt()
 	}
-	n.keeper.Update(state)
+	n.checkpoints.Update(state)
 	n.host()
 	if self := state.Member(n.cfg.Self); self == nil && state.Index >= uint64(n.cfg.Self) {
 		n.fatal = ErrForgotten
@@ -122,7 +122,7 @@ func (n *Node) tick() {
 	n.due = true
 	n.detector.Tick()
 	n.log.Tick()
-	n.keeper.Tick()
+	n.checkpoints.Tick()
 	n.router.tick(&n.state.Roster)
 	maps.DeleteFunc(n.proposed, func(_ string, at int) bool { return n.now-at >= repeatEvery })
 	if n.leader == 0 {

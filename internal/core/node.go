@@ -3,7 +3,7 @@
 // Badger; the simulator runs the same code in one thread.
 //
 // A node is a set of actors. The control actor owns the agreed log, and makes
-// what happens here follow the pool's state. The keeper owns the blocks. Each
+// what happens here follow the pool's state. The store owns the blocks. Each
 // hosted federate is one more. Frames go from links straight to federates, so
 // no event and no time grant waits for the log or a disk.
 package core
@@ -94,12 +94,12 @@ var DefaultLimits = Limits{CompactAfter: 256, ScrubPause: actor.Ticks(10 * time.
 
 // Node is safe for concurrent use. Callbacks run on its actors and must not block.
 type Node struct {
-	cfg     Config
-	mailbox actor.Mailbox[func()]
-	keeper  *checkpoint.Keeper
-	router  router
-	view    atomic.Pointer[View]
-	tickets atomic.Uint64
+	cfg         Config
+	mailbox     actor.Mailbox[func()]
+	checkpoints *checkpoint.Store
+	router      router
+	view        atomic.Pointer[View]
+	tickets     atomic.Uint64
 	control
 }
 
@@ -123,7 +123,7 @@ func New(cfg Config) (n *Node, err error) {
 		return nil, err
 	}
 	n.state = n.log.State()
-	n.keeper, err = checkpoint.New(checkpoint.Config{
+	n.checkpoints, err = checkpoint.New(checkpoint.Config{
 		Self: cfg.Self, Disk: cfg.Blocks, Scheduler: cfg.Scheduler, RecordBlock: cfg.Limits.RecordBlock, ScrubPause: cfg.Limits.ScrubPause,
 		ArchiveAfter: cfg.Limits.ArchiveAfter,
 		Send:         func(to wire.NodeID, message []byte) { cfg.Network.Send(to, wire.Bulk, message) },
@@ -144,8 +144,8 @@ func New(cfg Config) (n *Node, err error) {
 // View returns the node's present view of the pool.
 func (n *Node) View() *View { return n.view.Load() }
 
-// Keeper gives access to checkpoints, for reading results.
-func (n *Node) Keeper() *checkpoint.Keeper { return n.keeper }
+// Store gives access to checkpoints, for reading results.
+func (n *Node) Store() *checkpoint.Store { return n.checkpoints }
 
 // Link returns the link to a node, for the network to pull packets from.
 func (n *Node) Link(id wire.NodeID) *link.Link { return n.router.link(id) }
@@ -165,7 +165,7 @@ func (n *Node) Receive(from wire.NodeID, plane wire.Plane, message []byte) {
 	case wire.Control:
 		n.mailbox.Offer(func() { n.receive(from, message) })
 	case wire.Bulk:
-		n.keeper.Receive(from, message)
+		n.checkpoints.Receive(from, message)
 	default:
 		if err := n.Link(from).Receive(message); err != nil {
 			n.refuse(from, err)

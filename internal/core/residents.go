@@ -54,7 +54,7 @@ func (n *Node) host() {
 			if r.Waiting(s.waiting); s.kit != nil {
 				r.supply = nil
 				r.Equip(*s.kit)
-				n.keeper.Host(r.in, r)
+				n.checkpoints.Host(r.in, r)
 			}
 		}
 	}
@@ -71,7 +71,7 @@ func (n *Node) start(in pool.Incarnation, run *pool.Run) *resident {
 	cfg := federate.Config{
 		Incarnation: in, Run: run, Models: n.cfg.Models, Scheduler: cmp.Or(n.cfg.Engines, n.cfg.Scheduler),
 		Quantum:  n.cfg.NewQuantum(federate.QuantumOf(run.Plan, in.Federate)),
-		Unstable: n.cfg.Limits.Unstable, Save: n.keeper.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
+		Unstable: n.cfg.Limits.Unstable, Save: n.checkpoints.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
 		Host: n.Host(), Propose: n.offer,
 	}
 	return &resident{Runner: n.cfg.Launch(cfg), in: in, run: run, supply: n.supplyOf(run), misplaced: run.Plan.Lacked(in.Federate, n.cfg.Models.Builds()) != nil}

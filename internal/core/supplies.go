@@ -53,7 +53,7 @@ func (n *Node) fetchSupply(s *supply, run *pool.Run) {
 			}
 		})
 	}
-	n.keeper.Files(run, func(data []byte, err error, hopeless bool) {
+	n.checkpoints.Files(run, func(data []byte, err error, hopeless bool) {
 		var files map[string][]byte
 		if err == nil {
 			files, err = run.Plan.Split(data)

@@ -10,7 +10,7 @@ import (
 )
 
 type visitor struct {
-	hosting.Visitor
+	hosting.ClassicFederate
 	execution, token uint64
 }
 
@@ -19,14 +19,14 @@ func (n *Node) Host() hosting.Host {
 	return hosting.Host{
 		Self: n.cfg.Self, FailureTicks: n.cfg.FailureTicks, Ask: n.Ask, Attach: n.attach,
 		Transmit: n.router.transmit, Push: n.router.push,
-		State:  func() (*pool.State, string) { v := n.View(); return v.State, v.Paused },
-		Token:  func() uint64 { return n.tickets.Add(1) },
-		Keeper: n.keeper, Scheduler: n.cfg.Scheduler, Now: n.cfg.Now, Trace: n.cfg.Trace,
+		State: func() (*pool.State, string) { v := n.View(); return v.State, v.Paused },
+		Token: func() uint64 { return n.tickets.Add(1) },
+		Store: n.checkpoints, Scheduler: n.cfg.Scheduler, Now: n.cfg.Now, Trace: n.cfg.Trace,
 	}
 }
 
-// Visitors returns the progress of the node's classic federates.
-func (n *Node) Visitors() (all []hosting.Progress) {
+// ClassicFederates returns the progress of the node's classic federates.
+func (n *Node) ClassicFederates() (all []hosting.Progress) {
 	_, visitors := n.router.hosted()
 	for _, v := range visitors {
 		if p := v.Progress(); p != nil {
@@ -36,7 +36,7 @@ func (n *Node) Visitors() (all []hosting.Progress) {
 	return all
 }
 
-func (n *Node) attach(federation, token uint64, v hosting.Visitor) (detach func()) {
+func (n *Node) attach(federation, token uint64, v hosting.ClassicFederate) (detach func()) {
 	attached := visitor{v, federation, token}
 	n.mailbox.Post(func() {
 		n.visitors = append(slices.Clip(n.visitors), attached)

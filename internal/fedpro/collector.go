@@ -35,7 +35,7 @@ func (t *thrift) follow(m *machine) {
 		return
 	}
 	backlog := 0
-	for _, v := range m.remote.Visitors() {
+	for _, v := range m.remote.ClassicFederates() {
 		backlog += v.(hosting.Freezer).Backlog()
 	}
 	t.checked = m.now

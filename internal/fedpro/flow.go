@@ -135,8 +135,8 @@ type stall struct {
 // watchBacklog expels a client that does not read, once other federates have to
 // wait for it. One that is away has its grace.
 func (s *session) watchBacklog() {
-	crowded := func(v hosting.Visitor) bool { p := v.Progress(); return p != nil && p.Crowded }
-	if m := s.machine; !m.throttled || !slices.ContainsFunc(m.remote.Visitors(), crowded) {
+	crowded := func(v hosting.ClassicFederate) bool { p := v.Progress(); return p != nil && p.Crowded }
+	if m := s.machine; !m.throttled || !slices.ContainsFunc(m.remote.ClassicFederates(), crowded) {
 		s.stall = stall{}
 		return
 	}

@@ -80,7 +80,7 @@ func (m *machine) freeze() *base {
 	if b.Ambassador = m.ambassador.State; b.view == nil || !b.admitted() {
 		return nil
 	}
-	switch lrcs := m.remote.Visitors(); {
+	switch lrcs := m.remote.ClassicFederates(); {
 	case len(lrcs) == 0 && !m.ambassador.Joined():
 		return b
 	case len(lrcs) == 1:

@@ -183,7 +183,7 @@ func (s *session) handOver(final bool) {
 		}
 	}
 	s.outbox.add(out.frames)
-	s.feed, s.idle, s.queued = m.head.Feed, len(m.remote.Visitors()) == 0, m.weight
+	s.feed, s.idle, s.queued = m.head.Feed, len(m.remote.ClassicFederates()) == 0, m.weight
 	last, dropped := s.outbox.last, s.err != nil
 	s.space.Broadcast()
 	s.mu.Unlock()

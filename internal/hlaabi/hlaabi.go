@@ -13,8 +13,8 @@ var made = hosting.Registered.(hosting.Constructors[*hla.RTI, *hla.Federate, hla
 // New returns the RTI of a host.
 func New(host hosting.Host) *hla.RTI { return made.New(host) }
 
-// NewFace returns the face of a managed federate.
-func NewFace(cfg hosting.FaceConfig) hosting.Face { return made.NewFace(cfg) }
+// NewBridge returns the bridge of a managed federate.
+func NewBridge(cfg hosting.BridgeConfig) hosting.Bridge { return made.NewBridge(cfg) }
 
 // Thaw returns a federate that goes on where a hosting.Freezer has stopped. The host must
 // have the state that it was frozen in, and must move it before it passes any frame.

@@ -33,7 +33,7 @@ const (
 // Archive is the index of the runs that have left the state.
 type Archive struct {
 	// Volumes are oldest first, and only the last can be a draft. Each is a Run that
-	// has nothing but Files, so that keepers copy and repair it like any other.
+	// has nothing but Files, so that stores copy and repair it like any other.
 	Volumes []*Run `json:"volumes,omitempty"`
 	// Latest is the number of the last volume that was added, even if that is gone.
 	Latest uint64 `json:"latest,omitempty"`

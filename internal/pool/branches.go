@@ -24,7 +24,7 @@ type Branch struct {
 	Execution uint64 `json:"execution,omitempty"`
 }
 
-// firstBranch keeps the numbers of branches apart from the indices of the log and from shelves.
+// firstBranch keeps the numbers of branches apart from the indices of the log and from checkpoint sets.
 const firstBranch = 3 << 62
 
 func (s *State) newNumber() uint64 {

@@ -13,7 +13,7 @@ const maxBuild = 128
 
 func (s *State) accept(c *Accept) error {
 	run := s.Federation(c.Federation)
-	if run == nil || run.Branch != nil || s.isShelf(run) || run.End != nil {
+	if run == nil || run.Branch != nil || s.isCheckpointSet(run) || run.End != nil {
 		return errors.New("the run has ended")
 	}
 	for _, build := range c.Builds {

@@ -42,7 +42,7 @@ func (s *State) refuseUnclonable(j *execution.Join, at time.Time) error {
 	}
 	for _, run := range s.Submitted() {
 		shared := run.Plan.Federation
-		if run.Tree == nil || run.End != nil || shared == nil || shared.Name != x.Original() || j.Face != nil && s.Root(s.Federation(j.Face.Run)) == run {
+		if run.Tree == nil || run.End != nil || shared == nil || shared.Name != x.Original() || j.Bridge != nil && s.Root(s.Federation(j.Bridge.Run)) == run {
 			continue
 		}
 		reason := unclonable(j.Name, shared.Name)
@@ -57,7 +57,7 @@ func (s *State) refuseUnclonable(j *execution.Join, at time.Time) error {
 // classicsSaved reports whether each classic federate of a branch has a checkpoint.
 func (s *State) classicsSaved(run *Run) bool {
 	x := s.Registry.OfRun(run.Federation)
-	return x == nil || !slices.ContainsFunc(x.Members, func(m execution.Member) bool { return m.Run == 0 && !s.stocked(m.Shelf) })
+	return x == nil || !slices.ContainsFunc(x.Members, func(m execution.Member) bool { return m.Run == 0 && !s.hasCheckpoint(m.CheckpointSet) })
 }
 
 func (g *grower) restClassics(run *Run) {

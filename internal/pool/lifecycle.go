@@ -85,7 +85,7 @@ func (s *State) stable(c Stable, at time.Time) {
 	if run = s.edit(run); run.Floor().Less(c.Line.Floor) {
 		run.forgetDeaths()
 	}
-	if run.Line, run.Misses = &c.Line, max(0, run.Misses-1); s.isShelf(run) {
+	if run.Line, run.Misses = &c.Line, max(0, run.Misses-1); s.isCheckpointSet(run) {
 		s.classic(func(ctx execution.Context) { s.Registry.Stored(ctx, run.Federation, true) })
 	} else if run.Plan.Replicated() {
 		run.noteVoters()

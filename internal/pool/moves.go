@@ -55,7 +55,7 @@ func (s *State) placement(run *Run, federate int) *Placement {
 
 func (s *State) move(c Move) {
 	run, to := s.Live(c.Incarnation), s.Member(c.To)
-	if run == nil || s.isShelf(run) || c.To != 0 && (to == nil || !to.Open() || run.Shuns(c.Federate, c.To)) {
+	if run == nil || s.isCheckpointSet(run) || c.To != 0 && (to == nil || !to.Open() || run.Shuns(c.Federate, c.To)) {
 		return
 	}
 	switch old := run.Federates[c.Federate]; {

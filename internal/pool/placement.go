@@ -87,8 +87,8 @@ func (s *State) restart(c *Restart, at time.Time) {
 	if run == nil {
 		return
 	}
-	if s.isShelf(run) {
-		s.renewShelf(run)
+	if s.isCheckpointSet(run) {
+		s.renewCheckpointSet(run)
 		return
 	}
 	if limits := run.Plan.Checkpoint; c.Hung && run.Federates[c.Federate].Hangs >= limits.Restarts {

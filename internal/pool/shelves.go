@@ -13,55 +13,57 @@ import (
 // Lists are each sorted by federation.
 type Lists [4][]*Run
 
-// Stored lists all that has checkpoints: the runs and branches, the shelves of classic federations,
-// and the archive's volumes. A shelf is a Run that nobody executes, so that keepers store,
+// Stored lists all that has checkpoints: the runs and branches, the checkpoint sets of classic federations,
+// and the archive's volumes. A checkpoint set is a Run that nobody executes, so that stores store,
 // copy and repair its checkpoints like any others.
-func (s *State) Stored() Lists { return Lists{s.Runs, s.EndedBranches, s.Shelves, s.Archive.Volumes} }
+func (s *State) Stored() Lists {
+	return Lists{s.Runs, s.EndedBranches, s.CheckpointSets, s.Archive.Volumes}
+}
 
-func (s *State) isShelf(run *Run) bool { return slices.Contains(s.Shelves, run) }
+func (s *State) isCheckpointSet(run *Run) bool { return slices.Contains(s.CheckpointSets, run) }
 
-// edit returns the copy of a run, shelf or volume in the new state.
+// edit returns the copy of a run, checkpoint set or volume in the new state.
 func (s *State) edit(run *Run) *Run {
 	switch {
 	case run.Volume != nil:
 		return replace(&s.Archive.Volumes, run)
 	case run.Branch != nil && run.End != nil && !slices.Contains(s.Runs, run):
 		return replace(&s.EndedBranches, run)
-	case s.isShelf(run):
-		return replace(&s.Shelves, run)
+	case s.isCheckpointSet(run):
+		return replace(&s.CheckpointSets, run)
 	}
 	return replace(&s.Runs, run)
 }
 
-// classic changes the classic federations, and then the shelves to match.
+// classic changes the classic federations, and then the checkpoint sets to match.
 func (s *State) classic(change func(execution.Context)) {
-	change(execution.Context{Index: s.Index, Stocked: s.stocked})
-	var shelves []*Run
-	for _, want := range s.Registry.Shelves() {
-		shelf := s.Federation(want.ID)
-		if shelf == nil || want.Hosts != nil && shelf.Epoch < want.Since {
-			shelf = s.newShelf(want, cmp.Or(shelf, s.Federation(want.Seed)))
+	change(execution.Context{Index: s.Index, HasCheckpoint: s.hasCheckpoint})
+	var sets []*Run
+	for _, want := range s.Registry.CheckpointSets() {
+		set := s.Federation(want.ID)
+		if set == nil || want.Hosts != nil && set.Epoch < want.Since {
+			set = s.newCheckpointSet(want, cmp.Or(set, s.Federation(want.Seed)))
 		}
-		shelves = append(shelves, shelf)
+		sets = append(sets, set)
 	}
-	s.Shelves = shelves
+	s.CheckpointSets = sets
 }
 
-func (s *State) stocked(id uint64) bool {
-	shelf := s.Federation(id)
-	return shelf != nil && shelf.Line != nil
+func (s *State) hasCheckpoint(id uint64) bool {
+	set := s.Federation(id)
+	return set != nil && set.Line != nil
 }
 
-func (s *State) newShelf(want execution.Shelf, old *Run) *Run {
-	shelf := &Run{ID: want.Name, Federation: want.ID, Epoch: s.Index, Plan: &plan.Plan{}}
+func (s *State) newCheckpointSet(want execution.CheckpointSet, old *Run) *Run {
+	set := &Run{ID: want.Name, Federation: want.ID, Epoch: s.Index, Plan: &plan.Plan{}}
 	if old != nil {
-		shelf.Line = old.Line
+		set.Line = old.Line
 	}
 	for i, host := range want.Hosts {
-		shelf.Plan.Federates = append(shelf.Plan.Federates, plan.Federate{Name: want.Names[i]})
-		shelf.Federates = append(shelf.Federates, Placement{Host: host, Since: s.Index})
+		set.Plan.Federates = append(set.Plan.Federates, plan.Federate{Name: want.Names[i]})
+		set.Federates = append(set.Federates, Placement{Host: host, Since: s.Index})
 	}
-	return shelf
+	return set
 }
 
 var errNodeChanged = &execution.Fault{Name: execution.Outdated, Detail: "the node has changed meanwhile"}
@@ -75,7 +77,7 @@ func (s *State) applyClassic(c *execution.Command, at time.Time) (err error) {
 		if !s.upSince(j.Host, j.HostSince) {
 			return errNodeChanged
 		}
-		if f := j.Face; f != nil && s.Live(Incarnation{Target: Target{Federation: f.Run}, Federate: f.Federate, Since: f.Since}) == nil {
+		if f := j.Bridge; f != nil && s.Live(Incarnation{Target: Target{Federation: f.Run}, Federate: f.Federate, Since: f.Since}) == nil {
 			return &execution.Fault{Name: execution.Outdated, Detail: "the federate has been replaced meanwhile"}
 		}
 		if err := s.refuseUnclonable(j, at); err != nil {
@@ -89,12 +91,12 @@ func (s *State) applyClassic(c *execution.Command, at time.Time) (err error) {
 	return err
 }
 
-// renewShelf follows a checkpoint that could not be stored. A save fails; a
-// federate's own shelf waits for its next.
-func (s *State) renewShelf(shelf *Run) {
-	shelf = s.newEpoch(shelf)
-	for i := range shelf.Federates {
-		shelf.Federates[i].Since = s.Index
+// renewCheckpointSet follows a checkpoint that could not be stored. A save fails; a
+// federate's own checkpoint set waits for its next.
+func (s *State) renewCheckpointSet(set *Run) {
+	set = s.newEpoch(set)
+	for i := range set.Federates {
+		set.Federates[i].Since = s.Index
 	}
-	s.classic(func(ctx execution.Context) { s.Registry.Stored(ctx, shelf.Federation, false) })
+	s.classic(func(ctx execution.Context) { s.Registry.Stored(ctx, set.Federation, false) })
 }

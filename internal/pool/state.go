@@ -41,12 +41,12 @@ type State struct {
 	EndedBranches []*Run `json:"-"`
 	// Branches counts the numbers that those have taken.
 	Branches uint64 `json:"branches,omitempty"`
-	// Registry holds the classic federations, and Shelves their checkpoints.
-	Registry execution.Registry `json:"registry,omitzero"`
-	Shelves  []*Run             `json:"shelves,omitempty"`
-	Rules    []Rule             `json:"rules,omitempty"`
-	Journals []Journal          `json:"journals,omitempty"` // by key
-	Archive  Archive            `json:"archive,omitzero"`
+	// Registry holds the classic federations, and CheckpointSets their checkpoints.
+	Registry       execution.Registry `json:"registry,omitzero"`
+	CheckpointSets []*Run             `json:"shelves,omitempty"`
+	Rules          []Rule             `json:"rules,omitempty"`
+	Journals       []Journal          `json:"journals,omitempty"` // by key
+	Archive        Archive            `json:"archive,omitzero"`
 	// Removed counts the runs that users have removed.
 	Removed uint64 `json:"removed,omitempty"`
 }
@@ -111,7 +111,7 @@ func encode[T *State | *Command](v T) []byte {
 	return data
 }
 
-// Federation returns the run, shelf or volume with that number, or nil.
+// Federation returns the run, checkpoint set or volume with that number, or nil.
 func (s *State) Federation(number uint64) *Run {
 	for _, list := range s.Stored() {
 		if i, ok := slices.BinarySearchFunc(list, number, func(r *Run, n uint64) int { return cmp.Compare(r.Federation, n) }); ok {

@@ -57,7 +57,7 @@ func (r *Run) RefuseTrigger(name string) error {
 // restarted later would otherwise replay the time between under another rule.
 func (s *State) trigger(c *Trigger, at time.Time) error {
 	run, d := s.Federation(c.Federation), c.Decision
-	if run == nil || run.Branch != nil || s.isShelf(run) || d.Choice != "" || c.Known < 0 || c.Known > len(run.Plan.Decisions) {
+	if run == nil || run.Branch != nil || s.isCheckpointSet(run) || d.Choice != "" || c.Known < 0 || c.Known > len(run.Plan.Decisions) {
 		return errors.New("there is no such run")
 	} else if slices.ContainsFunc(run.Plan.Decisions[c.Known:], func(o plan.Decision) bool { return o.Name == d.Name && o.When == d.When }) {
 		return nil // it has come twice

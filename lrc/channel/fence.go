@@ -23,7 +23,7 @@ const (
 	Horizon
 	// Durable waits until no member can need this one's log again.
 	Durable
-	// Inputs asks the faces of a run how much they have had from senders that
+	// Inputs asks the bridges of a run how much they have had from senders that
 	// are lost, and gives the greatest.
 	Inputs
 	questions

@@ -6,13 +6,13 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/exchange"
 )
 
-// FaceConfig says which incarnation of a managed federate a face stands for.
-type FaceConfig struct {
+// BridgeConfig says which incarnation of a managed federate a bridge stands for.
+type BridgeConfig struct {
 	Host Host
 	pool.Incarnation
 	Run    *pool.Run
 	Schema *exchange.Schema
-	// Federates lists all of the run that have a face.
+	// Federates lists all of the run that have a bridge.
 	Federates []int
 	// State is what Capture returned, or empty.
 	State []byte
@@ -20,23 +20,23 @@ type FaceConfig struct {
 	Wake func()
 }
 
-// Face is a managed federate as a member of a classic federation. Only that
+// Bridge is a managed federate as a member of a classic federation. Only that
 // federate's actor calls it, and no method blocks. Until Poll says Joined, only
 // Poll and Close may be called.
-type Face interface {
+type Bridge interface {
 	// Poll returns the inputs that have become final. An error fails the run.
-	Poll(gvt vtime.Key, tick int64) (FaceStatus, []exchange.Input, error)
+	Poll(gvt vtime.Key, tick int64) (BridgeStatus, []exchange.Input, error)
 	// Show sends the outputs of the events before cut, and promises that there are no more.
 	Show(outputs []exchange.Output, cut vtime.Key)
-	// Capture returns the face's part of a checkpoint.
+	// Capture returns the bridge's part of a checkpoint.
 	Capture() []byte
 	// Stable says that the last capture is part of the stable line.
 	Stable()
 	Close()
 }
 
-// FaceStatus is what a face allows its federate, and asks of it.
-type FaceStatus struct {
+// BridgeStatus is what a bridge allows its federate, and asks of it.
+type BridgeStatus struct {
 	Joined bool
 	// Bound never falls, and no input will come before it. The federate must
 	// neither make final nor report anything beyond it.

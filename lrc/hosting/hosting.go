@@ -15,8 +15,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// Visitor is an LRC as its node sees it. Its methods must not block.
-type Visitor interface {
+// ClassicFederate is an LRC as its node sees it. Its methods must not block.
+type ClassicFederate interface {
 	// Update comes before the frames that depend on the state.
 	Update(*pool.State)
 	Deliver(frame []byte)
@@ -70,7 +70,7 @@ type Waits struct {
 	Room  int `json:"room,omitempty"`
 }
 
-// Freezer is a Visitor that can hand its whole state to another; see hlaabi.Thaw.
+// Freezer is a ClassicFederate that can hand its whole state to another; see hlaabi.Thaw.
 type Freezer interface {
 	// Freeze returns nil, and has no effect, in the middle of something other
 	// than a send that waits. Otherwise the visitor has ended.
@@ -85,10 +85,10 @@ type Frozen interface {
 	Store(*bufio.Writer)
 }
 
-// Keeper is what an LRC needs of a checkpoint.Keeper.
-type Keeper interface {
+// Store is what an LRC needs of a checkpoint.Store.
+type Store interface {
 	Host(pool.Incarnation, checkpoint.Guest)
-	Lodge(pool.Incarnation, checkpoint.Guest)
+	Register(pool.Incarnation, checkpoint.Guest)
 	Save(checkpoint.Capture)
 	State(pool.Checkpoint, func([]byte, error))
 }
@@ -110,7 +110,7 @@ type Host struct {
 	// Ask proposes a command until it is applied here, or cancel is called.
 	Ask func(c pool.Command, done func(error)) (cancel func())
 	// Attach serves a visitor that is to join a federation with a token.
-	Attach func(federation, token uint64, v Visitor) (detach func())
+	Attach func(federation, token uint64, v ClassicFederate) (detach func())
 	// Transmit queues a frame, which it keeps, on the link to a node. Push sends
 	// the queued frames; it is due before the caller waits or lets others run.
 	Transmit func(to wire.NodeID, frame []byte)
@@ -136,7 +136,7 @@ type Host struct {
 	// Taps is nil if nobody can listen.
 	Taps Taps
 
-	Keeper    Keeper
+	Store     Store
 	Scheduler actor.Scheduler
 	Now       func() time.Time
 	Trace     trace.Sink

@@ -84,8 +84,8 @@ func (c *Client) Host() hosting.Host {
 	return host
 }
 
-// Visitors returns the LRCs that have not ended.
-func (c *Client) Visitors() []hosting.Visitor { return c.remote.Visitors() }
+// ClassicFederates returns the LRCs that have not ended.
+func (c *Client) ClassicFederates() []hosting.ClassicFederate { return c.remote.ClassicFederates() }
 
 // Close ends the connection, once what was sent has left. It may be called once.
 func (c *Client) Close() {

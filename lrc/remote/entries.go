@@ -37,7 +37,7 @@ type request struct {
 	Progress *progress         `json:"progress,omitempty"`
 	Ask      *question         `json:"ask,omitempty"`
 	Cancel   *uint64           `json:"cancel,omitempty"`
-	Lodge    *pool.Incarnation `json:"lodge,omitempty"`
+	Register *pool.Incarnation `json:"lodge,omitempty"`
 	Load     *pool.Incarnation `json:"load,omitempty"`
 	Save     *capture          `json:"save,omitempty"`
 	Read     *pool.Checkpoint  `json:"read,omitempty"`

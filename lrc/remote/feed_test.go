@@ -19,12 +19,12 @@ type lone struct {
 	t      *testing.T
 	state  *pool.State
 	asked  []func()
-	guests map[uint64]hosting.Visitor
+	guests map[uint64]hosting.ClassicFederate
 	sent   int
 }
 
 func newLone(t *testing.T) *lone {
-	l := &lone{t: t, state: pool.Found("pool", "peer", "node"), guests: map[uint64]hosting.Visitor{}}
+	l := &lone{t: t, state: pool.Found("pool", "peer", "node"), guests: map[uint64]hosting.ClassicFederate{}}
 	self := l.state.Members[0]
 	if err := l.apply(pool.Command{Arrive: &pool.Arrive{Node: self.ID, Since: self.Since, Profile: pool.Profile{Boot: 1}}}); err != nil {
 		t.Fatal(err)
@@ -63,7 +63,7 @@ func (l *lone) connect(r *Remote, number uint64) (f *Feed, exchange func()) {
 			l.asked = append(l.asked, func() { done(l.apply(c)) })
 			return func() {}
 		},
-		Attach: func(_, token uint64, v hosting.Visitor) func() { l.guests[token] = v; return func() {} },
+		Attach: func(_, token uint64, v hosting.ClassicFederate) func() { l.guests[token] = v; return func() {} },
 	}})
 	r.Connect(func(entry []byte) { up = append(up, entry) })
 	return f, func() {
@@ -81,7 +81,7 @@ func (l *lone) connect(r *Remote, number uint64) (f *Feed, exchange func()) {
 	}
 }
 
-type deaf struct{ hosting.Visitor }
+type deaf struct{ hosting.ClassicFederate }
 
 func (deaf) Update(*pool.State) {}
 
@@ -111,7 +111,7 @@ func anyCall(r *rand.Rand, x *execution.Execution, m *execution.Member) *executi
 	}
 	for range r.IntN(3) {
 		object := oneOf[execution.Object](r, 0, 1, 1<<40|1, 2<<40|1, 1<<64-1)
-		c.Lots = append(c.Lots, execution.Lot{Object: object, Attributes: someOf[uint64](r, 0, 1, 2), Initial: someOf[uint64](r, 1, 2), Privilege: r.Uint64N(3)})
+		c.Sets = append(c.Sets, execution.AttributeSet{Object: object, Attributes: someOf[uint64](r, 0, 1, 2), Initial: someOf[uint64](r, 1, 2), Privilege: r.Uint64N(3)})
 	}
 	return c
 }
@@ -202,7 +202,7 @@ func FuzzFeed(f *testing.F) {
 	f.Add(frameEntry(1, []byte{1, 2, 3}))
 	for _, q := range []request{
 		{Attach: &seat{1, 2}}, {Detach: &seat{}}, {Progress: &progress{}}, {ID: 1, Ask: &question{}}, {Cancel: new(uint64)},
-		{Lodge: &pool.Incarnation{Federate: -1}}, {Load: &pool.Incarnation{}}, {Save: &capture{}}, {Read: &pool.Checkpoint{}},
+		{Register: &pool.Incarnation{Federate: -1}}, {Load: &pool.Incarnation{}}, {Save: &capture{}}, {Read: &pool.Checkpoint{}},
 	} {
 		f.Add(encode(entryRequest, &q))
 	}

@@ -34,7 +34,7 @@ type Remote struct {
 
 type lodger struct {
 	seat
-	hosting.Visitor
+	hosting.ClassicFederate
 	shown *hosting.Progress
 }
 
@@ -52,7 +52,7 @@ func NewRemote(seed uint64) *Remote {
 func (r *Remote) Host(failureTicks int) hosting.Host {
 	return hosting.Host{
 		State: r.State, Ask: r.ask, Attach: r.attach, Transmit: r.transmit, Token: r.token,
-		Keeper: (*remoteKeeper)(r), Taps: (*remoteTaps)(r), FailureTicks: failureTicks, Trace: func(trace.Event) {},
+		Store: (*remoteStore)(r), Taps: (*remoteTaps)(r), FailureTicks: failureTicks, Trace: func(trace.Event) {},
 	}
 }
 
@@ -88,12 +88,12 @@ func (r *Remote) State() (_ *pool.State, paused string) {
 	return r.view, r.paused
 }
 
-// Visitors returns the LRCs that have not ended.
-func (r *Remote) Visitors() (all []hosting.Visitor) {
+// ClassicFederates returns the LRCs that have not ended.
+func (r *Remote) ClassicFederates() (all []hosting.ClassicFederate) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, l := range r.lodgers {
-		all = append(all, l.Visitor)
+		all = append(all, l.ClassicFederate)
 	}
 	return all
 }
@@ -160,10 +160,10 @@ func (r *Remote) ask(c pool.Command, done func(error)) (cancel func()) {
 	return r.await(request{Ask: &question{Command: c.Classic}}, func(a *answer) { done(a.err()) })
 }
 
-func (r *Remote) attach(federation, token uint64, v hosting.Visitor) (detach func()) {
+func (r *Remote) attach(federation, token uint64, v hosting.ClassicFederate) (detach func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	l := &lodger{seat: seat{federation, token}, Visitor: v}
+	l := &lodger{seat: seat{federation, token}, ClassicFederate: v}
 	r.lodgers = append(r.lodgers, l)
 	r.request(request{Attach: &l.seat})
 	return func() {
@@ -250,21 +250,21 @@ func (r *Remote) update(data []byte) error {
 	return nil
 }
 
-// remoteKeeper serves the shelves of classic federates, which have no records.
-type remoteKeeper Remote
+// remoteStore serves the checkpoint sets of classic federates, which have no records.
+type remoteStore Remote
 
-func (k *remoteKeeper) Host(in pool.Incarnation, guest checkpoint.Guest) {
+func (k *remoteStore) Host(in pool.Incarnation, guest checkpoint.Guest) {
 	(*Remote)(k).await(request{Load: &in}, func(a *answer) { guest.Load(a.Data) })
 }
 
-func (k *remoteKeeper) Lodge(in pool.Incarnation, _ checkpoint.Guest) {
-	(*Remote)(k).tell(request{Lodge: &in})
+func (k *remoteStore) Register(in pool.Incarnation, _ checkpoint.Guest) {
+	(*Remote)(k).tell(request{Register: &in})
 }
 
-func (k *remoteKeeper) Save(c checkpoint.Capture) {
+func (k *remoteStore) Save(c checkpoint.Capture) {
 	(*Remote)(k).tell(request{Save: &capture{c.Incarnation, c.Round, c.State}})
 }
 
-func (k *remoteKeeper) State(c pool.Checkpoint, done func([]byte, error)) {
+func (k *remoteStore) State(c pool.Checkpoint, done func([]byte, error)) {
 	(*Remote)(k).await(request{Read: &c}, func(a *answer) { done(a.Data, a.err()) })
 }

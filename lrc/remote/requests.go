@@ -13,7 +13,7 @@ import (
 // This file carries out a remote's requests, as far as they concern its own federates.
 
 func (f *Feed) serve(q *request) {
-	switch keeper := f.Node.Keeper; {
+	switch checkpoints := f.Node.Store; {
 	case q.Detach != nil:
 		f.dismiss(*q.Detach)
 	case q.Ask != nil:
@@ -21,39 +21,41 @@ func (f *Feed) serve(q *request) {
 	case q.Cancel != nil && f.asked[*q.Cancel] != nil:
 		f.asked[*q.Cancel]()
 		delete(f.asked, *q.Cancel)
-	case q.Lodge != nil && f.isShelved(*q.Lodge):
-		keeper.Lodge(*q.Lodge, hosting.Loader(nil))
+	case q.Register != nil && f.hasPlaceInSet(*q.Register):
+		checkpoints.Register(*q.Register, hosting.Loader(nil))
 	case q.Load != nil:
 		// A move since the request has made a new incarnation, which starts from the same checkpoint.
-		if in := f.shelved(*q.Load); in.Since != 0 {
-			keeper.Host(in, hosting.Loader(func(state []byte) { f.answer(q.ID, state, nil, false) }))
+		if in := f.placeInSet(*q.Load); in.Since != 0 {
+			checkpoints.Host(in, hosting.Loader(func(state []byte) { f.answer(q.ID, state, nil, false) }))
 		}
-	case q.Save != nil && f.isShelved(q.Save.Incarnation):
-		keeper.Save(checkpoint.Capture{Incarnation: q.Save.Incarnation, Round: q.Save.Round, State: q.Save.State})
+	case q.Save != nil && f.hasPlaceInSet(q.Save.Incarnation):
+		checkpoints.Save(checkpoint.Capture{Incarnation: q.Save.Incarnation, Round: q.Save.Round, State: q.Save.State})
 	case q.Read != nil:
 		if c := f.saved(*q.Read); c != nil {
-			keeper.State(*c, func(state []byte, err error) { f.answer(q.ID, state, err, false) })
+			checkpoints.State(*c, func(state []byte, err error) { f.answer(q.ID, state, err, false) })
 		} else {
 			f.refuse(q.ID, "the restore is over")
 		}
 	}
 }
 
-// shelved returns the present incarnation of a place that this node has on a shelf of the view, or one with no Since.
-func (f *Feed) shelved(in pool.Incarnation) pool.Incarnation {
-	shelf := f.view.Federation(in.Federation)
-	if shelf == nil || uint(in.Federate) >= uint(len(shelf.Federates)) || shelf.Federates[in.Federate].Host != f.Node.Self {
+// shelved returns the present incarnation of a place that this node has on a checkpoint set of the view, or one with no Since.
+func (f *Feed) placeInSet(in pool.Incarnation) pool.Incarnation {
+	checkpointSet := f.view.Federation(in.Federation)
+	if checkpointSet == nil || uint(in.Federate) >= uint(len(checkpointSet.Federates)) || checkpointSet.Federates[in.Federate].Host != f.Node.Self {
 		return pool.Incarnation{}
 	}
-	return shelf.Incarnation(in.Federate)
+	return checkpointSet.Incarnation(in.Federate)
 }
 
-func (f *Feed) isShelved(in pool.Incarnation) bool { return in.Since != 0 && f.shelved(in) == in }
+func (f *Feed) hasPlaceInSet(in pool.Incarnation) bool {
+	return in.Since != 0 && f.placeInSet(in) == in
+}
 
 func (f *Feed) saved(wanted pool.Checkpoint) *pool.Checkpoint {
-	for _, shelf := range f.view.Shelves {
-		for i := 0; shelf.Line != nil && i < len(shelf.Line.Checkpoints); i++ {
-			if c := &shelf.Line.Checkpoints[i]; c.Manifest == wanted.Manifest {
+	for _, checkpointSet := range f.view.CheckpointSets {
+		for i := 0; checkpointSet.Line != nil && i < len(checkpointSet.Line.Checkpoints); i++ {
+			if c := &checkpointSet.Line.Checkpoints[i]; c.Manifest == wanted.Manifest {
 				return c
 			}
 		}
@@ -90,7 +92,7 @@ func (f *Feed) command(c *execution.Command) *execution.Command {
 		return &execution.Command{Expire: c.Expire}
 	case c.Join != nil && f.guest(seat{c.Join.Execution, c.Join.Token}) != nil && f.state.Member(f.Node.Self) != nil:
 		j := c.Join
-		j.Host, j.HostSince, j.Face = f.Node.Self, f.state.Member(f.Node.Self).Since, nil
+		j.Host, j.HostSince, j.Bridge = f.Node.Self, f.state.Member(f.Node.Self).Since, nil
 		j.Roaming = execution.Roaming{Moves: f.Number, Grace: f.Grace}
 		return &execution.Command{Join: j}
 	}

@@ -10,19 +10,19 @@ import (
 )
 
 // A view is a pool.State with only what an LRC reads. It travels as changes,
-// since a federation may have megabytes of modules and deeds.
+// since a federation may have megabytes of modules and ownership records.
 
 // viewOf follows the federations of some seats. Unless all is set, the others
 // stay as they were in the last view: an LRC reads them only after an answer.
 func viewOf(s, last *pool.State, seats []seat, all bool) *pool.State {
 	v := &pool.State{Index: s.Index}
 	v.Registry.Saves = s.Registry.Saves
-	var shelves []uint64
+	var checkpointSets []uint64
 	for _, x := range s.Registry.Executions {
 		seated := false
 		for _, seat := range seats {
 			if seat.Federation == x.ID {
-				seated, shelves = true, append(shelves, shelvesOf(x, seat.Token)...)
+				seated, checkpointSets = true, append(checkpointSets, checkpointSetsOf(x, seat.Token)...)
 			}
 		}
 		if !seated && !all {
@@ -37,51 +37,51 @@ func viewOf(s, last *pool.State, seats []seat, all bool) *pool.State {
 			v.Members = append(v.Members, &pool.Member{ID: m.ID, Name: m.Name})
 		}
 	}
-	for _, shelf := range s.Shelves {
-		if slices.Contains(shelves, shelf.Federation) {
-			v.Shelves = append(v.Shelves, shelf)
+	for _, checkpointSet := range s.CheckpointSets {
+		if slices.Contains(checkpointSets, checkpointSet.Federation) {
+			v.CheckpointSets = append(v.CheckpointSets, checkpointSet)
 		}
 	}
 	return v
 }
 
-func shelvesOf(x *execution.Execution, token uint64) (shelves []uint64) {
+func checkpointSetsOf(x *execution.Execution, token uint64) (checkpointSets []uint64) {
 	if m := x.Holder(token); m != nil {
-		shelves = append(shelves, m.Shelf)
+		checkpointSets = append(checkpointSets, m.CheckpointSet)
 	}
 	if x.Saving != nil {
-		shelves = append(shelves, x.Saving.Shelf)
+		checkpointSets = append(checkpointSets, x.Saving.CheckpointSet)
 	}
 	if x.Restoring != nil {
-		shelves = append(shelves, x.Restoring.Save.Shelf)
+		checkpointSets = append(checkpointSets, x.Restoring.Save.CheckpointSet)
 	}
-	return shelves
+	return checkpointSets
 }
 
 func sameView(a, b *pool.State) bool {
-	return slices.Equal(a.Registry.Executions, b.Registry.Executions) && slices.Equal(a.Registry.Saves, b.Registry.Saves) && slices.Equal(a.Shelves, b.Shelves)
+	return slices.Equal(a.Registry.Executions, b.Registry.Executions) && slices.Equal(a.Registry.Saves, b.Registry.Saves) && slices.Equal(a.CheckpointSets, b.CheckpointSets)
 }
 
 // change makes one view of another.
 type change struct {
-	Index      uint64                  `json:"index"`
-	Hosts      []*pool.Member          `json:"hosts,omitempty"`
-	Executions []patch                 `json:"executions,omitempty"`
-	Saves      splice[*execution.Save] `json:"saves,omitzero"`
-	Shelves    splice[*pool.Run]       `json:"shelves,omitzero"`
+	Index          uint64                  `json:"index"`
+	Hosts          []*pool.Member          `json:"hosts,omitempty"`
+	Executions     []patch                 `json:"executions,omitempty"`
+	Saves          splice[*execution.Save] `json:"saves,omitzero"`
+	CheckpointSets splice[*pool.Run]       `json:"shelves,omitzero"`
 	// Tapped is not a change: it has the generation of each tapped federation.
 	Tapped map[string]uint64 `json:"tapped,omitempty"`
 }
 
 // patch has no Rest if the federation is as it was.
 type patch struct {
-	ID      uint64                        `json:"id"`
-	Rest    *execution.Execution          `json:"rest,omitempty"`
-	Modules splice[[]byte]                `json:"modules,omitzero"`
-	Names   splice[execution.Reservation] `json:"names,omitzero"`
-	Deeds   splice[*execution.Deed]       `json:"deeds,omitzero"`
-	Deleted splice[execution.Object]      `json:"deleted,omitzero"`
-	Journal splice[*execution.Notice]     `json:"journal,omitzero"`
+	ID         uint64                             `json:"id"`
+	Rest       *execution.Execution               `json:"rest,omitempty"`
+	Modules    splice[[]byte]                     `json:"modules,omitzero"`
+	Names      splice[execution.Reservation]      `json:"names,omitzero"`
+	Ownerships splice[*execution.ObjectOwnership] `json:"deeds,omitzero"`
+	Deleted    splice[execution.Object]           `json:"deleted,omitzero"`
+	Notices    splice[*execution.Notice]          `json:"journal,omitzero"`
 }
 
 func orEmpty(x *execution.Execution) *execution.Execution {
@@ -92,16 +92,16 @@ func orEmpty(x *execution.Execution) *execution.Execution {
 }
 
 func changeOf(from, to *pool.State, tapped map[string]uint64) *change {
-	c := &change{Index: to.Index, Tapped: tapped, Hosts: to.Members, Saves: spliceOf(from.Registry.Saves, to.Registry.Saves), Shelves: spliceOf(from.Shelves, to.Shelves)}
+	c := &change{Index: to.Index, Tapped: tapped, Hosts: to.Members, Saves: spliceOf(from.Registry.Saves, to.Registry.Saves), CheckpointSets: spliceOf(from.CheckpointSets, to.CheckpointSets)}
 	for _, x := range to.Registry.Executions {
 		p := patch{ID: x.ID}
 		if old := orEmpty(from.Registry.ByID(x.ID)); old != x {
 			p.Rest = new(*x)
 			p.Rest.Modules, p.Modules = nil, spliceFunc(old.Modules, x.Modules, bytes.Equal)
 			p.Rest.Names, p.Names = nil, spliceOf(old.Names, x.Names)
-			p.Rest.Deeds, p.Deeds = nil, spliceOf(old.Deeds, x.Deeds)
+			p.Rest.Ownerships, p.Ownerships = nil, spliceOf(old.Ownerships, x.Ownerships)
 			p.Rest.Deleted, p.Deleted = nil, spliceOf(old.Deleted, x.Deleted)
-			p.Rest.Journal, p.Journal = nil, spliceOf(old.Journal, x.Journal)
+			p.Rest.Notices, p.Notices = nil, spliceOf(old.Notices, x.Notices)
 		}
 		c.Executions = append(c.Executions, p)
 	}
@@ -113,13 +113,13 @@ var errMismatch = errors.New("a change does not fit the view of the pool")
 func (c *change) apply(from *pool.State) (*pool.State, error) {
 	v := &pool.State{Index: c.Index}
 	v.Members = c.Hosts
-	fits := c.Saves.apply(&v.Registry.Saves, from.Registry.Saves) && c.Shelves.apply(&v.Shelves, from.Shelves)
+	fits := c.Saves.apply(&v.Registry.Saves, from.Registry.Saves) && c.CheckpointSets.apply(&v.CheckpointSets, from.CheckpointSets)
 	for _, p := range c.Executions {
 		x := from.Registry.ByID(p.ID)
 		if old := orEmpty(x); p.Rest != nil {
 			x = p.Rest
 			fits = fits && p.Modules.apply(&x.Modules, old.Modules) && p.Names.apply(&x.Names, old.Names) &&
-				p.Deeds.apply(&x.Deeds, old.Deeds) && p.Deleted.apply(&x.Deleted, old.Deleted) && p.Journal.apply(&x.Journal, old.Journal)
+				p.Ownerships.apply(&x.Ownerships, old.Ownerships) && p.Deleted.apply(&x.Deleted, old.Deleted) && p.Notices.apply(&x.Notices, old.Notices)
 		}
 		fits, v.Registry.Executions = fits && x != nil, append(v.Registry.Executions, x)
 	}

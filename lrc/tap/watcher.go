@@ -102,7 +102,7 @@ func (w *watcher) ended(state *pool.State) bool {
 		w.used = w.used || len(w.x.Members) > 0 || old == nil && w.x.LastHandle > 0 || old != nil && w.x.LastHandle != old.LastHandle
 	}
 	if old != nil {
-		for _, n := range w.x.Notices(old.Trimmed + uint64(len(old.Journal))) {
+		for _, n := range w.x.NoticesAfter(old.Trimmed + uint64(len(old.Notices))) {
 			if n.Kind == execution.Resigned && n.Reason != "" && n.Action&execution.DeleteObjects != 0 {
 				w.notify(func() { w.removeFor(n, old) })
 			}

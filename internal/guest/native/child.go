@@ -51,7 +51,7 @@ type member struct {
 	stored  atomic.Pointer[func()]
 	tapped  atomic.Uint64
 	leaving atomic.Int32
-	face    farFace
+	bridge  farBridge
 }
 
 // Serve runs a native guest's federate for the node that has started this process, until that closes the pipe.
@@ -151,14 +151,14 @@ func (m *member) obey(k kind, r wire.Reader) error {
 	case kindStored:
 		(*m.stored.Load())()
 	case kindAnswer:
-		m.face.answers <- r
+		m.bridge.answers <- r
 	case kindWake:
-		m.face.woken()
+		m.bridge.woken()
 	case kindStop:
 		if delete(c.members, m.slot); r.Bool() {
 			delete(c.runs, m.Federation)
 		}
-		close(m.face.answers)
+		close(m.bridge.answers)
 		m.Stop()
 		m.leave()
 	default:
@@ -174,7 +174,7 @@ func (c *child) start(slot uint64, body []byte) error {
 	}
 	m := &member{child: c, slot: slot, Incarnation: s.Incarnation}
 	m.tapped.Store(s.Tapped)
-	m.face = farFace{member: m, answers: make(chan wire.Reader, 1)}
+	m.bridge = farBridge{member: m, answers: make(chan wire.Reader, 1)}
 	run := c.runs[m.Federation]
 	transmit := func(to wire.NodeID, frame []byte) {
 		if to == s.Node {
@@ -187,9 +187,9 @@ func (c *child) start(slot uint64, body []byte) error {
 		Incarnation: s.Incarnation, Run: run, Models: c.models, Unstable: s.Unstable,
 		Scheduler: c.actors, Quantum: federate.TimedQuantum(federate.QuantumOf(run.Plan, s.Incarnation.Federate)),
 		Save: m.save, Trace: func(e trace.Event) { m.post(kindTrace, []byte(e.Kind)) },
-		Propose: func(command pool.Command) { m.post(kindPropose, command.Encode()) },
-		Host:    hosting.Host{Transmit: transmit, Push: c.push, Now: time.Now, Taps: m},
-		NewFace: m.face.open, Ended: m.leave,
+		Propose:   func(command pool.Command) { m.post(kindPropose, command.Encode()) },
+		Host:      hosting.Host{Transmit: transmit, Push: c.push, Now: time.Now, Taps: m},
+		NewBridge: m.bridge.open, Ended: m.leave,
 	})
 	c.members[slot] = m
 	return nil

@@ -17,23 +17,23 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-// A face, the LRC through which a federate meets classic ones, stays in the node,
+// A bridge, the LRC through which a federate meets classic ones, stays in the node,
 // since it needs the pool's state and runs no model. The child calls it and waits.
 // A call is what the federate has shown since the last, a method and its arguments.
 // An answer is an error's text and the results.
 
 const (
-	faceOpen = iota
-	facePoll
-	faceCapture
-	faceStable
+	bridgeOpen = iota
+	bridgePoll
+	bridgeCapture
+	bridgeStable
 )
 
-// pollEvery is how long a federate that is handling events leaves its face alone.
+// pollEvery is how long a federate that is handling events leaves its bridge alone.
 const pollEvery = 250 * time.Microsecond
 
-// farFace is a hosting.Face in a child.
-type farFace struct {
+// farBridge is a hosting.Bridge in a child.
+type farBridge struct {
 	member  *member
 	answers chan wire.Reader
 	wake    atomic.Pointer[func()]
@@ -43,31 +43,31 @@ type farFace struct {
 	shown    []byte
 	cut      *vtime.Key
 	busy     bool // it has shown something since the last Poll
-	status   hosting.FaceStatus
+	status   hosting.BridgeStatus
 	gvt      vtime.Key
 	polledAt time.Time
 }
 
-func (f *farFace) open(cfg hosting.FaceConfig) hosting.Face {
+func (f *farBridge) open(cfg hosting.BridgeConfig) hosting.Bridge {
 	f.schema = cfg.Schema
 	f.wake.Store(&cfg.Wake)
 	args := wire.AppendUint(nil, len(cfg.Federates))
 	for _, federate := range cfg.Federates {
 		args = wire.AppendUint(args, federate)
 	}
-	f.must(faceOpen, append(args, cfg.State...))
+	f.must(bridgeOpen, append(args, cfg.State...))
 	return f
 }
 
-func (f *farFace) woken() { (*f.wake.Load())() }
+func (f *farBridge) woken() { (*f.wake.Load())() }
 
-func (f *farFace) call(method int, args []byte) (wire.Reader, error) {
+func (f *farBridge) call(method int, args []byte) (wire.Reader, error) {
 	head := wire.AppendBool(nil, f.cut != nil)
 	if f.cut != nil {
 		head = wire.AppendBytes(wire.AppendKey(head, *f.cut), f.shown)
 	}
 	f.shown, f.cut = f.shown[:0], nil
-	f.member.post(kindFace, wire.AppendUint(head, method), args)
+	f.member.post(kindBridge, wire.AppendUint(head, method), args)
 	f.member.child.push()
 	answer, ok := <-f.answers
 	if !ok {
@@ -78,26 +78,26 @@ func (f *farFace) call(method int, args []byte) (wire.Reader, error) {
 	return answer, nil
 }
 
-func (f *farFace) must(method int, args []byte) []byte {
+func (f *farBridge) must(method int, args []byte) []byte {
 	answer, err := f.call(method, args)
 	if err != nil {
-		panic(err) // as the face itself would have
+		panic(err) // as the bridge itself would have
 	}
 	return answer.Rest()
 }
 
-func (f *farFace) Poll(gvt vtime.Key, tick int64) (hosting.FaceStatus, []exchange.Input, error) {
+func (f *farBridge) Poll(gvt vtime.Key, tick int64) (hosting.BridgeStatus, []exchange.Input, error) {
 	busy := f.busy
 	if f.busy = false; busy && gvt == f.gvt && time.Since(f.polledAt) < pollEvery {
 		f.woken() // for another Poll
 		return f.status, nil, nil
 	}
-	r, err := f.call(facePoll, wire.AppendUint(wire.AppendKey(nil, gvt), uint64(tick)))
+	r, err := f.call(bridgePoll, wire.AppendUint(wire.AppendKey(nil, gvt), uint64(tick)))
 	if err != nil {
-		return hosting.FaceStatus{}, nil, err
+		return hosting.BridgeStatus{}, nil, err
 	}
 	f.gvt, f.polledAt = gvt, time.Now()
-	f.status = hosting.FaceStatus{Joined: r.Bool(), Bound: r.Key(), Congested: r.Bool(), Unsaved: r.Bool(), Waiting: string(r.Bytes())}
+	f.status = hosting.BridgeStatus{Joined: r.Bool(), Bound: r.Key(), Congested: r.Bool(), Unsaved: r.Bool(), Waiting: string(r.Bytes())}
 	var inputs []exchange.Input
 	for r.More() {
 		in := exchange.Input{
@@ -111,7 +111,7 @@ func (f *farFace) Poll(gvt vtime.Key, tick int64) (hosting.FaceStatus, []exchang
 	return f.status, inputs, r.Err()
 }
 
-func (f *farFace) Show(outputs []exchange.Output, cut vtime.Key) {
+func (f *farBridge) Show(outputs []exchange.Output, cut vtime.Key) {
 	for _, o := range outputs {
 		b := wire.AppendKey(wire.AppendUint(wire.AppendUint(f.shown, int(o.Op)), o.Stamp), o.Event)
 		b = wire.AppendUint(wire.AppendUint(appendClass(b, f.schema, o.Class), o.Origin), o.Serial)
@@ -121,11 +121,11 @@ func (f *farFace) Show(outputs []exchange.Output, cut vtime.Key) {
 	f.woken() // they go with the next call
 }
 
-func (f *farFace) Capture() []byte { return f.must(faceCapture, nil) }
-func (f *farFace) Stable()         { f.must(faceStable, nil) }
+func (f *farBridge) Capture() []byte { return f.must(bridgeCapture, nil) }
+func (f *farBridge) Stable()         { f.must(bridgeStable, nil) }
 
 // Close leaves it to the node, when the incarnation has ended.
-func (f *farFace) Close() {}
+func (f *farBridge) Close() {}
 
 func appendClass(b []byte, s *exchange.Schema, c *exchange.Class) []byte {
 	return wire.AppendUint(b, slices.Index(s.Classes, c))
@@ -135,14 +135,14 @@ func readClass(r *wire.Reader, s *exchange.Schema) *exchange.Class {
 	return s.Classes[r.Below(len(s.Classes))]
 }
 
-// nearFace is the face itself.
-type nearFace struct {
-	hosting.Face
+// nearBridge is the bridge itself.
+type nearBridge struct {
+	hosting.Bridge
 	schema *exchange.Schema
 }
 
-// callFace returns the answer to a call.
-func (r *runner) callFace(in *wire.Reader) (answer []byte) {
+// callBridge returns the answer to a call.
+func (r *runner) callBridge(in *wire.Reader) (answer []byte) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			answer = wire.AppendBytes(nil, fmt.Append(nil, cause))
@@ -150,19 +150,19 @@ func (r *runner) callFace(in *wire.Reader) (answer []byte) {
 	}()
 	if in.Bool() {
 		cut := in.Key()
-		r.face.Show(r.face.readOutputs(wire.NewReader(in.Bytes())), cut)
+		r.bridge.Show(r.bridge.readOutputs(wire.NewReader(in.Bytes())), cut)
 	}
 	var results []byte
 	var err error
 	switch in.Uint() {
-	case faceOpen:
-		err = r.openFace(in)
-	case facePoll:
-		results, err = r.face.poll(in.Key(), int64(in.Uint()))
-	case faceCapture:
-		results = r.face.Capture()
-	case faceStable:
-		r.face.Stable()
+	case bridgeOpen:
+		err = r.openBridge(in)
+	case bridgePoll:
+		results, err = r.bridge.poll(in.Key(), int64(in.Uint()))
+	case bridgeCapture:
+		results = r.bridge.Capture()
+	case bridgeStable:
+		r.bridge.Stable()
 	}
 	if err != nil {
 		return wire.AppendBytes(nil, []byte(err.Error()))
@@ -170,7 +170,7 @@ func (r *runner) callFace(in *wire.Reader) (answer []byte) {
 	return append(wire.AppendBytes(nil, nil), results...)
 }
 
-func (r *runner) openFace(in *wire.Reader) error {
+func (r *runner) openBridge(in *wire.Reader) error {
 	models := maps.Clone(r.cfg.Models)
 	if guests := r.kit.Load().Guests; guests != nil {
 		maps.Copy(models, guests(r.process.ctx))
@@ -187,21 +187,21 @@ func (r *runner) openFace(in *wire.Reader) error {
 	for i := range federates {
 		federates[i] = int(in.Uint())
 	}
-	r.face = &nearFace{schema: schema, Face: hlaabi.NewFace(hosting.FaceConfig{
+	r.bridge = &nearBridge{schema: schema, Bridge: hlaabi.NewBridge(hosting.BridgeConfig{
 		Host: r.cfg.Host, Incarnation: r.cfg.Incarnation, Run: r.cfg.Run, Schema: schema,
 		Federates: federates, State: in.Rest(), Wake: func() { r.send(kindWake) },
 	})}
 	return nil
 }
 
-func (r *runner) closeFace() {
-	if r.face != nil {
-		r.face.Close()
-		r.face = nil
+func (r *runner) closeBridge() {
+	if r.bridge != nil {
+		r.bridge.Close()
+		r.bridge = nil
 	}
 }
 
-func (f *nearFace) readOutputs(r wire.Reader) (all []exchange.Output) {
+func (f *nearBridge) readOutputs(r wire.Reader) (all []exchange.Output) {
 	for r.More() {
 		all = append(all, exchange.Output{
 			Op: modelabi.Op(r.Uint()), Stamp: vtime.Time(r.Uint()), Event: r.Key(), Class: readClass(&r, f.schema),
@@ -211,7 +211,7 @@ func (f *nearFace) readOutputs(r wire.Reader) (all []exchange.Output) {
 	return all
 }
 
-func (f *nearFace) poll(gvt vtime.Key, tick int64) ([]byte, error) {
+func (f *nearBridge) poll(gvt vtime.Key, tick int64) ([]byte, error) {
 	s, inputs, err := f.Poll(gvt, tick)
 	b := wire.AppendKey(wire.AppendBool(nil, s.Joined), s.Bound)
 	b = wire.AppendBytes(wire.AppendBool(wire.AppendBool(b, s.Congested), s.Unsaved), []byte(s.Waiting))

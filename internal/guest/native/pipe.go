@@ -52,8 +52,8 @@ const (
 	kindTick                // paused, the generation of its taps
 	kindStored              // nothing
 	kindStop                // whether it is its federation's last
-	kindAnswer              // that to a call of its face
-	kindWake                // nothing; its face wants to be polled
+	kindAnswer              // that to a call of its bridge
+	kindWake                // nothing; its bridge wants to be polled
 	kindTry                 // a model's name, values for its parameters
 
 	// From the child.
@@ -63,7 +63,7 @@ const (
 	kindStatus   // status
 	kindPropose  // a command
 	kindCopy     // a record for the taps
-	kindFace     // a call of its face
+	kindBridge   // a call of its bridge
 	kindEnded    // nothing
 	kindTried    // nothing
 )

@@ -254,18 +254,18 @@ func (p *process) act(k kind, body []byte) error {
 	case r == nil:
 		return wire.ErrMalformed
 	case k == kindEnded:
-		r.closeFace()
+		r.closeBridge()
 		return nil
 	}
 	return r.act(k, in)
 }
 
-// closeFaces follows the child's last message.
-func (p *process) closeFaces() {
+// closeBridges follows the child's last message.
+func (p *process) closeBridges() {
 	p.mu.Lock()
 	runners := slices.Collect(maps.Values(p.runners))
 	p.mu.Unlock()
 	for _, r := range runners {
-		r.closeFace()
+		r.closeBridge()
 	}
 }

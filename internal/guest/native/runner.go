@@ -28,7 +28,7 @@ type runner struct {
 	alive   atomic.Bool
 	stopped atomic.Bool
 
-	face *nearFace // only the process's reader uses it
+	bridge *nearBridge // only the process's reader uses it
 }
 
 func (r *runner) send(k kind, parts ...[]byte) { r.process.send(k, r.slot, parts...) }
@@ -135,9 +135,9 @@ func (r *runner) act(k kind, in wire.Reader) error {
 			taps.Copy(r.subject(), in.Rest())
 			return nil
 		}
-	case kindFace:
+	case kindBridge:
 		if !r.process.guest {
-			r.send(kindAnswer, r.callFace(&in))
+			r.send(kindAnswer, r.callBridge(&in))
 			return nil
 		}
 	}

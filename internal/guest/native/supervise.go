@@ -53,7 +53,7 @@ func isFolder(path string) bool {
 
 // supervise runs the child until it has ended, and says why it has.
 func (p *process) supervise(program string) {
-	defer p.closeFaces()
+	defer p.closeBridges()
 	cmd, words := p.command(program), &tail.Buffer{}
 	detach(cmd)
 	stdin, stdout, printed, err := p.start(cmd, words)

@@ -48,7 +48,7 @@ type Join struct {
 	Known      int           `json:"known"`
 	AutoResign ResignAction  `json:"auto_resign"`
 	Patience   time.Duration `json:"patience,omitempty"`
-	Face       *Face         `json:"face,omitempty"`
+	Bridge     *Bridge       `json:"face,omitempty"`
 	Clonable   bool          `json:"clonable,omitempty"`
 	Roaming
 }
@@ -76,17 +76,17 @@ type Call struct {
 	Read      uint64 `json:"read"`
 	Op        Op     `json:"op"`
 
-	Label   string       `json:"label,omitempty"`
-	Tag     []byte       `json:"tag,omitempty"`
-	Handles []Handle     `json:"handles,omitempty"`
-	Names   []string     `json:"names,omitempty"`
-	Attempt uint64       `json:"attempt,omitempty"` // of the save or the restore that a step belongs to
-	Success bool         `json:"success,omitempty"`
-	Policy  Policy       `json:"policy,omitzero"`
-	Action  ResignAction `json:"action,omitempty"`
-	Time    *vtime.Time  `json:"time,omitempty"`
-	Lots    []Lot        `json:"lots,omitempty"`
-	Removed uint64       `json:"removed,omitempty"`
+	Label   string         `json:"label,omitempty"`
+	Tag     []byte         `json:"tag,omitempty"`
+	Handles []Handle       `json:"handles,omitempty"`
+	Names   []string       `json:"names,omitempty"`
+	Attempt uint64         `json:"attempt,omitempty"` // of the save or the restore that a step belongs to
+	Success bool           `json:"success,omitempty"`
+	Policy  Policy         `json:"policy,omitzero"`
+	Action  ResignAction   `json:"action,omitempty"`
+	Time    *vtime.Time    `json:"time,omitempty"`
+	Sets    []AttributeSet `json:"lots,omitempty"`
+	Removed uint64         `json:"removed,omitempty"`
 }
 
 // Op is a service. With none, a call only acknowledges notices.
@@ -113,7 +113,7 @@ const (
 	CompleteRestore Op = "complete restore" // Success
 	AbortRestore    Op = "abort restore"
 
-	// These all use Lots and Tag.
+	// These all use Sets and Tag.
 	Divest             Op = "divest"
 	Offer              Op = "offer"
 	CancelOffer        Op = "cancel offer"
@@ -129,8 +129,8 @@ const (
 // Context is what the registry needs to know of the rest of the pool.
 type Context struct {
 	Index uint64
-	// Stocked reports whether a shelf holds a stable line.
-	Stocked func(shelf uint64) bool
+	// HasCheckpoint reports whether a checkpoint set holds a stable line.
+	HasCheckpoint func(checkpointSet uint64) bool
 }
 
 // change is the new version of a federation, while a command is applied.
@@ -143,7 +143,7 @@ type change struct {
 // edit replaces a federation by a copy, applies f to that, and tidies up.
 func (r *Registry) edit(ctx Context, x *Execution, f func(*change)) {
 	fresh := *x
-	fresh.Version, fresh.Members, fresh.Journal = ctx.Index, slices.Clone(x.Members), slices.Clip(x.Journal)
+	fresh.Version, fresh.Members, fresh.Notices = ctx.Index, slices.Clone(x.Members), slices.Clip(x.Notices)
 	r.Executions = slices.Clone(r.Executions)
 	r.Executions[slices.Index(r.Executions, x)] = &fresh
 	c := &change{&fresh, ctx, r}
@@ -188,7 +188,7 @@ func (r *Registry) Apply(ctx Context, c *Command) error {
 
 func (c *change) call(call *Call) {
 	m := c.Holder(call.Token)
-	m.Calls, m.Read = call.Number, max(m.Read, min(call.Read, c.Trimmed+uint64(len(c.Journal))))
+	m.Calls, m.Read = call.Number, max(m.Read, min(call.Read, c.Trimmed+uint64(len(c.Notices))))
 	reply := Notice{Kind: Reply, Token: call.Token, Call: call.Number}
 	switch call.Op {
 	case "":

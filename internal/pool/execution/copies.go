@@ -6,7 +6,7 @@ import "slices"
 // every node: each member is lost, and has a checkpoint. So the clones start by
 // the same steps as any federate that recovers.
 
-// Rest takes the federation of a run's faces from its members, and keeps it to be
+// Rest takes the federation of a run's bridges from its members, and keeps it to be
 // copied. It returns its ID, or 0 if there is none.
 func (r *Registry) Rest(run uint64) uint64 {
 	x := r.OfRun(run)
@@ -18,7 +18,7 @@ func (r *Registry) Rest(run uint64) uint64 {
 	return x.ID
 }
 
-// OfRun returns the federation that a run's faces have joined, or nil.
+// OfRun returns the federation that a run's bridges have joined, or nil.
 func (r *Registry) OfRun(run uint64) *Execution {
 	for _, x := range r.Executions {
 		if x.find(func(m Member) bool { return m.Run == run }) != nil {
@@ -47,7 +47,7 @@ func (r *Registry) Copy(ctx Context, c Copy) error {
 		if m.Token, m.Host, m.Since, m.Roaming = 0, 0, ctx.Index, (Roaming{}); m.Run != 0 {
 			m.Run = c.Run
 		} else {
-			m.Seed, m.Shelf = m.Shelf, r.newShelf()
+			m.Seed, m.CheckpointSet = m.CheckpointSet, r.newCheckpointSet()
 		}
 	}
 	r.add(&x)

@@ -14,20 +14,22 @@ func TestNoDeletedObjectIsForgottenWhileItIsKnown(t *testing.T) {
 	}
 	call := func(by Handle, call Call) []*Notice {
 		x := r.Executions[0]
-		read := x.Trimmed + uint64(len(x.Journal))
+		read := x.Trimmed + uint64(len(x.Notices))
 		call.Execution, call.Token, call.Number, call.Read = 1, uint64(by), x.Member(by).Calls+1, read
 		if err := r.Apply(Context{}, &Command{Call: &call}); err != nil {
 			t.Fatal(err)
 		}
-		return r.Executions[0].Notices(read)
+		return r.Executions[0].NoticesAfter(read)
 	}
-	lots := func(n uint64) []Lot { return []Lot{{Object: NewObject(a, n), Attributes: []uint64{part}}} }
+	sets := func(n uint64) []AttributeSet {
+		return []AttributeSet{{Object: NewObject(a, n), Attributes: []uint64{part}}}
+	}
 	for n := range uint64(deletions) {
-		call(b, Call{Op: Acquire, Lots: lots(n)})
-		call(a, Call{Op: Forget, Lots: lots(n)})
+		call(b, Call{Op: Acquire, Sets: sets(n)})
+		call(a, Call{Op: Forget, Sets: sets(n)})
 		call(c, Call{})
 	}
-	if answer := call(c, Call{Op: Acquire, Lots: lots(0)})[0]; answer.Kind != Unavailable {
+	if answer := call(c, Call{Op: Acquire, Sets: sets(0)})[0]; answer.Kind != Unavailable {
 		t.Fatalf("the acquisition of the oldest gives %+v", answer)
 	}
 
@@ -39,7 +41,7 @@ func TestNoDeletedObjectIsForgottenWhileItIsKnown(t *testing.T) {
 	}
 
 	r.Executions[0].Deleted = make([]Object, maxDeleted)
-	if f := call(b, Call{Op: Acquire, Lots: lots(deletions)})[0].Fault; f == nil || !strings.Contains(f.Detail, `"c" has yet to evoke`) {
+	if f := call(b, Call{Op: Acquire, Sets: sets(deletions)})[0].Fault; f == nil || !strings.Contains(f.Detail, `"c" has yet to evoke`) {
 		t.Errorf("beyond the limit an acquisition gives %v", f)
 	}
 }

@@ -30,10 +30,10 @@ const (
 	maxModules    = 12 << 20 // bytes, over all federations
 	maxPoints     = 1024
 	maxNames      = 200_000
-	maxDeeds      = 100_000
+	maxOwnerships = 100_000
 	maxDeleted    = 100_000
 	maxSaves      = 256
-	maxJournal    = 1 << 16
+	maxNotices    = 1 << 16
 )
 
 // Handle identifies a joined federate, from 1. Package hla exports it and Object,
@@ -61,8 +61,8 @@ type Registry struct {
 	// Resting federations have no live members, and are there to be copied.
 	Resting []*Execution `json:"resting,omitempty"`
 	// Saves outlive their federations, and are found by name.
-	Saves     []*Save `json:"saves,omitempty"`
-	LastShelf uint64  `json:"last_shelf,omitempty"`
+	Saves             []*Save `json:"saves,omitempty"`
+	LastCheckpointSet uint64  `json:"last_shelf,omitempty"`
 }
 
 // Execution is a federation execution.
@@ -85,18 +85,18 @@ type Execution struct {
 	Saving    *Saving    `json:"saving,omitempty"`
 	Restoring *Restoring `json:"restoring,omitempty"`
 
-	Journal []*Notice `json:"journal,omitempty"`
+	Notices []*Notice `json:"journal,omitempty"`
 	// Trimmed is the number of notices before the journal's first.
 	Trimmed uint64 `json:"trimmed"`
 }
 
 // Shared is what a save keeps of a federation, besides its members.
 type Shared struct {
-	LastHandle  Handle        `json:"last_handle"`
-	AutoProvide bool          `json:"auto_provide"`
-	Points      []Point       `json:"points,omitempty"`
-	Names       []Reservation `json:"names,omitempty"` // by name
-	Deeds       []*Deed       `json:"deeds,omitempty"` // by object
+	LastHandle  Handle             `json:"last_handle"`
+	AutoProvide bool               `json:"auto_provide"`
+	Points      []Point            `json:"points,omitempty"`
+	Names       []Reservation      `json:"names,omitempty"` // by name
+	Ownerships  []*ObjectOwnership `json:"deeds,omitempty"` // by object
 	// Deleted lists the objects that were deleted while others owned a part, until
 	// no member knows them. Forgotten is the number of those before its first.
 	Deleted   []Object `json:"deleted,omitempty"`
@@ -118,19 +118,19 @@ type Member struct {
 	// Removed counts the Deleted objects that it will never know again.
 	Removed    uint64       `json:"removed,omitempty"`
 	AutoResign ResignAction `json:"auto_resign"`
-	// Patience is how long it is waited for when lost, if it has a checkpoint on its Shelf.
-	Patience time.Duration `json:"patience,omitempty"`
-	Shelf    uint64        `json:"shelf,omitempty"`
-	Stage    Stage         `json:"stage,omitempty"`
+	// Patience is how long it is waited for when lost, if it has a checkpoint on its CheckpointSet.
+	Patience      time.Duration `json:"patience,omitempty"`
+	CheckpointSet uint64        `json:"shelf,omitempty"`
+	Stage         Stage         `json:"stage,omitempty"`
 	Roaming
-	// Clonable is set if its program starts its clones. A clone's Shelf begins as a copy of Seed.
+	// Clonable is set if its program starts its clones. A clone's CheckpointSet begins as a copy of Seed.
 	Clonable bool   `json:"clonable,omitempty"`
 	Seed     uint64 `json:"seed,omitempty"`
-	// Run is set if it is the face of a managed federate of that run.
+	// Run is set if it is the bridge of a managed federate of that run.
 	Run uint64 `json:"run,omitempty"`
-	// Awaits names the federates that a face is still waiting for.
+	// Awaits names the federates that a bridge is still waiting for.
 	Awaits []string `json:"awaits,omitempty"`
-	// Loss is the latest of a member that Feeds, while a face has been joined.
+	// Loss is the latest of a member that Feeds, while a bridge has been joined.
 	Loss *Loss `json:"loss,omitempty"`
 	// As is its place among the saved members, during a restore.
 	As int `json:"as,omitempty"`
@@ -219,7 +219,7 @@ func (x *Execution) find(match func(Member) bool) *Member {
 	return nil
 }
 
-// Notices returns the journal after its first read notices.
-func (x *Execution) Notices(read uint64) []*Notice {
-	return x.Journal[min(max(read, x.Trimmed)-x.Trimmed, uint64(len(x.Journal))):]
+// NoticesAfter returns the journal after its first read notices.
+func (x *Execution) NoticesAfter(read uint64) []*Notice {
+	return x.Notices[min(max(read, x.Trimmed)-x.Trimmed, uint64(len(x.Notices))):]
 }

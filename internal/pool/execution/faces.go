@@ -2,9 +2,9 @@ package execution
 
 import "slices"
 
-// Face marks a Join as that of a managed federate. Its run restarts it, so the
+// Bridge marks a Join as that of a managed federate. Its run restarts it, so the
 // federation waits for it for as long as that run lives.
-type Face struct {
+type Bridge struct {
 	// Run, Federate and Since name its incarnation.
 	Run      uint64 `json:"run"`
 	Federate int    `json:"federate"`
@@ -15,8 +15,8 @@ type Face struct {
 	Awaits []string `json:"awaits,omitempty"`
 }
 
-// greet strikes the federates that have come from those that faces wait for. A
-// face that restarts from the beginning must not wait for one that has left since.
+// greet strikes the federates that have come from those that bridges wait for. A
+// bridge that restarts from the beginning must not wait for one that has left since.
 func (c *change) greet() {
 	hasCome := func(name string) bool { m := c.Named(name); return m != nil && m.Constrained }
 	for i := range c.Members {
@@ -35,8 +35,8 @@ type Loss struct {
 	Recoverable bool `json:"recoverable,omitempty"`
 }
 
-// tellFacesOfLoss does not use the journal, which a face that restarts does not read again.
-func (c *change) tellFacesOfLoss(lost *Member, reason string) {
+// tellBridgesOfLoss does not use the journal, which a bridge that restarts does not read again.
+func (c *change) tellBridgesOfLoss(lost *Member, reason string) {
 	loss := &Loss{c.Index, lost.Name, reason, lost.Patience > 0}
 	for i := range c.Members {
 		if m := &c.Members[i]; m.Run != 0 && (m.Loss == nil || !m.Loss.Recoverable) {
@@ -47,14 +47,14 @@ func (c *change) tellFacesOfLoss(lost *Member, reason string) {
 
 // replaces reports whether the Join may take the place of a member of its name.
 func (j *Join) replaces(m *Member) bool {
-	if j.Face != nil || m.Run != 0 {
-		return j.Face != nil && j.Face.Run == m.Run
+	if j.Bridge != nil || m.Run != 0 {
+		return j.Bridge != nil && j.Bridge.Run == m.Run
 	}
 	return m.Host == 0 && j.Patience > 0
 }
 
-// EndRun resigns the faces of a run. Their objects stay, since a removal could
-// overtake the last update from another face. The last to leave destroys the
+// EndRun resigns the bridges of a run. Their objects stay, since a removal could
+// overtake the last update from another bridge. The last to leave destroys the
 // federation, or its object model would bind the next run of that name.
 func (r *Registry) EndRun(ctx Context, run uint64) {
 	for _, x := range r.Executions {
@@ -67,8 +67,8 @@ func (r *Registry) EndRun(ctx Context, run uint64) {
 	}
 }
 
-// refuseWithFaces keeps a save or a restore from leaving a run's state out.
-func (c *change) refuseWithFaces() *Fault {
+// refuseWithBridges keeps a save or a restore from leaving a run's state out.
+func (c *change) refuseWithBridges() *Fault {
 	if i := slices.IndexFunc(c.Members, func(m Member) bool { return m.Run != 0 }); i >= 0 {
 		return fault("RTIinternalError", "%q belongs to a run of models, which cannot be saved or restored with a federation; wait until the run has ended", c.Members[i].Name)
 	}

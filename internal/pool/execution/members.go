@@ -74,7 +74,7 @@ func (r *Registry) join(ctx Context, j *Join) *Fault {
 	switch {
 	case x.find(func(m Member) bool { return m.Token == j.Token }) != nil:
 		return nil
-	case x.Saving.underWay(), x.Saving != nil && j.Face != nil:
+	case x.Saving.underWay(), x.Saving != nil && j.Bridge != nil:
 		return fault("SaveInProgress", "%q is being saved; join when that is over", x.Name)
 	case x.Restoring != nil:
 		return fault("RestoreInProgress", "%q is being restored; join when that is over", x.Name)
@@ -115,11 +115,11 @@ func (c *change) admit(j *Join) *Member {
 		m.Name = fmt.Sprintf("HLAfederate%d", n)
 	}
 	m.Removed = c.Forgotten + uint64(len(c.Deleted))
-	if m.Read = c.Trimmed + uint64(len(c.Journal)); m.Patience > 0 {
-		m.Shelf = c.registry.newShelf()
+	if m.Read = c.Trimmed + uint64(len(c.Notices)); m.Patience > 0 {
+		m.CheckpointSet = c.registry.newCheckpointSet()
 	}
-	if j.Face != nil {
-		m.Run, m.Policy, m.Awaits = j.Face.Run, j.Face.Policy, j.Face.Awaits
+	if j.Bridge != nil {
+		m.Run, m.Policy, m.Awaits = j.Bridge.Run, j.Bridge.Policy, j.Bridge.Awaits
 	}
 	c.Members = append(c.Members, m)
 	c.enterPoints(m.Handle)
@@ -145,7 +145,7 @@ func (c *change) expire(e Expire) {
 	case m == nil:
 	case e.Unserved && m.Grace > 0:
 		m.Away = true
-	case e.Recoverable && (m.Run != 0 || m.Shelf != 0 && c.Stocked(m.Shelf)):
+	case e.Recoverable && (m.Run != 0 || m.CheckpointSet != 0 && c.HasCheckpoint(m.CheckpointSet)):
 		m.Host, m.Since, m.Roaming, c.Epoch = 0, c.Index, Roaming{}, c.Index
 		c.interrupt(RTIDetectedFailure)
 	default:
@@ -156,12 +156,12 @@ func (c *change) expire(e Expire) {
 // resign has a reason unless the federate asked for it.
 func (c *change) resign(h Handle, action ResignAction, reason string) {
 	if m := c.Member(h); reason != "" && m.Feeds {
-		c.tellFacesOfLoss(m, reason)
+		c.tellBridgesOfLoss(m, reason)
 	}
 	c.announce(Notice{Kind: Resigned, By: h, Label: c.Member(h).Name, Action: action, Reason: reason})
 	c.Members, c.Epoch = slices.DeleteFunc(c.Members, func(m Member) bool { return m.Handle == h }), c.Index
 	c.leavePoints(h)
-	c.leaveDeeds(h, action)
+	c.leaveOwnerships(h, action)
 	c.leaveNames(h, action)
 	if reason == "" {
 		c.interrupt(FederateResigned)

@@ -62,7 +62,7 @@ func (c *change) releaseNames(h Handle, used []string) {
 // leaveNames keeps the names of the objects that may outlive a federate.
 func (c *change) leaveNames(h Handle, action ResignAction) {
 	surviving := map[string]bool{}
-	for _, d := range c.Deeds {
+	for _, d := range c.Ownerships {
 		surviving[d.Name] = true
 	}
 	c.dropNames(func(r Reservation) bool { return r.Holder == h && action&DeleteObjects != 0 && !surviving[r.Name] })

@@ -21,10 +21,10 @@ const (
 
 	SaveScheduled    Kind = "save scheduled"    // Label, Time
 	SaveInitiated    Kind = "save initiated"    // Label, Time
-	SaveStoring      Kind = "save storing"      // Shelf
+	SaveStoring      Kind = "save storing"      // CheckpointSet
 	SaveEnded        Kind = "save ended"        // Reason if it failed
 	RestoreAnswered  Kind = "restore answered"  // Label, Reason if it failed
-	RestoreInitiated Kind = "restore initiated" // Label, Shelf, Place, Names and Handles as saved
+	RestoreInitiated Kind = "restore initiated" // Label, CheckpointSet, Place, Names and Handles as saved
 	RestoreEnded     Kind = "restore ended"     // Reason if it failed
 
 	// These all have Object and Attributes.
@@ -40,22 +40,22 @@ const (
 type Notice struct {
 	Kind Kind `json:"kind"`
 	// To is nil if it is for all.
-	To         []Handle     `json:"to,omitempty"`
-	By         Handle       `json:"by,omitempty"`
-	Label      string       `json:"label,omitempty"`
-	Reason     string       `json:"reason,omitempty"`
-	Tag        []byte       `json:"tag,omitempty"`
-	Handles    []Handle     `json:"handles,omitempty"`
-	Names      []string     `json:"names,omitempty"`
-	Object     Object       `json:"object,omitempty"`
-	Attributes []uint64     `json:"attributes,omitempty"`
-	Time       *vtime.Time  `json:"time,omitempty"`
-	Action     ResignAction `json:"action,omitempty"`
-	Shelf      uint64       `json:"shelf,omitempty"`
-	Place      int          `json:"place,omitempty"`
-	Token      uint64       `json:"token,omitempty"`
-	Call       uint64       `json:"call,omitempty"`
-	Fault      *Fault       `json:"fault,omitempty"`
+	To            []Handle     `json:"to,omitempty"`
+	By            Handle       `json:"by,omitempty"`
+	Label         string       `json:"label,omitempty"`
+	Reason        string       `json:"reason,omitempty"`
+	Tag           []byte       `json:"tag,omitempty"`
+	Handles       []Handle     `json:"handles,omitempty"`
+	Names         []string     `json:"names,omitempty"`
+	Object        Object       `json:"object,omitempty"`
+	Attributes    []uint64     `json:"attributes,omitempty"`
+	Time          *vtime.Time  `json:"time,omitempty"`
+	Action        ResignAction `json:"action,omitempty"`
+	CheckpointSet uint64       `json:"shelf,omitempty"`
+	Place         int          `json:"place,omitempty"`
+	Token         uint64       `json:"token,omitempty"`
+	Call          uint64       `json:"call,omitempty"`
+	Fault         *Fault       `json:"fault,omitempty"`
 }
 
 // For reports whether a federate is to read the notice.
@@ -66,18 +66,18 @@ func (c *change) tell(to Handle, n Notice) {
 	c.announce(n)
 }
 
-func (c *change) announce(n Notice) { c.Journal = append(c.Journal, &n) }
+func (c *change) announce(n Notice) { c.Notices = append(c.Notices, &n) }
 
 // trim drops the notices that every member has read.
 func (c *change) trim() {
-	end := c.Trimmed + uint64(len(c.Journal))
-	if i := slices.IndexFunc(c.Members, func(m Member) bool { return m.Read+maxJournal < end }); i >= 0 {
+	end := c.Trimmed + uint64(len(c.Notices))
+	if i := slices.IndexFunc(c.Members, func(m Member) bool { return m.Read+maxNotices < end }); i >= 0 {
 		c.resign(c.Members[i].Handle, c.Members[i].AutoResign, "it went too long without a checkpoint")
 	}
 	for _, m := range c.Members {
 		end = min(end, m.Read)
 	}
 	if end > c.Trimmed {
-		c.Journal, c.Trimmed = c.Journal[end-c.Trimmed:], end
+		c.Notices, c.Trimmed = c.Notices[end-c.Trimmed:], end
 	}
 }

@@ -6,20 +6,20 @@ import (
 	"slices"
 )
 
-// Deed says who owns an object's attributes. An object gets one with the first
+// ObjectOwnership says who owns an object's attributes. An object gets one with the first
 // ownership service that names it; until then its registrar owns what it
 // published. Since every transfer is one entry of the log, an attribute never
 // has two owners, whoever crashes.
-type Deed struct {
+type ObjectOwnership struct {
 	Object Object `json:"object"`
 	Name   string `json:"name"`
 	// Privilege is the attribute whose owner may delete the object.
-	Privilege uint64  `json:"privilege"`
-	Titles    []Title `json:"titles"`
+	Privilege  uint64           `json:"privilege"`
+	Attributes []AttributeOwner `json:"titles"`
 }
 
-// Title is the ownership of one attribute.
-type Title struct {
+// AttributeOwner is the ownership of one attribute.
+type AttributeOwner struct {
 	Attribute uint64 `json:"attribute"`
 	Owner     Handle `json:"owner,omitempty"`
 	// Offered is set during a negotiated divestiture.
@@ -34,8 +34,8 @@ type Claim struct {
 	IfAvailable bool   `json:"if_available,omitempty"`
 }
 
-// Lot is some attributes of an object, with what it takes to draw up its deed.
-type Lot struct {
+// AttributeSet is some attributes of an object, with what it takes to draw up its ownership record.
+type AttributeSet struct {
 	Object     Object   `json:"object"`
 	Attributes []uint64 `json:"attributes,omitempty"`
 	Name       string   `json:"name"`
@@ -44,66 +44,66 @@ type Lot struct {
 	Initial []uint64 `json:"initial,omitempty"`
 }
 
-func byObject(d *Deed, o Object) int { return cmp.Compare(d.Object, o) }
+func byObject(d *ObjectOwnership, o Object) int { return cmp.Compare(d.Object, o) }
 
-// Deed returns an object's deed, or nil.
-func (x *Execution) Deed(o Object) *Deed {
-	if i, ok := slices.BinarySearchFunc(x.Deeds, o, byObject); ok {
-		return x.Deeds[i]
+// Ownership returns an object's ownership record, or nil.
+func (x *Execution) Ownership(o Object) *ObjectOwnership {
+	if i, ok := slices.BinarySearchFunc(x.Ownerships, o, byObject); ok {
+		return x.Ownerships[i]
 	}
 	return nil
 }
 
-// Deleter returns the federate that may delete an object, or 0. Until the object has a deed, that is its registrar.
+// Deleter returns the federate that may delete an object, or 0. Until the object has a ownership record, that is its registrar.
 func (x *Execution) Deleter(o Object) Handle {
-	if d := x.Deed(o); d != nil {
+	if d := x.Ownership(o); d != nil {
 		return d.Owner(d.Privilege)
 	}
 	return Registrar(o)
 }
 
 // Owner returns the owner of an attribute, or 0.
-func (d *Deed) Owner(attribute uint64) Handle {
-	if i := slices.IndexFunc(d.Titles, func(t Title) bool { return t.Attribute == attribute }); i >= 0 {
-		return d.Titles[i].Owner
+func (d *ObjectOwnership) Owner(attribute uint64) Handle {
+	if i := slices.IndexFunc(d.Attributes, func(t AttributeOwner) bool { return t.Attribute == attribute }); i >= 0 {
+		return d.Attributes[i].Owner
 	}
 	return 0
 }
 
 // Claim returns the place of a federate's claim, or -1.
-func (t *Title) Claim(by Handle) int {
+func (t *AttributeOwner) Claim(by Handle) int {
 	return slices.IndexFunc(t.Claims, func(c Claim) bool { return c.By == by })
 }
 
-func (d *Deed) title(attribute uint64) *Title {
-	i := slices.IndexFunc(d.Titles, func(t Title) bool { return t.Attribute == attribute })
+func (d *ObjectOwnership) attr(attribute uint64) *AttributeOwner {
+	i := slices.IndexFunc(d.Attributes, func(t AttributeOwner) bool { return t.Attribute == attribute })
 	if i < 0 {
-		i, d.Titles = len(d.Titles), append(d.Titles, Title{Attribute: attribute})
+		i, d.Attributes = len(d.Attributes), append(d.Attributes, AttributeOwner{Attribute: attribute})
 	}
-	return &d.Titles[i]
+	return &d.Attributes[i]
 }
 
-// transfer is a change to one deed. It gathers notices, so that attributes
+// transfer is a change to one ownership record. It gathers notices, so that attributes
 // which fare alike share a callback.
 type transfer struct {
-	Deed
+	ObjectOwnership
 	notices []Notice
 }
 
-func (c *change) open(lot Lot) *transfer {
-	t := &transfer{Deed: Deed{Object: lot.Object, Name: lot.Name, Privilege: lot.Privilege}}
-	if old := c.Deed(lot.Object); old != nil {
-		t.Deed, t.Titles = *old, slices.Clone(old.Titles)
-	} else if registrar := Registrar(lot.Object); c.Member(registrar) != nil {
-		for _, attribute := range lot.Initial {
-			t.title(attribute).Owner = registrar
+func (c *change) open(set AttributeSet) *transfer {
+	t := &transfer{ObjectOwnership: ObjectOwnership{Object: set.Object, Name: set.Name, Privilege: set.Privilege}}
+	if old := c.Ownership(set.Object); old != nil {
+		t.ObjectOwnership, t.Attributes = *old, slices.Clone(old.Attributes)
+	} else if registrar := Registrar(set.Object); c.Member(registrar) != nil {
+		for _, attribute := range set.Initial {
+			t.attr(attribute).Owner = registrar
 		}
 	}
 	return t
 }
 
 // note addresses everybody if to is 0.
-func (t *transfer) note(kind Kind, to, by Handle, title *Title, tag []byte) {
+func (t *transfer) note(kind Kind, to, by Handle, attr *AttributeOwner, tag []byte) {
 	n := Notice{Kind: kind, By: by, Object: t.Object, Tag: tag}
 	if to != 0 {
 		n.To = []Handle{to}
@@ -117,16 +117,16 @@ func (t *transfer) note(kind Kind, to, by Handle, title *Title, tag []byte) {
 	} else if i < 0 {
 		i, t.notices = len(t.notices), append(t.notices, n)
 	}
-	t.notices[i].Attributes = append(t.notices[i].Attributes, title.Attribute)
+	t.notices[i].Attributes = append(t.notices[i].Attributes, attr.Attribute)
 }
 
 func (c *change) close(transfers ...*transfer) {
-	c.Deeds = slices.Clone(c.Deeds)
+	c.Ownerships = slices.Clone(c.Ownerships)
 	for _, t := range transfers {
-		if i, ok := slices.BinarySearchFunc(c.Deeds, t.Object, byObject); ok {
-			c.Deeds[i] = &t.Deed
+		if i, ok := slices.BinarySearchFunc(c.Ownerships, t.Object, byObject); ok {
+			c.Ownerships[i] = &t.ObjectOwnership
 		} else {
-			c.Deeds = slices.Insert(c.Deeds, i, &t.Deed)
+			c.Ownerships = slices.Insert(c.Ownerships, i, &t.ObjectOwnership)
 		}
 		for _, n := range t.notices {
 			c.announce(n)
@@ -138,162 +138,162 @@ func (c *change) close(transfers ...*transfer) {
 // returns those that changed hands.
 func (c *change) own(by Handle, call *Call) (moved []uint64, f *Fault) {
 	if call.Op == Forget {
-		c.forget(by, call.Lots)
+		c.forget(by, call.Sets)
 		return nil, nil
 	}
 	var transfers []*transfer
 	added := 0
-	for _, lot := range call.Lots {
+	for _, set := range call.Sets {
 		switch {
-		case c.Deed(lot.Object) != nil:
-		case slices.Contains(c.Deleted, lot.Object):
-			if f := c.tooLate(by, call.Op, lot); f != nil {
+		case c.Ownership(set.Object) != nil:
+		case slices.Contains(c.Deleted, set.Object):
+			if f := c.tooLate(by, call.Op, set); f != nil {
 				return nil, f
 			}
 			continue
 		default:
 			added++
 		}
-		t := c.open(lot)
-		for _, attribute := range lot.Attributes {
-			title := t.title(attribute)
-			owner := title.Owner
-			if f := t.apply(call.Op, by, title, call.Tag); f != nil {
+		t := c.open(set)
+		for _, attribute := range set.Attributes {
+			attr := t.attr(attribute)
+			owner := attr.Owner
+			if f := t.apply(call.Op, by, attr, call.Tag); f != nil {
 				return nil, f
-			} else if title.Owner != owner && len(call.Lots) == 1 {
+			} else if attr.Owner != owner && len(call.Sets) == 1 {
 				moved = append(moved, attribute)
 			}
 		}
 		transfers = append(transfers, t)
 	}
-	if f := c.RoomForDeeds(added); f != nil {
+	if f := c.RoomForOwnerships(added); f != nil {
 		return nil, f
 	}
 	c.close(transfers...)
 	return moved, nil
 }
 
-func (t *transfer) apply(op Op, by Handle, title *Title, tag []byte) *Fault {
+func (t *transfer) apply(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fault {
 	switch op {
 	case Acquire, AcquireIfAvailable, CancelAcquire:
-		return t.pull(op, by, title, tag)
+		return t.pull(op, by, attr, tag)
 	case Divest, Offer, CancelOffer, ConfirmDivest, DivestIfWanted, DenyRelease:
-		return t.push(op, by, title, tag)
+		return t.push(op, by, attr, tag)
 	default:
 		return fault("RTIinternalError", "the pool does not know the service %q", op)
 	}
 }
 
 // push is what an owner can do.
-func (t *transfer) push(op Op, by Handle, title *Title, tag []byte) *Fault {
-	wanted := len(title.Claims) > 0
+func (t *transfer) push(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fault {
+	wanted := len(attr.Claims) > 0
 	switch {
-	case title.Owner != by:
+	case attr.Owner != by:
 		return fault("AttributeNotOwned", "this federate does not own that attribute of %q", t.Name)
-	case op == Offer && title.Offered:
+	case op == Offer && attr.Offered:
 		return fault("AttributeAlreadyBeingDivested", "that attribute of %q is on offer already", t.Name)
-	case (op == CancelOffer || op == ConfirmDivest) && !title.Offered:
+	case (op == CancelOffer || op == ConfirmDivest) && !attr.Offered:
 		return fault("AttributeDivestitureWasNotRequested", "that attribute of %q is not on offer", t.Name)
 	case op == ConfirmDivest && !wanted:
 		return fault("NoAcquisitionPending", "nobody wants that attribute of %q now; it stays on offer", t.Name)
 	case op == Offer && wanted:
-		title.Offered = true
-		t.note(DivestWanted, by, 0, title, title.Claims[0].Tag)
+		attr.Offered = true
+		t.note(DivestWanted, by, 0, attr, attr.Claims[0].Tag)
 	case op == Offer:
-		title.Offered = true
-		t.note(Offered, 0, by, title, tag)
+		attr.Offered = true
+		t.note(Offered, 0, by, attr, tag)
 	case op == CancelOffer:
-		t.keep(title)
+		t.keep(attr)
 	case op == DenyRelease:
-		t.refuse(title, tag, func(Claim) bool { return true })
+		t.refuse(attr, tag, func(Claim) bool { return true })
 	case op == Divest || wanted:
-		t.release(title, tag)
+		t.release(attr, tag)
 	}
 	return nil
 }
 
 // pull is what another federate can do.
-func (t *transfer) pull(op Op, by Handle, title *Title, tag []byte) *Fault {
-	i := title.Claim(by)
-	pending := i >= 0 && !title.Claims[i].IfAvailable
+func (t *transfer) pull(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fault {
+	i := attr.Claim(by)
+	pending := i >= 0 && !attr.Claims[i].IfAvailable
 	switch {
-	case title.Owner == by && op == CancelAcquire:
+	case attr.Owner == by && op == CancelAcquire:
 		return fault("AttributeAlreadyOwned", "this federate has that attribute of %q already", t.Name)
-	case title.Owner == by:
+	case attr.Owner == by:
 		return fault("FederateOwnsAttributes", "this federate owns that attribute of %q", t.Name)
 	case op == CancelAcquire && !pending:
 		return fault("AttributeAcquisitionWasNotRequested", "this federate is not acquiring that attribute of %q", t.Name)
 	case op == CancelAcquire:
-		title.drop(by)
-		t.note(AcquireCanceled, by, 0, title, nil)
+		attr.drop(by)
+		t.note(AcquireCanceled, by, 0, attr, nil)
 	case op == AcquireIfAvailable && pending:
 		return fault("AttributeAlreadyBeingAcquired", "this federate is acquiring that attribute of %q already", t.Name)
 	case pending || i >= 0 && op == AcquireIfAvailable:
-	case title.Owner == 0:
-		title.Owner = by
-		t.note(Owned, 0, by, title, tag)
-	case op == AcquireIfAvailable && !title.Offered:
-		t.note(Unavailable, by, 0, title, tag)
+	case attr.Owner == 0:
+		attr.Owner = by
+		t.note(Owned, 0, by, attr, tag)
+	case op == AcquireIfAvailable && !attr.Offered:
+		t.note(Unavailable, by, 0, attr, tag)
 	default:
-		title.drop(by)
-		if title.Claims = with(title.Claims, Claim{by, tag, op == AcquireIfAvailable}); !title.Offered {
-			t.note(ReleaseWanted, title.Owner, 0, title, tag)
-		} else if len(title.Claims) == 1 && i < 0 {
-			t.note(DivestWanted, title.Owner, 0, title, tag)
+		attr.drop(by)
+		if attr.Claims = with(attr.Claims, Claim{by, tag, op == AcquireIfAvailable}); !attr.Offered {
+			t.note(ReleaseWanted, attr.Owner, 0, attr, tag)
+		} else if len(attr.Claims) == 1 && i < 0 {
+			t.note(DivestWanted, attr.Owner, 0, attr, tag)
 		}
 	}
 	return nil
 }
 
-func (t *Title) drop(by Handle) {
+func (t *AttributeOwner) drop(by Handle) {
 	t.Claims = slices.DeleteFunc(slices.Clone(t.Claims), func(c Claim) bool { return c.By == by })
 }
 
 // release gives an attribute to the oldest claim, or else to nobody.
-func (t *transfer) release(title *Title, tag []byte) {
-	from := title.Owner
-	if title.Owner = 0; len(title.Claims) > 0 {
-		title.Owner, title.Claims = title.Claims[0].By, title.Claims[1:]
+func (t *transfer) release(attr *AttributeOwner, tag []byte) {
+	from := attr.Owner
+	if attr.Owner = 0; len(attr.Claims) > 0 {
+		attr.Owner, attr.Claims = attr.Claims[0].By, attr.Claims[1:]
 	}
-	t.note(Owned, 0, title.Owner, title, tag)
-	if t.keep(title); title.Owner == 0 {
-		t.note(Offered, 0, from, title, tag)
+	t.note(Owned, 0, attr.Owner, attr, tag)
+	if t.keep(attr); attr.Owner == 0 {
+		t.note(Offered, 0, from, attr, tag)
 	}
 }
 
 // keep answers the claims on an attribute that is not on offer, or passes them to its owner.
-func (t *transfer) keep(title *Title) {
-	title.Offered = false
-	if t.refuse(title, nil, func(c Claim) bool { return c.IfAvailable }); len(title.Claims) > 0 {
-		t.note(ReleaseWanted, title.Owner, 0, title, title.Claims[0].Tag)
+func (t *transfer) keep(attr *AttributeOwner) {
+	attr.Offered = false
+	if t.refuse(attr, nil, func(c Claim) bool { return c.IfAvailable }); len(attr.Claims) > 0 {
+		t.note(ReleaseWanted, attr.Owner, 0, attr, attr.Claims[0].Tag)
 	}
 }
 
-func (t *transfer) refuse(title *Title, tag []byte, which func(Claim) bool) {
-	for _, claim := range title.Claims {
+func (t *transfer) refuse(attr *AttributeOwner, tag []byte, which func(Claim) bool) {
+	for _, claim := range attr.Claims {
 		if which(claim) {
-			title.drop(claim.By)
-			t.note(Unavailable, claim.By, 0, title, tag)
+			attr.drop(claim.By)
+			t.note(Unavailable, claim.By, 0, attr, tag)
 		}
 	}
 }
 
-// leaveDeeds takes a federate out of every deed.
-func (c *change) leaveDeeds(h Handle, action ResignAction) {
-	var deleted []Lot
+// leaveOwnerships takes a federate out of every ownership record.
+func (c *change) leaveOwnerships(h Handle, action ResignAction) {
+	var deleted []AttributeSet
 	var transfers []*transfer
-	for _, d := range c.Deeds {
-		if !slices.ContainsFunc(d.Titles, func(t Title) bool { return t.Owner == h || t.Claim(h) >= 0 }) {
+	for _, d := range c.Ownerships {
+		if !slices.ContainsFunc(d.Attributes, func(t AttributeOwner) bool { return t.Owner == h || t.Claim(h) >= 0 }) {
 			continue
 		}
-		t := c.open(Lot{Object: d.Object})
-		if action&DeleteObjects != 0 && t.title(d.Privilege).Owner == h {
-			deleted = append(deleted, Lot{Object: d.Object, Name: d.Name})
+		t := c.open(AttributeSet{Object: d.Object})
+		if action&DeleteObjects != 0 && t.attr(d.Privilege).Owner == h {
+			deleted = append(deleted, AttributeSet{Object: d.Object, Name: d.Name})
 			continue
 		}
-		for i := range t.Titles {
-			if t.Titles[i].drop(h); t.Titles[i].Owner == h {
-				t.release(&t.Titles[i], nil)
+		for i := range t.Attributes {
+			if t.Attributes[i].drop(h); t.Attributes[i].Owner == h {
+				t.release(&t.Attributes[i], nil)
 			}
 		}
 		transfers = append(transfers, t)

@@ -46,7 +46,7 @@ func (c *change) beginRestore(by Handle, label string) {
 	c.stage(Instructed)
 	for _, m := range c.Members {
 		saved := s.Members[m.As]
-		c.tell(m.Handle, Notice{Kind: RestoreInitiated, Label: label, Shelf: s.Shelf, Place: m.As, Names: []string{saved.Name}, Handles: []Handle{saved.Handle}})
+		c.tell(m.Handle, Notice{Kind: RestoreInitiated, Label: label, CheckpointSet: s.CheckpointSet, Place: m.As, Names: []string{saved.Name}, Handles: []Handle{saved.Handle}})
 	}
 }
 
@@ -84,8 +84,8 @@ func (c *change) finishRestore() {
 	for i := range c.Members {
 		m := &c.Members[i]
 		m.Removed = s.Forgotten
-		if m.Identity, m.Since = s.Members[m.As], c.Index; m.Shelf != 0 {
-			m.Shelf = c.registry.newShelf() // its checkpoint is of a history that is gone
+		if m.Identity, m.Since = s.Members[m.As], c.Index; m.CheckpointSet != 0 {
+			m.CheckpointSet = c.registry.newCheckpointSet() // its checkpoint is of a history that is gone
 		}
 	}
 	slices.SortFunc(c.Members, func(a, b Member) int { return cmp.Compare(a.Handle, b.Handle) })

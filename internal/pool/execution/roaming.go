@@ -35,7 +35,7 @@ func (r *Registry) move(ctx Context, to *Move) {
 	r.edit(ctx, x, func(c *change) {
 		m := c.Holder(to.Token)
 		m.Host, m.Since, m.Moves, m.Away, c.Epoch = to.Host, c.Index, to.Number, false, c.Index
-		if c.Saving != nil && c.Saving.Shelf != 0 { // its part may have been lost on the way to the shelf
+		if c.Saving != nil && c.Saving.CheckpointSet != 0 { // its part may have been lost on the way to the checkpoint set
 			c.endSave(RTIDetectedFailure)
 		}
 	})

@@ -35,8 +35,8 @@ type Saving struct {
 	Initiated bool        `json:"initiated,omitempty"`
 	// Attempt keeps a late step of an earlier save from counting for this one.
 	Attempt uint64 `json:"attempt,omitempty"`
-	// Shelf is set once all members are complete, and store their states.
-	Shelf uint64 `json:"shelf,omitempty"`
+	// CheckpointSet is set once all members are complete, and store their states.
+	CheckpointSet uint64 `json:"shelf,omitempty"`
 }
 
 func (s *Saving) underWay() bool { return s != nil && s.Initiated }
@@ -47,10 +47,10 @@ type SaveID struct {
 	Label      string `json:"label"`
 }
 
-// Save is a finished save. Its shelf has a checkpoint for each member.
+// Save is a finished save. Its checkpoint set has a checkpoint for each member.
 type Save struct {
 	SaveID
-	Shelf uint64 `json:"shelf"`
+	CheckpointSet uint64 `json:"shelf"`
 	// At is set for a timed save.
 	At      *vtime.Time `json:"at,omitempty"`
 	Time    vtime.Kind  `json:"time"`
@@ -93,7 +93,7 @@ func (c *change) busy() *Fault {
 	} else if c.Restoring != nil {
 		return fault("RestoreInProgress", "the federation is being restored to %q", c.Restoring.Save.Label)
 	}
-	return c.refuseWithFaces()
+	return c.refuseWithBridges()
 }
 
 func (c *change) stage(s Stage) {
@@ -150,10 +150,10 @@ func (c *change) advanceSave() {
 		s.Initiated, s.Attempt, c.Saving = true, c.Index, &s
 		c.stage(Instructed)
 		c.announce(Notice{Kind: SaveInitiated, Label: s.Label, Time: s.Time})
-	case s.Shelf == 0 && c.all(Complete):
+	case s.CheckpointSet == 0 && c.all(Complete):
 		// Each has flushed its channels before it said so, and has sent nothing since.
-		s.Shelf, c.Saving = c.registry.newShelf(), &s
-		c.announce(Notice{Kind: SaveStoring, Shelf: s.Shelf})
+		s.CheckpointSet, c.Saving = c.registry.newCheckpointSet(), &s
+		c.announce(Notice{Kind: SaveStoring, CheckpointSet: s.CheckpointSet})
 	}
 }
 
@@ -163,9 +163,9 @@ func (c *change) endSave(reason string) {
 	c.announce(Notice{Kind: SaveEnded, Reason: reason})
 }
 
-// Stored ends the save that is being put on a shelf, if there is one.
-func (r *Registry) Stored(ctx Context, shelf uint64, success bool) {
-	i := slices.IndexFunc(r.Executions, func(x *Execution) bool { return x.Saving != nil && x.Saving.Shelf == shelf })
+// Stored ends the save that is being put on a checkpoint set, if there is one.
+func (r *Registry) Stored(ctx Context, checkpointSet uint64, success bool) {
+	i := slices.IndexFunc(r.Executions, func(x *Execution) bool { return x.Saving != nil && x.Saving.CheckpointSet == checkpointSet })
 	if i < 0 {
 		return
 	}
@@ -174,7 +174,7 @@ func (r *Registry) Stored(ctx Context, shelf uint64, success bool) {
 			c.endSave(RTIUnable)
 			return
 		}
-		s := &Save{SaveID: SaveID{c.Name, c.Saving.Label}, Shelf: shelf, At: c.Saving.Time, Time: c.Time, Shared: c.Shared}
+		s := &Save{SaveID: SaveID{c.Name, c.Saving.Label}, CheckpointSet: checkpointSet, At: c.Saving.Time, Time: c.Time, Shared: c.Shared}
 		for _, module := range c.Modules {
 			s.Modules = append(s.Modules, cid.Of(module))
 		}

@@ -7,50 +7,50 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-// Shelf is a place for checkpoints: one federate's own, or those of a save.
-type Shelf struct {
+// CheckpointSet is a place for checkpoints: one federate's own, or those of a save.
+type CheckpointSet struct {
 	ID    uint64
 	Name  string
 	Names []string
 	// Hosts and Since say who may put checkpoints on it. A finished save has no hosts.
 	Hosts []wire.NodeID
 	Since uint64
-	// Seed, if set, is the shelf whose checkpoints a new one begins with.
+	// Seed, if set, is the checkpoint set whose checkpoints a new one begins with.
 	Seed uint64
 }
 
-// firstShelf keeps the numbers of shelves apart from the indices of the log.
-const firstShelf = 1 << 63
+// firstCheckpointSet keeps the numbers of checkpoint sets apart from the indices of the log.
+const firstCheckpointSet = 1 << 63
 
-func (r *Registry) newShelf() uint64 {
-	r.LastShelf++
-	return firstShelf + r.LastShelf
+func (r *Registry) newCheckpointSet() uint64 {
+	r.LastCheckpointSet++
+	return firstCheckpointSet + r.LastCheckpointSet
 }
 
-// Shelves lists, by ID, the shelves that the pool must keep.
-func (r *Registry) Shelves() (shelves []Shelf) {
+// CheckpointSets lists, by ID, the checkpoint sets that the pool must keep.
+func (r *Registry) CheckpointSets() (sets []CheckpointSet) {
 	for _, x := range r.Executions {
-		var all Shelf
+		var all CheckpointSet
 		for _, m := range x.Members {
 			all.Names, all.Hosts = append(all.Names, m.Name), append(all.Hosts, m.Host)
-			if m.Shelf != 0 {
-				shelves = append(shelves, Shelf{m.Shelf, x.Name, []string{m.Name}, []wire.NodeID{m.Host}, m.Since, m.Seed})
+			if m.CheckpointSet != 0 {
+				sets = append(sets, CheckpointSet{m.CheckpointSet, x.Name, []string{m.Name}, []wire.NodeID{m.Host}, m.Since, m.Seed})
 			}
 		}
-		if x.Saving != nil && x.Saving.Shelf != 0 {
-			shelves = append(shelves, Shelf{x.Saving.Shelf, x.Name, all.Names, all.Hosts, x.Epoch, 0})
+		if x.Saving != nil && x.Saving.CheckpointSet != 0 {
+			sets = append(sets, CheckpointSet{x.Saving.CheckpointSet, x.Name, all.Names, all.Hosts, x.Epoch, 0})
 		}
 	}
 	for _, x := range r.Resting {
 		for _, m := range x.Members {
-			if m.Shelf != 0 {
-				shelves = append(shelves, Shelf{ID: m.Shelf})
+			if m.CheckpointSet != 0 {
+				sets = append(sets, CheckpointSet{ID: m.CheckpointSet})
 			}
 		}
 	}
 	for _, s := range r.Saves {
-		shelves = append(shelves, Shelf{ID: s.Shelf})
+		sets = append(sets, CheckpointSet{ID: s.CheckpointSet})
 	}
-	slices.SortFunc(shelves, func(a, b Shelf) int { return cmp.Compare(a.ID, b.ID) })
-	return shelves
+	slices.SortFunc(sets, func(a, b CheckpointSet) int { return cmp.Compare(a.ID, b.ID) })
+	return sets
 }

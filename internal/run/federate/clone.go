@@ -39,7 +39,7 @@ func (f *Federate) openSieve() lrc.Federate {
 	return f.sieve
 }
 
-// raiseBound gives the engine as much of the bound as the face and the sieve allow.
+// raiseBound gives the engine as much of the bound as the bridge and the sieve allow.
 func (f *Federate) raiseBound() error {
 	bound := vtime.Min(f.granted, f.allows.Bound)
 	if f.sieve != nil {

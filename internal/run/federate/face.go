@@ -9,29 +9,29 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
-// outside is a federate's side of its face, if it has one, or else of the taps.
+// outside is a federate's side of its bridge, if it has one, or else of the taps.
 type outside struct {
-	face   hosting.Face
-	allows hosting.FaceStatus
+	bridge hosting.Bridge
+	allows hosting.BridgeStatus
 	// granted is the bound of the run's own rounds.
 	granted vtime.Key
-	// taps serves a federate without a face.
+	// taps serves a federate without a bridge.
 	taps tap.Source
 }
 
-// hasFace reports whether the federate's entities can meet classic federates.
-func (f *Federate) hasFace() bool {
+// hasBridge reports whether the federate's entities can meet classic federates.
+func (f *Federate) hasBridge() bool {
 	return f.cfg.Run.Plan.Federation != nil && f.engine.Exchange() != nil
 }
 
-func (f *Federate) openFace(state []byte) {
+func (f *Federate) openBridge(state []byte) {
 	x := f.engine.Exchange()
-	f.allows = hosting.FaceStatus{}
-	newFace := f.cfg.NewFace
-	if newFace == nil {
-		newFace = hlaabi.NewFace
+	f.allows = hosting.BridgeStatus{}
+	newBridge := f.cfg.NewBridge
+	if newBridge == nil {
+		newBridge = hlaabi.NewBridge
 	}
-	f.face = newFace(hosting.FaceConfig{
+	f.bridge = newBridge(hosting.BridgeConfig{
 		Host: f.cfg.Host, Incarnation: f.cfg.Incarnation, Run: f.cfg.Run, Schema: x.Schema,
 		Federates: append([]int{x.Federate}, x.Peers...), State: state, Wake: f.mailbox.Wake,
 	})
@@ -40,9 +40,9 @@ func (f *Federate) openFace(state []byte) {
 // show passes on what the entities have published, now that it is final.
 func (f *Federate) show() {
 	switch x := f.engine.Exchange(); {
-	case f.face != nil && f.allows.Joined:
-		f.face.Show(f.engine.TakeOutputs(), f.cut)
-	case f.face == nil && x != nil:
+	case f.bridge != nil && f.allows.Joined:
+		f.bridge.Show(f.engine.TakeOutputs(), f.cut)
+	case f.bridge == nil && x != nil:
 		f.showTaps(x)
 	}
 }
@@ -60,7 +60,7 @@ func (f *Federate) showTaps(x *exchange.Exchange) {
 
 // listen queues what classic federates have sent, and follows their time.
 func (f *Federate) listen() error {
-	status, inputs, err := f.face.Poll(f.gvt, f.now)
+	status, inputs, err := f.bridge.Poll(f.gvt, f.now)
 	if err != nil {
 		return err
 	}
@@ -74,12 +74,12 @@ func (f *Federate) listen() error {
 	return f.raiseBound()
 }
 
-// waitsForFace keeps the rounds from spinning while only a classic federate can
+// waitsForBridge keeps the rounds from spinning while only a classic federate can
 // help. One a tick still serves the checkpoints.
-func (f *Federate) waitsForFace() bool {
-	return !f.allows.Joined || f.heldByFace() && f.now == f.reportedAt && !callsForCheckpoint(f.flags())
+func (f *Federate) waitsForBridge() bool {
+	return !f.allows.Joined || f.heldByBridge() && f.now == f.reportedAt && !callsForCheckpoint(f.flags())
 }
 
-func (f *Federate) heldByFace() bool {
+func (f *Federate) heldByBridge() bool {
 	return f.allows.Congested || f.gvt != vtime.End && !f.gvt.Less(f.allows.Bound)
 }

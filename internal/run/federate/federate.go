@@ -38,14 +38,14 @@ type Config struct {
 	// Propose may lose what it is given. Only a run with replicas needs it.
 	Propose func(pool.Command)
 	Trace   trace.Sink
-	// Host has the links. It also serves the face, if the run shares a federation with classic federates.
+	// Host has the links. It also serves the bridge, if the run shares a federation with classic federates.
 	Host hosting.Host
 	// Settled, if set, is told of each round of the time bound.
 	Settled func(Settlement)
 	// Claim, if set, may deny it memory.
 	Claim Claim
-	// NewFace, if set, makes its face in place of hlaabi.NewFace.
-	NewFace func(hosting.FaceConfig) hosting.Face
+	// NewBridge, if set, makes its bridge in place of hlaabi.NewBridge.
+	NewBridge func(hosting.BridgeConfig) hosting.Bridge
 	// Ended, if set, is called when it has taken its last step.
 	Ended func()
 }
@@ -146,7 +146,7 @@ type Federate struct {
 func New(cfg Config) *Federate {
 	f := &Federate{cfg: cfg}
 	f.ctx, f.cancel = context.WithCancel(context.Background())
-	f.allows = hosting.FaceStatus{Joined: true, Bound: vtime.End}
+	f.allows = hosting.BridgeStatus{Joined: true, Bound: vtime.End}
 	f.progress.Store(&Progress{})
 	f.mailbox.Wake = cfg.Scheduler.Spawn(f.step)
 	f.Update(cfg.Run)
@@ -207,8 +207,8 @@ func (f *Federate) Broken() *Fault { return f.broken.Load() }
 func (f *Federate) step() actor.State {
 	state := f.act()
 	f.flush()
-	if state == actor.Done && f.face != nil {
-		f.face.Close()
+	if state == actor.Done && f.bridge != nil {
+		f.bridge.Close()
 	}
 	if state == actor.Done && f.cfg.Ended != nil {
 		f.cfg.Ended()
@@ -330,7 +330,7 @@ func (f *Federate) awaits() Awaited {
 	switch {
 	case f.held || f.parting && f.pending != nil:
 		return AwaitsLine
-	case f.face != nil && (!f.allows.Joined || f.heldByFace()):
+	case f.bridge != nil && (!f.allows.Joined || f.heldByBridge()):
 		return AwaitsFederation
 	}
 	return ""

@@ -57,7 +57,7 @@ func (f *Federate) advance() (more bool, err error) {
 	if err := f.takeResult(); err != nil {
 		return false, err
 	}
-	if f.face != nil {
+	if f.bridge != nil {
 		if err := f.listen(); err != nil {
 			return false, err
 		}
@@ -86,7 +86,7 @@ func (f *Federate) advance() (more bool, err error) {
 		blocked = f.handled < quantum && !f.engine.Safe() && !f.poked.Load()
 		f.worked += f.handled
 		enough = !f.engine.Safe() && f.worked >= min(f.engine.Window()/2, roundQuanta*quantum)
-		if f.face != nil && f.handled > 0 { // classic federates wait for the cut
+		if f.bridge != nil && f.handled > 0 { // classic federates wait for the cut
 			if err := f.settle(); err != nil {
 				return false, err
 			}
@@ -95,7 +95,7 @@ func (f *Federate) advance() (more bool, err error) {
 	// A round costs about as much as hundreds of events, so it waits for some
 	// work, but not so long that the window fills while its result travels.
 	ripe := blocked || enough || f.now > f.reportedAt && callsForCheckpoint(f.flags()) || f.now > f.reportedAt+1
-	if ripe && f.rti.MayReport() && !f.waitsForLine() && !f.waitsForFace() {
+	if ripe && f.rti.MayReport() && !f.waitsForLine() && !f.waitsForBridge() {
 		f.reportedAt, f.worked = f.now, 0
 		flags := f.flags()
 		if f.voter != nil {

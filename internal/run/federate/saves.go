@@ -127,8 +127,8 @@ func (f *Federate) capture(round pool.Round) {
 		segment = f.engine.Segment()
 	}
 	state := f.rti.AppendState(f.engine.AppendState(make([]byte, 0, f.lastSize+f.lastSize/8)), f.gvt)
-	if f.face != nil {
-		state = wire.AppendBytes(state, f.face.Capture())
+	if f.bridge != nil {
+		state = wire.AppendBytes(state, f.bridge.Capture())
 	}
 	tally := pool.Tally{Cut: f.cut, Balance: f.rti.Balance(), Applied: f.engine.Applied()}
 	if f.sieve != nil {
@@ -167,8 +167,8 @@ func (f *Federate) followLine(run *pool.Run) {
 	if run.Line != nil && run.Line.Round != f.line {
 		f.line, f.stable = run.Line.Round, f.captured
 		f.rti.Trim(run.Line.Floor)
-		if f.face != nil && f.pending != nil && *f.pending == f.line {
-			f.face.Stable()
+		if f.bridge != nil && f.pending != nil && *f.pending == f.line {
+			f.bridge.Stable()
 		}
 	}
 	if f.pending != nil && !run.Awaits(*f.pending) {

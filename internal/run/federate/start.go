@@ -46,8 +46,8 @@ func (f *Federate) start(state []byte) (err error) {
 	}
 	f.savedAt, f.patience = f.ticks.Load(), patienceIn(p)
 	if state == nil {
-		if f.engine.Start(); f.hasFace() {
-			f.openFace(nil)
+		if f.engine.Start(); f.hasBridge() {
+			f.openBridge(nil)
 		}
 		f.trace(trace.FederateStarted)
 		return nil
@@ -63,8 +63,8 @@ func (f *Federate) restore(state []byte) error {
 	r := wire.NewReader(state)
 	err := f.engine.RestoreEntities(&r)
 	rest := r.Rest()
-	if err = errors.Join(err, f.engine.RestoreState(&r), f.rti.Restore(&r)); f.hasFace() {
-		f.openFace(r.Bytes())
+	if err = errors.Join(err, f.engine.RestoreState(&r), f.rti.Restore(&r)); f.hasBridge() {
+		f.openBridge(r.Bytes())
 	}
 	if f.panel != nil && err == nil {
 		err = f.restoreStep(&r, rest)

@@ -46,7 +46,7 @@ func (j judge) describe(entries []entry) (event string, values []string) {
 		if e.cause != first.cause && first.act != promised || e.act == promised && first.act != promised {
 			values = append(values, "did nothing more")
 		} else {
-			values = append(values, j.deed(e, shown[i]))
+			values = append(values, j.ownership(e, shown[i]))
 		}
 	}
 	if len(slices.Compact(slices.Clone(values))) == 1 { // what differs does not show
@@ -79,7 +79,7 @@ func (j judge) value(e entry) []byte {
 	return fmt.Appendf(nil, "0x%x", e.Data)
 }
 
-func (j judge) deed(e entry, value string) string {
+func (j judge) ownership(e entry, value string) string {
 	switch {
 	case e.act == sent && e.Target == e.Key.Sender:
 		return "sent itself an event for time " + j.time(e.Key)

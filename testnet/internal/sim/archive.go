@@ -89,7 +89,7 @@ func (w *world) collectArchived(p *process, j *job, volume *pool.Run, item pool.
 	if len(volume.Files.Holders) > len(w.sealedWith[volume.Federation]) {
 		w.reach(recopiedVolume)
 	}
-	p.node.Keeper().Entry(volume, item, func(data []byte, err error) {
+	p.node.Store().Entry(volume, item, func(data []byte, err error) {
 		if err != nil {
 			done(err)
 			return

@@ -103,7 +103,7 @@ func (w *world) sabotage() {
 	if planned := faults[len(faults)-3:]; w.chance(4) {
 		w.kinds = append(w.kinds[:w.rand.IntN(3)], planned[:1+w.rand.IntN(3)]...)
 	}
-	if w.begin != nil { // what destroys data is the keepers' matter, and the same for all kinds of seed
+	if w.begin != nil { // what destroys data is the stores' matter, and the same for all kinds of seed
 		w.kinds = slices.DeleteFunc(w.kinds, func(f fault) bool { return f.name == wiping || f.name == damaging })
 	}
 	w.aim()

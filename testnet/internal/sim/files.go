@@ -21,7 +21,7 @@ func (w *world) submitWithFile(j *job, then func()) {
 	shipped.Files = []plan.File{{Name: "data", CID: cid.Of(data), Size: len(data)}}
 	var withdraw func()
 	j.submitting = true
-	withdraw = p.node.Keeper().Offer([][]byte{data}, func(root cid.CID, _ error) {
+	withdraw = p.node.Store().Offer([][]byte{data}, func(root cid.CID, _ error) {
 		files := &pool.Checkpoint{Manifest: root, Holders: []wire.NodeID{p.m.id}}
 		w.ask(pool.Command{Submit: &pool.Submit{Run: j.id, Plan: &shipped, Files: files}}, func(*core.View) {
 			w.await("the copies of a run's files", func() bool {

@@ -68,7 +68,7 @@ func (w *world) checkView(p *process, v *core.View) {
 	s := v.State
 	digest := s.Version ^ s.Archive.Latest<<20 ^ uint64(s.Archive.Runs)<<50
 	for _, x := range s.Registry.Executions {
-		digest = modelabi.Mix(digest ^ x.Version ^ (x.Trimmed+uint64(len(x.Journal)))<<32)
+		digest = modelabi.Mix(digest ^ x.Version ^ (x.Trimmed+uint64(len(x.Notices)))<<32)
 	}
 	for _, run := range s.Runs {
 		if digest = modelabi.Mix(digest ^ run.Epoch); run.Line != nil {

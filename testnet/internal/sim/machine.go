@@ -154,7 +154,7 @@ func (p *process) Soon(wake func()) func() {
 func (p *process) Spawn(step func() actor.State) (wake func()) {
 	w, stall := p.w, new(time.Duration)
 	mean := w.stepTime * time.Duration(1+w.rand.IntN(4)) / 2
-	if len(p.stalls) < 2 { // the keeper and the control actor
+	if len(p.stalls) < 2 { // the store and the control actor
 		mean /= 4
 	}
 	p.stalls = append(p.stalls, stall)

@@ -39,7 +39,7 @@ func (w *world) readResults(p reader, j *job, state *pool.State, run *pool.Run, 
 }
 
 func (w *world) readRecords(p reader, line *pool.Line, members []int, done func([][]byte, error)) {
-	keeper, records := p.node.Keeper(), make([][]byte, len(members))
+	checkpoints, records := p.node.Store(), make([][]byte, len(members))
 	var read func(federate int)
 	var follow func(federate int, r checkpoint.Records, err error)
 	read = func(federate int) {
@@ -50,7 +50,7 @@ func (w *world) readRecords(p reader, line *pool.Line, members []int, done func(
 		if c := line.Checkpoints[members[federate]]; p.archived != nil {
 			follow(federate, p.archived[c.Manifest], nil)
 		} else {
-			keeper.Records(c, func(r checkpoint.Records, err error) { follow(federate, r, err) })
+			checkpoints.Records(c, func(r checkpoint.Records, err error) { follow(federate, r, err) })
 		}
 	}
 	follow = func(federate int, r checkpoint.Records, err error) {
@@ -66,7 +66,7 @@ func (w *world) readRecords(p reader, line *pool.Line, members []int, done func(
 			if holders == nil {
 				holders = line.Checkpoints[members[federate]].Holders
 			}
-			keeper.Fetch(r.Full[0], holders, func(block []byte, err error) {
+			checkpoints.Fetch(r.Full[0], holders, func(block []byte, err error) {
 				records[federate] = append(records[federate], block...)
 				follow(federate, checkpoint.Records{Full: r.Full[1:], Tail: r.Tail}, err)
 			})

@@ -38,7 +38,7 @@ var rules = []rule{
 		"number <= received {", "false {"},
 	{"a holder's promise is stored", "checkpoint/copies.go",
 		"k.cfg.Disk.Put(s.key(), encode(s))", ""},
-	{"blocks are synced before they are promised", "checkpoint/keeper.go",
+	{"blocks are synced before they are promised", "checkpoint/store.go",
 		"if k.sync() {", "if k.now%5 != 0 || k.sync() {"},
 	{"the log is synced before it answers", "internal/pool/agreed/flush.go",
 		"if l.stalled = l.cfg.Disk.Sync(); l.stalled != nil {", "if len(l.unsynced.CommittedEntries) == 0 {\n} else if l.stalled = l.cfg.Disk.Sync(); l.stalled != nil {"},

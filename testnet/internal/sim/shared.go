@@ -69,7 +69,7 @@ func (w *world) share() {
 // checkShownTimes keeps status valid: JSON has no number for a time that is not finite.
 func (w *world) checkShownTimes() {
 	for _, p := range w.live() {
-		for _, shown := range p.node.Visitors() {
+		for _, shown := range p.node.ClassicFederates() {
 			if shown.Time == vtime.Never {
 				w.fail("%s shows a federate at no finite time: %+v", p.m.name, shown)
 			}
