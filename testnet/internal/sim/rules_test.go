@@ -94,9 +94,9 @@ var classicRules = []rule{
 }
 
 var sharedRules = []rule{
-	{"a run fails if a sender is lost with its only copy of an input", "hla/face_inputs.go",
+	{"a run fails if a sender is lost with its only copy of an input", "hla/bridge_inputs.go",
 		"case c.returning && !c.resupplied:", "case false:"},
-	{"a run fails if a lost sender has reached only a part of it", "hla/face_inputs.go",
+	{"a run fails if a lost sender has reached only a part of it", "hla/bridge_inputs.go",
 		"most.Time == own.Time && most.Seq > own.Seq", "false"},
 }
 
