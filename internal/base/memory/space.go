@@ -4,12 +4,16 @@ package memory
 
 import (
 	"math"
+	"sync/atomic"
 
 	"github.com/shirou/gopsutil/v4/mem"
 )
 
 // Unlimited is more memory than there is, and can still be added to.
 const Unlimited = math.MaxInt64 / 4
+
+// Mapped counts the bytes that this process has mapped for guests, outside Go's heap.
+var Mapped atomic.Int64
 
 // Space is the memory that this process and its children can have, in bytes.
 type Space struct {

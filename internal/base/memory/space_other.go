@@ -7,8 +7,6 @@ import (
 	"runtime/metrics"
 
 	"github.com/shirou/gopsutil/v4/process"
-
-	"github.com/p2pfed/p2pfed/internal/guest/sandbox"
 )
 
 // Anonymous returns the memory of a process, without the files that Badger has
@@ -17,7 +15,7 @@ func Anonymous(pid int) int64 {
 	if pid == os.Getpid() {
 		heap := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
 		metrics.Read(heap)
-		return int64(heap[0].Value.Uint64()-heap[1].Value.Uint64()) + sandbox.Mapped()
+		return int64(heap[0].Value.Uint64()-heap[1].Value.Uint64()) + Mapped.Load()
 	}
 	m, err := (&process.Process{Pid: int32(pid)}).MemoryInfo()
 	if err != nil {

@@ -41,11 +41,6 @@ type instance struct {
 	size                    int64 // of its memory
 }
 
-var mapped atomic.Int64
-
-// Mapped returns the bytes that this process's guests have outside Go's heap.
-func Mapped() int64 { return mapped.Load() }
-
 type instanceKey struct{}
 
 var errOvertime = errors.New("overtime")

@@ -7,6 +7,8 @@ import (
 
 	"github.com/tetratelabs/wazero/experimental"
 	"golang.org/x/sys/unix"
+
+	"github.com/p2pfed/p2pfed/internal/base/memory"
 )
 
 // mapping is a guest's memory outside Go's heap. It grows without a copy, and
@@ -25,7 +27,7 @@ func (m *mapping) Reallocate(size uint64) []byte {
 	if unix.Mprotect(m.all[:size], unix.PROT_READ|unix.PROT_WRITE) != nil {
 		return nil
 	}
-	mapped.Add(int64(size - m.size))
+	memory.Mapped.Add(int64(size - m.size))
 	m.size = size
 	return m.all[:size:size]
 }
@@ -40,7 +42,7 @@ func withMemory(ctx context.Context, resize func(size int64)) (_ context.Context
 		return m
 	}
 	return experimental.WithMemoryAllocator(ctx, experimental.MemoryAllocatorFunc(allocate)), func() {
-		mapped.Add(-int64(m.size))
+		memory.Mapped.Add(-int64(m.size))
 		if m.all != nil {
 			_ = unix.Munmap(m.all) // it fails only for what was not mapped
 		}
