@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/p2pfed/p2pfed/internal/base/textfile"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -44,17 +45,30 @@ func (f *fedProFlags) resolve() (node.FedPro, error) {
 		}
 		return c, nil
 	}
-	file, err := os.Open(f.passwordFile)
+	var err error
+	c.Password, err = readPassword(f.passwordFile)
+	return c, err
+}
+
+func readPassword(path string) (string, error) {
+	file, err := os.Open(path)
 	if err != nil {
-		return c, inputErrorf("cannot read the password: %v", err)
+		return "", inputErrorf("cannot read the password: %v", err)
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, maxPassword+1))
+	data, err := io.ReadAll(io.LimitReader(file, maxPassword+1))
 	if err != nil {
-		return c, inputErrorf("cannot read the password: %v", err)
+		return "", inputErrorf("cannot read the password: %v", err)
 	}
-	if c.Password = strings.TrimSpace(strings.TrimPrefix(string(text), "\uFEFF")); c.Password == "" || len(text) > maxPassword {
-		return c, inputErrorf("%s is empty or too long; put a password of up to %d bytes in it", f.passwordFile, maxPassword)
+	text, err := textfile.Decode(data)
+	password := strings.TrimSpace(text)
+	switch {
+	case err != nil:
+		return "", inputErrorf("%s: %v", path, err)
+	case password == "" || len(data) > maxPassword:
+		return "", inputErrorf("%s is empty or too long; put a password of up to %d bytes in it", path, maxPassword)
+	case textfile.Damaged(password):
+		return "", inputErrorf("%s: the password %s", path, textfile.Advice)
 	}
-	return c, nil
+	return password, nil
 }

@@ -24,9 +24,10 @@ func newModule(declared *omt.Module, err error) (*Module, error) {
 	return &Module{declared, sha256.Sum256(declared.Content())}, nil
 }
 
-// Parse reads a module in any format and text encoding, and opens nothing that
-// it refers to. An error starts with name and the line. Faults that depend on
-// other modules, such as an undefined data type, are left to [Merge].
+// Parse reads a module in any format, and opens nothing that it refers to. The
+// text is UTF-8, UTF-16 with a byte-order mark, or in the encoding that its XML
+// declaration names. An error starts with name and the line. Faults that depend
+// on other modules, such as an undefined data type, are left to [Merge].
 func Parse(name string, data []byte) (*Module, error) { return newModule(omt.Read(name, data)) }
 
 // ReadFile is [Parse] for a file. If the file cannot be read, the error wraps

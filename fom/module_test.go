@@ -48,16 +48,57 @@ func TestTextEncodings(t *testing.T) {
 	for name, data := range map[string][]byte{
 		"UTF-8 with a mark":               saved("UTF-8", unicode.UTF8BOM),
 		"UTF-16LE with a mark":            saved("UTF-16", unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
-		"UTF-16BE, still declared UTF-8":  saved("UTF-8", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
+		"UTF-16BE, still declared UTF-8":  saved("UTF-8", unicode.UTF16(unicode.BigEndian, unicode.UseBOM)),
+		"UTF-8, still declared UTF-16":    saved("utf-16", unicode.UTF8),
 		"Latin-1":                         saved("ISO-8859-1", charmap.ISO8859_1),
-		"UTF-8, still declared Latin-1":   saved("ISO-8859-1", unicode.UTF8),
+		"a mark, still declared Latin-1":  saved("ISO-8859-1", unicode.UTF8BOM),
 		"line ends of Windows, and space": []byte("\r\n " + strings.ReplaceAll(text, "\n", "\r\n")),
 	} {
 		if m, err := fom.Parse(name, data); err != nil || !bytes.Equal(m.XML(), want) {
 			t.Errorf("%s reads as another module; error: %v", name, err)
 		}
 	}
-	refused(t, second(fom.Parse("a.xml", saved("UTF-8", charmap.ISO8859_1))), "a.xml:25: ", "not UTF-8")
+	refused(t, second(fom.Parse("a.xml", saved("UTF-8", charmap.ISO8859_1))), "a.xml:25: ", "save the file as UTF-8")
+	refused(t, second(fom.Parse("a.xml", saved("UTF-16", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)))), "a.xml:1: ", "UTF-16 without a byte-order mark")
+}
+
+func TestUndecodableBytes(t *testing.T) {
+	xml := func(tables string) string { return string(document(2010, tables)) }
+	fed := func(class string) string { return "(FED\n(objects (class ObjectRoot " + class + ")))" }
+	const bad = "\xe4\x81"
+	for _, harmless := range []string{
+		xml("<!-- ~ -->" + objects(class("A"))),
+		xml(objects(class("A", tag("semantics", "~")))),
+		xml(tag("modelIdentification", tag("name", "~")) + tag("notes", tag("note", "~"))),
+		xml(objects(class("A", attribute("a", "NA", "updateCondition", "~")))),
+		xml(tag("dataTypes", tag("simpleDataTypes", row("simpleData", "T", "representation", "HLAoctet", "units", "~")))),
+		`<objectModel DTDversion="1516.2" name="~"><objects><objectClass name="HLAobjectRoot" semantics="~"/></objects></objectModel>`,
+		fed(";; ~\n(class A)"),
+	} {
+		want := must(fom.Parse("file", []byte(strings.ReplaceAll(harmless, "~", "x")))).XML()
+		if m, err := fom.Parse("file", []byte(strings.ReplaceAll(harmless, "~", bad))); err != nil || !bytes.Equal(m.XML(), want) {
+			t.Errorf("%s reads as another module; error: %v", harmless, err)
+		}
+	}
+	for _, harmful := range []string{
+		xml(objects(class("A~"))),
+		xml(objects(class("A", attribute("a", "NA", "order", "Receive~")))),
+		xml(enumeration("E", "HLAoctet", "A~:1")),
+		xml("<objects~/>"),
+		fed("(class A~)"),
+		fed("(class A (attribute a~reliable receive))"),
+	} {
+		refused(t, second(fom.Parse("file", []byte(strings.ReplaceAll(harmful, "~", bad)))), "file:2: ", "cannot be decoded; save the file as UTF-8")
+	}
+}
+
+// Earlier releases accepted U+FFFD in a name, and their logs may hold one.
+func TestStoredModuleMayHoldTheReplacementCharacter(t *testing.T) {
+	stored := must(must(fom.Parse("a.xml", document(2010, objects(class("A€"))))).MarshalBinary())
+	m := must(fom.UnmarshalModule(bytes.ReplaceAll(stored, []byte("€"), []byte("\ufffd"))))
+	if _, err := must(fom.Merge(m)).ObjectClass("A\ufffd"); err != nil {
+		t.Error(err)
+	}
 }
 
 func TestFaultyFiles(t *testing.T) {

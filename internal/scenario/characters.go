@@ -34,7 +34,3 @@ func invisible(r rune) bool { return r > unicode.MaxASCII && unicode.In(r, unico
 func isASCII(text string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
 }
-
-func codePage(text string) string {
-	return fmt.Sprintf("the file is not Unicode, and what %s means depends on its code page; save it as UTF-8", quote(text))
-}

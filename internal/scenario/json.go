@@ -8,8 +8,10 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// jsonTree returns the nodes of valid JSON. The YAML library refuses some:
-// surrogate pairs, tabs around the outer braces, a line break before a colon.
+// jsonTree turns valid JSON into the YAML library's nodes, so that everything
+// after the syntax is shared. The library cannot do this itself: it refuses the
+// surrogate pairs in which Python's json module writes an emoji, a tab before the
+// outer brace, and a line break before a colon. TestJSONThatYAMLRefuses lists all.
 func jsonTree(text string) *yaml.Node {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.UseNumber()

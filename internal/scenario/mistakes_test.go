@@ -125,7 +125,20 @@ func TestAmbiguous(t *testing.T) {
 		{entry("model: kinds, params: {weights: [0,5, 1,5]}"), `s:3: "1,5" in this list may be one number or two`},
 		{entry("model: kinds, params: {sizes: [1,000]}"), `s:3: an item of parameter sizes is "000", and a leading zero`},
 		{entry("model: kinds, params: {label: “a”}"), `s:3: "“a”" has a curly quote`},
-		{entry("model: mixer, name: Z\xfcrich"), `s:3: the file is not Unicode, and what "Zürich" means depends on its code page`},
+	} {
+		expect(t, c[0], Overrides{}, c[1])
+	}
+}
+
+func TestUndecodableBytes(t *testing.T) {
+	const advice = " has a byte that cannot be decoded; save the file as UTF-8"
+	for _, c := range [][2]string{
+		{entry("model: mixer, name: Z\xfcrich"), "s:3: \"Z\ufffdrich\"" + advice},
+		{entry("model: kinds, params: {label: '\xb5s'}"), "s:3: \"\ufffds\"" + advice},
+		{entry("model: kinds, params: {gr\xf6sse: 1}"), "s:3: \"gr\ufffdsse\"" + advice},
+		{"until: 1\nname:\xa0a\nsync: optimistic", "s:2: \"name:\ufffda\"" + advice},
+		{"{\"until\": 1,\n\"name\": \"caf\xe9\"}", "s:2: \"caf\ufffd\"" + advice},
+		{"u\x00n\x00t\x00i\x00l\x00", "s:1: the file holds a NUL byte, so it is UTF-32, UTF-16 without a byte-order mark"},
 	} {
 		expect(t, c[0], Overrides{}, c[1])
 	}

@@ -49,7 +49,7 @@ func (p *parser) readSet(set string) (target string, v *value) {
 	case !utf8.ValidString(set):
 		p.add(at, "this is not UTF-8; change the terminal's encoding, or move the value into the file")
 	default:
-		return target, p.read(at, text, false)
+		return target, p.read(at, text)
 	}
 	return "", nil
 }

@@ -13,7 +13,6 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
@@ -215,9 +214,10 @@ func TestNameOfFile(t *testing.T) {
 
 func TestSavedInOtherWays(t *testing.T) {
 	forms := map[string]string{
-		"CRLF":    strings.ReplaceAll(twoGroups, "\n", "\r\n"),
-		"CR":      strings.ReplaceAll(twoGroups, "\n", "\r"),
-		"markers": "%YAML 1.2\n---\n" + twoGroups + "...\n---\n",
+		"CRLF":                   strings.ReplaceAll(twoGroups, "\n", "\r\n"),
+		"CR":                     strings.ReplaceAll(twoGroups, "\n", "\r"),
+		"Shift JIS in a comment": "# \x82\xc2\x82\xcc\n" + twoGroups,
+		"markers":                "%YAML 1.2\n---\n" + twoGroups + "...\n---\n",
 		"JSON": strings.ReplaceAll(`~{"name": "t\u0077o", "until": 1E+6, "sync"
 			: "conservative", "checkpoint": {"every": "250ms", "max_age": "90s", "restarts": 0},
 			"federates": [
@@ -226,11 +226,9 @@ func TestSavedInOtherWays(t *testing.T) {
 				{"model":"mixer","params":{"entities":2,"min_delay":3.0}}]}~`, "~", "\t"),
 	}
 	for name, enc := range map[string]encoding.Encoding{
-		"UTF-8 with mark":       unicode.UTF8BOM,
-		"UTF-16 with mark":      unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
-		"UTF-16 without a mark": unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
-		"UTF-32":                utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
-		"Windows-1252":          charmap.Windows1252,
+		"UTF-8 with mark":           unicode.UTF8BOM,
+		"UTF-16 with mark":          unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
+		"Windows-1252 in a comment": charmap.Windows1252,
 	} {
 		var err error
 		if forms[name], err = enc.NewEncoder().String(twoGroups); err != nil {
@@ -245,10 +243,24 @@ func TestSavedInOtherWays(t *testing.T) {
 	}
 }
 
-func TestJSONEscapes(t *testing.T) {
-	p := mustParse(t, `{"until": 1, "federates": [{"model": "kinds", "params": {"label": "\ud83d\ude80\/"}}]}`, Overrides{})
-	if got := string(p.Groups[0].Params["label"]); got != `"🚀/"` {
-		t.Errorf("label = %s", got)
+// Once the YAML library reads all of these, jsonTree can go.
+func TestJSONThatYAMLRefuses(t *testing.T) {
+	scenario := func(params string) string {
+		return `{"until": 1, "federates": [{"model": "kinds", "params": {` + params + `}}]}`
+	}
+	for _, c := range [][2]string{
+		{scenario(`"label": "\ud83d\ude80"`), `"🚀"`},
+		{scenario(`"label": "\/"`), `"/"`},
+		{scenario("\"label\"\n: \"a\""), `"a"`},
+		{scenario("\"label\": \"\x7f\""), "\"\x7f\""},
+		{"\t" + scenario(`"label": "a"`), `"a"`},
+	} {
+		if got := string(mustParse(t, c[0], Overrides{}).Groups[0].Params["label"]); got != c[1] {
+			t.Errorf("%q: label = %s, want %s", c[0], got, c[1])
+		}
+		if _, _, err := documents(c[0]); err == nil {
+			t.Errorf("the YAML library now reads %q; see whether jsonTree is still needed", c[0])
+		}
 	}
 }
 

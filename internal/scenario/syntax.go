@@ -23,12 +23,12 @@ func (m *mistakes) readFile(file string, data []byte) *value {
 		m.add(at, "the file is larger than %d MiB; check that it is a scenario, and use count for federates that are alike", MaxSize>>20)
 		return nil
 	}
-	text, guessed, err := textfile.Decode(data)
+	text, err := textfile.Decode(data)
 	if e, ok := errors.AsType[*textfile.Error](err); ok {
 		m.add(at.onLine(e.Line), "%s", e.Cause)
 		return nil
 	}
-	root := m.read(at, text, guessed)
+	root := m.read(at, text)
 	if root != nil && root.kind == null {
 		m.add(at, "the file is empty; a scenario needs until and federates")
 		return nil
@@ -38,7 +38,7 @@ func (m *mistakes) readFile(file string, data []byte) *value {
 
 // read parses YAML or JSON. It returns nil after a mistake that would make
 // every later message doubtful.
-func (m *mistakes) read(at place, text string, guessed bool) *value {
+func (m *mistakes) read(at place, text string) *value {
 	// The YAML library builds its whole tree first, at some 200 bytes a value.
 	if strings.Count(text, ",") > maxValues {
 		m.add(at, "there are more than %d values; shorten the lists", maxValues)
@@ -47,22 +47,39 @@ func (m *mistakes) read(at place, text string, guessed bool) *value {
 	var root *yaml.Node
 	if json.Valid([]byte(text)) {
 		root = jsonTree(text)
-	} else if root = m.yamlTree(at, text, guessed); root == nil {
+	} else {
+		root = m.yamlTree(at, text)
+	}
+	if root == nil {
 		return nil
 	}
-	b := builder{mistakes: m, source: at, guessed: guessed}
+	b := builder{mistakes: m, source: at, damaged: at.line > 0 && textfile.Damaged(text)}
 	if v := b.build(root, 0); !b.broken {
 		return v
 	}
 	return nil
 }
 
+// isControl reports whether the YAML library would refuse r without naming a
+// line, or take it for a line break.
+func isControl(r rune) bool {
+	return unicode.IsControl(r) && r != '\n' && r != '\t' || strings.ContainsRune("\u2028\u2029\ufffe\uffff", r)
+}
+
 var versionDirective = regexp.MustCompile(`(?m)^%YAML 1\.2\b`)
 
-func (m *mistakes) yamlTree(at place, text string, guessed bool) *yaml.Node {
+func (m *mistakes) yamlTree(at place, text string) *yaml.Node {
+	if textfile.Damaged(text) {
+		// Some bytes of a comment in, say, Shift JIS happen to be UTF-8 for a control character.
+		text = strings.Map(func(r rune) rune {
+			if r > unicode.MaxASCII && isControl(r) {
+				return unicode.ReplacementChar
+			}
+			return r
+		}, text)
+	}
 	for i, r := range text {
-		// The library names no line for these, or takes them for line breaks.
-		if unicode.IsControl(r) && r != '\n' && r != '\t' || strings.ContainsRune("\u2028\u2029\ufffe\uffff", r) {
+		if isControl(r) {
 			m.add(at.onLine(lineAt(text, i)), "found the control character %U; delete it", r)
 			return nil
 		}
@@ -74,7 +91,7 @@ func (m *mistakes) yamlTree(at place, text string, guessed bool) *yaml.Node {
 	first, second, err := documents(text)
 	switch {
 	case err != nil:
-		line, cause := explain(text, guessed, err)
+		line, cause := explain(text, err)
 		m.add(at.onLine(line), "%s", cause)
 	case second != nil:
 		m.add(at.onLine(second.Line), "a second YAML document starts here; keep one scenario in each file")
@@ -115,7 +132,7 @@ var (
 )
 
 // explain finds the line of a syntax error and words its likely cause.
-func explain(text string, guessed bool, err error) (line int, cause string) {
+func explain(text string, err error) (line int, cause string) {
 	parts := yamlError.FindStringSubmatch(err.Error())
 	problem := clip(parts[2])
 	line, _ = strconv.Atoi(parts[1])
@@ -140,8 +157,8 @@ func explain(text string, guessed bool, err error) (line int, cause string) {
 		if format == "YAML" && tabIndent.MatchString(lines[n-1]) {
 			return n, "the line is indented with a tab; YAML needs spaces"
 		}
-		if guessed && !isASCII(content) {
-			return n, codePage(content)
+		if textfile.Damaged(content) {
+			return n, quote(content) + " " + textfile.Advice
 		}
 		if strings.HasPrefix(content, "```") {
 			return n, "found a Markdown code fence; remove the lines that start with ```"

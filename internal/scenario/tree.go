@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/p2pfed/p2pfed/internal/base/textfile"
 )
 
 // Limits of a document once its aliases are expanded.
@@ -68,7 +70,7 @@ func (v *value) String() string {
 type builder struct {
 	*mistakes
 	source        place
-	guessed       bool // the text was read in a code page that may be wrong
+	damaged       bool // the file has bytes that could not be decoded
 	values, bytes int
 	broken        bool // the tree is not what its author meant
 	stopped       bool // by a limit
@@ -133,8 +135,8 @@ func (b *builder) checkCharacters(v *value) {
 	}
 	first := []rune(clip(v.text))[0]
 	switch i := strings.IndexFunc(v.text, invisible); {
-	case b.guessed:
-		b.refuse(v.at, "%s", codePage(v.text))
+	case b.damaged && textfile.Damaged(v.text):
+		b.refuse(v.at, "%s %s", v, textfile.Advice)
 	case !v.quoted && i >= 0:
 		b.refuse(v.at, "%s has %s", v, lookalike(v.text[i:]))
 	case !v.quoted && strings.ContainsRune(curlyQuotes, first):

@@ -7,28 +7,35 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-func TestUnicode(t *testing.T) {
-	encodings := map[string]encoding.Encoding{
-		"UTF-8":    unicode.UTF8,
-		"UTF-16LE": unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
-		"UTF-16BE": unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
-		"UTF-32LE": utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM),
-		"UTF-32BE": utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM),
+const mark = "\ufeff"
+
+func encode(t *testing.T, as encoding.Encoding, text string) []byte {
+	t.Helper()
+	data, err := as.NewEncoder().Bytes([]byte(text))
+	if err != nil {
+		t.Fatal(err)
 	}
-	for name, enc := range encodings {
-		for _, want := range []string{"", "a", "a: 1\n\nb: 2\n", "一: Zürich 🚀 \ufffd\nb: 2"} {
-			for _, prefix := range []string{"", mark, mark + mark} {
-				for _, ending := range []string{"\n", "\r\n", "\r", "\r\r\n"} {
-					data, err := enc.NewEncoder().Bytes([]byte(prefix + strings.ReplaceAll(want, "\n", ending)))
-					if err != nil {
-						t.Fatal(err)
-					}
-					if got, guessed, err := Decode(data); got != want || guessed || err != nil {
-						t.Errorf("%s: Decode(%q) = %q, %v, %v; want %q", name, data, got, guessed, err, want)
+	return data
+}
+
+func TestUnicode(t *testing.T) {
+	for name, as := range map[string]encoding.Encoding{
+		"UTF-8":             unicode.UTF8,
+		"UTF-8 with a mark": unicode.UTF8BOM,
+		"UTF-16LE":          unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16BE":          unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+	} {
+		for _, want := range []string{"", "a", "a: 1\n\nb: 2\n", strings.Repeat("一: Zürich 🚀\n", 1000)} {
+			for _, extraMark := range []string{"", mark} {
+				for _, lineEnd := range []string{"\n", "\r\n", "\r", "\r\r\n"} {
+					got, err := Decode(encode(t, as, extraMark+strings.ReplaceAll(want, "\n", lineEnd)))
+					if got != want || Damaged(got) || err != nil {
+						t.Errorf("%s with %q: got %.40q, %v; want %.40q", name, lineEnd, got, err, want)
 					}
 				}
 			}
@@ -36,29 +43,39 @@ func TestUnicode(t *testing.T) {
 	}
 }
 
-func TestCodePageIsAGuess(t *testing.T) {
-	got, guessed, err := Decode([]byte("Z\xfcrich \x80\r\n\x1a"))
-	if got != "Zürich €\n" || !guessed || err != nil {
-		t.Errorf("got %q, %v, %v", got, guessed, err)
+func TestDeclaredEncoding(t *testing.T) {
+	for _, data := range []string{"Z\xfcrich \x80\x1a", mark + "Zürich €"} {
+		if got, err := DecodeAs(charmap.Windows1252, []byte(data)); got != "Zürich €" || err != nil {
+			t.Errorf("DecodeAs(%q) = %q, %v", data, got, err)
+		}
 	}
 }
 
-func TestNotText(t *testing.T) {
-	for _, c := range []struct {
-		data  string
-		line  int
-		cause string
+func TestUndecodableBytesAreMarked(t *testing.T) {
+	for _, data := range []string{"a\xfc\nb", mark + "a\xfc\nb", "\xff\xfea\x00\x00\xd8\n\x00b\x00"} {
+		if got, err := Decode([]byte(data)); got != "a\ufffd\nb" || !Damaged(got) || err != nil {
+			t.Errorf("Decode(%q) = %q, %v", data, got, err)
+		}
+	}
+}
+
+func TestNULIsRefused(t *testing.T) {
+	const text = "a: 1\n"
+	for name, c := range map[string]struct {
+		data []byte
+		line int
 	}{
-		{mark + "a\r\nb\r\xfc", 3, "marked as UTF-8"},
-		{"name: a\nuntil: 1\x00\n", 2, "NUL"},
-		{"\x00\x00\x00\x00", 1, "NUL"},
-		{"\xff\xfea\x00\n\x00b", 2, "UTF-16"},
-		{"\xff\xfea\x00\x00\xd8b\x00", 1, "UTF-16"},
-		{"\x00\x00\xfe\xff\x00\x11\x00\x00", 1, "UTF-32"},
+		"a stray one":           {[]byte("a\r\nb\r\x00"), 3},
+		"unmarked UTF-16LE":     {encode(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), text), 1},
+		"unmarked UTF-16BE":     {encode(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), text), 1},
+		"UTF-32LE with a mark":  {encode(t, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), text), 1},
+		"UTF-32BE with a mark":  {encode(t, utf32.UTF32(utf32.BigEndian, utf32.UseBOM), text), 1},
+		"UTF-32 without a mark": {encode(t, utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), text), 1},
 	} {
-		_, _, err := Decode([]byte(c.data))
-		if e, ok := errors.AsType[*Error](err); !ok || e.Line != c.line || !strings.Contains(e.Cause, c.cause) {
-			t.Errorf("Decode(%q): %v; want line %d and %q", c.data, err, c.line, c.cause)
+		_, err := Decode(c.data)
+		e, ok := errors.AsType[*Error](err)
+		if !ok || e.Line != c.line || !strings.Contains(e.Cause, "UTF-32, UTF-16 without a byte-order mark") {
+			t.Errorf("%s: %v; want line %d and the likely encodings", name, err, c.line)
 		}
 	}
 }
@@ -68,7 +85,7 @@ func FuzzDecode(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		text, _, err := Decode(data)
+		text, err := Decode(data)
 		if err == nil && (!utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00") || strings.HasPrefix(text, mark)) {
 			t.Errorf("Decode(%q) = %q", data, text)
 		}

@@ -5,9 +5,7 @@ import (
 	"errors"
 	"regexp"
 	"strings"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 
@@ -23,7 +21,7 @@ func Read(name string, data []byte) (*Module, error) {
 	if bytes.HasPrefix(data, []byte("PK\x03\x04")) || bytes.HasPrefix(data, []byte("\x1f\x8b")) {
 		return nil, file.Errorf("the file is a compressed archive; unpack it first")
 	}
-	text, guessed, err := decodeText(name, data)
+	text, err := decodeText(name, data)
 	if err != nil {
 		return nil, err
 	}
@@ -47,49 +45,40 @@ func Read(name string, data []byte) (*Module, error) {
 	if err := m.check(); err != nil {
 		return nil, err
 	}
-	if guessed {
-		// Prose is dropped, so a wrong guess matters only in what is kept.
-		if w, found := m.firstNonASCII(); found {
-			return nil, w.Errorf("%q is not UTF-8, and the file names no other encoding; save it as UTF-8, or name its encoding in the XML declaration", w)
-		}
-	}
 	return m, nil
 }
 
-var declaredEncoding = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']`)
+var (
+	xmlDeclaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']`)
+	// readAsUTF8 matches the labels of ASCII, a subset of UTF-8, and those of
+	// Unicode: a declaration that is legible byte by byte is not in UTF-16 or UTF-32.
+	readAsUTF8 = regexp.MustCompile(`^$|^utf|^unicode$|ascii`)
+)
 
-// decodeText lets a byte-order mark or wide characters overrule the XML
-// declaration, which editors leave as it was when they convert a file.
-func decodeText(name string, data []byte) (text string, guessed bool, err error) {
-	if match := declaredEncoding.FindSubmatch(data[:min(len(data), 1024)]); match != nil {
-		label := strings.ToLower(string(match[1]))
-		if !strings.HasPrefix(label, "utf") && !strings.Contains(label, "ascii") && label != "unicode" {
-			at := Word{File: name, Line: 1}
-			encoding, err := htmlindex.Get(strings.Replace(label, "latin-", "latin", 1))
-			if err != nil {
-				return "", false, at.Errorf("the encoding %q is unknown; save the file as UTF-8 and declare that", match[1])
-			}
-			// Text in a code page is all but never valid UTF-8 by chance.
-			if _, codePage := encoding.(*charmap.Charmap); codePage && utf8.Valid(data) {
-				encoding = unicode.UTF8
-			}
-			if data, err = encoding.NewDecoder().Bytes(data); err != nil {
-				return "", false, at.Errorf("the file is not in its declared encoding, %s; save it as UTF-8 and declare that", match[1])
-			}
+// decodeText decodes a file in the encoding that it declares, by default UTF-8.
+func decodeText(name string, data []byte) (string, error) {
+	declared, label := unicode.UTF8, ""
+	if match := xmlDeclaration.FindSubmatch(data[:min(len(data), 1024)]); match != nil {
+		label = strings.ToLower(string(match[1]))
+	}
+	if !readAsUTF8.MatchString(label) {
+		var err error
+		if declared, err = htmlindex.Get(strings.Replace(label, "latin-", "latin", 1)); err != nil {
+			return "", Word{File: name, Line: 1}.Errorf("the encoding %q is unknown; save the file as UTF-8 and declare that", label)
 		}
 	}
-	text, guessed, err = textfile.Decode(data)
+	text, err := textfile.DecodeAs(declared, data)
 	if bad, ok := errors.AsType[*textfile.Error](err); ok {
 		err = &Error{File: name, Line: bad.Line, Cause: bad.Cause}
 	}
-	return text, guessed, err
+	return text, err
 }
 
-func (m *Module) firstNonASCII() (first Word, found bool) {
-	m.eachWord(func(w *Word) {
-		if !found && utf8.RuneCountInString(w.Text) != len(w.Text) {
-			first, found = *w, true
-		}
-	})
-	return first, found
+// checkDecoded refuses a name or value with a byte that could not be decoded.
+// It is no part of Module.check, as a stored module may rightly hold U+FFFD.
+func (w Word) checkDecoded() error {
+	if textfile.Damaged(w.Text) {
+		return w.Errorf("%.80q %s", w, textfile.Advice)
+	}
+	return nil
 }

@@ -46,6 +46,9 @@ func parseFED(file, text string) (*form, error) {
 				size = len(text)
 			}
 			w := Word{strings.Clone(text[:size]), file, at.Line}
+			if err := w.checkDecoded(); err != nil {
+				return nil, err
+			}
 			switch {
 			case len(top.forms) > 0 || len(open) == 1:
 				return nil, w.Errorf("stray word %.40q; remove it, or start a comment with ;;", w)

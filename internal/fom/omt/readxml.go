@@ -64,6 +64,11 @@ func readXML(name, text string) (*Module, error) {
 			m.Types = append(m.Types, readType(Kind(kind), e))
 		}
 	}
+	// Prose has been dropped by now, so only names and values are checked.
+	m.eachWord(func(w *Word) { err = cmp.Or(err, w.checkDecoded()) })
+	if err != nil {
+		return nil, err
+	}
 	return m, nil
 }
 

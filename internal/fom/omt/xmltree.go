@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/agnivade/levenshtein"
+
+	"github.com/p2pfed/p2pfed/internal/base/textfile"
 )
 
 // element is an XML element. Its attributes are among its children, because
@@ -76,8 +78,8 @@ func newElement(at Word, start xml.StartElement) *element {
 	return e
 }
 
-// withoutDeclaration keeps the decoder from judging an encoding that is already
-// dealt with. Line numbers stay as they are.
+// withoutDeclaration removes the XML declaration but keeps its lines. The text is
+// UTF-8 by now, and the XML decoder would refuse another declared encoding.
 func withoutDeclaration(text string) string {
 	if !strings.HasPrefix(strings.TrimSpace(text), "<?xml") {
 		return text
@@ -108,6 +110,8 @@ func syntaxError(at Word, err error, open []*element) error {
 	case strings.Contains(cause, "unexpected EOF") && len(open) > 0:
 		last := open[len(open)-1]
 		return at.Errorf("the file ends inside <%s> of line %d; check that it is complete", last.tag, last.Line)
+	case textfile.Damaged(cause):
+		return at.Errorf("%.100s %s", cause, textfile.Advice)
 	case strings.Contains(cause, "entity"):
 		return at.Errorf("%.100s: entities are never expanded; write the text itself, and & as &amp;", cause)
 	}

@@ -13,14 +13,13 @@ export const base64 = blob => new Promise((resolve, reject) => {
 // content fails if the file has been edited since it was chosen; the browser sees to that.
 export const content = file => base64(file).catch(() => Promise.reject(new Error(`${file.name} has changed, or cannot be read; choose it again`)));
 
+// decode reads a file as the node does. A byte that cannot be decoded becomes U+FFFD, which the node refuses outside comments.
 export async function decode(file) {
   if (file.size > 2 * maxScenario) throw new Error(`${file.name} is too large for a scenario`);
   const bytes = Uint8Array.from(atob(await content(file)), c => c.charCodeAt(0));
-  try {
-    return new TextDecoder({ 0xff: "utf-16le", 0xfe: "utf-16be" }[bytes[0]] ?? "utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    throw new Error(`${file.name} is not Unicode text; save it as UTF-8`);
-  }
+  const text = new TextDecoder({ 0xff: "utf-16le", 0xfe: "utf-16be" }[bytes[0]] ?? "utf-8").decode(bytes);
+  if (text.includes("\0")) throw new Error(`${file.name} holds a NUL byte, so it is UTF-32, UTF-16 without a byte-order mark, or not text; save it as UTF-8`);
+  return text;
 }
 
 // named asks the node for the paths of the code and data in a scenario.
