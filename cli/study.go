@@ -56,7 +56,7 @@ func (a *app) study(ctx context.Context, f *benchFlags, plots string, names []st
 			err = printPanels(s.Name, panels)
 		}
 		if err == nil && plots != "" {
-			err = writeFile(filepath.Join(plots, s.Name+".svg"), bench.Plot(panels), &a.scratch)
+			err = a.writePlot(filepath.Join(plots, s.Name+".svg"), panels)
 		}
 		if err != nil {
 			return err
@@ -66,6 +66,14 @@ func (a *app) study(ctx context.Context, f *benchFlags, plots string, names []st
 		return printJSON(results)
 	}
 	return nil
+}
+
+func (a *app) writePlot(path string, panels []bench.Panel) error {
+	svg, err := bench.Plot(panels)
+	if err != nil {
+		return err
+	}
+	return writeFile(path, svg, &a.scratch)
 }
 
 func printPanels(study string, panels []bench.Panel) error {

@@ -3,77 +3,113 @@ package bench
 import (
 	"bytes"
 	"fmt"
-	"html"
+	"image/color"
 	"math"
 	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
 )
 
-// A panel's size and margins, in pixels.
+// A panel's size, and the space around it, in points.
 const (
-	panelWidth, panelHeight  = 400, 260
-	left, right, top, bottom = 56, 16, 52, 44
-	innerWidth, innerHeight  = panelWidth - left - right, panelHeight - top - bottom
-	letterWidth              = 6.2
+	panelWidth, panelHeight = 320, 240
+	margin                  = 8
 )
 
 // colours are Okabe and Ito's, which the colour-blind can tell apart.
-var colours = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"}
+var colours = []color.RGBA{
+	{0x00, 0x72, 0xb2, 0xff}, {0xd5, 0x5e, 0x00, 0xff}, {0x00, 0x9e, 0x73, 0xff}, {0xcc, 0x79, 0xa7, 0xff}, {0xe6, 0x9f, 0x00, 0xff},
+}
 
 // Plot draws panels as SVG: medians as lines, with bars from the lowest to the highest value.
-func Plot(panels []Panel) []byte {
-	var c canvas
-	panelsInARow := 2
+func Plot(panels []Panel) ([]byte, error) {
+	columns := 2
 	if len(panels)%3 == 0 {
-		panelsInARow = 3
+		columns = 3
 	}
-	rows := (len(panels) + panelsInARow - 1) / panelsInARow
-	c.add(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="11">`,
-		min(len(panels), panelsInARow)*panelWidth, rows*panelHeight)
-	c.add(`<rect width="100%%" height="100%%" fill="white"/>`)
-	for i, p := range panels {
-		c.add(`<g transform="translate(%d %d)">`, i%panelsInARow*panelWidth+left, i/panelsInARow*panelHeight+top)
-		c.panel(p)
-		c.add(`</g>`)
+	tiles := draw.Tiles{Cols: min(columns, len(panels)), Rows: (len(panels) + columns - 1) / columns}
+	svg := vgsvg.New(vg.Length(tiles.Cols*panelWidth), vg.Length(tiles.Rows*panelHeight))
+	page := draw.New(svg)
+	page.SetColor(color.White)
+	page.Fill(page.Path())
+	for i, panel := range panels {
+		tile := draw.Crop(tiles.At(page, i%columns, i/columns), margin, -margin, margin, -margin)
+		if err := panel.draw(tile); err != nil {
+			return nil, fmt.Errorf("cannot plot %q: %w", panel.Y, err)
+		}
 	}
-	c.add(`</svg>`)
-	return c.Bytes()
+	var out bytes.Buffer
+	_, err := svg.WriteTo(&out)
+	// The font is not embedded, and most readers have only Arial, whose letters are as wide.
+	return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif")), err
 }
 
-type canvas struct{ bytes.Buffer }
-
-func (c *canvas) add(format string, args ...any) { fmt.Fprintf(c, format+"\n", args...) }
-
-func (c *canvas) text(x, y float64, attributes, text string) {
-	c.add(`<text x="%.0f" y="%.0f" %s>%s</text>`, x, y, attributes, html.EscapeString(text))
-}
-
-func (c *canvas) panel(p Panel) {
-	xs, series := distinct(p.Points, func(q Point) string { return q.X }), distinct(p.Points, func(q Point) string { return q.Series })
-	xOf := func(x string) float64 { return (float64(slices.Index(xs, x)) + 0.5) * innerWidth / float64(len(xs)) }
-	ticks, yOf := yAxis(p.Points)
-	c.text(0, -32, `font-size="13" font-weight="bold"`, p.Y)
-	for _, tick := range ticks {
-		c.add(`<path d="M0 %.1fh%d" stroke="#ddd"/>`, yOf(tick), innerWidth)
-		c.text(-6, yOf(tick)+4, `text-anchor="end"`, short(tick))
+func (panel Panel) draw(c draw.Canvas) error {
+	p := plot.New()
+	p.X.Label.Text = panel.X
+	for _, style := range []*text.Style{&p.X.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label, &p.Legend.TextStyle, &p.Title.TextStyle} {
+		style.Font.Variant, style.Font.Size = "Sans", 9
 	}
-	for _, x := range xs {
-		c.text(xOf(x), innerHeight+16, `text-anchor="middle"`, x)
-	}
-	c.text(innerWidth/2, innerHeight+32, `text-anchor="middle" font-style="italic"`, p.X)
-	legend := 0.0
-	for i, name := range series {
-		colour, line := colours[i%len(colours)], ""
-		c.text(legend, -14, `fill="`+colour+`"`, "● "+name)
-		legend += letterWidth * float64(len(name)+4)
-		for _, q := range p.Points {
-			if x, y := xOf(q.X), yOf(q.Median); q.Series == name {
-				line += fmt.Sprintf("%.1f,%.1f ", x, y)
-				c.add(`<path d="M%.1f %.1fV%.1f" stroke="%s"/><circle cx="%.1f" cy="%.1f" r="3" fill="%[4]s"><title>%[7]s</title></circle>`,
-					x, yOf(q.Low), yOf(q.High), colour, x, y, short(q.Median))
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 0xbb}
+	p.Add(grid)
+
+	xs := distinct(panel.Points, func(q Point) string { return q.X })
+	names := distinct(panel.Points, func(q Point) string { return q.Series })
+	for i, name := range names {
+		var s series
+		for _, q := range panel.Points {
+			if q.Series == name {
+				s.XYs = append(s.XYs, plotter.XY{X: float64(slices.Index(xs, q.X)), Y: q.Median})
+				s.YErrors = append(s.YErrors, struct{ Low, High float64 }{q.Median - q.Low, q.High - q.Median})
 			}
 		}
-		c.add(`<polyline points="%s" fill="none" stroke="%s" stroke-width="1.5"/>`, line, colour)
+		if err := s.addTo(p, name, colours[i%len(colours)]); err != nil {
+			return err
+		}
 	}
+	p.NominalX(xs...)
+	p.X.Min, p.X.Max = -0.5, float64(len(xs))-0.5
+	scale(&p.Y)
+
+	// The title and the legend stand above the data, so that they hide none of it.
+	title := p.Title.TextStyle
+	title.Font.Size, title.XAlign = 11, text.XLeft
+	c.FillText(title, vg.Point{X: c.Min.X, Y: c.Max.Y}, panel.Y)
+	c = draw.Crop(c, 0, 0, 0, -title.Height(panel.Y)-margin/2)
+	legend := p.Legend
+	legend.Top, legend.Left, legend.Padding = true, true, 2
+	legend.Draw(c)
+	p.Legend = plot.NewLegend()
+	p.Draw(draw.Crop(c, 0, 0, 0, -legend.Rectangle(c).Size().Y-margin))
+	return nil
+}
+
+// series is one line of a panel, with its bars.
+type series struct {
+	plotter.XYs
+	plotter.YErrors
+}
+
+func (s series) addTo(p *plot.Plot, name string, colour color.Color) error {
+	line, dots, err := plotter.NewLinePoints(s)
+	if err != nil {
+		return err
+	}
+	bars, err := plotter.NewYErrorBars(s)
+	if err != nil {
+		return err
+	}
+	line.Color, dots.Color, bars.Color = colour, colour, colour
+	dots.Shape = draw.CircleGlyph{}
+	p.Add(line, dots, bars)
+	p.Legend.Add(name, line, dots)
+	return nil
 }
 
 func distinct(points []Point, of func(Point) string) (names []string) {
@@ -85,29 +121,26 @@ func distinct(points []Point, of func(Point) string) (names []string) {
 	return names
 }
 
-// yAxis starts at 0, unless the values are so far apart that it must be logarithmic.
-func yAxis(points []Point) (ticks []float64, yOf func(float64) float64) {
-	low, high := math.Inf(1), 0.0
-	for _, p := range points {
-		low, high = min(low, p.Low), max(high, p.High)
-	}
-	if low > 0 && high > 30*low {
-		from, to := math.Floor(math.Log10(low)), math.Ceil(math.Log10(high))
-		for power := from; power <= to; power++ {
-			ticks = append(ticks, math.Pow(10, power))
+// scale starts an axis at 0, unless its values are so far apart that it must be logarithmic.
+func scale(y *plot.Axis) {
+	var ticker plot.Ticker = plot.DefaultTicks{}
+	if y.Min > 0 && y.Max > 30*y.Min {
+		y.Scale, ticker = plot.LogScale{}, plot.LogTicks{}
+		// Whole decades, and a little more: LogTicks misses a 0.1 at the very end of the axis.
+		y.Min, y.Max = 0.99*math.Pow(10, math.Floor(math.Log10(y.Min))), math.Pow(10, math.Ceil(math.Log10(y.Max)))
+	} else {
+		y.Min = min(y.Min, 0)
+		if y.Max == y.Min {
+			y.Max++
 		}
-		return ticks, func(y float64) float64 { return innerHeight * (to - math.Log10(y)) / (to - from) }
 	}
-	if high == 0 {
-		high = 1
-	}
-	step := math.Pow(10, math.Floor(math.Log10(high))-1)
-	for i := 0; high/step > 6; i++ {
-		step *= [...]float64{2, 2.5, 2}[i%3]
-	}
-	steps := math.Ceil(high / step)
-	for i := range int(steps) + 1 {
-		ticks = append(ticks, float64(i)*step)
-	}
-	return ticks, func(y float64) float64 { return innerHeight * (1 - max(y, 0)/(steps*step)) }
+	y.Tick.Marker = plot.TickerFunc(func(low, high float64) []plot.Tick {
+		ticks := ticker.Ticks(low, high)
+		for i, tick := range ticks {
+			if !tick.IsMinor() {
+				ticks[i].Label = short(tick.Value)
+			}
+		}
+		return ticks
+	})
 }

@@ -2,37 +2,54 @@ package bench
 
 import (
 	"encoding/xml"
+	"math"
 	"slices"
+	"strings"
 	"testing"
 )
 
-func TestAxes(t *testing.T) {
+// labels plots one point that has the given values, and returns the SVG's texts.
+func labels(t *testing.T, values ...float64) []string {
+	t.Helper()
+	var n notebook
+	for _, value := range values {
+		n.note(count("size", 2_500_000), "<a> & b", "time", value)
+	}
+	data, err := Plot(n.panels)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var svg struct {
+		Texts []string `xml:"g>text"`
+	}
+	if err := xml.Unmarshal(data, &svg); err != nil {
+		t.Fatal(err)
+	}
+	return svg.Texts
+}
+
+func TestPlotLabels(t *testing.T) {
 	for _, c := range []struct {
-		low, high float64
-		want      []float64
+		values []float64
+		ticks  []string
 	}{
-		{0, 0, []float64{0, 0.2, 0.4, 0.6000000000000001, 0.8, 1}},
-		{20, 230, []float64{0, 50, 100, 150, 200, 250}},
-		{4000, 2e6, []float64{1e3, 1e4, 1e5, 1e6, 1e7}},
+		{[]float64{0}, []string{"0", "1"}},
+		{[]float64{20, 100, 230}, []string{"0", "100", "200"}},
+		{[]float64{0.3, 1, 70}, []string{"0.1", "1", "10", "100"}},
+		{[]float64{4000, 5000, 2e6}, []string{"1k", "10k", "100k", "1M", "10M"}},
 	} {
-		ticks, yOf := yAxis([]Point{{Spread: Spread{Low: c.low, High: c.high}}})
-		if !slices.Equal(ticks, c.want) || yOf(ticks[0]) != innerHeight || yOf(ticks[len(ticks)-1]) > 0.01 {
-			t.Errorf("from %v to %v the ticks are %v", c.low, c.high, ticks)
+		got := labels(t, c.values...)
+		for _, want := range append(c.ticks, "time", "<a> & b", "size", "2.5M") {
+			if !slices.Contains(got, want) {
+				t.Errorf("the plot of %v has the labels %q, without %q", c.values, got, want)
+			}
 		}
 	}
 }
 
-func TestAPlotHasAPointForEachMedian(t *testing.T) {
-	var n notebook
-	for _, value := range []float64{9, 1, 2} {
-		n.note(count("size", 2_500_000), "<a> & b", "time", value)
-	}
-	var svg struct {
-		Texts  []string `xml:"g>text"`
-		Values []string `xml:"g>circle>title"`
-	}
-	err := xml.Unmarshal(Plot(n.panels), &svg)
-	if err != nil || !slices.Equal(svg.Values, []string{"2"}) || !slices.Contains(svg.Texts, "2.5M") || !slices.Contains(svg.Texts, "● <a> & b") {
-		t.Errorf("%+v, %v", svg, err)
+func TestPlotRefusesNaN(t *testing.T) {
+	_, err := Plot([]Panel{{Y: "time", Points: []Point{{Spread: Spread{Median: math.NaN()}}}}})
+	if err == nil || !strings.Contains(err.Error(), `cannot plot "time"`) {
+		t.Errorf("got %v", err)
 	}
 }

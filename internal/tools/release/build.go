@@ -75,6 +75,8 @@ func notices(ctx context.Context, root string, env []string) ([]byte, error) {
 		return nil, err
 	}
 	var text bytes.Buffer
+	// The plotting library needs FreeType, which offers two licences. This one asks for these words.
+	text.WriteString("This program is based in part on the work of the FreeType Team, under the FreeType License.\n\n")
 	for _, line := range slices.Compact(slices.Sorted(strings.SplitSeq("Go "+goRoot+"\n"+modules, "\n"))) {
 		name, dir, _ := strings.Cut(line, " ")
 		entries, err := os.ReadDir(dir)
