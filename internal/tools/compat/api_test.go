@@ -11,7 +11,7 @@ import (
 	"github.com/rogpeppe/go-internal/txtar"
 )
 
-// api describes all the packages that programs can import. A line that holds only on some platforms names one.
+// api describes all the packages that programs may rely on. A line that holds only on some platforms names one.
 func api(t *testing.T, s *source) (lines, faults []string) {
 	standard, holds := s.standardLibrary(t), map[string][]string{}
 	for _, platform := range platforms {

@@ -2,6 +2,8 @@
 // to it: the exported Go API, the commands, the HTTP routes, and a node's folder
 // as each release has left it. Only tests import it.
 //
+// The API is that of the folders that promised_test.go lists as promised.
+//
 // To add a new name, command, flag or route to its list:
 //
 //	go test ./internal/tools/compat ./cli -run Promised -record

@@ -65,14 +65,14 @@ func (s *source) on(platform, dir string) []*ast.File {
 	})
 }
 
-// mayChange are the top-level folders that programs can import, but must not rely on.
-var mayChange = []string{"checkpoint", "ddm", "discovery", "lbts", "lrc", "migrate"}
-
 // isPromised reports whether programs may rely on a package, given by its folder or its import path.
 func isPromised(path string) bool {
 	names := strings.Split(strings.TrimPrefix(path, module+"/"), "/")
-	return !slices.Contains(names, "internal") && !slices.Contains(mayChange, names[0])
+	return !slices.Contains(names, "internal") && slices.Contains(promised, names[0])
 }
+
+// isHidden reports whether an import path is of a package of this module that is not promised.
+func isHidden(path string) bool { return strings.HasPrefix(path, module+"/") && !isPromised(path) }
 
 func isStandard(path string) bool {
 	first, _, _ := strings.Cut(path, "/")

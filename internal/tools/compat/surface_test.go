@@ -89,7 +89,7 @@ func isInternalNumber(t *types.Named) bool {
 		return false
 	}
 	_, basic := t.Underlying().(*types.Basic)
-	return basic && t.NumMethods() == 0 && !isPromised(t.Obj().Pkg().Path())
+	return basic && t.NumMethods() == 0 && isHidden(t.Obj().Pkg().Path())
 }
 
 func (s *surface) named(name string, t *types.Named) {
@@ -257,7 +257,7 @@ func (s *surface) name(o *types.TypeName, args *types.TypeList) string {
 		if pkg != s.pkg {
 			text = strings.TrimPrefix(pkg.Path(), module+"/") + "." + text
 		}
-		if !o.Exported() || !isPromised(pkg.Path()) {
+		if !o.Exported() || isHidden(pkg.Path()) {
 			text += hiddenMark
 		}
 	}

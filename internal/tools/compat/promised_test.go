@@ -1,0 +1,35 @@
+package compat
+
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Each top-level folder with Go code is in exactly one of these lists.
+var (
+	// promised have an API that later releases keep, also in the folders below them.
+	promised = []string{"cli", "fom", "guest", "hla", "model", "node", "simulations", "testnet"}
+	// mayChange can be imported, but programs must not rely on them.
+	mayChange = []string{"checkpoint", "ddm", "discovery", "lbts", "lrc", "migrate"}
+	// withoutAPI cannot be imported, or export nothing.
+	withoutAPI = []string{".", "cmd", "internal"}
+)
+
+func TestEachTopLevelFolderIsPromisedOrNot(t *testing.T) {
+	var folders []string
+	for dir := range readSource(t, moduleRoot).files {
+		top, _, _ := strings.Cut(dir, "/")
+		folders = append(folders, top)
+	}
+	listed := slices.Concat(promised, mayChange, withoutAPI)
+	for _, folder := range without(folders, listed) {
+		t.Errorf("may programs rely on %s? Add it to promised or to mayChange, or move it below internal", folder)
+	}
+	for _, folder := range without(listed, folders) {
+		t.Errorf("%s is listed, but has no Go code", folder)
+	}
+	if len(without(listed, nil)) != len(listed) {
+		t.Errorf("a folder is listed twice: %q", listed)
+	}
+}
