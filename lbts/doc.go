@@ -1,5 +1,6 @@
-// Package lbts computes a federation's lower bound on time stamps among its
-// members, with no fixed coordinator.
+// Package lbts computes a federation's lower bound on time stamps (LBTS) and its
+// global virtual time (GVT) among its members, with no fixed coordinator. Managed
+// and classic federates both use it.
 //
 // Members report in rounds, up a tree derived from the epoch's placement, and
 // the result comes back down. As in Mattern's algorithm ("Efficient algorithms
@@ -10,12 +11,17 @@
 //
 // The invariant: once a member has the result of round r, it has every batch
 // sent to it before its senders reported in r, and nothing that it receives
-// afterwards is due before the result's Bound. A member reports in r+1 only
+// afterwards is due before the result's LBTS. A member reports in r+1 only
 // after that, so its report covers those batches.
 //
-// The bound comes from the members' next events, not from their clocks, so it
-// jumps over idle stretches. Nothing is sent while a member withholds its report.
+//	rule.go      the LBTS rule: what a member reports, and how reports combine
+//	inflight.go  the messages in flight, which are counted and covered
+//	barrier.go   the flush barrier, which keeps an earlier epoch's messages out of the rounds
+//	rounds.go    the rounds, on the tree of tree.go
 //
 // The package does no I/O. Its caller must deliver what one member sends to
-// another in order, exactly once, and start anew in each epoch.
+// another in order, exactly once, and start anew in each epoch. Nothing is sent
+// while a member withholds its report.
+//
+// Its API may change in any release.
 package lbts

@@ -7,9 +7,6 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-// A sender is at most two rounds ahead of a receiver, so four colours suffice.
-const colours = 4
-
 // Rounds is one member's part in the rounds of one epoch.
 type Rounds struct {
 	place
@@ -20,16 +17,18 @@ type Rounds struct {
 	decided  uint64 // the last round whose result has come
 	taken    uint64 // the last round whose result the caller has
 
-	unreported tally // batches sent since the last report
+	unflushed map[uint64]bool // the peers whose flush markers have yet to come
+
+	unreported tally // what was sent since the last report
 	subtree    tally // of round decided+1
 	heard      int   // reports in subtree, this member's included
 	// The other roots' parts, by the parity of their round: one may be a round ahead.
 	others     [2]tally
 	heardPeers [2]int
-	spoke      []uint64 // by child or root, the last round that it reported in
+	lastRound  []uint64 // by child or root, the last round that it reported in
 
 	result   Report
-	expected uint64
+	expected uint64 // batches that the result has counted for this member
 	received [colours]uint64
 	scratch  []byte
 }
@@ -39,16 +38,16 @@ type Rounds struct {
 func New(self int, hosts []wire.NodeID, send func(to int, message []byte)) *Rounds {
 	n := len(hosts)
 	return &Rounds{
-		place: locate(self, hosts), self: self, send: send,
-		unreported: newTally(n), subtree: newTally(n), others: [2]tally{newTally(n), newTally(n)}, spoke: make([]uint64, n),
+		place: locate(self, hosts), self: self, send: send, unflushed: map[uint64]bool{},
+		unreported: newTally(n), subtree: newTally(n), others: [2]tally{newTally(n), newTally(n)}, lastRound: make([]uint64, n),
 	}
 }
 
-// Skip makes new rounds those of a member that has just taken a round's result.
+// Skip puts new Rounds in the state of a member that has just taken the result of a round.
 func (r *Rounds) Skip(round uint64) {
 	r.reported, r.decided, r.taken = round, round, round
-	for i := range r.spoke {
-		r.spoke[i] = round
+	for i := range r.lastRound {
+		r.lastRound[i] = round
 	}
 }
 
@@ -58,23 +57,14 @@ func (r *Rounds) Reporting() uint64 { return r.reported + 1 }
 // Deciding returns the round that a message given to send belongs to.
 func (r *Rounds) Deciding() uint64 { return r.decided + 1 }
 
-// Sent counts a batch for a member and returns the colour that it must carry.
-func (r *Rounds) Sent(to int) (colour uint64) {
-	r.unreported.count(to, 1)
-	return (r.reported + 1) % colours
-}
-
-// Received counts a batch once the caller has acted on it.
-func (r *Rounds) Received(colour uint64) { r.received[colour%colours]++ }
-
 // Open reports whether the next round waits for this member's report.
-func (r *Rounds) Open() bool { return r.reported == r.taken }
+func (r *Rounds) Open() bool { return r.reported == r.taken && len(r.unflushed) == 0 }
 
-// Report reports in the open round. It must cover the member's pending events
-// and every batch counted by Sent since the last report.
+// Report reports in the open round. It must cover the member's pending events;
+// what Cover was given since the last report is added.
 func (r *Rounds) Report(report Report) {
 	r.reported++
-	r.subtree.combine(report)
+	r.subtree.combine(&report)
 	r.subtree.drain(&r.unreported)
 	r.gather()
 }
@@ -96,20 +86,21 @@ func (r *Rounds) Receive(from int, message []byte) error {
 			return err
 		}
 		r.decide()
-	case isPeer && r.spoke[from] == round-1:
-		if r.spoke[from] = round; r.others[round%2].read(&in) != nil {
+	case isPeer && r.lastRound[from] == round-1:
+		r.lastRound[from] = round
+		if r.others[round%2].read(&in) != nil {
 			return wire.ErrMalformed
 		}
 		r.heardPeers[round%2]++
 		r.decideAtRoot()
-	case r.via[from] == from && r.spoke[from] <= r.decided:
-		r.spoke[from] = r.decided + 1
+	case r.via[from] == from && r.lastRound[from] <= r.decided:
+		r.lastRound[from] = r.decided + 1
 		if err := r.subtree.read(&in); err != nil {
 			return err
 		}
 		r.gather()
 	default:
-		return fmt.Errorf("member %d spoke out of turn in round %d", from, r.decided+1)
+		return fmt.Errorf("member %d reported out of turn in round %d", from, r.decided+1)
 	}
 	return nil
 }
@@ -127,7 +118,8 @@ func (r *Rounds) Result() (round uint64, result Report, ok bool) {
 
 // gather notes one more report and passes the subtree's on once it is complete.
 func (r *Rounds) gather() {
-	if r.heard++; r.heard <= len(r.children) {
+	r.heard++
+	if r.heard <= len(r.children) {
 		return
 	}
 	if r.parent != nobody {

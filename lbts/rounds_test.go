@@ -25,7 +25,7 @@ type packet struct {
 type network struct {
 	members  []*Rounds
 	pending  [][]vtime.Key
-	covering []vtime.Key // what each has sent since its report
+	covering []vtime.Key // the earliest that each has sent since its report
 	underWay []packet
 	posted   int
 	crossed  int // between hosts
@@ -64,16 +64,21 @@ func (n *network) handle(self int, rng *rand.Rand) {
 	n.pending[self] = slices.Delete(n.pending[self], i, i+1)
 	n.covering[self] = vtime.Min(n.covering[self], event)
 	m := n.members[self]
+	m.Cover(Pending(vtime.Integer, event, 0))
 	n.underWay = append(n.underWay, packet{from: self, to: to, event: event, colour: m.Sent(to), round: m.reported + 1})
 }
 
+// report reports a member's pending events, and returns what must count once its messages are added.
 func (n *network) report(self int) Report {
-	r := Report{Floor: n.covering[self], Flags: 1 << (self % 32)}
+	next := vtime.End
 	for _, event := range n.pending[self] {
-		r.Floor = vtime.Min(r.Floor, event)
+		next = vtime.Min(next, event)
 	}
-	r.Bound, n.covering[self] = vtime.Integer.After(r.Floor, 0), vtime.End
+	r := Pending(vtime.Integer, next, 0)
+	r.Flags = 1 << (self % 32)
 	n.members[self].Report(r)
+	r.Floor, n.covering[self] = vtime.Min(next, n.covering[self]), vtime.End
+	r.LBTS = vtime.Integer.After(r.Floor, 0)
 	return r
 }
 
@@ -87,15 +92,15 @@ func drawHosts(t *rapid.T) []wire.NodeID {
 	return hosts
 }
 
-func TestNothingArrivesBehindTheBound(t *testing.T) {
+func TestNothingArrivesBeforeLBTS(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		const rounds = 10 // the colours come round twice
 		n, rng := newNetwork(drawHosts(t)), rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "schedule"), 0))
 		for i := range n.pending {
 			n.pending[i] = []vtime.Key{{Time: vtime.Time(rng.IntN(5))}}
 		}
-		want := slices.Repeat([]Report{{Floor: vtime.End, Bound: vtime.End}}, rounds+1)
-		bounds := make([]vtime.Key, len(n.members))
+		want := slices.Repeat([]Report{{Floor: vtime.End, LBTS: vtime.End}}, rounds+1)
+		granted := make([]vtime.Key, len(n.members))
 		for steps, finished := 0, 0; finished < len(n.members); steps++ {
 			if steps > 1_000_000 {
 				t.Fatal("the rounds are stuck")
@@ -107,7 +112,7 @@ func TestNothingArrivesBehindTheBound(t *testing.T) {
 			case action < 4 && m.Open() && m.reported < rounds:
 				r := n.report(self)
 				all := &want[m.reported]
-				*all = Report{vtime.Min(all.Floor, r.Floor), vtime.Min(all.Bound, r.Bound), all.Flags | r.Flags}
+				*all = Report{vtime.Min(all.Floor, r.Floor), vtime.Min(all.LBTS, r.LBTS), all.Flags | r.Flags}
 			case action == 4 && len(n.underWay) > 0:
 				if err := n.deliver(rng.IntN(len(n.underWay))); err != nil {
 					t.Fatal(err)
@@ -118,12 +123,12 @@ func TestNothingArrivesBehindTheBound(t *testing.T) {
 				t.Fatalf("member %d has %v in round %d, want %v from all", self, got, round, want[round])
 			}
 			if ok {
-				bounds[self] = got.Bound
+				granted[self] = got.LBTS
 				finished += int(round / rounds)
 			}
 			for _, p := range n.underWay {
-				if p.message == nil && (p.event.Less(bounds[p.to]) || p.round <= n.members[p.to].taken) {
-					t.Fatalf("%+v is under way behind the bound %v of round %d", p, bounds[p.to], n.members[p.to].taken)
+				if p.message == nil && (p.event.Less(granted[p.to]) || p.round <= n.members[p.to].taken) {
+					t.Fatalf("%+v is under way before the LBTS %v of round %d", p, granted[p.to], n.members[p.to].taken)
 				}
 			}
 		}
@@ -184,15 +189,15 @@ func TestMessagesOutOfTurnAreRefused(t *testing.T) {
 		senders []int // only the last is at fault
 		message []byte
 	}{
-		"a child twice":       {0, []int{2, 2}, encoded(1)},
-		"the twin twice":      {0, []int{1, 1}, encoded(1)},
-		"another's child":     {0, []int{3}, encoded(1)},
-		"itself":              {0, []int{0}, encoded(1)},
-		"no member":           {0, []int{5}, encoded(1)},
-		"an early result":     {2, []int{0}, encoded(1)},
-		"a later round":       {0, []int{2}, encoded(2)},
-		"a count for no one":  {0, []int{2}, encoded(1, 5, 1)},
-		"a message cut short": {0, []int{2}, encoded(1)[:9]},
+		"a child twice":        {0, []int{2, 2}, encoded(1)},
+		"the other root twice": {0, []int{1, 1}, encoded(1)},
+		"another's child":      {0, []int{3}, encoded(1)},
+		"itself":               {0, []int{0}, encoded(1)},
+		"no member":            {0, []int{5}, encoded(1)},
+		"an early result":      {2, []int{0}, encoded(1)},
+		"a later round":        {0, []int{2}, encoded(2)},
+		"a count for no one":   {0, []int{2}, encoded(1, 5, 1)},
+		"a message cut short":  {0, []int{2}, encoded(1)[:9]},
 	} {
 		m := newNetwork(fiveHosts).members[c.self]
 		for i, from := range c.senders {

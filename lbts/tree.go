@@ -8,14 +8,14 @@ import (
 
 const (
 	fanOut = 4
-	// fewHosts are all roots. One hop is then worth more than the messages that
-	// a tree saves, and these often share a packet with data.
+	// Up to fewHosts hosts are all roots. Saving a hop is then worth more than the
+	// messages that a tree would save, which often share a packet with data anyway.
 	fewHosts = 4
 	nobody   = -1
 )
 
 // place is one member's position in the tree. The first member on each host
-// speaks for the others there, so a round costs two messages per host however
+// reports for the others there, so a round costs two messages per host however
 // many members it has. The tree has several roots, which exchange their parts
 // and so save a hop.
 type place struct {
@@ -28,20 +28,20 @@ type place struct {
 
 func locate(self int, hosts []wire.NodeID) place {
 	parents := make([]int, len(hosts))
-	speakerOf := map[wire.NodeID]int{}
-	var speakers []int
+	firstOn := map[wire.NodeID]int{}
+	var firsts []int
 	for member, host := range hosts {
-		speaker, ok := speakerOf[host]
+		first, ok := firstOn[host]
 		if !ok {
-			speaker, speakerOf[host], speakers = nobody, member, append(speakers, member)
+			first, firstOn[host], firsts = nobody, member, append(firsts, member)
 		}
-		parents[member] = speaker
+		parents[member] = first
 	}
-	roots := speakers
-	if len(speakers) > fewHosts {
-		roots = speakers[:2]
-		for i, speaker := range speakers[2:] {
-			parents[speaker] = speakers[i%2+2*(i/(2*fanOut))]
+	roots := firsts
+	if len(firsts) > fewHosts {
+		roots = firsts[:2]
+		for i, first := range firsts[2:] {
+			parents[first] = firsts[i%2+2*(i/(2*fanOut))]
 		}
 	}
 

@@ -8,7 +8,8 @@ import (
 const pageSize = 64 << 10
 
 // messageLog holds the final messages sent to one member, encoded, in pages
-// that can mostly be skipped or dropped unread.
+// that can mostly be skipped or dropped unread. It is no resend.Queue, because
+// messages are asked for and freed by time stamp, and not in the order sent.
 type messageLog struct {
 	pages []page
 	size  int
@@ -49,7 +50,7 @@ func (g *messageLog) since(from vtime.Key, each func(Message)) {
 }
 
 // trim forgets the messages due before floor. The rest keep their order, so
-// replicas resend alike whenever each has trimmed.
+// replicas resend the same bytes even if they have trimmed at different moments.
 func (g *messageLog) trim(floor vtime.Key) {
 	old := g.pages
 	g.pages, g.size = nil, 0

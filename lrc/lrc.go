@@ -32,19 +32,19 @@ type Config struct {
 	Self       int
 	// Lookaheads holds each member's lookahead.
 	Lookaheads []vtime.Time
-	// Cast is nil unless some members are clones.
-	Cast *Cast
+	// Clones is nil unless some members are clones.
+	Clones *CloneMap
 	// Transmit sends a frame, which it may keep, to a node.
 	Transmit func(to wire.NodeID, frame []byte)
-	// Relay, if set, gets the frames instead, each with the round that needs it.
+	// Intercept, if set, gets the frames instead, each with the round that needs it.
 	// Those of round 0 are needed for the first report.
-	Relay func(to int, round uint64, frame []byte)
-	Trace func(trace.Kind)
+	Intercept func(to int, round uint64, frame []byte)
+	Trace     func(trace.Kind)
 }
 
-// Cast says which members stand for which federates. Send, Consume and their
+// CloneMap says which members stand for which federates. Send, Consume and their
 // like then name a federate, while frames and Federate.Receive name a member.
-type Cast struct {
+type CloneMap struct {
 	// Roles holds each member's federate.
 	Roles []int
 	// Partners holds, by federate, those of its members that share a scenario with this one.
@@ -61,24 +61,21 @@ type LRC struct {
 	epoch    uint64
 	cut      vtime.Key
 
-	rounds    *lbts.Rounds
-	unflushed int         // channels that this epoch has not flushed yet
-	inFlight  lbts.Report // covers the messages sent since the last report
-	credit    int         // bytes that may still be sent before the next report
-	audits    []audit
-	logged    int64
+	rounds *lbts.Rounds
+	credit int // bytes that may still be sent before the next report
+	audits []audit
+	logged int64
 }
 
 // channel is what an LRC keeps for one other member.
 type channel struct {
 	Member
-	open    bool // the member has told its cut, and messages flow
-	flushed bool
+	open bool // the member has sent its cut, so messages may flow
 	// resending is set until the flush that follows a resend.
 	resending bool
 	batch     []byte
-	role      int
-	partner   bool
+	role      int  // the federate that the member is, or is a clone of
+	partner   bool // it shares a scenario with this member
 }
 
 // account is what an LRC keeps for one federate. It is the same in all of this
@@ -111,17 +108,17 @@ const (
 // It is idle until the first Adopt.
 func New(cfg Config, federate Federate) *LRC {
 	l := &LRC{cfg: cfg, federate: federate, channels: make([]channel, len(cfg.Lookaheads)), credit: roundCredit}
-	cast := cfg.Cast
-	if cast == nil {
-		cast = &Cast{}
+	clones := cfg.Clones
+	if clones == nil {
+		clones = &CloneMap{}
 		for member := range l.channels {
-			cast.Roles, cast.Partners = append(cast.Roles, member), append(cast.Partners, []int{member})
+			clones.Roles, clones.Partners = append(clones.Roles, member), append(clones.Partners, []int{member})
 		}
 	}
-	for member, role := range cast.Roles {
-		l.channels[member].role, l.channels[member].partner = role, slices.Contains(cast.Partners[role], member)
+	for member, role := range clones.Roles {
+		l.channels[member].role, l.channels[member].partner = role, slices.Contains(clones.Partners[role], member)
 	}
-	for _, partners := range cast.Partners {
+	for _, partners := range clones.Partners {
 		l.accounts = append(l.accounts, account{partners: partners})
 	}
 	return l
@@ -164,8 +161,7 @@ func (l *LRC) queue(to int, kind item, m Message) {
 		l.unsent = append(l.unsent, to)
 	}
 	c.batch = m.append(append(c.batch, byte(kind)))
-	l.inFlight.Floor = vtime.Min(l.inFlight.Floor, m.Key)
-	l.inFlight.Bound = vtime.Min(l.inFlight.Bound, l.cfg.Time.After(m.Key, l.cfg.Lookaheads[to]))
+	l.rounds.Cover(lbts.Pending(l.cfg.Time, m.Key, l.cfg.Lookaheads[to]))
 	if len(c.batch) >= batchSize {
 		l.sendBatch(to)
 	}
@@ -197,8 +193,9 @@ func (l *LRC) transmit(to int, kind byte, round uint64, parts ...[]byte) {
 	var space [32]byte
 	h := wire.Header{Federation: l.cfg.Federation, Epoch: l.epoch, From: uint32(l.cfg.Self), To: uint32(to)}
 	all := append(make([][]byte, 0, 3), append(h.Append(space[:0]), kind))
-	if frame := bytes.Join(append(all, parts...), nil); l.cfg.Relay != nil {
-		l.cfg.Relay(to, round, frame)
+	frame := bytes.Join(append(all, parts...), nil)
+	if l.cfg.Intercept != nil {
+		l.cfg.Intercept(to, round, frame)
 	} else {
 		l.cfg.Transmit(l.channels[to].Host, frame)
 	}
@@ -240,9 +237,8 @@ func (l *LRC) Deliver(frame []byte) error {
 	case frameResend:
 		return l.resend(from, &r)
 	case frameFlush:
-		if c := &l.channels[from]; current && !c.flushed {
-			c.flushed = true
-			l.unflushed--
+		if current {
+			l.rounds.Flushed(uint64(from))
 		}
 	default:
 		return fmt.Errorf("frame of unknown kind %d", kind)

@@ -69,14 +69,14 @@ func (p *pair) exchange(t *testing.T) {
 
 func at(time vtime.Time) vtime.Key { return vtime.Key{Time: time} }
 
-func TestTheBoundCoversMessagesInFlight(t *testing.T) {
+func TestLBTSCoversMessagesInFlight(t *testing.T) {
 	p := newPair(t)
 	p[1].Report(at(100), 2)
 	p[0].SendFinal(1, Message{Key: at(10)})
 	p[0].Report(at(50), 1)
 	p.exchange(t)
 	for _, member := range p {
-		if round, r, ok := member.Bound(); !ok || round != 1 || r.Floor != at(10) || r.Bound != at(15) || r.Flags != 3 {
+		if round, r, ok := member.Result(); !ok || round != 1 || r.Floor != at(10) || r.LBTS != at(15) || r.Flags != 3 {
 			t.Errorf("round %d gives %+v, %v; want the message, and its receiver's lookahead", round, r, ok)
 		}
 	}

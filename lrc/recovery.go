@@ -10,6 +10,10 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
+// The recovery rule: when either end of a channel is a new incarnation, each end voids
+// what it holds from the other from its own cut on (Adopt), and the other sends that
+// again, from its log or by replay (resend). What arrives below the cut is dropped.
+
 // Member is a federate's place in an epoch.
 type Member struct {
 	// Host is 0 while the federate waits for one.
@@ -22,18 +26,23 @@ type Member struct {
 // federate has already consumed for good.
 var ErrDiverged = errors.New("its replay differs from final history")
 
-// Adopt enters a later epoch.
+// Adopt enters a later epoch. It asks for a resend from each member that has restarted,
+// or from all if this one has.
 func (l *LRC) Adopt(epoch uint64, members []Member) {
 	l.Flush()
 	renewed := make([]bool, len(members))
 	for i, m := range members {
 		c := &l.channels[i]
 		renewed[i] = i != l.cfg.Self && c.Member != m
-		c.Member, c.flushed = m, false
+		c.Member = m
 		c.open = c.open && !renewed[i]
 	}
-	l.unflushed = len(members) - 1
 	l.beginRounds(epoch)
+	for i := range members {
+		if i != l.cfg.Self {
+			l.rounds.AwaitFlush(uint64(i))
+		}
+	}
 
 	if l.federate.Void(func(member int) bool { return renewed[member] }) > 0 {
 		l.cfg.Trace(trace.Voided)
@@ -48,6 +57,7 @@ func (l *LRC) Adopt(epoch uint64, members []Member) {
 	}
 }
 
+// flushChannel sends the flush marker, behind all that was sent or resent so far.
 func (l *LRC) flushChannel(to int) {
 	l.sendBatch(to)
 	l.transmit(to, frameFlush, 0)
@@ -87,6 +97,7 @@ type audit struct {
 	sum    uint64
 }
 
+// runAudits checks each sum whose cut this federate's own history has reached.
 func (l *LRC) runAudits() (err error) {
 	l.audits = slices.DeleteFunc(l.audits, func(a audit) bool {
 		if l.cut.Less(a.cut) {

@@ -1,14 +1,3 @@
-// Package channel connects one classic federate to the other members of its
-// federation. It carries batches in order and exactly once, across restarts of
-// either end, and runs the federation's rounds of the time bound over them.
-//
-// A batch stays in its sender's log until the receiver can no longer need it:
-// at once if that one cannot recover, and otherwise when a stable checkpoint
-// holds it. Whenever either end is a new incarnation the whole log goes again,
-// and the receiver drops what it has had.
-//
-// A Mesh does no I/O and is not safe for concurrent use. Its caller must call
-// Adopt with a version of the federation before it passes on a frame of that version.
 package channel
 
 import (
@@ -23,13 +12,14 @@ import (
 const (
 	// MaxItem is the most that one Append may add.
 	MaxItem = 64 << 20
-	// maxUnread and maxLogged are where a channel is congested.
+	// A channel is congested above maxUnread or maxLogged.
 	maxUnread = 4 << 20
 	maxLogged = 256 << 20
 	// batchSize is where a batch is sent without waiting for Flush.
 	batchSize = 64 << 10
 	// partSize keeps a frame within a link's packet.
 	partSize = 1 << 20
+	// ackAfter is how much may arrive before it is acknowledged without delay.
 	ackAfter = 512 << 10
 )
 
@@ -60,15 +50,14 @@ type Batch struct {
 type Channel struct {
 	execution.Member
 	mesh *Mesh
-	// rank is its place in the rounds, or -1.
-	rank    int
-	flushed bool
+	// rank is its place in the LBTS rounds, or -1.
+	rank int
 
 	open []byte
 	// log has its cursor at the last batch that the member has acknowledged.
 	log resend.Queue[Batch]
 
-	parts             []byte
+	parts             []byte // of a large batch that is arriving
 	received, durable Tag
 	unacked           int // bytes
 	ackDue            bool
@@ -85,7 +74,7 @@ func (c *Channel) Append(items ...[]byte) {
 		c.open = append(c.open, item...)
 	}
 	if len(c.open) >= batchSize {
-		c.seal()
+		c.closeBatch()
 	}
 }
 
@@ -94,8 +83,8 @@ func (c *Channel) Congested() bool {
 	return c.Host != 0 && c.log.PendingBytes() > maxUnread || c.log.Bytes() > maxLogged
 }
 
-// seal logs the open batch and sends it.
-func (c *Channel) seal() {
+// closeBatch logs the open batch and sends it.
+func (c *Channel) closeBatch() {
 	if len(c.open) == 0 {
 		return
 	}
@@ -113,7 +102,7 @@ func (c *Channel) seal() {
 	}
 }
 
-// sendBatch returns a copy of the data that it will not change.
+// sendBatch sends a batch, and returns a copy of its data that the log may keep.
 func (c *Channel) sendBatch(b Batch, epoch, colour uint64) []byte {
 	rest := b.Data
 	for ; len(rest) > partSize; rest = rest[partSize:] {
@@ -127,7 +116,7 @@ func (c *Channel) sendBatch(b Batch, epoch, colour uint64) []byte {
 	return frame[len(frame)-len(rest):]
 }
 
-// send drops a frame for a lost member, whose return has all that matters repeated.
+// send transmits a frame, unless the member is lost. All that matters is repeated when it returns.
 func (c *Channel) send(kind byte, head, body []byte) (frame []byte) {
 	m := c.mesh
 	h := wire.Header{Federation: m.cfg.Federation, Epoch: m.version, From: uint32(m.self.Handle), To: uint32(c.Handle)}
@@ -138,7 +127,7 @@ func (c *Channel) send(kind byte, head, body []byte) (frame []byte) {
 	return frame
 }
 
-// renew starts again with a new incarnation at either end.
+// renew resends the whole log, because one end is a new incarnation.
 func (c *Channel) renew() {
 	c.log.Seek(0)
 	c.parts, c.owed, c.ackDue = nil, nil, true
@@ -154,6 +143,7 @@ func (c *Channel) acknowledge() {
 	c.send(frameAck, c.durable.Append(c.received.Append(nil)), nil)
 }
 
+// acknowledged notes what the member has received, and drops what it can no longer need.
 func (c *Channel) acknowledged(received, durable Tag) {
 	log := &c.log
 	for log.Pending() && !log.At(log.Cursor()+1).Tag.After(received) {

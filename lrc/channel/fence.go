@@ -42,7 +42,8 @@ type owed struct {
 	upTo  Tag
 }
 
-// Fence calls done, perhaps at once, when every member has answered or left.
+// Fence asks every member a question, behind all that was sent so far. It calls
+// done, perhaps at once, when every member has answered or left.
 func (m *Mesh) Fence(q Question, done func(answer vtime.Key)) {
 	m.Flush()
 	m.lastFence++
@@ -100,14 +101,15 @@ func (m *Mesh) fenced(c *Channel, number uint64, q Question) {
 		return
 	}
 	answer := m.cfg.Answer(c.Handle, q)
-	c.seal()
+	c.closeBatch()
 	c.send(frameFenced, wire.AppendKey(wire.AppendUint(nil, number), answer), nil)
 }
 
 func (m *Mesh) answered(c *Channel, number uint64, answer vtime.Key) {
 	for _, f := range m.fences {
 		if i := slices.Index(f.waiting, c); f.number == number && i >= 0 {
-			if f.waiting = slices.Delete(f.waiting, i, i+1); f.question == Guarantee {
+			f.waiting = slices.Delete(f.waiting, i, i+1)
+			if f.question == Guarantee {
 				f.answer = vtime.Min(f.answer, answer)
 			} else {
 				f.answer = vtime.Max(f.answer, answer)

@@ -9,6 +9,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lbts"
 )
 
 // The kinds of frame.
@@ -49,8 +50,12 @@ type Mesh struct {
 	fences     []*fence
 	lastFence  uint64
 	inbound    []Inbound
-	recovering bool // a checkpoint may be all that is left of this incarnation
-	timing
+	recovering bool // it may restart from a checkpoint, so what it receives is not durable at once
+
+	epoch uint64
+	// rounds is nil if this member has no part in the LBTS rounds, or nobody regulates.
+	rounds *lbts.Rounds
+	lbts   vtime.Key // of the last round
 }
 
 // New makes a mesh that is idle until the first Adopt.
@@ -97,7 +102,7 @@ func (m *Mesh) Adopt(x *execution.Execution, self execution.Handle) {
 // Flush sends the open batches.
 func (m *Mesh) Flush() {
 	for _, c := range m.unsent {
-		c.seal()
+		c.closeBatch()
 	}
 	clear(m.unsent)
 	m.unsent = m.unsent[:0]
@@ -106,7 +111,7 @@ func (m *Mesh) Flush() {
 // Unsent reports whether Flush may have something to do.
 func (m *Mesh) Unsent() bool { return len(m.unsent) > 0 }
 
-// Acknowledge gives the others room to send. Unless all is set, small debts wait.
+// Acknowledge gives the others room to send. Unless all is set, it skips channels that have had little.
 func (m *Mesh) Acknowledge(all bool) {
 	if m.cfg.Crowded() {
 		return
@@ -134,7 +139,8 @@ func (m *Mesh) Deliver(frame []byte) error {
 	case frameBatch:
 		return m.receive(c, &r)
 	case framePart:
-		if c.parts = append(c.parts, r.Rest()...); len(c.parts) > MaxItem+batchSize {
+		c.parts = append(c.parts, r.Rest()...)
+		if len(c.parts) > MaxItem+batchSize {
 			return wire.ErrMalformed
 		}
 	case frameAck:
@@ -149,9 +155,13 @@ func (m *Mesh) Deliver(frame []byte) error {
 		if number, answer := r.Uint(), r.Key(); r.Close() == nil {
 			m.answered(c, number, answer)
 		}
-	case frameRound, frameFlush:
+	case frameRound:
 		if r.Uint() == m.epoch && m.rounds != nil {
-			return m.receiveTiming(c, kind, r.Rest())
+			return m.rounds.Receive(c.rank, r.Rest())
+		}
+	case frameFlush:
+		if r.Uint() == m.epoch && m.rounds != nil {
+			m.rounds.Flushed(uint64(c.Handle))
 		}
 	default:
 		return fmt.Errorf("frame of unknown kind %d", kind)
@@ -168,11 +178,13 @@ func (m *Mesh) receive(c *Channel, r *wire.Reader) error {
 	if c.parts != nil {
 		b.Data, c.parts = append(c.parts, b.Data...), nil
 	}
-	if c.unacked += len(b.Data); !tag.After(c.received) {
+	c.unacked += len(b.Data)
+	if !tag.After(c.received) {
 		m.cfg.Trace(trace.BatchRepeat)
 		return nil
 	}
-	if c.received = tag; m.recovering {
+	c.received = tag
+	if m.recovering {
 		m.inbound = append(m.inbound, Inbound{c.Identity, b})
 	} else {
 		c.durable = tag

@@ -154,7 +154,7 @@ func TestACrowdedReceiverHoldsItsSenderBack(t *testing.T) {
 	}
 }
 
-func TestTheBoundCoversTheAnswerToAMessageInFlight(t *testing.T) {
+func TestLBTSCoversTheAnswerToAMessageInFlight(t *testing.T) {
 	p := newPair(t)
 	p.carry()
 	p.meshes[2].Report(vtime.End)
@@ -164,10 +164,10 @@ func TestTheBoundCoversTheAnswerToAMessageInFlight(t *testing.T) {
 	p.want("at 5")
 	for _, m := range p.meshes[1:] {
 		if bound, ok := m.Bound(); !ok || bound != (vtime.Key{Time: 6}) {
-			t.Errorf("the bound is %v, %v", bound, ok)
+			t.Errorf("LBTS is %v, %v", bound, ok)
 		}
 		if m.Report(vtime.Key{Time: 6}) {
-			t.Error("a promise that cannot raise the bound is reported")
+			t.Error("a promise that cannot raise LBTS is reported")
 		}
 	}
 }

@@ -47,7 +47,7 @@ func (m *Mesh) Inbound() []Inbound { return m.inbound }
 // Marks says how far each channel has been received.
 type Marks map[execution.Handle]Tag
 
-// Marks returns those of this moment.
+// Marks returns how far each channel has been received now.
 func (m *Mesh) Marks() Marks {
 	marks := make(Marks, len(m.channels))
 	for _, c := range m.channels {
@@ -86,10 +86,11 @@ func (m *Mesh) Restore(s State) {
 	}
 }
 
-// Quiet reports whether Capture has all that the mesh needs to go on in a new epoch.
+// Quiet reports whether no fence is open. A Capture does not hold those.
 func (m *Mesh) Quiet() bool { return len(m.fences) == 0 }
 
-// Thaw is Restore for a federate that cannot go back to that state, so what it receives is durable at once.
+// Thaw is Restore for a federate that will never go back to that state again.
+// What it receives is therefore durable at once.
 func (m *Mesh) Thaw(s State) {
 	m.Restore(s)
 	m.recovering = false

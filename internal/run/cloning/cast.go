@@ -13,8 +13,8 @@ func region(point int) ddm.Region {
 }
 
 // Cast finds the members whose regions overlap those of one.
-func Cast(b *plan.Branch, member int) *lrc.Cast {
-	cast := &lrc.Cast{Partners: make([][]int, len(b.Originals))}
+func Cast(b *plan.Branch, member int) *lrc.CloneMap {
+	cast := &lrc.CloneMap{Partners: make([][]int, len(b.Originals))}
 	var regions ddm.Index[int]
 	for _, point := range b.Clones[member].Points {
 		regions.Add(region(point), point)

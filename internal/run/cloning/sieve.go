@@ -17,7 +17,7 @@ import (
 // Sieve stands between a clone's LRC and its engine. It implements lrc.Federate.
 type Sieve struct {
 	lrc.Federate
-	cast *lrc.Cast
+	cast *lrc.CloneMap
 	// shared holds, by member, the scenarios that it has in common with this one.
 	shared [][]int
 
@@ -39,7 +39,7 @@ type batch struct {
 }
 
 // NewSieve makes that of a member.
-func NewSieve(b *plan.Branch, member int, cast *lrc.Cast, engine lrc.Federate) *Sieve {
+func NewSieve(b *plan.Branch, member int, cast *lrc.CloneMap, engine lrc.Federate) *Sieve {
 	s := &Sieve{Federate: engine, cast: cast, batches: map[vtime.Key]*batch{}, shared: make([][]int, len(b.Clones))}
 	for _, m := range slices.Concat(cast.Partners...) {
 		s.shared[m] = slices.DeleteFunc(slices.Clone(b.Clones[m].Points), func(p int) bool { return !b.Clones[member].Serves(p) })

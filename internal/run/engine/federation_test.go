@@ -142,9 +142,9 @@ func (f *federation) deliver(from, to, limit int) {
 // takeBound acts on the result of a round, if there is one.
 func (f *federation) takeBound(i int) {
 	m := f.members[i]
-	if _, round, ok := m.lrc.Bound(); ok {
+	if _, round, ok := m.lrc.Result(); ok {
 		m.floor = round.Floor
-		m.SetBound(round.Bound)
+		m.SetBound(round.LBTS)
 		f.settle(i)
 	}
 }

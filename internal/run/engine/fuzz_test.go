@@ -19,8 +19,8 @@ func midRun(t tester, turns int) *federation {
 // exercise does all that a node does with a federate. Errors are expected.
 func (m *member) exercise() {
 	for range 3 {
-		if _, round, ok := m.lrc.Bound(); ok {
-			m.SetBound(round.Bound)
+		if _, round, ok := m.lrc.Result(); ok {
+			m.SetBound(round.LBTS)
 		}
 		_ = m.lrc.Advance(m.Settle())
 		m.work(30)

@@ -18,7 +18,7 @@ import (
 type clone struct {
 	// sieve is nil unless it is one.
 	sieve *cloning.Sieve
-	cast  *lrc.Cast
+	cast  *lrc.CloneMap
 	// parting is set if the pending round is to end the branch.
 	parting   bool
 	objective *pool.Objective

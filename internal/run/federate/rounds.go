@@ -113,11 +113,11 @@ func (f *Federate) advance() (more bool, err error) {
 
 // takeResult acts on the result of a round, if there is one.
 func (f *Federate) takeResult() error {
-	number, result, ok := f.rti.Bound()
+	number, result, ok := f.rti.Result()
 	if !ok {
 		return nil
 	}
-	if f.granted = result.Bound; f.sieve != nil {
+	if f.granted = result.LBTS; f.sieve != nil {
 		result.Floor = result.Floor.Batch()
 	}
 	if err := f.raiseBound(); err != nil {
@@ -125,7 +125,7 @@ func (f *Federate) takeResult() error {
 	}
 	if f.cfg.Settled != nil {
 		committed, _ := f.engine.Counts()
-		f.cfg.Settled(Settlement{f.cfg.Incarnation, f.epoch, result.Floor, result.Bound, f.cut, committed})
+		f.cfg.Settled(Settlement{f.cfg.Incarnation, f.epoch, result.Floor, result.LBTS, f.cut, committed})
 	}
 	f.gvt = result.Floor
 	if f.noteRise(); callsForCheckpoint(result.Flags) {

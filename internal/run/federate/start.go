@@ -26,7 +26,7 @@ func (f *Federate) start(state []byte) (err error) {
 	forLRC := lrc.Config{Federation: f.cfg.Federation, Time: p.Time, Self: f.original(), Transmit: f.cfg.Host.Transmit, Trace: f.trace}
 	if f.cfg.Run.Plan.Replicated() {
 		forEngine.Witness = f.openVoter(models)
-		forLRC.Relay = f.voter.Send
+		forLRC.Intercept = f.voter.Send
 	}
 	if b := f.cfg.Run.Plan.Branch; b != nil {
 		forEngine.Chosen = b.Agreed(f.cfg.Federate)
@@ -38,7 +38,7 @@ func (f *Federate) start(state []byte) (err error) {
 		forLRC.Lookaheads = append(forLRC.Lookaheads, member.Lookahead)
 	}
 	receiver := f.openSieve()
-	forLRC.Cast = f.cast
+	forLRC.Clones = f.cast
 	if f.rti = lrc.New(forLRC, receiver); f.panel == nil || f.exact {
 		f.engine.Attach(f.rti)
 	} else {

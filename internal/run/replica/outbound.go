@@ -48,7 +48,7 @@ func (s *outbound) trim(round uint64) {
 	s.kept = slices.DeleteFunc(s.kept, func(f numbered) bool { return f.round <= round })
 }
 
-// Send is the LRC's Relay.
+// Send is the LRC's Intercept.
 func (v *Voter) Send(to int, round uint64, frame []byte) {
 	if !v.votes(to) {
 		v.cfg.Transmit(v.run.Federates[to].Host, frame)

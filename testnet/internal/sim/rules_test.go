@@ -6,8 +6,8 @@ var areas = []area{lbtsRules, recoveryRules, checkpointRules, replicaRules, clon
 var lbtsRules = area{
 	name: "LBTS", seeds: "TestSeeds",
 	quick: []rule{
-		{"an epoch's first LBTS waits for every link's flush", "lrc", 3,
-			" && l.unflushed == 0", ""},
+		{"an epoch's first LBTS waits for every link's flush", "lbts", 3,
+			" && len(r.unflushed) == 0", ""},
 		{"a round counts the messages in flight", "lbts", 1,
 			" || r.received[r.decided%colours] != r.expected", ""},
 	},
