@@ -21,24 +21,25 @@ type reader struct {
 }
 
 // readResults reads a stable line's results through a node, and checks them if it gets them.
-func (w *world) readResults(p reader, j *job, state *pool.State, run *pool.Run, done func(error)) {
+func (c *runChecker) readResults(p reader, j *job, state *pool.State, run *pool.Run, done func(error)) {
 	if run.Tree != nil {
-		w.readTree(p, j, state, run, run.Tree.Leaves(), done)
+		c.readTree(p, j, state, run, run.Tree.Leaves(), done)
 		return
 	}
 	members := make([]int, len(run.Plan.Originals()))
 	for i := range members {
 		members[i] = i
 	}
-	w.readRecords(p, run.Line, members, func(records [][]byte, err error) {
+	readRecords(p, run.Line, members, func(records [][]byte, err error) {
 		if err == nil {
-			w.checkResults(j, run, records)
+			c.checkResults(j, run, records)
 		}
 		done(err)
 	})
 }
 
-func (w *world) readRecords(p reader, line *pool.Line, members []int, done func([][]byte, error)) {
+// readRecords reads the records of some members of a line.
+func readRecords(p reader, line *pool.Line, members []int, done func([][]byte, error)) {
 	checkpoints, records := p.node.Store(), make([][]byte, len(members))
 	var read func(federate int)
 	var follow func(federate int, r checkpoint.Records, err error)
@@ -75,22 +76,24 @@ func (w *world) readRecords(p reader, line *pool.Line, members []int, done func(
 	read(0)
 }
 
-func (w *world) checkResults(j *job, run *pool.Run, records [][]byte) {
+func (c *runChecker) checkResults(j *job, run *pool.Run, records [][]byte) {
 	got, err := merge(j.plan, records, run.Line.Floor, nil)
 	if !j.exact() {
 		got = j.align(got)
 	}
 	complete := run.End != nil && run.End.Failure == j.failure
 	if err != nil || !bytes.HasPrefix(j.results, got) || complete && len(got) != len(j.results) {
-		w.fail("the results of %s differ from the sequential run's (%v):\n%s\nwant:\n%s", j.id, err, got, j.results)
+		c.w.fail("the results of %s differ from the sequential run's (%v):\n%s\nwant:\n%s", j.id, err, got, j.results)
 	}
 }
 
+// merge gives the results file of some federates' records.
 func merge(p *plan.Plan, records [][]byte, floor vtime.Key, lineage []int) ([]byte, error) {
 	streams := make([]results.Stream, len(records))
 	for i, data := range records {
 		streams[i] = func() (piece []byte, err error) {
-			if piece, data = data, nil; len(piece) == 0 {
+			piece, data = data, nil
+			if len(piece) == 0 {
 				err = io.EOF
 			}
 			return piece, err

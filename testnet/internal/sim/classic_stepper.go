@@ -14,58 +14,60 @@ import (
 )
 
 type (
-	words struct{ Line uint64 }
-	prop  struct{ Held uint64 }
+	payload    struct{ Word uint64 }
+	tokenState struct{ Held uint64 }
 )
 
-// player is one incarnation of a recoverable classic federate. It speaks its lines
-// in moving regions, retracts others, passes a prop around, and may save and restore.
-type player struct {
-	*part
+// stepper is one incarnation of a member. It sends its signals in moving regions,
+// retracts wrong ones, passes a token around, and may save and restore.
+type stepper struct {
+	*member
 	*program
-	f           *hla.Federate
-	actors      *hla.Objects[words]
-	props       *hla.Objects[prop]
-	cues, aside *hla.Interactions[words]
-	state       playerState
-	held        bool
+	f              *hla.Federate
+	movers         *hla.Objects[payload]
+	tokens         *hla.Objects[tokenState]
+	signals, links *hla.Interactions[payload]
+	state          stepperState
+	held           bool
 }
 
-type playerState struct {
+type stepperState struct {
 	Hash uint64
-	// Spoken is the number of steps at which it has spoken.
-	Spoken      int64
-	Actor, Prop hla.ObjectHandle
-	Voice, Ears hla.RegionHandle
-	Spots       []hla.RegionHandle
-	Slip        hla.Retraction
-	// Aside is its last, and Asides the others'.
-	Aside  uint64
-	Asides asides
-	// Heard is a hash of the order in which they came.
-	Heard uint64
+	// Sent is the number of steps at which it has sent its signal.
+	Sent               int64
+	Mover, Token       hla.ObjectHandle
+	Sending, Receiving hla.RegionHandle
+	Spots              []hla.RegionHandle
+	// Wrong is a signal that it must retract at its next step.
+	Wrong hla.Retraction
+	// Link is the last of its own chain, and Chains has those of the others.
+	Link   uint64
+	Chains chains
+	// Order is a hash of the order in which they came.
+	Order uint64
 }
 
 var background = context.Background()
 
-func (p *player) config() hla.Config {
+func (p *stepper) config() hla.Config {
 	cfg := hla.Config{
-		Federation: federation, Name: p.name, Type: "player", Handler: p.handle,
+		Federation: federationName, Name: p.name, Type: "stepper", Handler: p.handle,
 		GetState: func() ([]byte, error) { return json.Marshal(p.state) },
 		SetState: func(data []byte) error {
-			p.state = playerState{}
+			p.state = stepperState{}
 			return json.Unmarshal(data, &p.state)
 		},
-		CheckpointEvery: p.troupe.every, ReturnWithin: p.troupe.patience,
+		CheckpointEvery: p.federation.every, ReturnWithin: p.federation.patience,
 	}
 	if p.optimistic {
-		cfg.OptimisticUntil = hla.Int(p.troupe.until)
+		cfg.OptimisticUntil = hla.Int(p.federation.until)
 	}
 	return cfg
 }
 
-func (p *player) main() (err error) {
-	if p.f, err = p.rti.Join(background, p.config()); err != nil {
+func (p *stepper) main() (err error) {
+	p.f, err = p.rti.Join(background, p.config())
+	if err != nil {
 		return err
 	}
 	defer p.f.Close()
@@ -73,65 +75,68 @@ func (p *player) main() (err error) {
 		p.done = true // it was resigned, by itself or in its absence
 		return p.f.Resign(background, hla.NoAction)
 	}
-	p.actors, _ = hla.ObjectsOf[words](p.f, "Actor")
-	p.props, _ = hla.ObjectsOf[prop](p.f, "Prop")
-	p.cues, _ = hla.InteractionsOf[words](p.f, "Cue")
-	p.aside, _ = hla.InteractionsOf[words](p.f, "Aside")
-	if p.onStage = append(p.onStage, p); !p.ready {
+	p.movers, _ = hla.ObjectsOf[payload](p.f, "Mover")
+	p.tokens, _ = hla.ObjectsOf[tokenState](p.f, "Token")
+	p.signals, _ = hla.InteractionsOf[payload](p.f, "Signal")
+	p.links, _ = hla.InteractionsOf[payload](p.f, "Link")
+	p.incarnations = append(p.incarnations, p)
+	if !p.ready {
 		if err := p.prepare(); err != nil {
 			return err
 		}
 	}
-	for now := p.f.Time().Int(); now < p.troupe.until; now = p.f.Time().Int() {
+	for now := p.f.Time().Int(); now < p.federation.until; now = p.f.Time().Int() {
 		if err := p.step(now); err != nil {
 			return err
 		}
 	}
 	p.check()
-	return p.bow()
+	return p.finish()
 }
 
-func (p *player) span(from, length int64) hla.Range {
+func (p *stepper) span(from, length int64) hla.Range {
 	x, _ := p.f.Model().Dimension("X")
 	return hla.Range{Dimension: x.Handle(), Lower: uint64(from), Upper: uint64(from + length)}
 }
 
-// reach covers all that the player must hear of what can be spoken before it moves again.
-func (p *player) reach(now int64) hla.Range {
-	// An optimistic player cannot move a region, and speaks before the others have moved theirs.
-	if slices.ContainsFunc(p.troupe.parts, func(p *part) bool { return p.optimistic }) {
+// interest covers all the signals that the member must take, of those that can be sent before it moves again.
+func (p *stepper) interest(now int64) hla.Range {
+	// An optimistic member cannot move a region, and sends before the others have moved theirs.
+	if slices.ContainsFunc(p.federation.members, func(p *member) bool { return p.optimistic }) {
 		return p.span(0, 1000)
 	}
-	return p.span(now+int64(p.index), earshot+maxDelay+2)
+	return p.span(now+int64(p.index), signalRange+maxDelay+2)
 }
 
-func (p *player) prepare() error {
+// prepare declares what the member sends and takes, and waits until all have a checkpoint.
+func (p *stepper) prepare() error {
 	s, f := &p.state, p.f
-	s.Hash = p.troupe.hashes[p.index][0]
-	s.Voice, _ = f.CreateRegion(p.span(0, 1))
-	s.Ears, _ = f.CreateRegion(p.reach(0))
-	for place := range p.troupe.until + maxDelay + spots {
+	s.Hash = p.federation.hashes[p.index][0]
+	s.Sending, _ = f.CreateRegion(p.span(0, 1))
+	s.Receiving, _ = f.CreateRegion(p.interest(0))
+	for place := range p.federation.until + maxDelay + spots {
 		spot, _ := f.CreateRegion(p.span(place, 1))
 		s.Spots = append(s.Spots, spot)
 	}
-	coughs, _ := f.Model().InteractionClass("Cough")
+	pings, _ := f.Model().InteractionClass("Ping")
 	var err error
-	s.Actor, err = p.actors.Register(s.Voice)
-	err = errors.Join(err, p.cues.Publish(), p.props.Publish(), f.EnableTime(background, hla.Int(p.lookahead)),
-		f.Subscribe(background, p.actors.Class.Handle(), p.actors.Attributes, hla.Subscription{Regions: []hla.RegionHandle{s.Ears}}),
-		f.SubscribeInteraction(background, p.cues.Class.Handle(), hla.Subscription{Regions: []hla.RegionHandle{s.Ears}}),
-		f.Subscribe(background, p.props.Class.Handle(), p.props.Attributes, hla.Subscription{}),
-		f.SubscribeInteraction(background, coughs.Handle(), hla.Subscription{}), f.AwaitMembers(background, p.troupe.players))
+	s.Mover, err = p.movers.Register(s.Sending)
+	err = errors.Join(err, p.signals.Publish(), p.tokens.Publish(), f.EnableTime(background, hla.Int(p.lookahead)),
+		f.Subscribe(background, p.movers.Class.Handle(), p.movers.Attributes, hla.Subscription{Regions: []hla.RegionHandle{s.Receiving}}),
+		f.SubscribeInteraction(background, p.signals.Class.Handle(), hla.Subscription{Regions: []hla.RegionHandle{s.Receiving}}),
+		f.Subscribe(background, p.tokens.Class.Handle(), p.tokens.Attributes, hla.Subscription{}),
+		f.SubscribeInteraction(background, pings.Handle(), hla.Subscription{}), f.AwaitMembers(background, p.federation.size))
 	if !p.optimistic { // which could neither send nor take them
-		err = errors.Join(err, p.aside.Publish(), p.aside.Subscribe(background, nil))
+		err = errors.Join(err, p.links.Publish(), p.links.Subscribe(background, nil))
 	}
 	if p.index == 0 && err == nil {
-		s.Prop, err = p.props.Register()
+		s.Token, err = p.tokens.Register()
 	}
-	if err := cmp.Or(err, f.Synchronize(background, "curtain up"), f.Checkpoint(background)); err != nil {
+	if err := cmp.Or(err, f.Synchronize(background, "start"), f.Checkpoint(background)); err != nil {
 		return err
 	}
-	for p.ready = true; !p.troupe.begun(); {
+	p.ready = true
+	for !p.federation.allReady() {
 		if !p.sleep(50 * time.Millisecond) {
 			return errKilled
 		}
@@ -139,29 +144,30 @@ func (p *player) prepare() error {
 	return nil
 }
 
-func (p *player) check() {
+// check compares the state with that of the sequential run, unless a member is missing.
+func (p *stepper) check() {
 	now, w := p.f.Time().Int(), p.p.w
-	if want := p.troupe.hashes[p.index][now]; p.state.Hash != want && !p.troupe.spoiled {
+	if want := p.federation.hashes[p.index][now]; p.state.Hash != want && !p.federation.memberResigned {
 		w.fail("%s has the state %x at time %d, and in the sequential run %x", p.name, p.state.Hash, now, want)
 	}
 }
 
-// step speaks, unless the player is in the middle of a step, and advances.
-func (p *player) step(now int64) error {
-	if s := &p.state; s.Spoken == now {
+// step sends, unless the member has resumed in the middle of the step, and advances.
+func (p *stepper) step(now int64) error {
+	if s := &p.state; s.Sent == now {
 		if !p.optimistic {
 			p.check()
 		}
 		if err := p.act(now); err != nil {
 			return err
 		}
-		s.Hash, s.Spoken = s.Hash+1, now+1
+		s.Hash, s.Sent = s.Hash+1, now+1
 	}
 	if !p.sleep(p.p.w.about(p.pace)) {
 		return errKilled
 	}
 	if p.index == 0 {
-		if back, err := p.direct(now); back || err != nil {
+		if back, err := p.saveOrRestore(now); back || err != nil {
 			return err
 		}
 	}
@@ -169,42 +175,45 @@ func (p *player) step(now int64) error {
 	return err
 }
 
-func (p *player) act(now int64) (err error) {
+// act sends all that belongs to a step.
+func (p *stepper) act(now int64) (err error) {
 	s, f := &p.state, p.f
-	l := speak(s.Hash, now)
+	l := signalOf(s.Hash, now)
 	if p.optimistic {
-		return p.cues.Send(background, words{l.word}, hla.Int(l.due), s.Spots[l.place])
+		return p.signals.Send(background, payload{l.word}, hla.Int(l.due), s.Spots[l.place])
 	}
-	if s.Slip != (hla.Retraction{}) {
-		err, s.Slip = f.Retract(s.Slip), hla.Retraction{}
+	if s.Wrong != (hla.Retraction{}) {
+		err, s.Wrong = f.Retract(s.Wrong), hla.Retraction{}
 	}
-	if l.word>>32%4 == 0 && now+1 < p.troupe.until && err == nil {
-		values, _ := p.cues.Class.Encode(words{uint64(p.index) << 16})
-		s.Slip, err = f.Send(background, p.cues.Class.Handle(), values, nil, hla.Int(now+3))
+	if l.word>>32%4 == 0 && now+1 < p.federation.until && err == nil {
+		values, _ := p.signals.Class.Encode(payload{uint64(p.index) << 16})
+		s.Wrong, err = f.Send(background, p.signals.Class.Handle(), values, nil, hla.Int(now+3))
 	}
 	if l.word>>40%5 == 0 && err == nil {
-		err = p.reachForProp()
+		err = p.acquireToken()
 	}
-	return cmp.Or(err, p.speakAside(), f.MoveRegion(background, s.Ears, p.reach(now)), f.MoveRegion(background, s.Voice, p.span(int64(l.place), 1)),
-		p.actors.Update(background, s.Actor, words{l.word}, hla.Int(l.due)))
+	return cmp.Or(err, p.sendLink(), f.MoveRegion(background, s.Receiving, p.interest(now)), f.MoveRegion(background, s.Sending, p.span(int64(l.place), 1)),
+		p.movers.Update(background, s.Mover, payload{l.word}, hla.Int(l.due)))
 }
 
-// direct saves and restores, each once, and reports whether time may have gone back.
-func (p *player) direct(now int64) (back bool, err error) {
-	switch t := p.troupe; now {
-	case t.saveAt:
+// saveOrRestore saves and restores, each once, and reports whether time may have gone back.
+func (p *stepper) saveOrRestore(now int64) (back bool, err error) {
+	switch fed := p.federation; now {
+	case fed.saveAt:
 		at := hla.Untimed
-		if t.saveAt = -1; p.p.w.chance(2) {
+		fed.saveAt = -1
+		if p.p.w.chance(2) {
 			at = hla.Int(now + 2)
 		}
-		err = p.f.RequestSave(background, "interval", at)
-	case t.restoreAt:
-		t.restoreAt, back = -1, true
-		err = p.f.Restore(background, "interval")
+		err = p.f.RequestSave(background, saveLabel, at)
+	case fed.restoreAt:
+		fed.restoreAt, back = -1, true
+		err = p.f.Restore(background, saveLabel)
 	}
 	return back, except(err, hla.ErrFederationNotRestored, hla.ErrSaveInProgress, hla.ErrSpeculating)
 }
 
+// except returns err, or nil if it is one of those expected.
 func except(err error, expected ...error) error {
 	if slices.ContainsFunc(expected, func(e error) bool { return errors.Is(err, e) }) {
 		return nil
@@ -212,67 +221,68 @@ func except(err error, expected ...error) error {
 	return err
 }
 
-func (p *player) propLot() hla.Lot {
-	return hla.Lot{Object: p.state.Prop, Attributes: p.props.Attributes}
+func (p *stepper) tokenAttributes() hla.Lot {
+	return hla.Lot{Object: p.state.Token, Attributes: p.tokens.Attributes}
 }
 
-func (p *player) reachForProp() error {
-	err := p.f.Acquire(background, p.propLot())
-	if errors.Is(err, hla.ErrFederateOwnsAttributes) || errors.Is(err, hla.ErrObjectInstanceNotKnown) && p.troupe.spoiled {
+func (p *stepper) acquireToken() error {
+	err := p.f.Acquire(background, p.tokenAttributes())
+	if errors.Is(err, hla.ErrFederateOwnsAttributes) || errors.Is(err, hla.ErrObjectInstanceNotKnown) && p.federation.memberResigned {
 		p.held = true
 		return nil
 	}
 	return err
 }
 
-// bow shows that a request for ownership is always answered.
-func (p *player) bow() error {
+// finish asks for the token once more, to show that such a request is always answered, and resigns.
+func (p *stepper) finish() error {
 	p.held = false
-	err := cmp.Or(p.f.DisableRegulation(), p.reachForProp(), p.f.Until(background, func() bool { return p.held }), p.f.Synchronize(background, "curtain down"))
+	err := cmp.Or(p.f.DisableRegulation(), p.acquireToken(), p.f.Until(background, func() bool { return p.held }), p.f.Synchronize(background, "end"))
 	if err != nil {
 		return err
 	}
 	p.leaving = true
-	if err = p.f.Resign(background, hla.UnconditionallyDivestAttributes); errors.Is(err, hla.ErrOwnershipAcquisitionPending) {
+	err = p.f.Resign(background, hla.UnconditionallyDivestAttributes)
+	if errors.Is(err, hla.ErrOwnershipAcquisitionPending) {
 		err = p.f.Resign(background, hla.CancelThenDeleteThenDivest)
 	}
 	p.done = err == nil
 	return err
 }
 
-func (p *player) handle(e hla.Event) error {
+func (p *stepper) handle(e hla.Event) error {
 	w := p.p.w
 	if w.log != nil {
 		w.say("%s at %v: %T%+v", p.name, p.f.Time(), e, e)
 	}
-	var heard words
+	var got payload
 	switch e := e.(type) {
 	case hla.Reflected:
-		return cmp.Or(p.actors.Class.Decode(e.Values.Map(), &heard), p.listen(&heard, e.Delivery))
+		return cmp.Or(p.movers.Class.Decode(e.Values.Map(), &got), p.takeSignal(&got, e.Delivery))
 	case hla.Received:
-		if e.Class == p.aside.Class.Handle() {
-			return p.hearAside(e)
-		} else if e.Class != p.cues.Class.Handle() {
+		if e.Class == p.links.Class.Handle() {
+			return p.takeLink(e)
+		} else if e.Class != p.signals.Class.Handle() {
 			return inOrder(p.f, e.Delivery)
 		}
-		return cmp.Or(p.cues.Class.Decode(e.Values.Map(), &heard), p.listen(&heard, e.Delivery))
+		return cmp.Or(p.signals.Class.Decode(e.Values.Map(), &got), p.takeSignal(&got, e.Delivery))
 	case hla.Discovered:
-		if e.Class == p.props.Class.Handle() {
-			p.state.Prop = e.Object
+		if e.Class == p.tokens.Class.Handle() {
+			p.state.Token = e.Object
 		}
 	case hla.MemberResigned:
-		p.troupe.spoiled = p.troupe.spoiled || e.Lost != "" && int(e.Federate) <= p.troupe.players
+		p.federation.memberResigned = p.federation.memberResigned || e.Lost != "" && int(e.Federate) <= p.federation.size
 	case hla.Removed:
-		p.held = p.held || e.Object == p.state.Prop
-	case hla.Unavailable: // nobody denies it, but it goes with a player that is resigned
-		p.held = p.held || p.troupe.spoiled
+		p.held = p.held || e.Object == p.state.Token
+	case hla.Unavailable: // nobody denies it, but it goes with a member that is resigned
+		p.held = p.held || p.federation.memberResigned
 	case hla.ReleaseWanted:
 		_, err := p.f.DivestIfWanted(background, hla.Lot(e))
 		return except(err, hla.ErrAttributeNotOwned)
 	case hla.Acquired:
 		p.held = true
 		w.reach("an attribute changes hands")
-		p.troupe.checkOwners()
+		p.federation.checkOwners()
 	case hla.Divested:
 		w.reach("a federate resumes without what it owned")
 	case hla.SaveEnded:
@@ -285,13 +295,14 @@ func (p *player) handle(e hla.Event) error {
 	return nil
 }
 
-func (p *player) listen(heard *words, d hla.Delivery) error {
-	if hears(p.index, heard.Line, d.Time.Int()) {
-		p.state.Hash = hear(p.state.Hash, heard.Line)
+func (p *stepper) takeSignal(got *payload, d hla.Delivery) error {
+	if inRange(p.index, got.Word, d.Time.Int()) {
+		p.state.Hash = mixIn(p.state.Hash, got.Word)
 	}
 	return inOrder(p.f, d)
 }
 
+// inOrder fails for a message that is not in time stamp order, or is in the federate's past.
 func inOrder(f *hla.Federate, d hla.Delivery) error {
 	if d.Order != fom.TimeStamp || d.Time.Before(f.Time()) {
 		return fmt.Errorf("at time %v it gets a message stamped %v, in %v order", f.Time(), d.Time, d.Order)

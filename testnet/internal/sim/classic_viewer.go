@@ -14,53 +14,55 @@ import (
 
 const replayDiffers = "a replay differs, and its federate is resigned"
 
-// asides holds the last that was heard from each player. Each aside is a hash of
+// chains holds the last link that has come from each member. Each link is a hash of
 // the one before and of its own tag, so a repeat, a gap or a replay that differs breaks the chain.
-type asides map[hla.FederateHandle]uint64
+type chains map[hla.FederateHandle]uint64
 
-func (a asides) hear(f *hla.Federate, e hla.Received) error {
-	var heard words
+func (c chains) add(f *hla.Federate, e hla.Received) error {
+	var got payload
 	class, _ := f.Model().InteractionClassOf(e.Class)
-	if err := class.Decode(e.Values.Map(), &heard); err != nil {
+	if err := class.Decode(e.Values.Map(), &got); err != nil {
 		return err
 	}
-	if last, ok := a[e.Producer]; ok && heard.Line != nextAside(last, e.Tag) {
-		return fmt.Errorf("the aside %x of federate %d does not follow %x", heard.Line, e.Producer, last)
+	if last, ok := c[e.Producer]; ok && got.Word != nextLink(last, e.Tag) {
+		return fmt.Errorf("the link %x of federate %d does not follow %x", got.Word, e.Producer, last)
 	}
-	a[e.Producer] = heard.Line
+	c[e.Producer] = got.Word
 	return nil
 }
 
-func nextAside(last uint64, tag []byte) uint64 { return modelabi.Mix(last ^ uint64(tag[0])) }
+func nextLink(last uint64, tag []byte) uint64 { return modelabi.Mix(last ^ uint64(tag[0])) }
 
-func (p *player) speakAside() error {
+func (p *stepper) sendLink() error {
 	tag := []byte{0}
 	if p.reactive {
-		tag[0] = byte(p.state.Heard)
+		tag[0] = byte(p.state.Order)
 	}
 	if p.forgetful {
-		tag[0] = byte(len(p.onStage))
+		tag[0] = byte(len(p.incarnations))
 	}
-	p.state.Aside = nextAside(p.state.Aside, tag)
-	values, _ := p.aside.Class.Encode(words{p.state.Aside})
-	_, err := p.f.Send(background, p.aside.Class.Handle(), values, tag, hla.Untimed)
+	p.state.Link = nextLink(p.state.Link, tag)
+	values, _ := p.links.Class.Encode(payload{p.state.Link})
+	_, err := p.f.Send(background, p.links.Class.Handle(), values, tag, hla.Untimed)
 	return err
 }
 
-func (p *player) hearAside(e hla.Received) error {
-	if p.state.Asides == nil {
-		p.state.Asides = asides{}
+func (p *stepper) takeLink(e hla.Received) error {
+	if p.state.Chains == nil {
+		p.state.Chains = chains{}
 	}
-	p.state.Heard = modelabi.Mix(p.state.Heard ^ uint64(e.Producer))
-	return p.state.Asides.hear(p.f, e)
+	p.state.Order = modelabi.Mix(p.state.Order ^ uint64(e.Producer))
+	return p.state.Chains.add(p.f, e)
 }
 
-// keepViewer keeps a viewer in the federation until the players are done.
-func (t *troupe) keepViewer() {
-	w := t.w
-	if live := w.live(); !t.played() && len(live) > 0 {
-		g := w.launch(pick(w, live...), func(g *program) { w.report(g, "a viewer", view(g, federation, "Actor", t.played, "Cue", "Aside")) })
-		w.await("a viewer to end", func() bool { return !g.running() }, func() { w.after(w.upTo(time.Second), t.keepViewer) })
+// keepViewer keeps a viewer in the federation until the members are done.
+func (fed *federation) keepViewer() {
+	w := fed.w
+	if live := w.live(); !fed.allDone() && len(live) > 0 {
+		g := w.launch(pick(w, live...), func(g *program) {
+			w.report(g, "a viewer", view(g, federationName, "Mover", fed.allDone, "Signal", "Link"))
+		})
+		w.await("a viewer to end", func() bool { return !g.running() }, func() { w.after(w.upTo(time.Second), fed.keepViewer) })
 	}
 }
 
@@ -73,9 +75,10 @@ func view(g *program, name, objects string, over func() bool, interactions ...st
 		values string
 	}
 	var f *hla.Federate
-	seen, heard := map[message]bool{}, asides{}
+	seen, got := map[message]bool{}, chains{}
 	once := func(m message, d hla.Delivery) error {
-		if m.from, m.at = d.Producer, d.Time; seen[m] {
+		m.from, m.at = d.Producer, d.Time
+		if seen[m] {
 			return fmt.Errorf("it gets %+v twice", m)
 		}
 		seen[m] = true
@@ -87,7 +90,7 @@ func view(g *program, name, objects string, over func() bool, interactions ...st
 			return once(message{object: e.Object, values: fmt.Sprint(e.Values.Map())}, e.Delivery)
 		case hla.Received:
 			if e.Time == hla.Untimed {
-				return heard.hear(f, e)
+				return got.add(f, e)
 			}
 			return once(message{values: fmt.Sprint(e.Values.Map())}, e.Delivery)
 		case hla.PointAnnounced:
@@ -104,7 +107,7 @@ func view(g *program, name, objects string, over func() bool, interactions ...st
 	all, _ := hla.ObjectsOf[map[string]any](f, objects)
 	err = all.Subscribe(background, nil)
 	for _, class := range interactions {
-		c, _ := hla.InteractionsOf[words](f, class)
+		c, _ := hla.InteractionsOf[payload](f, class)
 		err = errors.Join(err, c.Subscribe(background, nil))
 	}
 	for more := false; err == nil && !over() && (more || g.sleep(50*time.Millisecond)); {

@@ -8,11 +8,11 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/store"
 )
 
-// platter is what a disk holds durably.
-type platter map[string][]byte
+// storage is what a disk holds durably.
+type storage map[string][]byte
 
-func (p platter) keys(prefix string) (keys []string) {
-	for key := range p {
+func (s storage) keys(prefix string) (keys []string) {
+	for key := range s {
 		if strings.HasPrefix(key, prefix) {
 			keys = append(keys, key)
 		}
@@ -21,10 +21,10 @@ func (p platter) keys(prefix string) (keys []string) {
 	return keys
 }
 
-// disk is one process's use of a platter. It implements store.Disk.
+// disk is one process's store.Disk. What it has not synced dies with it.
 type disk struct {
 	p        *process
-	platter  platter
+	storage  storage
 	unsynced []write
 }
 
@@ -35,7 +35,7 @@ type write struct {
 
 var errFull = errors.New("the simulated disk is full")
 
-func newDisk(p *process, durable platter) *disk { return &disk{p: p, platter: durable} }
+func newDisk(p *process, durable storage) *disk { return &disk{p: p, storage: durable} }
 
 func (d *disk) Get(key string) ([]byte, error) {
 	for _, w := range slices.Backward(d.unsynced) {
@@ -43,10 +43,10 @@ func (d *disk) Get(key string) ([]byte, error) {
 			return slices.Clone(w.value), nil
 		}
 	}
-	return slices.Clone(d.platter[key]), nil
+	return slices.Clone(d.storage[key]), nil
 }
 
-func (d *disk) Keys(prefix string) ([]string, error) { return d.platter.keys(prefix), nil }
+func (d *disk) Keys(prefix string) ([]string, error) { return d.storage.keys(prefix), nil }
 
 func (d *disk) Put(key string, value []byte) {
 	if len(value) == 0 || len(value) > store.MaxValue {
@@ -57,7 +57,8 @@ func (d *disk) Put(key string, value []byte) {
 
 func (d *disk) Delete(key string) { d.unsynced = append(d.unsynced, write{key, nil}) }
 
-// Sync lets a process that has died in it finish its step; nothing that it does then has any effect.
+// Sync may be where the process dies, with only its first writes stored. The
+// process still finishes its step, but nothing that it does then has any effect.
 func (d *disk) Sync() error {
 	if len(d.unsynced) == 0 || d.p.dead {
 		return nil
@@ -71,9 +72,9 @@ func (d *disk) Sync() error {
 	}
 	for _, w := range d.unsynced {
 		if w.value == nil {
-			delete(d.platter, w.key)
+			delete(d.storage, w.key)
 		} else {
-			d.platter[w.key] = w.value
+			d.storage[w.key] = w.value
 		}
 	}
 	d.unsynced = nil

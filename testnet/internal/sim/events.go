@@ -1,58 +1,51 @@
 package sim
 
-import (
-	"container/heap"
-	"time"
-)
+import "time"
 
-// event is something due. One that belongs to a process waits while that is
-// suspended, and dies with it.
+// event is something that is due. One that belongs to a process waits while
+// that is suspended, and dies with it.
 type event struct {
 	at      time.Duration
-	serial  uint64
+	serial  uint64 // breaks ties
 	process *process
 	do      func()
 }
 
-type agenda []*event
+func (e *event) before(o *event) bool { return e.at < o.at || e.at == o.at && e.serial < o.serial }
 
-func (a agenda) Len() int      { return len(a) }
-func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
-func (a *agenda) Push(x any)   { *a = append(*a, x.(*event)) }
-
-func (a agenda) Less(i, j int) bool {
-	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].serial < a[j].serial
+// eventQueue is a binary heap. With container/heap, each event would cost an allocation.
+type eventQueue struct {
+	heap   []event
+	serial uint64
 }
 
-func (a *agenda) Pop() any {
-	last := (*a)[len(*a)-1]
-	*a = (*a)[:len(*a)-1]
-	return last
-}
-
-func (w *world) schedule(p *process, delay time.Duration, do func()) {
-	w.serial++
-	heap.Push(&w.agenda, &event{at: w.now + delay, serial: w.serial, process: p, do: do})
-}
-
-func (w *world) after(delay time.Duration, do func()) { w.schedule(nil, delay, do) }
-
-// await polls a condition, and fails the seed if it does not come to hold.
-func (w *world) await(what string, condition func() bool, then func()) {
-	deadline := w.now + patience
-	var poll func()
-	poll = func() {
-		switch {
-		case condition():
-			then()
-		case w.now > deadline:
-			w.fail("no progress: waited %v for %s\n%s", patience, what, w.describe())
-		default:
-			w.after(50*time.Millisecond, poll)
-		}
+func (q *eventQueue) push(e event) {
+	q.serial++
+	e.serial = q.serial
+	i := len(q.heap)
+	q.heap = append(q.heap, e)
+	for i > 0 && e.before(&q.heap[(i-1)/2]) {
+		q.heap[i] = q.heap[(i-1)/2]
+		i = (i - 1) / 2
 	}
-	poll()
+	q.heap[i] = e
 }
 
-// patience is far more simulated time than anything takes.
-const patience = 5 * time.Minute
+// pop takes the earliest event. There must be one.
+func (q *eventQueue) pop() event {
+	n := len(q.heap) - 1
+	first, last := q.heap[0], q.heap[n]
+	i := 0
+	for child := 1; child < n; child = 2*i + 1 {
+		if child+1 < n && q.heap[child+1].before(&q.heap[child]) {
+			child++
+		}
+		if !q.heap[child].before(&last) {
+			break
+		}
+		q.heap[i], i = q.heap[child], child
+	}
+	q.heap[i] = last
+	q.heap[n], q.heap = event{}, q.heap[:n]
+	return first
+}

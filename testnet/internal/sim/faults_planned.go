@@ -12,7 +12,9 @@ import (
 
 const moving, draining, churning = "a federate is told to move", "a node is drained", "volunteers come and go"
 
-// move often has one of its ends die in the middle.
+var plannedFaults = []fault{{moving, move}, {draining, drain}, {churning, churn}}
+
+// move asks for a federate to move, and often has the source or the target die in the middle.
 func move(w *world, p *process, lasts time.Duration) {
 	s := p.node.View().State
 	runs := slices.DeleteFunc(slices.Clone(s.Runs), func(r *pool.Run) bool { return r.Tree != nil || r.Branch != nil && r.End != nil })
@@ -40,6 +42,7 @@ func drain(w *world, p *process, lasts time.Duration) {
 	w.after(lasts, func() { p.node.SetClosed("") })
 }
 
+// churn has volunteers join, leave and crash.
 func churn(w *world, _ *process, lasts time.Duration) {
 	const most = 4
 	for range 2 + w.rand.IntN(8) {

@@ -22,7 +22,7 @@ type census struct {
 }
 
 // counting returns a function that gives each node's messages since now, divided by something.
-func (w *world) counting(plane wire.Plane) func(per float64) []float64 {
+func counting(w *world, plane wire.Plane) func(per float64) []float64 {
 	var before []int
 	for _, m := range w.machines {
 		before = append(before, m.sent[plane])
@@ -37,20 +37,21 @@ func (w *world) counting(plane wire.Plane) func(per float64) []float64 {
 }
 
 // take grows the pool, lets it idle, and gives every node a federate whose events all stay at home.
-func (c *census) take(w *world, size int) {
+func (c *census) take(t trial, size int) {
+	w, checks := t.w, t.runs.check
 	const idle, rounds = 10 * time.Second, 40
 	w.settings = settings{latency: time.Millisecond, stepTime: time.Millisecond, quantum: 24, failureTicks: 30, limits: core.DefaultLimits}
 	for len(w.machines) < size-1 {
 		w.join(w.newMachine())
 	}
 	run := func() {
-		j := w.newJob(fmt.Sprintf("{until: 30, sync: conservative, federates: [{model: phold, count: %d, params: {entities: %[1]d, tokens: 1, remote: 0}}]}", size))
+		j := t.runs.newJob(fmt.Sprintf("{until: 30, sync: conservative, federates: [{model: phold, count: %d, params: {entities: %[1]d, tokens: 1, remote: 0}}]}", size))
 		j.plan.Checkpoint = plan.Checkpoint{Every: time.Hour, MaxAge: time.Hour}
-		w.submit(j)
-		w.await("the first rounds", func() bool { return w.settlements >= 5*size }, func() {
-			from, sent := w.settlements, w.counting(wire.Link)
-			w.await("more rounds", func() bool { return w.settlements >= from+rounds*size }, func() {
-				c.perRound, w.ended = sent(float64(w.settlements-from)/float64(size)), true
+		t.runs.submit(j)
+		w.await("the first rounds", func() bool { return checks.settlements >= 5*size }, func() {
+			from, sent := checks.settlements, counting(w, wire.Link)
+			w.await("more rounds", func() bool { return checks.settlements >= from+rounds*size }, func() {
+				c.perRound, w.ended = sent(float64(checks.settlements-from)/float64(size)), true
 			})
 		})
 	}
@@ -59,7 +60,7 @@ func (c *census) take(w *world, size int) {
 		w.join(w.newMachine())
 		w.await("the last node", w.restored, func() {
 			c.joining = w.now - began
-			sent := w.counting(wire.Control)
+			sent := counting(w, wire.Control)
 			w.after(idle, func() { c.idle = sent(idle.Seconds()); run() })
 		})
 	})
@@ -74,7 +75,7 @@ func TestMessagesGrowSlowlyWithThePool(t *testing.T) {
 	}
 	for _, size := range sizes {
 		var c census
-		if outcome := run(1, nil, func(w *world) { c.take(w, size) }); outcome.Failure != "" {
+		if outcome := run(1, nil, func(t trial) { c.take(t, size) }); outcome.Failure != "" {
 			t.Fatalf("%d nodes: %.2000s", size, outcome.Failure)
 		}
 		t.Logf("%3d nodes: link messages a round %.1f (busiest %.1f); idle messages a second %.1f (leader %.0f); the last joined in %v",

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
@@ -13,174 +14,180 @@ import (
 	"github.com/p2pfed/p2pfed/internal/core"
 )
 
-const federation = "theatre"
+const federationName, saveLabel = "steppers", "midway"
 
-// troupe is a classic federation, with the user who starts its federates again.
-type troupe struct {
-	play
+// federation is a classic federation, with the user who starts its federates again.
+type federation struct {
+	workload
 	w               *world
-	parts           []*part
+	members         []*member
 	every, patience time.Duration
-	// The first player saves and restores at these times.
+	// The first member saves and restores at these times.
 	saveAt, restoreAt int64
-	extras            int
-	// spoiled is set when a player has been resigned, so that the results may differ.
-	spoiled bool
+	latecomers        int
+	// memberResigned is set when a member has been resigned, so that the results may differ.
+	memberResigned bool
 	// latest is the most recent view of any node.
 	latest *core.View
 }
 
-// part is a player through all its incarnations.
-type part struct {
-	troupe     *troupe
+// member is a recoverable federate through all its incarnations.
+type member struct {
+	federation *federation
 	index      int
 	name       string
 	optimistic bool
-	// forgetful is set if each of its incarnations speaks other asides.
+	// forgetful is set if each of its incarnations sends another chain.
 	forgetful bool
-	// reactive is set if its asides depend on when it has heard the others'.
+	// reactive is set if its chain depends on the order in which it has got the others' links.
 	reactive  bool
 	lookahead int64
 	request   hla.Request
 	pace      time.Duration
 
-	understudy           *program
+	current              *program
 	startedAt            time.Duration
-	onStage              []*player
+	incarnations         []*stepper
 	ready, leaving, done bool
 }
 
-// perform runs a classic federation. The faults begin when every player has a checkpoint.
-func (w *world) perform() {
-	t := &troupe{
-		w: w, play: play{players: 2 + w.rand.IntN(3), until: 20 + w.rand.Int64N(20), seed: w.rand.Uint64()},
+// RunClassic is Run for a federation of classic federates.
+func RunClassic(seed uint64, log io.Writer) Outcome { return run(seed, log, classic) }
+
+// classic begins the faults when every member has a checkpoint.
+func classic(t trial) {
+	w := t.w
+	fed := &federation{
+		w: w, workload: workload{size: 2 + w.rand.IntN(3), until: 20 + w.rand.Int64N(20), seed: w.rand.Uint64()},
 		every: pick[time.Duration](w, 1, 3, 10, 600) * time.Second / 10, patience: pick(w, time.Minute, time.Minute, time.Minute, time.Second),
 		saveAt: pick[int64](w, -1, 3, 8), restoreAt: pick[int64](w, -1, 14),
 	}
-	w.troupe, t.latest = t, w.leader()
-	t.rehearse()
-	for i := range t.players {
-		t.parts = append(t.parts, &part{
-			troupe: t, index: i, name: fmt.Sprint("player-", i), optimistic: w.chance(4), forgetful: w.chance(16), reactive: w.chance(4), lookahead: pick[int64](w, 0, 1, 1),
+	fed.latest = w.leader()
+	w.on.view = append(w.on.view, fed.watch)
+	w.on.describe = append(w.on.describe, fed.describe)
+	fed.runSequentially()
+	for i := range fed.size {
+		fed.members = append(fed.members, &member{
+			federation: fed, index: i, name: fmt.Sprint("member-", i), optimistic: w.chance(4), forgetful: w.chance(16), reactive: w.chance(4), lookahead: pick[int64](w, 0, 1, 1),
 			request: pick(w, hla.TimeAdvance, hla.NextMessage), pace: pick[time.Duration](w, 1, 20, 100) * time.Millisecond,
 		})
-		w.say("%+v", *t.parts[i])
+		w.say("%+v", *fed.members[i])
 	}
 	w.launch(pick(w, w.live()...), func(g *program) {
-		w.report(g, "the founder", g.rti.Create(background, hla.Federation{Name: federation, Time: hla.IntegerTime, Modules: []*fom.Module{stage}}))
-		w.after(0, t.supervise)
+		w.report(g, "the founder", g.rti.Create(background, hla.Federation{Name: federationName, Time: hla.IntegerTime, Modules: []*fom.Module{stepperFOM}}))
+		w.after(0, fed.supervise)
 	})
-	w.await("the players to be ready", t.begun, func() {
-		w.sabotage()
-		if t.restoreAt < 0 { // which would take the players back, and not the viewer
-			t.keepViewer()
+	w.await("the members to be ready", fed.allReady, func() {
+		t.faults.start()
+		if fed.restoreAt < 0 { // which would take the members back, and not the viewer
+			fed.keepViewer()
 		}
 		for range pick(w, 0, 1, 3) {
-			t.extras++
-			w.after(w.upTo(4*time.Second), t.sendExtra)
+			fed.latecomers++
+			w.after(w.upTo(4*time.Second), fed.sendLatecomer)
 		}
-		w.await("the play and the faults to end", func() bool {
-			return w.calm() && t.over() && w.restored()
-		}, t.strike)
+		w.await("the members and the faults to end", func() bool {
+			return t.faults.over() && fed.over() && w.restored()
+		}, fed.destroy)
 	})
 }
 
-func (t *troupe) begun() bool {
-	return !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.ready })
+func (fed *federation) allReady() bool {
+	return !slices.ContainsFunc(fed.members, func(p *member) bool { return !p.ready })
 }
 
-func (t *troupe) over() bool {
-	x := t.latest.State.Registry.Execution(federation)
-	return t.extras == 0 && len(t.w.programs) == 0 && len(x.Members) == 0 && t.played()
+func (fed *federation) over() bool {
+	x := fed.latest.State.Registry.Execution(federationName)
+	return fed.latecomers == 0 && len(fed.w.programs) == 0 && len(x.Members) == 0 && fed.allDone()
 }
 
-// reactionsLost reports whether the order of a reactive player's callbacks may have been lost with those who held it.
-func (t *troupe) reactionsLost() bool {
-	restarted := slices.DeleteFunc(slices.Clone(t.parts), func(p *part) bool { return len(p.onStage) < 2 && p.understudy.running() })
-	return len(restarted) > 1 && slices.ContainsFunc(restarted, func(p *part) bool { return p.reactive })
+// reactionsLost reports whether the order of a reactive member's callbacks may have been lost with those who held it.
+func (fed *federation) reactionsLost() bool {
+	restarted := slices.DeleteFunc(slices.Clone(fed.members), func(p *member) bool { return len(p.incarnations) < 2 && p.current.running() })
+	return len(restarted) > 1 && slices.ContainsFunc(restarted, func(p *member) bool { return p.reactive })
 }
 
-func (t *troupe) played() bool {
-	return !slices.ContainsFunc(t.parts, func(p *part) bool { return !p.done })
+func (fed *federation) allDone() bool {
+	return !slices.ContainsFunc(fed.members, func(p *member) bool { return !p.done })
 }
 
-// supervise starts a player again when it has ended, or when the pool has lost
+// supervise starts a member again when it has ended, or when the pool has lost
 // it, though it may only be suspended or cut off.
-func (t *troupe) supervise() {
-	w, x := t.w, t.latest.State.Registry.Execution(federation)
-	for _, p := range t.parts {
+func (fed *federation) supervise() {
+	w, x := fed.w, fed.latest.State.Registry.Execution(federationName)
+	for _, p := range fed.members {
 		lost := x != nil && p.ready && (x.Named(p.name) == nil || x.Named(p.name).Host == 0) && w.now > p.startedAt+2*time.Second
-		if live := w.live(); p.done || len(live) == 0 || p.understudy.running() && !lost {
+		if live := w.live(); p.done || len(live) == 0 || p.current.running() && !lost {
 			continue
 		}
-		if p.understudy.running() {
+		if p.current.running() {
 			w.reach("a federate is started again while its old process lives")
 		}
-		p.startedAt, p.understudy = w.now, w.launch(pick(w, w.live()...), func(g *program) {
+		p.startedAt, p.current = w.now, w.launch(pick(w, w.live()...), func(g *program) {
 			w.say("%s starts on %s", p.name, g.p.m.name)
-			err := (&player{part: p, program: g}).main()
-			if errors.Is(err, hla.ErrReplayDiffers) && (p.forgetful || t.spoiled || t.reactionsLost()) {
+			err := (&stepper{member: p, program: g}).main()
+			if errors.Is(err, hla.ErrReplayDiffers) && (p.forgetful || fed.memberResigned || fed.reactionsLost()) {
 				w.reach(replayDiffers)
 				err = nil
 			}
 			w.report(g, p.name, err)
-			if !p.ready { // it cannot resume, and the others may have raised the curtain without it
+			if !p.ready { // it cannot resume, and the others may have started without it
 				w.reach("a false failure before the first checkpoint ends the seed")
 				w.ended = true
 			}
 		})
 	}
-	w.after(w.upTo(time.Second), t.supervise)
+	w.after(w.upTo(time.Second), fed.supervise)
 }
 
-func (t *troupe) watch(v *core.View) {
-	if v.State.Index <= t.latest.State.Index {
+// watch follows the most recent view of any node.
+func (fed *federation) watch(_ *process, v *core.View) {
+	if v.State.Index <= fed.latest.State.Index {
 		return
 	}
-	t.latest = v
-	x := v.State.Registry.Execution(federation)
-	resigned := func(p *part) bool {
-		return p.ready && !p.leaving && (x.Named(p.name) == nil || int(x.Named(p.name).Handle) > t.players)
+	fed.latest = v
+	x := v.State.Registry.Execution(federationName)
+	resigned := func(p *member) bool {
+		return p.ready && !p.leaving && (x.Named(p.name) == nil || int(x.Named(p.name).Handle) > fed.size)
 	}
-	if x != nil && !t.spoiled && slices.ContainsFunc(t.parts, resigned) {
-		t.spoiled = true
-		t.w.reach("a recoverable federate is resigned")
+	if x != nil && !fed.memberResigned && slices.ContainsFunc(fed.members, resigned) {
+		fed.memberResigned = true
+		fed.w.reach("a recoverable federate is resigned")
 	}
 }
 
-// checkOwners asks the incarnations that the pool counts. A restore is not
-// one moment for them all.
-func (t *troupe) checkOwners() {
-	x := t.latest.State.Registry.Execution(federation)
+// checkOwners checks that the token has at most one owner, among the incarnations that the pool counts as alive.
+func (fed *federation) checkOwners() {
+	x := fed.latest.State.Registry.Execution(federationName)
 	var owners []string
-	for _, part := range t.parts {
-		if m, p := x.Named(part.name), part.onStage[len(part.onStage)-1]; m != nil && m.Host == p.p.m.id && p.running() && !p.p.suspended {
-			if owns, _ := p.f.Owns(p.state.Prop, p.props.Attributes[0]); owns {
-				owners = append(owners, part.name)
+	for _, member := range fed.members {
+		if m, p := x.Named(member.name), member.incarnations[len(member.incarnations)-1]; m != nil && m.Host == p.p.m.id && p.running() && !p.p.suspended {
+			if owns, _ := p.f.Owns(p.state.Token, p.tokens.Attributes[0]); owns {
+				owners = append(owners, member.name)
 			}
 		}
 	}
 	if len(owners) > 1 {
-		t.w.fail("the prop has the owners %v", owners)
+		fed.w.fail("the token has the owners %v", owners)
 	}
 }
 
-func (t *troupe) sendExtra() {
-	w := t.w
+func (fed *federation) sendLatecomer() {
+	w := fed.w
 	if len(w.live()) == 0 {
-		t.extras--
+		fed.latecomers--
 		return
 	}
-	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "an extra", extra(g)) })
-	w.await("an extra to end", func() bool { return !g.running() }, func() { t.extras-- })
+	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "a latecomer", latecomer(g)) })
+	w.await("a latecomer to end", func() bool { return !g.running() }, func() { fed.latecomers-- })
 }
 
-// extra is a federate that cannot recover. It joins in the middle, regulates for
+// latecomer is a federate that cannot recover. It joins in the middle, regulates for
 // a while in any of the five ways, and resigns or vanishes.
-func extra(g *program) (err error) {
+func latecomer(g *program) (err error) {
 	w, how := g.p.w, pick(g.p.w, hla.TimeAdvance, hla.TimeAdvanceAvailable, hla.NextMessage, hla.NextMessageAvailable, hla.FlushQueue)
 	var f *hla.Federate
-	f, err = g.rti.Join(background, hla.Config{Federation: federation, Type: "extra", Handler: func(e hla.Event) error {
+	f, err = g.rti.Join(background, hla.Config{Federation: federationName, Type: "latecomer", Handler: func(e hla.Event) error {
 		switch e := e.(type) {
 		case hla.Received:
 			if e.Order == fom.TimeStamp {
@@ -197,43 +204,44 @@ func extra(g *program) (err error) {
 		return err
 	}
 	defer f.Close()
-	cues, _ := f.Model().InteractionClass("Cue")
-	coughs, _ := hla.InteractionsOf[struct{}](f, "Cough")
+	signals, _ := f.Model().InteractionClass("Signal")
+	pings, _ := hla.InteractionsOf[struct{}](f, "Ping")
 	lookahead := hla.Int(pick[int64](w, 0, 1, 3))
-	err = cmp.Or(coughs.Publish(), f.SubscribeInteraction(background, cues.Handle(), hla.Subscription{}), f.EnableTime(background, lookahead))
+	err = cmp.Or(pings.Publish(), f.SubscribeInteraction(background, signals.Handle(), hla.Subscription{}), f.EnableTime(background, lookahead))
 	for range w.rand.IntN(12) {
 		if restored, e := f.Lookahead(); e == nil { // a restore may have given it another's place
 			lookahead = restored
 		}
 		if next := f.Time().Add(hla.Int(1)); err == nil && g.sleep(w.about(20*time.Millisecond)) {
-			if err = coughs.Send(background, struct{}{}, next.Add(lookahead)); err == nil {
+			if err = pings.Send(background, struct{}{}, next.Add(lookahead)); err == nil {
 				_, err = f.AdvanceBy(background, how, next)
 			}
 		}
 	}
-	if w.reach("a federate joins in the middle"); err != nil || w.chance(2) {
+	w.reach("a federate joins in the middle")
+	if err != nil || w.chance(2) {
 		return err
 	}
 	return f.Resign(background, hla.NoAction)
 }
 
-// strike takes the federation down, after which nothing of it may be left.
-func (t *troupe) strike() {
-	w := t.w
+// destroy removes the federation, after which nothing of it may be left.
+func (fed *federation) destroy() {
+	w := fed.w
 	if w.Reached[string(trace.ReplayDropped)] > 0 && w.Reached[string(trace.FederateRestored)] == 0 {
 		w.fail("a message was dropped as a replay, though nobody restarted")
 	}
 	g := w.launch(pick(w, w.live()...), func(g *program) {
-		w.report(g, "the founder", errors.Join(g.rti.Destroy(background, federation), g.rti.RemoveSave(background, federation, "interval")))
+		w.report(g, "the founder", errors.Join(g.rti.Destroy(background, federationName), g.rti.RemoveSave(background, federationName, saveLabel)))
 	})
 	w.await("the disks to be emptied", func() bool { return g.ended && w.emptied() }, func() { w.ended = true })
 }
 
-func (t *troupe) describe() (text string) {
-	for _, p := range t.parts {
-		if n := len(p.onStage); n > 0 {
-			last := p.onStage[n-1]
-			text += fmt.Sprintf("%s: time %v, running %v, done %v, %+v\n", p.name, last.f.Time(), last.running(), p.done, last.state.Spoken)
+func (fed *federation) describe() (text string) {
+	for _, p := range fed.members {
+		if n := len(p.incarnations); n > 0 {
+			last := p.incarnations[n-1]
+			text += fmt.Sprintf("%s: time %v, running %v, done %v, %+v\n", p.name, last.f.Time(), last.running(), p.done, last.state.Sent)
 		}
 	}
 	return text

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
@@ -23,19 +22,21 @@ type auditor struct {
 	sums  map[string]int64 // by scenario
 }
 
-func (w *world) cloneWithAuditor() {
+// clonedWithAuditor keeps the auditor's program running, and a standby for it, until the run is over.
+func clonedWithAuditor(t trial) {
+	w := t.w
 	a := &auditor{every: pick[time.Duration](w, 1, 10, 600) * time.Second / 10, sums: map[string]int64{}}
-	j := w.newJob(fmt.Sprintf("{until: %d, sync: %s, cloning: {live: %d}, federation: {name: trade, wait_for: [auditor]}, federates: "+
+	j := t.runs.newJob(fmt.Sprintf("{until: %d, sync: %s, cloning: {live: %d}, federation: {name: trade, wait_for: [auditor]}, federates: "+
 		"[{model: supply-agent, params: {large_from: 5, seed: %d}}, {model: supply-factory}, {model: supply-transport}]}",
 		auditedDays, pick(w, "conservative", "optimistic"), pick(w, 1, 4), w.rand.IntN(1e9)))
 	j.audit = a.sums
-	w.submit(j)
+	t.runs.submit(j)
 	var first, standby *program
 	var supervise func()
 	ended := false
 	over := func() bool {
 		v := w.leader()
-		ended = ended || v != nil && !v.State.Registry.Clones("trade", "auditor") && w.over(v, j)
+		ended = ended || v != nil && !v.State.Registry.Clones("trade", "auditor") && t.runs.over(v, j)
 		return ended
 	}
 	clones := func(g *program) { w.report(g, "the auditor", g.rti.Clones(background, "trade", "auditor", a.main)) }
@@ -51,8 +52,8 @@ func (w *world) cloneWithAuditor() {
 	}
 	supervise()
 	w.await("the auditor to be ready", func() bool { return a.ready }, func() {
-		w.sabotage()
-		w.await("the auditor and the faults to end", func() bool { return w.calm() && over() }, w.finish)
+		t.faults.start()
+		w.await("the auditor and the faults to end", func() bool { return t.faults.over() && over() }, t.runs.finish)
 	})
 }
 
@@ -86,13 +87,4 @@ func (a *auditor) main(ctx context.Context, rti *hla.RTI, scenario string) error
 	}
 	a.sums[scenario] = sum
 	return f.Resign(ctx, hla.NoAction)
-}
-
-// checkAudit compares the auditor's sum with the transport's last record.
-func (w *world) checkAudit(sums map[string]int64, scenario string, want *job) {
-	results := string(want.results)
-	if last := results[strings.LastIndex(results, `"carried":`):]; !strings.HasPrefix(last, fmt.Sprintf(`"carried":%d}`, sums[scenario])) {
-		w.fail("the auditor has the sums %v, and the transport of %s has %.20s", sums, want.id, last)
-	}
-	w.reach("a classic federate is cloned")
 }

@@ -3,7 +3,6 @@ package sim
 import (
 	"fmt"
 	"io"
-	"maps"
 	"strings"
 	"time"
 
@@ -21,33 +20,23 @@ const (
 
 // RunEdited is Run for a model whose program is rebuilt, or whose handler is not deterministic.
 func RunEdited(seed uint64, log io.Writer) Outcome {
-	return run(seed, log, func(w *world) { pick(w, w.rebuildProgram, w.drawAtRandom)() })
-}
-
-// catalog returns the models of a process that starts now.
-func (w *world) catalog() modelabi.Catalog {
-	catalog := maps.Clone(models)
-	for _, j := range w.jobs {
-		if j.edited != nil {
-			catalog[j.edited.Name] = j.edited
-		}
-	}
-	return catalog
+	return run(seed, log, func(t trial) { pick(t.w, rebuildProgram, drawAtRandom)(t) })
 }
 
 // restartAll kills each process at some time, and starts it again.
-func (w *world) restartAll(within time.Duration) {
+func restartAll(w *world, within time.Duration) {
 	for _, p := range w.live() {
 		w.after(w.upTo(within), func() { w.crash(p.m, false, w.upTo(within)) })
 	}
 }
 
 // rebuildProgram gives every node another build of a run's model, which must not run until the user accepts it.
-func (w *world) rebuildProgram() {
-	j := w.newJob(w.scenario())
-	w.submit(j)
-	w.sabotage()
-	w.peek()
+func rebuildProgram(t trial) {
+	w := t.w
+	j := t.runs.newJob(plainScenario(w))
+	t.runs.submit(j)
+	t.faults.start()
+	t.runs.keepReading()
 	g, accepted := j.plan.Groups[0], false
 	w.after(w.upTo(3*time.Second), func() {
 		j.edited = intercept(models[g.Model], func(populate populator) populator {
@@ -59,8 +48,8 @@ func (w *world) rebuildProgram() {
 			}
 		})
 		j.edited.Build = modelabi.Arch + "+rebuilt-" + modelabi.Portable(g.Build)
-		w.restartAll(time.Second)
-		// A takeover may lose the run or its user's word, so that is repeated.
+		restartAll(w, time.Second)
+		// A takeover may lose the run or its acceptance, so the user accepts again when asked.
 		var accept func()
 		accept = func() {
 			w.after(5*time.Second, accept)
@@ -76,14 +65,15 @@ func (w *world) rebuildProgram() {
 			}
 		}
 		w.after(5*time.Second+w.upTo(10*time.Second), accept)
-		w.after(2*time.Second, func() { w.await("the faults to stop", w.calm, w.finish) })
+		w.after(2*time.Second, func() { w.await("the faults to stop", t.faults.over, t.runs.finish) })
 	})
 }
 
 // drawAtRandom has a handler put random numbers into its state alone, from some time on. Nothing else would notice that.
-func (w *world) drawAtRandom() {
+func drawAtRandom(t trial) {
+	w := t.w
 	form := pick(w, "sync: optimistic", "sync: conservative", "replicas: 3")
-	j := w.newJob(fmt.Sprintf("{until: 200, federates: [{model: fickle, count: %d, %s}]}", 1+w.rand.IntN(3), form))
+	j := t.runs.newJob(fmt.Sprintf("{until: 200, federates: [{model: fickle, count: %d, %s}]}", 1+w.rand.IntN(3), form))
 	j.plan.Colocated = true
 	from := w.rand.Int64N(190)
 	j.edited = catalogOf(newFickle(func(now int64) uint64 {
@@ -96,7 +86,7 @@ func (w *world) drawAtRandom() {
 		w.crash(p.m, false, 0)
 	}
 	w.await("the nodes to come back", w.restored, func() {
-		w.submit(j)
+		t.runs.submit(j)
 		w.after(w.upTo(3*time.Second), func() { w.crash(pick(w, w.machines...), false, w.upTo(time.Second)) })
 		end := func() *pool.End {
 			if v := w.leader(); v != nil && v.State.Run(j.id) != nil {
@@ -114,9 +104,10 @@ func (w *world) drawAtRandom() {
 			w.ended = true
 		})
 	})
-	j.rogues = map[int]bool{} // no sequential run says what they do
+	// No sequential run says what these federates do, so the checks must leave them out. They need no other fault.
+	j.faulty = map[int]bool{}
 	for member := range j.plan.Federates {
-		j.rogues[member] = true
+		j.faulty[member] = true
 	}
-	j.sins = maxSins
+	j.faultyStarts = maxFaultyStarts
 }

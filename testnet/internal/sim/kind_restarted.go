@@ -1,42 +1,50 @@
 package sim
 
 import (
+	"io"
 	"maps"
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
 // Situations that these seeds must reach.
 const (
-	rebuilt   = "a node finds that its folder is an old copy"
 	caughtUp  = "an old copy is merely behind"
 	lastNamed = "the pool asks for the node that stopped last"
 	wentOn    = "the pool goes on without the nodes that are still stopped"
 	keptVote  = "a node that has left makes a majority again"
 )
 
-// restarts lets an operator do a few things to the pool, each during a run and followed by another.
-func (w *world) restarts() {
+// RunRestarted is Run for a pool that is shut down node by node, and whose nodes come back from old copies of their folders.
+func RunRestarted(seed uint64, log io.Writer) Outcome {
+	return run(seed, log, func(t trial) { (&restarter{t.w, t.runs}).begin() })
+}
+
+// restarter is an operator who stops and starts nodes, and restores their folders.
+type restarter struct {
+	w    *world
+	runs *submitter
+}
+
+// begin does up to three episodes. Each falls in a run, and is followed by another.
+func (r *restarter) begin() {
+	w := r.w
 	w.after(helpEvery, w.help)
 	var next func(left int)
 	next = func(left int) {
 		w.await("the pool to be restored", w.restored, func() {
-			w.submit(w.newJob(w.scenario()))
+			r.runs.submit(r.runs.newJob(plainScenario(w)))
 			if left == 0 {
-				w.finish()
+				r.runs.finish()
 				return
 			}
-			episode := pick(w, w.shutDown, w.shutDown, w.restoreBackup, w.restoreBackup, w.restoreSnapshot)
+			episode := pick(w, r.shutDown, r.shutDown, r.restoreBackup, r.restoreBackup, r.restoreSnapshot)
 			if len(w.live()) == 3 && w.chance(3) {
-				episode = w.replaceCrashed
+				episode = r.replaceCrashed
 			}
 			w.after(w.upTo(2*time.Second), func() {
-				whole := func() bool { return w.restored() && w.healed(w.leader()) }
+				whole := func() bool { return w.restored() && r.runs.healed(w.leader()) }
 				w.await("copies and votes to be restored", whole, func() { episode(func() { next(left - 1) }) })
 			})
 		})
@@ -44,7 +52,8 @@ func (w *world) restarts() {
 	next(1 + w.rand.IntN(3))
 }
 
-func (w *world) shuffled() []*machine {
+func (r *restarter) shuffled() []*machine {
+	w := r.w
 	var all []*machine
 	for _, p := range w.live() {
 		all = append(all, p.m)
@@ -53,8 +62,9 @@ func (w *world) shuffled() []*machine {
 	return all
 }
 
-// stop shuts nodes down politely, one after another.
-func (w *world) stop(machines []*machine, then func()) {
+// stop stops nodes as Ctrl-C does, one after another.
+func (r *restarter) stop(machines []*machine, then func()) {
+	w := r.w
 	if len(machines) == 0 {
 		then()
 		return
@@ -65,26 +75,29 @@ func (w *world) stop(machines []*machine, then func()) {
 	deadline := w.now + 8*time.Second
 	w.await("a node to leave", func() bool { return p.node.View().MayExit() || w.now >= deadline }, func() {
 		w.kill(p.m, false)
-		w.after(w.upTo(time.Second), func() { w.stop(machines[1:], then) })
+		w.after(w.upTo(time.Second), func() { r.stop(machines[1:], then) })
 	})
 }
 
-func (w *world) startAll(machines []*machine) {
+func (r *restarter) startAll(machines []*machine) {
+	w := r.w
 	for _, m := range machines {
 		w.after(w.upTo(500*time.Millisecond), func() { w.start(m) })
 	}
 }
 
 // resume starts nodes, and goes on when they all run.
-func (w *world) resume(machines []*machine, then func()) {
-	w.startAll(machines)
+func (r *restarter) resume(machines []*machine, then func()) {
+	w := r.w
+	r.startAll(machines)
 	w.after(500*time.Millisecond, then)
 }
 
 // shutDown stops all nodes and starts some again. They must go on, or name the one that they need.
-func (w *world) shutDown(then func()) {
-	order := w.shuffled()
-	w.stop(order, func() {
+func (r *restarter) shutDown(then func()) {
+	w := r.w
+	order := r.shuffled()
+	r.stop(order, func() {
 		last, back := order[len(order)-1], slices.Clone(order)
 		if w.chance(2) {
 			w.rand.Shuffle(len(back), func(i, j int) { back[i], back[j] = back[j], back[i] })
@@ -97,28 +110,29 @@ func (w *world) shutDown(then func()) {
 			}
 			return strings.Contains(paused, "stopped last")
 		}
-		w.resume(back, func() {
+		r.resume(back, func() {
 			w.await("the pool to go on, or to say whom it needs", func() bool {
 				return w.leader() != nil || last.process == nil && !slices.ContainsFunc(w.live(), func(p *process) bool { return !names(p) })
 			}, func() {
 				w.reach(map[bool]string{true: wentOn, false: lastNamed}[w.leader() != nil])
-				w.resume(order, then)
+				r.resume(order, then)
 			})
 		})
 	})
 }
 
-// replaceCrashed has one of three nodes crash and another leave, in either order. The one that left returns, and that must do.
-func (w *world) replaceCrashed(then func()) {
-	order := w.shuffled()
+// replaceCrashed has one of three nodes crash and another leave, in either order. The one that left returns, and the two must go on.
+func (r *restarter) replaceCrashed(then func()) {
+	w := r.w
+	order := r.shuffled()
 	left, crashed := order[:1], order[1]
 	back := func() {
-		w.resume(left, func() {
-			w.await("two of three nodes to go on", func() bool { return w.leader() != nil }, func() { w.resume(order, then) })
+		r.resume(left, func() {
+			w.await("two of three nodes to go on", func() bool { return w.leader() != nil }, func() { r.resume(order, then) })
 		})
 	}
 	if w.chance(2) {
-		w.stop(left, func() {
+		r.stop(left, func() {
 			w.kill(crashed, w.chance(2))
 			w.reach(keptVote)
 			back()
@@ -126,35 +140,37 @@ func (w *world) replaceCrashed(then func()) {
 		return
 	}
 	w.kill(crashed, w.chance(2))
-	w.await("the crash to be noticed", w.restored, func() { w.stop(left, back) })
+	w.await("the crash to be noticed", w.restored, func() { r.stop(left, back) })
 }
 
 // copyFolder returns what replaces a machine's folder, as it will be then, by what it is now.
-func (w *world) copyFolder(m *machine) (restore func()) {
+func (r *restarter) copyFolder(m *machine) (restore func()) {
+	w := r.w
 	boot, roster, log, blocks := m.boot, m.roster, maps.Clone(m.log), maps.Clone(m.blocks)
 	return func() {
 		w.say("%s gets an old copy of its folder", m.name)
 		m.boot, m.roster, m.log, m.blocks = boot, roster, log, blocks
-		m.outdated, w.applied[m] = true, 0
+		m.outdated, m.applied = true, 0
 	}
 }
 
 // restoreBackup copies the folder of a node that is stopped. Later, when all have
 // seen it run again, it comes back from that copy, perhaps while others restart.
-func (w *world) restoreBackup(then func()) {
-	order := w.shuffled()
+func (r *restarter) restoreBackup(then func()) {
+	w := r.w
+	order := r.shuffled()
 	if len(order) == 1 { // nobody could tell
 		then()
 		return
 	}
 	m := order[len(order)-1]
 	back := func() {
-		restore := w.copyFolder(m)
-		w.resume(order, func() {
+		restore := r.copyFolder(m)
+		r.resume(order, func() {
 			w.await("all to see a node return", func() bool {
-				return w.restored() && w.healed(w.leader()) && !slices.ContainsFunc(w.live(), func(p *process) bool { return p.node.View().State.Member(m.id).Boot != m.boot })
+				return w.restored() && r.runs.healed(w.leader()) && !slices.ContainsFunc(w.live(), func(p *process) bool { return p.node.View().State.Member(m.id).Boot != m.boot })
 			}, func() {
-				w.submit(w.newJob(w.scenario()))
+				r.runs.submit(r.runs.newJob(plainScenario(w)))
 				w.after(w.upTo(3*time.Second), func() {
 					w.kill(m, w.chance(2))
 					restore()
@@ -163,7 +179,7 @@ func (w *world) restoreBackup(then func()) {
 							w.kill(p.m, false)
 						}
 					}
-					w.after(w.upTo(2*time.Second), func() { w.resume(order, then) })
+					w.after(w.upTo(2*time.Second), func() { r.resume(order, then) })
 				})
 			})
 		})
@@ -173,21 +189,22 @@ func (w *world) restoreBackup(then func()) {
 		w.kill(m, false)
 		back()
 	case 1:
-		w.stop([]*machine{m}, back)
+		r.stop([]*machine{m}, back)
 	default:
-		w.stop(order, back) // so that the copy has the only vote
+		r.stop(order, back) // so that the copy has the only vote
 	}
 }
 
 // restoreSnapshot copies the folder of a node that runs, so no boot shows that
 // the copy is old. The others keep a majority until it has caught up.
-func (w *world) restoreSnapshot(then func()) {
-	order := w.shuffled()
+func (r *restarter) restoreSnapshot(then func()) {
+	w := r.w
+	order := r.shuffled()
 	if len(order) < 3 {
 		then()
 		return
 	}
-	m, restore := order[0], w.copyFolder(order[0])
+	m, restore := order[0], r.copyFolder(order[0])
 	w.after(w.upTo(3*time.Second), func() {
 		w.kill(m, false)
 		restore()
@@ -208,22 +225,4 @@ func (w *world) restoreSnapshot(then func()) {
 			})
 		})
 	})
-}
-
-// astray reports whether a machine runs on an old copy in which it has the only
-// vote. It then goes its own way until it meets another node.
-func (m *machine) astray(v *core.View) bool {
-	return m.outdated && slices.Equal(v.Voters, []wire.NodeID{m.id})
-}
-
-// rebuild does for a node whose folder is an old copy what package node does.
-func (w *world) rebuild(m *machine, old *core.OldCopyError) {
-	w.reach(rebuilt)
-	w.wentAstray = w.wentAstray || m.process != nil && m.astray(m.process.node.View())
-	w.kill(m, false)
-	m.boot, m.roster, m.log, m.outdated, w.applied[m] = old.Boot, old.Roster, platter{}, false, 0
-	if err := agreed.Rebuild(newDisk(&process{w: w, m: m}, m.log)); err != nil {
-		w.fail("%s cannot start a new log: %v", m.name, err)
-	}
-	w.after(0, func() { w.start(m) })
 }

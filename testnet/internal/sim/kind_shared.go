@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
@@ -32,16 +33,19 @@ type observer struct {
 	constrained, ready, done bool
 }
 
-// share runs a model in a federation with a classic federate. The faults begin
-// when that has a checkpoint.
-func (w *world) share() {
+// RunShared is Run for a run that shares a federation with classic federates.
+func RunShared(seed uint64, log io.Writer) Outcome { return run(seed, log, shared) }
+
+// shared begins the faults when the observer has a checkpoint.
+func shared(t trial) {
+	w := t.w
 	if w.chance(3) {
-		w.feed()
+		sharedWithFeeder(t)
 		return
 	}
 	o := &observer{vehicles: 4 + w.rand.IntN(12), seconds: 6, regulates: w.chance(2), every: pick[time.Duration](w, 1, 10, 600) * time.Second / 10}
 	w.say("%+v", *o)
-	w.submit(w.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
+	t.runs.submit(t.runs.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
 		"sync: %s, params: {vehicles: %d, districts: 2, blocks: 2, report_every: 1, seed: %d}}]}",
 		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9))))
 	var watching, late, viewing *program
@@ -56,18 +60,18 @@ func (w *world) share() {
 		if live := w.live(); o.ready && !o.done && !viewing.running() && len(live) > 0 {
 			viewing = w.launch(pick(w, live...), func(g *program) { w.report(g, "a viewer", view(g, "city", "Vehicle", func() bool { return o.done })) })
 		}
-		w.checkShownTimes()
+		checkShownTimes(w)
 		w.after(w.upTo(time.Second), supervise)
 	}
 	supervise()
 	w.await("the observer to be ready", func() bool { return o.ready }, func() {
-		w.sabotage()
-		w.await("the observer and the faults to end", func() bool { return o.done && w.calm() }, w.finish)
+		t.faults.start()
+		w.await("the observer and the faults to end", func() bool { return o.done && t.faults.over() }, t.runs.finish)
 	})
 }
 
-// checkShownTimes keeps status valid: JSON has no number for a time that is not finite.
-func (w *world) checkShownTimes() {
+// checkShownTimes checks that the status can be written. JSON has no number for a time that is not finite.
+func checkShownTimes(w *world) {
 	for _, p := range w.live() {
 		for _, shown := range p.node.ClassicFederates() {
 			if shown.Time == vtime.Never {
@@ -93,7 +97,8 @@ func (o *observer) watch(g *program) error {
 		return err
 	}
 	defer f.Close()
-	if o.done = o.ready && !f.Resumed(); o.done { // it had resigned
+	if o.ready && !f.Resumed() { // it had resigned
+		o.done = true
 		return f.Resign(background, hla.NoAction)
 	}
 	type vehicle struct{ Speed int }

@@ -50,24 +50,27 @@ type feeder struct {
 	lastStep int64
 }
 
-// feed wants a run to keep every input that it has answered, or else to fail.
-func (w *world) feed() {
-	j := w.newJob(fmt.Sprintf("{until: 1000, sync: %s, federation: {name: city, wait_for: [feeder]}, federates: [{model: gate, count: %d}]}",
+// sharedWithFeeder expects a run to keep every input that it has answered, or else to fail.
+func sharedWithFeeder(t trial) {
+	w := t.w
+	j := t.runs.newJob(fmt.Sprintf("{until: 1000, sync: %s, federation: {name: city, wait_for: [feeder]}, federates: [{model: gate, count: %d}]}",
 		pick(w, "conservative", "optimistic"), 1+w.rand.IntN(2)))
-	w.submit(j)
+	t.runs.submit(j)
 	f := &feeder{lastStep: pick[int64](w, 0, 0, 3)}
 	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "the feeder", f.main(g)) })
 	w.await("the feeder to be ready", func() bool { return f.ready || !g.running() }, func() {
-		if w.ended = !f.ready; w.ended { // a false failure, after which the run waits for ever
+		if !f.ready { // its node was wrongly declared down, and the run waits for it for ever
+			w.ended = true
 			return
 		}
-		w.sabotage()
+		t.faults.start()
 		w.after(helpEvery, w.help)
-		w.await("the run and the faults to end", func() bool { return w.calm() && !g.running() && w.leader() != nil && w.over(w.leader(), j) }, func() {
+		w.await("the run and the faults to end", func() bool { return t.faults.over() && !g.running() && w.leader() != nil && t.runs.over(w.leader(), j) }, func() {
 			switch run := w.leader().State.Run(j.id); {
 			case run.End == nil:
 			case strings.Contains(run.End.Failure, `"feeder", which sends to the run, was lost`):
-				if w.reach(inputLost); strings.Contains(run.End.Failure, "only a part") {
+				w.reach(inputLost)
+				if strings.Contains(run.End.Failure, "only a part") {
 					w.reach("a lost sender has reached only a part of a run")
 				}
 				w.ended = true
@@ -75,24 +78,24 @@ func (w *world) feed() {
 			case run.End.Failure == "":
 				f.check(w, run.Line.Checkpoints)
 			}
-			w.finish()
+			t.runs.finish()
 		})
 	})
 }
 
 // check knows that each input makes one event at the first entity, and with its answer two at the second.
-func (r *feeder) check(w *world, final []pool.Checkpoint) {
+func (d *feeder) check(w *world, final []pool.Checkpoint) {
 	var events uint64
 	for _, c := range final {
 		events += c.Committed
 	}
-	if events < 3*uint64(r.answered) || events%3 != 0 {
-		w.fail("the run is done with %d events, and had answered %d inputs", events, r.answered)
+	if events < 3*uint64(d.answered) || events%3 != 0 {
+		w.fail("the run is done with %d events, and had answered %d inputs", events, d.answered)
 	}
 }
 
 // sendToSome sends while the way to one other node is slow, so that the feeder's loss may overtake the message there.
-func (r *feeder) sendToSome(g *program, send func() error) error {
+func (d *feeder) sendToSome(g *program, send func() error) error {
 	w := g.p.w
 	w.delays[route{g.p.m, pick(w, w.live()...).m}] = w.now + time.Second
 	err := send()
@@ -100,7 +103,7 @@ func (r *feeder) sendToSome(g *program, send func() error) error {
 	return err
 }
 
-func (r *feeder) main(g *program) error {
+func (d *feeder) main(g *program) error {
 	f, err := g.rti.Join(background, hla.Config{Federation: "city", Create: true, Modules: []*fom.Module{trafficFOM}, Name: "feeder", Time: hla.IntegerTime})
 	if err != nil {
 		return err
@@ -108,18 +111,19 @@ func (r *feeder) main(g *program) error {
 	defer f.Close()
 	class, _ := hla.InteractionsOf[warning](f, "Hazard")
 	err = cmp.Or(class.Publish(), class.Subscribe(background, func(w warning, _ hla.Received) error {
-		if r.answered++; w.Position.X != r.answered || w.Position.Y != r.answered {
-			return fmt.Errorf("its answer %d is %+v", r.answered, w.Position)
+		d.answered++
+		if w.Position.X != d.answered || w.Position.Y != d.answered {
+			return fmt.Errorf("its answer %d is %+v", d.answered, w.Position)
 		}
 		return nil
 	}), f.AwaitRun(background), f.EnableTime(background, hla.Int(1)))
-	r.ready = err == nil
+	d.ready = err == nil
 	for step := int64(0); step <= 40 && err == nil && g.sleep(g.p.w.about(100*time.Millisecond)); step++ {
 		if step > 0 {
 			var w warning
 			w.Position.X = step
-			if step == r.lastStep {
-				return r.sendToSome(g, func() error { return class.Send(background, w, hla.Int(10*step)) })
+			if step == d.lastStep {
+				return d.sendToSome(g, func() error { return class.Send(background, w, hla.Int(10*step)) })
 			}
 			err = class.Send(background, w, hla.Int(10*step))
 		}

@@ -20,8 +20,8 @@ func (m *machine) memory() int64 {
 	return largeMemory
 }
 
-// ration gives a plain federate on a volunteer a claim that may be refused.
-func (p *process) ration(cfg *federate.Config) {
+// limitMemory has a volunteer now and then refuse a plain federate's claim for memory.
+func limitMemory(p *process, cfg *federate.Config) {
 	w := p.w
 	if plan := cfg.Run.Plan; !p.m.volunteer || plan.Replicated() || plan.Branch != nil || plan.Federation != nil {
 		return
@@ -33,7 +33,7 @@ func (p *process) ration(cfg *federate.Config) {
 		if cfg.Run.Federates[cfg.Federate].Outgrown != 0 {
 			w.fail("federate %d is back on a node as small as one that it has outgrown", cfg.Federate)
 		}
-		w.excused = true
+		w.disturbed = true
 		w.reach(outgrown)
 		return noRoom, smallMemory
 	}

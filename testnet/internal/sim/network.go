@@ -12,6 +12,10 @@ type network struct {
 	cuts, delays map[route]time.Duration
 }
 
+func newNetwork() network {
+	return network{cuts: map[route]time.Duration{}, delays: map[route]time.Duration{}}
+}
+
 type route struct{ from, to *machine }
 
 type streamName struct {
@@ -49,6 +53,7 @@ func (p *process) stream(name streamName) *stream {
 	return s
 }
 
+// open dials a node. If that fails, the stream is broken until it is time to dial again.
 func (p *process) open(name streamName) *stream {
 	w, s := p.w, &stream{streamName: name, from: p, breaksAt: never}
 	target := w.machine(name.to)
@@ -119,7 +124,8 @@ func (p *process) WakeLink(to wire.NodeID) {
 	}
 	s.pumping = true
 	p.after(p.w.about(p.w.stepTime/8), func() {
-		for s.pumping = false; !s.broken; {
+		s.pumping = false
+		for !s.broken {
 			packet, ok := p.node.Link(to).Next(nil)
 			if !ok {
 				return
@@ -129,12 +135,14 @@ func (p *process) WakeLink(to wire.NodeID) {
 	})
 }
 
+// carry delivers a message after those before it, unless the stream breaks first.
 func (s *stream) carry(message []byte) {
 	w, r := s.from.w, route{s.from.m, s.to.m}
 	if len(message) > s.plane.MaxMessage() {
 		w.fail("%s sends a message of %d bytes", s.from.m.name, len(message))
 	}
-	if s.from.m.sent[s.plane]++; w.now < w.cuts[r] {
+	s.from.m.sent[s.plane]++
+	if w.now < w.cuts[r] {
 		s.end(max(w.now, s.last), redial+w.upTo(10*redial))
 		return
 	}

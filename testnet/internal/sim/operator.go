@@ -13,10 +13,11 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
-// This file is the pool's user, who does only what the commands can.
+// This file is the pool's operator, who does only what the commands can.
 
+// found founds a pool, and has up to six more nodes join it.
 func (w *world) found() {
-	w.cuts, w.delays = map[route]time.Duration{}, map[route]time.Duration{}
+	w.say("%+v", w.settings)
 	m := w.newMachine()
 	state := pool.Found("pool", m.name, m.name)
 	state.Invitations = []*pool.Invitation{invitation(pool.Submitter), invitation(pool.Worker)}
@@ -29,27 +30,6 @@ func (w *world) found() {
 	for range size - 1 {
 		w.join(w.newMachine())
 	}
-	if w.begin != nil {
-		w.await("the pool to form", w.restored, func() { w.begin(w) })
-		return
-	}
-	hasty := w.chance(10) // faults may also meet a pool that is forming
-	w.await("the pool to form", func() bool { return hasty || w.restored() }, func() {
-		disturb := func() {
-			w.sabotage()
-			w.peek()
-			w.await("the faults to stop", w.calm, w.finish)
-		}
-		if w.chance(6) {
-			w.submit(w.newJob(w.scenario()))
-		}
-		if j := w.newJob(w.scenario()); !hasty && w.chance(5) {
-			w.submitWithFile(j, disturb)
-		} else {
-			w.submit(j)
-			disturb()
-		}
-	})
 }
 
 // ask gives a command to one node after another, until one has applied it.
@@ -93,33 +73,17 @@ func (w *world) join(m *machine) {
 	})
 }
 
+// leave stops a node as Ctrl-C does, and starts it again later.
 func (w *world) leave(p *process, awayFor time.Duration) {
 	p.node.Leave()
 	p.leaving = true
 	deadline := w.now + 5*time.Second
-	w.calmAt = max(w.calmAt, deadline)
+	w.mendedAt = max(w.mendedAt, deadline)
 	w.await("a node to leave", func() bool { return p.dead || p.node.View().MayExit() || w.now >= deadline-time.Second }, func() {
 		if !p.dead {
 			w.crash(p.m, false, awayFor)
 		}
 	})
-}
-
-func (w *world) submit(j *job) {
-	j.submitting = true
-	w.ask(pool.Command{Submit: &pool.Submit{Run: j.id, Plan: j.plan}}, func(*core.View) { j.submitting = false })
-}
-
-// peek reads results while the runs go on.
-func (w *world) peek() {
-	if live := w.live(); len(live) > 0 {
-		p, j := pick(w, live...), pick(w, w.jobs...)
-		state := p.node.View().State
-		if run := state.Run(j.id); run != nil && (run.Line != nil || run.Tree != nil) {
-			w.readResults(reader{process: p}, j, state, run, func(error) {}) // the line may be freed meanwhile
-		}
-	}
-	w.after(w.upTo(5*time.Second), w.peek)
 }
 
 // leader returns the view of a leader that all the members who are running follow.
@@ -156,36 +120,10 @@ func (w *world) restored() bool {
 	return voting == min(up, agreed.MaxVoters) && len(v.Voters) <= max(voting, 3)
 }
 
-// finish expects the runs to end, with no more help than the manual asks for.
-func (w *world) finish() {
-	w.after(helpEvery, w.help)
-	w.await("the runs to end", func() bool {
-		v := w.leader()
-		return v != nil && !slices.ContainsFunc(w.jobs, func(j *job) bool { return !w.over(v, j) })
-	}, func() {
-		w.await("copies and votes to be restored", func() bool { return w.restored() && w.healed(w.leader()) }, func() { w.collect(0) })
-	})
-}
-
-func (w *world) over(v *core.View, j *job) bool {
-	if volume, _ := v.State.Archive.Find(j.id); volume != nil {
-		return !j.submitting
-	}
-	run := v.State.Run(j.id)
-	if run == nil && !j.submitting {
-		if !w.takenOver && !w.wentAstray {
-			w.fail("run %s has vanished", j.id)
-		}
-		w.submit(j)
-	}
-	return run != nil && !j.submitting && (run.End != nil || w.beyondHope(v.State, run) && w.now > w.calmAt+20*time.Second ||
-		j.outnumbered(run) && w.now > w.calmAt+2*time.Minute)
-}
-
 const helpEvery = 10 * time.Second
 
-// help takes over if too many voters are gone for good, and invites anew a
-// node that knows none of those that are left.
+// help does, every so often, what the failure model asks of an operator. It gives a new
+// invitation to a node that knows none of those that are left, and takes over if too many voters are gone for good.
 func (w *world) help() {
 	w.after(helpEvery, w.help)
 	var best *process
@@ -220,54 +158,7 @@ func (w *world) help() {
 	}
 }
 
-func (w *world) healed(v *core.View) bool {
-	want := min(pool.Copies, len(slices.DeleteFunc(slices.Clone(v.State.Members), func(m *pool.Member) bool { return !m.Available() })))
-	if slices.ContainsFunc(v.State.Archive.Volumes, func(volume *pool.Run) bool { return !w.spoilt(volume) && v.Copies(*volume.Files) < want }) {
-		return false
-	}
-	return !slices.ContainsFunc(slices.Concat(v.State.Runs, v.State.EndedBranches), func(run *pool.Run) bool {
-		return run.Line != nil && !w.beyondHope(v.State, run) && slices.ContainsFunc(run.Line.Checkpoints, func(c pool.Checkpoint) bool { return v.Copies(c) < want })
-	})
-}
-
-// collect reads each job's results from some node, and then removes the run.
-func (w *world) collect(next int) {
-	if next == len(w.jobs) {
-		w.await("the disks to be emptied", w.emptied, func() { w.ended = true })
-		return
-	}
-	w.await("a leader", func() bool { return w.leader() != nil }, func() {
-		j, v := w.jobs[next], w.leader()
-		federation, _ := v.State.Lookup(j.id)
-		remove := func() {
-			w.ask(pool.Command{Stop: &pool.Target{Federation: federation}}, func(*core.View) {
-				w.ask(pool.Command{Remove: &pool.Target{Federation: federation}}, func(*core.View) { w.collect(next + 1) })
-			})
-		}
-		members := slices.DeleteFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) == nil })
-		if volume, item := v.State.Archive.Find(j.id); volume != nil {
-			w.collectArchived(pick(w, members...), j, volume, item, remove)
-			return
-		}
-		run := v.State.Run(j.id)
-		if !w.checkEnd(j, v.State, run) {
-			remove()
-			return
-		}
-		read := false
-		w.readResults(reader{process: pick(w, members...)}, j, v.State, run, func(err error) {
-			if err != nil && w.archived(j) { // in the meantime
-				w.collect(next)
-				remove = func() {}
-			} else if err != nil && !w.beyondHope(v.State, run) {
-				w.fail("cannot read the results of %s: %v", j.id, err)
-			}
-			read = true
-		})
-		w.await("the results", func() bool { return read }, func() { remove() })
-	})
-}
-
+// emptied reports whether no member stores a block.
 func (w *world) emptied() bool {
 	v := w.leader()
 	return v != nil && !slices.ContainsFunc(w.live(), func(p *process) bool { return v.State.Member(p.m.id) != nil && len(p.m.blocks) > 0 })

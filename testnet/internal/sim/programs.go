@@ -12,8 +12,8 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-// program is a user's code that blocks, in a node's process. It is a coroutine,
-// so the seed decides when it runs.
+// program is a user's blocking code, such as a classic federate, in a node's
+// process. It is a coroutine, so the seed decides when it runs.
 type program struct {
 	p      *process
 	host   hosting.Host
@@ -44,13 +44,14 @@ func (w *world) launch(p *process, main func(*program)) *program {
 }
 
 func (g *program) park(_ context.Context, woken <-chan struct{}) error {
-	if g.woken = woken; !g.yield(struct{}{}) {
+	g.woken = woken
+	if !g.yield(struct{}{}) {
 		return errKilled
 	}
 	return nil
 }
 
-// sleep reports whether the program lives on.
+// sleep waits, and reports whether the program lives on.
 func (g *program) sleep(d time.Duration) bool {
 	g.p.after(d, func() { g.resume() })
 	return g.yield(struct{}{})
@@ -58,7 +59,7 @@ func (g *program) sleep(d time.Duration) bool {
 
 func (g *program) running() bool { return g != nil && !g.ended && !g.p.dead }
 
-// wakePrograms follows each event, which may have closed what some are parked on.
+// wakePrograms runs after each event, which may have closed a channel that a program waits for.
 func (w *world) wakePrograms() {
 	w.programs = slices.DeleteFunc(w.programs, func(g *program) bool {
 		if !g.running() {
@@ -82,7 +83,7 @@ func (w *world) stopPrograms() {
 	}
 }
 
-// report fails the seed for an error that no fault explains.
+// report takes the error that a program ends with, and fails the seed unless a fault explains it.
 func (w *world) report(g *program, who string, err error) {
 	w.say("%s on %s ends: %v", who, g.p.m.name, err)
 	err = except(err, hla.ErrNotConnected, hla.ErrSaveInProgress, hla.ErrRestoreInProgress, hla.ErrFederateNameAlreadyInUse)

@@ -52,8 +52,8 @@ func TestReplicatedSeeds(t *testing.T) {
 		trace.ReplicaFaulty, trace.ReplicaJoined, trace.NodeBarred, trace.FrameFetched, trace.FrameOutvoted, trace.CallMissed,
 		trace.Voided, trace.Moved, trace.HeldBack, unpaused,
 	}
-	for _, vice := range vices {
-		rare = append(rare, trace.Kind(vice))
+	for _, misbehaviour := range misbehaviours {
+		rare = append(rare, trace.Kind(misbehaviour))
 	}
 	runSeeds(t, RunReplicated, replicatedBatch, rare)
 }

@@ -1,47 +1,33 @@
 package sim
 
 import (
-	"container/heap"
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"runtime/debug"
+	"strings"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
-// Outcome is what one seed did.
-type Outcome struct {
-	// Failure is empty if every check held.
-	Failure string
-	// Reached counts faults and the situations that they led to.
-	Reached map[string]int
-	// Fingerprint covers the order and times of all that happened.
-	Fingerprint uint64
-}
-
-// world is one seed's pool, with all around it.
+// world is one seed's clock, random numbers, machines and network. It knows
+// nothing of runs, faults or checks: those are built on it, and watch it through its hooks.
 type world struct {
 	Outcome
+	settings
 	rand   *rand.Rand
-	log    io.Writer
+	log    io.Writer // of the story; may be nil
 	now    time.Duration
-	agenda agenda
-	serial uint64
+	events eventQueue
 	ended  bool
 
-	settings
 	machines []*machine
 	network
-	jobs []*job
-	// begin starts a seed once its pool has formed. It is nil for plain managed runs.
-	begin    func(*world)
-	troupe   *troupe
 	programs []*program
-	saboteur
-	judge
+	on       hooks
+	history
 }
 
 // settings differ from seed to seed, since one distribution would reach few corners.
@@ -52,39 +38,31 @@ type settings struct {
 	limits            core.Limits
 }
 
-// Run simulates a seed of managed runs. If log is not nil, it gets the story.
-func Run(seed uint64, log io.Writer) Outcome { return run(seed, log, nil) }
-
-// RunClassic is Run for a federation of classic federates.
-func RunClassic(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).perform) }
-
-// RunShared is Run for a run that shares a federation with a classic federate.
-func RunShared(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).share) }
-
-// RunReplicated is Run for a run with replicas, of which some misbehave.
-func RunReplicated(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).replicate) }
-
-// RunCloned is Run for a run that explores its decisions.
-func RunCloned(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).clone) }
-
-// RunRestarted is Run for a pool that is shut down node by node, and whose nodes come back from old copies of their folders.
-func RunRestarted(seed uint64, log io.Writer) Outcome { return run(seed, log, (*world).restarts) }
-
-// RunArchived is Run for many short runs, which are archived almost as soon as they end.
-func RunArchived(seed uint64, log io.Writer) Outcome {
-	return run(seed, log, (*world).archive, func(w *world) { w.limits.ArchiveAfter = pick(w, 1, 1, 2, 4) })
+// hooks are called in order. What a process does after its death reaches none of them.
+type hooks struct {
+	// configure may change what a node is about to start with.
+	configure     []func(*process, *core.Config)
+	started, died []func(*process)
+	view          []func(*process, *core.View)
+	trace         []func(*process, trace.Event)
+	// describe adds to the report of a seed that makes no progress.
+	describe []func() string
 }
 
-func run(seed uint64, log io.Writer, begin func(*world), changes ...func(*world)) (outcome Outcome) {
-	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, begin: begin, Outcome: Outcome{Reached: map[string]int{}}}
-	defer func() {
-		if r := recover(); r != nil {
-			w.fail("panic: %v\n%s", r, debug.Stack())
-		}
-		outcome = w.Outcome
-		w.log, w.Reached = nil, map[string]int{}
-		w.stopPrograms()
-	}()
+// history is what has been done to the pool, as far as it changes what the checks may expect.
+type history struct {
+	// disturbed is set once something has happened that may cost a recovery.
+	disturbed bool
+	// mendedAt is when the last fault so far will have been mended.
+	mendedAt time.Duration
+	// takenOver excuses the loss of what only the lost nodes knew.
+	takenOver bool
+	// oldCopyWentAlone excuses the loss of a run that an old copy of a folder has taken by itself.
+	oldCopyWentAlone bool
+}
+
+func newWorld(seed uint64, log io.Writer) *world {
+	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, network: newNetwork(), Outcome: Outcome{Reached: map[string]int{}}}
 	w.settings = settings{
 		latency:      pick(w, 200*time.Microsecond, 2*time.Millisecond, 5*time.Millisecond, 10*time.Millisecond, 40*time.Millisecond),
 		stepTime:     pick(w, time.Millisecond, 3*time.Millisecond, 8*time.Millisecond),
@@ -95,24 +73,63 @@ func run(seed uint64, log io.Writer, begin func(*world), changes ...func(*world)
 			ScrubPause: pick(w, 10, 6000), Unstable: pick[int64](w, 100, 2000, 32<<20, 32<<20),
 		},
 	}
-	for _, change := range changes {
-		change(w)
-	}
-	w.say("%+v", w.settings)
-	w.judge = newJudge()
-	w.found()
+	return w
+}
+
+// loop handles events until the seed ends or fails.
+func (w *world) loop() {
 	for !w.ended && w.Failure == "" {
-		e := heap.Pop(&w.agenda).(*event)
+		e := w.events.pop()
 		w.now = e.at
 		w.Fingerprint = modelabi.Mix(w.Fingerprint ^ uint64(e.at) ^ e.serial<<40)
 		if e.process == nil {
 			e.do()
 		} else {
-			e.process.run(e)
+			e.process.run(e.do)
 		}
 		w.wakePrograms()
 	}
-	return w.Outcome
+}
+
+func (w *world) after(delay time.Duration, do func()) {
+	w.events.push(event{at: w.now + delay, do: do})
+}
+
+// patience is far more simulated time than anything takes.
+const patience = 5 * time.Minute
+
+// await polls a condition, and fails the seed if it does not come to hold.
+func (w *world) await(what string, condition func() bool, then func()) {
+	deadline := w.now + patience
+	var poll func()
+	poll = func() {
+		switch {
+		case condition():
+			then()
+		case w.now > deadline:
+			w.fail("no progress: waited %v for %s\n%s", patience, what, w.describe())
+		default:
+			w.after(50*time.Millisecond, poll)
+		}
+	}
+	poll()
+}
+
+// describe shows a pool that makes no progress.
+func (w *world) describe() string {
+	var b strings.Builder
+	for _, describe := range w.on.describe {
+		b.WriteString(describe())
+	}
+	for _, p := range w.live() {
+		v := p.node.View()
+		fmt.Fprintf(&b, "%s (%d): index %d, leader %d, voters %v, serving %v, %d blocks, paused %q, hosts %+v\n",
+			p.m.name, p.m.id, v.State.Index, v.Leader, v.Voters, v.Serving, len(p.m.blocks), v.Paused, p.node.Progress())
+		if v.Leader == p.m.id {
+			fmt.Fprintf(&b, "%s\n", v.State.Encode())
+		}
+	}
+	return b.String()
 }
 
 // about draws a delay with the given mean, and now and then a far longer one.
@@ -132,17 +149,20 @@ func (w *world) chance(n int) bool { return w.rand.IntN(n) == 0 }
 
 func pick[T any](w *world, choices ...T) T { return choices[w.rand.IntN(len(choices))] }
 
+// say adds a line to the story.
 func (w *world) say(format string, args ...any) {
 	if w.log != nil {
 		fmt.Fprintf(w.log, "%10.4f  %s\n", w.now.Seconds(), fmt.Sprintf(format, args...))
 	}
 }
 
+// reach counts a situation, so that a test can tell whether its seeds are harsh enough.
 func (w *world) reach(situation string) {
 	w.Reached[situation]++
 	w.say("== %s", situation)
 }
 
+// fail ends the seed. Only the first failure is kept.
 func (w *world) fail(format string, args ...any) {
 	if w.Failure == "" {
 		w.Failure = fmt.Sprintf("at %v: %s", w.now, fmt.Sprintf(format, args...))
