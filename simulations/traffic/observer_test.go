@@ -12,6 +12,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 	"github.com/p2pfed/p2pfed/simulations/traffic/internal/watch"
@@ -203,7 +204,7 @@ func TestKillingANodeChangesNothingForClassicFederates(t *testing.T) {
 	if l.expect("from a checkpoint", got, want); got.Recoveries == 0 {
 		t.Error("no federate was recovered")
 	}
-	if testing.Short() {
+	if !testmode.IsLong() {
 		return
 	}
 	got = l.share(rti, "from-the-start", "", "1h", func(second int64) {
@@ -226,9 +227,7 @@ func TestKillingANodeChangesNothingForClassicFederates(t *testing.T) {
 }
 
 func TestRandomKills(t *testing.T) {
-	if !*soak {
-		t.Skip("needs -soak")
-	}
+	testmode.Soak(t)
 	l := startLab(t, 5, 20*time.Minute)
 	rti := l.embed()
 	want := l.share(rti, "calm", "", "100ms", func(int64) {})
@@ -259,9 +258,7 @@ func TestRandomKills(t *testing.T) {
 
 // Nobody regulates here, so a kill meets a run that is far ahead of its listener, or ending.
 func TestRandomKillsOfARunThatIsAhead(t *testing.T) {
-	if !*soak {
-		t.Skip("needs -soak")
-	}
+	testmode.Soak(t)
 	l := startLab(t, 4, 20*time.Minute)
 	rti := l.embed()
 	var want outcome

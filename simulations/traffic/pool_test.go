@@ -3,7 +3,6 @@ package traffic_test
 import (
 	"bytes"
 	"context"
-	"flag"
 	"fmt"
 	"os"
 	"slices"
@@ -11,13 +10,12 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/cli"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 	"github.com/p2pfed/p2pfed/testnet"
 )
-
-var soak = flag.Bool("soak", false, "run the measurements")
 
 // TestMain makes the test binary the nodes' program.
 func TestMain(m *testing.M) {
@@ -90,8 +88,9 @@ func (l *lab) await(condition func(node.RunStatus) bool) node.RunStatus {
 // TestBytesPerNode counts all that the processes read, which is nearly all from
 // their sockets: updates, time, copies of checkpoints, the log and heartbeats.
 func TestBytesPerNode(t *testing.T) {
-	if _, err := os.Stat("/proc/self/io"); !*soak || err != nil {
-		t.Skip("needs -soak and Linux")
+	testmode.Soak(t)
+	if _, err := os.Stat("/proc/self/io"); err != nil {
+		t.Skip("needs Linux")
 	}
 	l := startLab(t, 4, 20*time.Minute)
 	read := func() (mean int) {

@@ -77,7 +77,7 @@ func arriveUndisturbed(t *testing.T, ann, bruno *walk) {
 }
 
 func TestAKilledFederateIsResignedAndTimeMovesOn(t *testing.T) {
-	long(t)
+	quick(t)
 	l := startLab(t, 2, testnet.Config{Flags: trusting})
 	ann, bruno := l.walk(walker{Name: "ann", FailureTimeout: 20 * time.Second}), l.walk(walker{Name: "bruno", FailureTimeout: 20 * time.Second, HaltAt: 100})
 	bruno.says("halted")

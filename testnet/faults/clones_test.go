@@ -14,6 +14,7 @@ import (
 
 	"github.com/shirou/gopsutil/v4/process"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
@@ -57,7 +58,7 @@ func TestNodesKilledWhileNestedDecisionsAreCloned(t *testing.T) {
 	long(t)
 	l := startLab(t, 4, testnet.Config{})
 	watcher := l.Nodes()[0]
-	for i := range repetitions(2, 2, 40) {
+	for i := range testmode.Pick(2, 2, 40) {
 		random := rand.New(rand.NewPCG(*firstSeed, uint64(i)))
 		r := l.submit(watcher, spec{federates: 3, until: 80, decisions: 3, clone: []string{"incremental", "entire"}[i%2]})
 		for _, decision := range []string{"d0", "d2"} {
@@ -159,7 +160,7 @@ func noteClock(dir, name string) {
 
 // The whole state is new at the decision, so none of it has been copied ahead.
 func TestTheTimeThatCloningTakes(t *testing.T) {
-	measurement(t)
+	testmode.Soak(t)
 	l := startLab(t, 3, testnet.Config{})
 	for _, size := range []int{1000, 1_000_000, 10_000_000} {
 		var took []time.Duration
@@ -189,7 +190,7 @@ func TestTheTimeThatCloningTakes(t *testing.T) {
 }
 
 func TestMemoryFollowsTheCapAndNotTheTree(t *testing.T) {
-	measurement(t)
+	testmode.Soak(t)
 	peak := func(scenarios, live int) (most uint64) {
 		l := startLab(t, 3, testnet.Config{})
 		defer l.close()

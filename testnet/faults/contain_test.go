@@ -95,7 +95,7 @@ const (
 )
 
 func TestARunThatWouldEndItsNodesFailsAlone(t *testing.T) {
-	long(t)
+	quick(t)
 	limit := "192MiB"
 	if raceDetector() { // which multiplies what each process takes
 		limit = "768MiB"

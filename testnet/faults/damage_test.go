@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/p2pfed/p2pfed/checkpoint/badgerdisk"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -84,7 +85,7 @@ func TestDamagedBlocksAreRepaired(t *testing.T) {
 	for _, d := range fileDamages {
 		damages = append(damages, func(n *testnet.Node) { damageFiles(t, n, blocksDB, d.do) })
 	}
-	for i, damage := range damages[:repetitions(3, len(damages), len(damages))] {
+	for i, damage := range damages[:testmode.Pick(3, len(damages), len(damages))] {
 		n := l.Nodes()[i%3]
 		check(t, n.Kill())
 		damage(n)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -23,7 +24,7 @@ func (l *lab) awaitPath(from, to *testnet.Node, want node.Path) (d node.Diagnosi
 }
 
 func TestNodesWithNewAddressesFindEachOtherOnALAN(t *testing.T) {
-	long(t)
+	quick(t)
 	sandboxed(t, func() {
 		network := newSwitch(t, 3)
 		l := startLab(t, 3, testnet.Config{Place: network.place})
@@ -47,7 +48,7 @@ func TestNodesWithNewAddressesFindEachOtherOnALAN(t *testing.T) {
 }
 
 func TestNodesBehindNATsFinishARun(t *testing.T) {
-	long(t)
+	quick(t)
 	sandboxed(t, func() {
 		// The first is public, and the last has a NAT that cannot be punched.
 		network := newNetwork(t, []int{0, 1, 2, 3})
@@ -70,7 +71,7 @@ func TestNodesBehindNATsFinishARun(t *testing.T) {
 func TestManyNodesBehindOneAddressJoin(t *testing.T) {
 	long(t)
 	sandboxed(t, func() {
-		behind := repetitions(0, 10, 20)
+		behind := testmode.Pick(10, 10, 20)
 		network := newNetwork(t, append([]int{0}, slices.Repeat([]int{1}, behind)...))
 		l := startLab(t, 1+behind, testnet.Config{Place: network.place, Flags: trusting}) // it returns when all are up
 		l.submit(l.Nodes()[0], spec{federates: 6, until: 60}).finish(l.Nodes()[0], l.Nodes()[behind])
@@ -111,7 +112,7 @@ func TestAPoolOnIPv6(t *testing.T) {
 		network := newSwitch(t, 2)
 		for i := range 2 {
 			if err := network.tryRenumber(i, fmt.Sprint("fd00::", i+1)); err != nil {
-				t.Skipf("this machine has no IPv6: %v", err)
+				testmode.Unavailable(t, "this machine has no IPv6: %v", err)
 			}
 		}
 		l := startLab(t, 2, testnet.Config{Place: func(i int) testnet.Placement {

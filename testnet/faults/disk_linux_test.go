@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -18,7 +19,7 @@ func (l *lab) moveToSmallDisk(n *testnet.Node) (disk string) {
 	t.Helper()
 	disk = t.TempDir()
 	if err := syscall.Mount("tmpfs", disk, "tmpfs", 0, "size=64m"); err != nil {
-		t.Skipf("cannot mount a tmpfs: %v", err)
+		testmode.Unavailable(t, "cannot mount a tmpfs: %v", err)
 	}
 	t.Cleanup(func() { check(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })
 	folder := filepath.Join(disk, "node")
@@ -61,7 +62,7 @@ func TestADiskFillsWithResults(t *testing.T) {
 }
 
 func TestADiskFillsAllAtOnce(t *testing.T) {
-	long(t)
+	quick(t)
 	sandboxed(t, func() {
 		l := startLab(t, 3, testnet.Config{Flags: hasty})
 		cramped, witness := l.Nodes()[0], l.Nodes()[1]

@@ -3,7 +3,8 @@
 //
 //	go test ./testnet/faults
 //	go test ./testnet/faults -run TwoNodes -seed 17
-//	go test ./testnet/faults -soak -timeout 1h -v
+//	P2PFED_TESTS=long go test ./testnet/faults
+//	P2PFED_TESTS=soak go test ./testnet/faults -timeout 1h -v
 //
 // The tests that need network or mount namespaces make their own, and skip
 // where the system does not allow it.

@@ -42,7 +42,7 @@ func TestAMistakeInAModelFailsOnlyItsRun(t *testing.T) {
 const watchful = "every: 200ms, max_age: 2s, restarts: 1"
 
 func TestAFederateThatHangsOnceIsRestarted(t *testing.T) {
-	long(t)
+	quick(t)
 	l := startLab(t, 2, testnet.Config{Flags: trusting})
 	r := l.submit(l.Nodes()[0], spec{federates: 2, checkpoint: watchful})
 	before := r.advance(l.Nodes()[0])
@@ -80,7 +80,7 @@ func TestASlowFederateIsLeftAlone(t *testing.T) {
 }
 
 func TestAReplayThatDiffersStopsTheRun(t *testing.T) {
-	long(t)
+	quick(t)
 	l := startLab(t, 3, testnet.Config{Flags: trusting})
 	r := l.submit(l.Nodes()[0], spec{federates: 3, erratic: true, checkpoint: "every: 1h"})
 	s := r.await(l.Nodes()[0], "some final history", func(s node.RunStatus) bool { return number(s.GVT) > 30 })

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -47,7 +48,7 @@ func TestABacklogInTimeStampOrderTakesLittleMoreThanItsSize(t *testing.T) {
 		_, err := f.Next()
 		check(t, err)
 	}
-	flood := fedprotest.Flood{Count: repetitions(3750, 3750, 52_000), Size: 20_000, InFlight: 100, Stamp: 5}
+	flood := fedprotest.Flood{Count: testmode.Pick(3750, 3750, 52_000), Size: 20_000, InFlight: 100, Stamp: 5}
 	backlog, home, heir := flood.Count*flood.Size, l.Nodes()[2], l.Nodes()[1]
 	idle := map[*testnet.Node]int{home: peakResident(t, home), heir: peakResident(t, heir)}
 	wantSmall := func(n *testnet.Node) {
@@ -72,7 +73,7 @@ func TestTheManualsSettingsLetASenderAtFullSpeedResume(t *testing.T) {
 	receiver, sender := l.joinClient(addrs[0]), l.joinClient(fedprotest.NewProxy(t, addrs[2], addrs[1]).Addr)
 	check(t, errors.Join(receiver.DoAll("subscribe_interaction_class Horn"), sender.DoAll("publish_interaction_class Horn")))
 	sender.Keep(numberIn(t, "../../docs/fedpro.md", `asyncUpdates=true,messageQueue\.size=(\d+)`))
-	count := repetitions(30_000, 30_000, 2_000_000)
+	count := testmode.Pick(30_000, 30_000, 2_000_000)
 	flood, sent := fedprotest.Flood{Count: count, InFlight: count}, make(chan error, 1)
 	go func() { sent <- flood.Send(sender) }()
 	check(t, errors.Join(flood.Hear(receiver, func(i int) {

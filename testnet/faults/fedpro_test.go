@@ -11,6 +11,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -29,7 +30,7 @@ func startFedProLab(t *testing.T, nodes int, flags ...string) (l *lab, addrs []s
 func (l *lab) joinClient(addr string) fedprotest.Federate {
 	l.t.Helper()
 	ctx := l.context()
-	if *soak { // a gigabyte takes minutes on a busy machine
+	if testmode.IsSoak() { // a gigabyte takes minutes on a busy machine
 		ctx = l.t.Context()
 	}
 	c, err := fedprotest.Dial(ctx, fedprotest.TCP(addr))
@@ -71,7 +72,7 @@ func driving(members ...fedprotest.Federate) func(int, func(int)) error {
 
 // killsInTurn kills the first few nodes, one at a time, and starts each again.
 func (l *lab) killsInTurn(few int) (things []func()) {
-	for i := range repetitions(1, few, 30) {
+	for i := range testmode.Pick(1, few, 30) {
 		n := l.Nodes()[i%3]
 		if i >= 3 {
 			n = l.Nodes()[rand.N(3)]

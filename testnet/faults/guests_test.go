@@ -12,6 +12,7 @@ import (
 
 	"github.com/shirou/gopsutil/v4/process"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 	gossip "github.com/p2pfed/p2pfed/testnet/faults/testdata/outside"
@@ -36,7 +37,7 @@ func outsideModule(t *testing.T) string {
 }
 
 func TestAModelFromAnotherModuleRunsOnNodesThatLackIt(t *testing.T) {
-	long(t)
+	quick(t)
 	file := filepath.Join(outsideModule(t), "gossip.yaml")
 	const text = "until: 3000\ncheckpoint: {every: 100ms}\nresources: [salt.txt]\nguests: {memory: 256MiB, event_time: %s}\nnative: %t\n" +
 		"federates: [{code: ./gossip, count: 3, sync: [optimistic, conservative]}]\n"
@@ -67,22 +68,25 @@ func TestAModelFromAnotherModuleRunsOnNodesThatLackIt(t *testing.T) {
 	}
 	underWay := func(s node.RunStatus) bool { return number(s.StableTime) > 0 }
 
-	wasm := read(false)
-	r := submit(l.Nodes()[2], wasm)
-	r.await(first, "a stable line", underWay)
-	check(t, l.Nodes()[2].Kill())
-	wantResults(r)
-	l.restart(l.Nodes()[2])
-
 	native := read(true)
 	_, err := l.client(l.Nodes()[1]).Submit(l.context(), native)
 	wantText(t, "the refusal", fmt.Sprint(err), `does not allow native programs from "node-1"`)
-	r = submit(first, native)
+	r := submit(first, native)
 	if s := r.await(first, "a stable line", underWay); slices.Contains(hosts(s), "node-2") {
 		t.Errorf("a node that allows no native program has one: %v", hosts(s))
 	}
 	check(t, children(t, first)[0].Kill())
 	wantResults(r)
+	if !testmode.IsLong() { // each node takes seconds to compile WebAssembly; package sandbox has the quick case
+		return
+	}
+
+	wasm := read(false)
+	r = submit(l.Nodes()[2], wasm)
+	r.await(first, "a stable line", underWay)
+	check(t, l.Nodes()[2].Kill())
+	wantResults(r)
+	l.restart(l.Nodes()[2])
 
 	for _, c := range []struct {
 		scenario       node.Scenario

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -14,7 +15,7 @@ import (
 // Any four seeds in a row cover each mode with each spacing, and each first victim. Twelve cover them all together.
 func TestTwoNodesOfFiveAreLost(t *testing.T) {
 	t.Parallel()
-	for i := range uint64(repetitions(1, 4, 60)) {
+	for i := range uint64(testmode.Pick(1, 4, 60)) {
 		seed := *firstSeed + i
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
@@ -69,7 +70,7 @@ func TestEveryNodeIsKilledAndRestarted(t *testing.T) {
 	t.Parallel()
 	l := startLab(t, 3, testnet.Config{})
 	r := l.submit(l.Nodes()[0], spec{federates: 4})
-	for range repetitions(1, 1, 20) {
+	for range testmode.Pick(1, 1, 20) {
 		before := r.advance(l.Nodes()[1])
 		l.together((*testnet.Node).Kill, l.Nodes()...)
 		l.restart(l.Nodes()...)
@@ -81,7 +82,7 @@ func TestEveryNodeIsKilledAndRestarted(t *testing.T) {
 }
 
 func TestNodesDieOneByOneUntilATakeover(t *testing.T) {
-	long(t)
+	quick(t)
 	l := startLab(t, 5, testnet.Config{Flags: trusting})
 	ended := l.submit(l.Nodes()[0], spec{federates: 5, until: 100})
 	ended.finish(l.Nodes()[0])

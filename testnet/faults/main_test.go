@@ -8,12 +8,10 @@ import (
 	"testing"
 
 	"github.com/p2pfed/p2pfed/cli"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
-var (
-	soak      = flag.Bool("soak", false, "repeat the random tests, and run the measurements")
-	firstSeed = flag.Uint64("seed", 0, "the first seed of the random tests")
-)
+var firstSeed = flag.Uint64("seed", 0, "the first seed of the random tests")
 
 // TestMain makes the test binary the nodes' program.
 func TestMain(m *testing.M) {
@@ -30,8 +28,8 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// long marks a parallel test that -short leaves out.
-func long(t *testing.T) {
+// quick marks a parallel test that runs in every mode, but is too slow for -short.
+func quick(t *testing.T) {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("left out by -short")
@@ -39,23 +37,11 @@ func long(t *testing.T) {
 	t.Parallel()
 }
 
-// measurement marks a test that needs -soak, and the machine to itself.
-func measurement(t *testing.T) {
+// long marks a parallel test that the quick mode leaves out.
+func long(t *testing.T) {
 	t.Helper()
-	if !*soak {
-		t.Skip("needs -soak")
-	}
-}
-
-// repetitions chooses a count by -short and -soak.
-func repetitions(short, usual, soaking int) int {
-	switch {
-	case *soak:
-		return soaking
-	case testing.Short():
-		return short
-	}
-	return usual
+	testmode.Long(t)
+	quick(t)
 }
 
 func check(t *testing.T, err error) {

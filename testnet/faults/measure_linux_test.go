@@ -11,6 +11,7 @@ import (
 
 	"github.com/shirou/gopsutil/v4/process"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -39,7 +40,7 @@ func usageOf(t *testing.T, n *testnet.Node) (u usage) {
 }
 
 func TestAnIdleNodeTakesLittle(t *testing.T) {
-	measurement(t)
+	testmode.Soak(t)
 	l := startLab(t, 5, testnet.Config{})
 	l.submit(l.Nodes()[0], spec{federates: 5}).finish(l.Nodes()...)
 	var before []usage
@@ -69,7 +70,7 @@ func (l *lab) submitMixer(n *testnet.Node, federates int, mode, every, params st
 // The run has hardly any results, and saves often enough for the first tenth
 // to see the databases through several compactions.
 func TestALongRunTakesNoMoreThanAShortOne(t *testing.T) {
-	measurement(t)
+	testmode.Soak(t)
 	l := startLab(t, 3, testnet.Config{})
 	r := l.submitMixer(l.Nodes()[0], 3, optimistic, "100ms", "entities: 4096, emit_every: 1_000_000")
 	const tenth = 15 * time.Second

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -35,7 +36,7 @@ func TestANewcomerHostsARecoveredFederate(t *testing.T) {
 }
 
 func TestAWipedNodeRejoinsUnderItsName(t *testing.T) {
-	long(t)
+	quick(t)
 	l := startLab(t, 3, testnet.Config{})
 	founder, witness := l.Nodes()[0], l.Nodes()[1]
 	r := l.submit(founder, spec{federates: 3})
@@ -56,7 +57,7 @@ func TestAWipedNodeRejoinsUnderItsName(t *testing.T) {
 
 // A crash of the same nodes would cost the pool its majority, and then the results.
 func TestLeavingHandsOverVotesAndCopies(t *testing.T) {
-	long(t)
+	quick(t)
 	l := startLab(t, 4, testnet.Config{Flags: trusting})
 	last := l.Nodes()[3]
 	ended := l.submit(last, spec{federates: 8, until: 100})
@@ -78,7 +79,7 @@ func TestAWholePoolStopsAndStartsAgain(t *testing.T) {
 	long(t)
 	l := startLab(t, 3, testnet.Config{})
 	r := l.submit(l.Nodes()[0], spec{federates: 3})
-	for range repetitions(1, 1, 10) {
+	for range testmode.Pick(1, 1, 10) {
 		r.advance(l.Nodes()[0])
 		l.together(func(n *testnet.Node) error { return n.Stop(l.context()) }, l.Nodes()...)
 		l.restart(l.Nodes()...)

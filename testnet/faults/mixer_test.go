@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -26,7 +27,7 @@ var mixerCases = []struct {
 		`{"time":979,"entity":248,"data":{"count":850,"hash":"63d831f22b41c000"}}`, [3]int{1, 4, 3}},
 }
 
-// Each case runs once in each mode, or with -soak on every size of pool.
+// Each case runs once in each mode, or in a soak on every size of pool.
 func TestMixerGivesItsKnownValuesAsThePoolGrows(t *testing.T) {
 	long(t)
 	l := startLab(t, 1, testnet.Config{})
@@ -37,7 +38,7 @@ func TestMixerGivesItsKnownValuesAsThePoolGrows(t *testing.T) {
 		}
 		for m, mode := range []string{"sequential", conservative, optimistic} {
 			for _, c := range mixerCases {
-				if c.nodes[m] != size && !*soak {
+				if c.nodes[m] != size && !testmode.IsSoak() {
 					continue
 				}
 				text := fmt.Appendf(nil, "until: %d\nfederates: [{model: mixer, count: %d, params: {%s}}]", c.until, size+m/2, c.params)

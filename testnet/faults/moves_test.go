@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -57,8 +58,8 @@ func TestACrashOfEitherEndOfAMoveLosesNothing(t *testing.T) {
 	long(t)
 	l := startLab(t, 4, testnet.Config{})
 	watcher := l.Nodes()[0]
-	r := l.submit(watcher, spec{federates: 4, padding: repetitions(0, 400, 2000)})
-	for i := range repetitions(0, 2, 40) {
+	r := l.submit(watcher, spec{federates: 4, padding: testmode.Pick(400, 400, 2000)})
+	for i := range testmode.Pick(2, 2, 40) {
 		s := r.advance(watcher)
 		f := s.Federates[slices.IndexFunc(s.Federates, func(f node.FederateStatus) bool { return f.Node != watcher.Name() })]
 		ends := []*testnet.Node{l.Node(f.Node), l.running(watcher, l.Node(f.Node))[0]}
@@ -110,13 +111,13 @@ func TestARunWaitsForANodeThatFits(t *testing.T) {
 func TestVolunteersComeAndGo(t *testing.T) {
 	long(t)
 	const steady = 3
-	l := startLab(t, steady+repetitions(0, 4, 9), testnet.Config{Place: func(i int) testnet.Placement { return testnet.Placement{Worker: i >= steady} }})
+	l := startLab(t, steady+testmode.Pick(4, 4, 9), testnet.Config{Place: func(i int) testnet.Placement { return testnet.Placement{Worker: i >= steady} }})
 	first, volunteers := l.Nodes()[0], l.Nodes()[steady:]
 	r := l.submit(first, spec{federates: 8})
 	start := r.advance(first)
 	ticker := time.NewTicker(2 * time.Second)
 	defer ticker.Stop()
-	for i := range repetitions(0, 5, 100) {
+	for i := range testmode.Pick(5, 5, 100) {
 		// The victim has work, if any volunteer has.
 		victim, s := volunteers[rand.IntN(len(volunteers))], l.await(first, "a status", func(node.Status) bool { return true })
 		for _, n := range volunteers {

@@ -5,17 +5,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
 )
 
 func TestAPartitionPausesTheMinorityUntilItHeals(t *testing.T) {
-	long(t)
+	quick(t)
 	sandboxed(t, func() {
 		network := newSwitch(t, 5)
 		l := startLab(t, 5, testnet.Config{Place: network.place, Flags: hasty})
 		r := l.submit(l.Nodes()[0], spec{federates: 5})
-		for range repetitions(1, 1, 5) {
+		for range testmode.Pick(1, 1, 5) {
 			r.advance(l.Nodes()[0])
 			leader := l.leader()
 			minority := []*testnet.Node{leader, l.running(leader)[0]}
@@ -65,9 +66,15 @@ func TestSlowLinksDoNoHarm(t *testing.T) {
 		network := newSwitch(t, 3)
 		network.delay.Store(int64(100 * time.Millisecond))
 		l := startLab(t, 3, testnet.Config{Place: network.place})
-		r := l.submit(l.Nodes()[0], spec{federates: 3, until: repetitions(0, 40, 200)})
-		r.await(l.Nodes()[0], "a stable line", func(s node.RunStatus) bool { return number(s.StableTime) > 0 })
-		check(t, l.leader().Kill())
-		t.Logf("%d recoveries, of which one is due", r.finish(l.running()...).Recoveries)
+		r := l.submit(l.Nodes()[0], spec{federates: 3, until: testmode.Pick(40, 40, 200)})
+		r.signal(slowFile) // so that it cannot end before the kill
+		before := r.await(l.Nodes()[0], "a stable line", func(s node.RunStatus) bool { return number(s.StableTime) > 0 })
+		leader := l.leader()
+		check(t, leader.Kill())
+		r.withdraw(slowFile)
+		if n := r.finish(l.running()...).Recoveries; n != 1 {
+			t.Errorf("%d federates were recovered; only the leader's was lost", n)
+		}
+		r.wantRestarts(l.running()[0], before, leader)
 	})
 }

@@ -8,6 +8,8 @@ import (
 	"os/exec"
 	"syscall"
 	"testing"
+
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 const sandboxEnv = "P2PFED_FAULTS_SANDBOX"
@@ -23,7 +25,7 @@ func sandboxed(t *testing.T, test func()) {
 			ip("link", "set", "lo", "up"),
 		} {
 			if err != nil {
-				t.Skipf("cannot set up the test's namespaces: %v", err)
+				testmode.Unavailable(t, "cannot set up the test's namespaces: %v", err)
 			}
 		}
 		test()
@@ -31,7 +33,7 @@ func sandboxed(t *testing.T, test func()) {
 	}
 	program, err := os.Executable()
 	check(t, err)
-	cmd := exec.CommandContext(t.Context(), program, "-test.v", "-test.run=^"+t.Name()+"$", fmt.Sprint("-soak=", *soak))
+	cmd := exec.CommandContext(t.Context(), program, "-test.v", "-test.run=^"+t.Name()+"$")
 	cmd.Env = append(os.Environ(), sandboxEnv+"=1")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
 	if os.Geteuid() != 0 {
@@ -44,8 +46,8 @@ func sandboxed(t *testing.T, test func()) {
 	case ran:
 		t.Fatalf("%v:\n%s", err, out)
 	case err != nil:
-		t.Skipf("this user cannot make namespaces: %v", err)
-	case bytes.Contains(out, []byte("--- SKIP")):
+		testmode.Unavailable(t, "this user cannot make namespaces: %v", err)
+	case bytes.Contains(out, []byte("--- SKIP")): // it has called Unavailable itself
 		t.Skipf("%s", out)
 	}
 	t.Logf("%s", out)

@@ -7,7 +7,9 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/node"
@@ -15,7 +17,7 @@ import (
 )
 
 func TestASuspendedNodeIsReplacedAndRejoins(t *testing.T) {
-	long(t)
+	quick(t)
 	l := startLab(t, 3, testnet.Config{Flags: hasty})
 	r := l.submit(l.Nodes()[0], spec{federates: 3})
 	for _, leads := range []bool{true, false} {
@@ -38,12 +40,14 @@ func TestASuspendedNodeIsReplacedAndRejoins(t *testing.T) {
 	r.finish(l.Nodes()...)
 }
 
-// It is not parallel, so that only its own pool suffers.
+// The nodes have the default failure time-out, as users run them.
+// The test is not parallel, so that only its own pool suffers.
 func TestSaturatedCoresDoNoHarm(t *testing.T) {
+	testmode.Long(t)
 	if testing.Short() {
 		t.Skip("left out by -short")
 	}
-	l := startLab(t, 3, testnet.Config{Flags: hasty})
+	l := startLab(t, 3, testnet.Config{})
 	ctx, relent := context.WithCancel(t.Context())
 	var burners sync.WaitGroup
 	defer burners.Wait()
@@ -57,9 +61,12 @@ func TestSaturatedCoresDoNoHarm(t *testing.T) {
 		})
 	}
 	r := l.submit(l.Nodes()[0], spec{federates: 3})
-	goal := int64(repetitions(0, 60, 500))
-	r.await(l.Nodes()[0], "progress under load", func(s node.RunStatus) bool { return number(s.StableTime) >= goal })
-	t.Logf("%d false failures", r.finish(l.Nodes()...).Recoveries)
+	// A wrong verdict needs time, so the load lasts for at least two time-outs.
+	goal, end := testmode.Pick[int64](60, 60, 500), time.Now().Add(6*time.Second)
+	r.await(l.Nodes()[0], "progress under load", func(s node.RunStatus) bool { return number(s.StableTime) >= goal && time.Now().After(end) })
+	if n := r.finish(l.Nodes()...).Recoveries; n != 0 {
+		t.Errorf("%d federates were recovered, although every node was only busy", n)
+	}
 }
 
 func TestClientsLeaveASilentNodeThatThenWakes(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/testnet"
 )
 
@@ -47,12 +48,12 @@ func newNetwork(t *testing.T, lans []int) *packetSwitch {
 		name := hostName(i)
 		port, err := openTUN(name)
 		if err != nil {
-			t.Skipf("cannot make a TUN device: %v", err)
+			testmode.Unavailable(t, "cannot make a TUN device: %v", err)
 		}
 		t.Cleanup(func() { port.Close() })
 		s.ports = append(s.ports, port)
 		if err := ip("netns", "add", name); err != nil {
-			t.Skipf("cannot make a network namespace: %v", err)
+			testmode.Unavailable(t, "cannot make a network namespace: %v", err)
 		}
 		check(t, ip("link", "set", name, "netns", name))
 		check(t, ip("-n", name, "link", "set", name, "mtu", "9000", "up"))

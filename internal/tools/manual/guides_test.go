@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 var guides = flag.Bool("guides", false, "follow each page with real processes; it needs Linux, unshare and ip")
@@ -79,7 +81,7 @@ func prepareGuides(t *testing.T) []string {
 		t.Skip("it needs -guides")
 	}
 	if out, err := exec.CommandContext(t.Context(), "unshare", append(unshare, "ip link set lo up")...).CombinedOutput(); err != nil {
-		t.Skipf("this user cannot make namespaces: %v: %s", err, out)
+		testmode.Unavailable(t, "this user cannot make namespaces: %v: %s", err, out)
 	}
 	clone, bin := must(filepath.Abs(root)), t.TempDir()
 	if err := FillModuleCache(t.Context(), clone); err != nil {
