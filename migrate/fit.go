@@ -12,25 +12,6 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
-// Reading is what a node has measured in the last second or so.
-type Reading struct {
-	match.Weather
-	// Share is the part of a core that one of its busy federates gets.
-	Share float64 `json:"share,omitempty"`
-	Paces []Pace  `json:"paces,omitempty"`
-}
-
-// Pace is how hard a federate works.
-type Pace struct {
-	pool.Incarnation
-	// Busy is the part of the wall time in which it handles events, and Events is how many a second.
-	Busy   float64 `json:"busy"`
-	Events float64 `json:"events"`
-	// Partner is the federate that it sends most to, and Talk the messages for each event.
-	Partner int     `json:"partner"`
-	Talk    float64 `json:"talk"`
-}
-
 // Survey is the pool at one moment, for one goroutine.
 type Survey struct {
 	*pool.State
