@@ -31,7 +31,7 @@ type Advert struct {
 	Federates []Progress      `json:"federates,omitempty"`
 	// ClassicFederates are the node's classic federates, up to MaxClassicFederates.
 	ClassicFederates []hosting.Progress `json:"visitors,omitempty"`
-	// Silent lists the members that the node sends to in vain.
+	// Silent lists the members that do not answer what the node sends them.
 	Silent []wire.NodeID `json:"silent,omitempty"`
 }
 
@@ -41,7 +41,7 @@ type Progress struct {
 	federate.Progress
 	// Started is set once it has its code and its state.
 	Started bool `json:"started"`
-	// Stuck is how long ago it last looked up from its work.
+	// Stuck is how long it has been in one event or checkpoint, once that is Noticeable.
 	Stuck time.Duration `json:"stuck,omitempty"`
 }
 
