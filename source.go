@@ -23,7 +23,7 @@ import (
 //
 //go:embed go.mod go.sum internal
 //go:embed cli/*.go fom/*.go guest/*.go hla/*.go model/*.go node/*.go testnet/*.go
-//go:embed checkpoint ddm discovery lbts lrc migrate
+//go:embed checkpoint ddm discovery lbts lrc migrate node/internal
 //go:embed simulations/*.go simulations/*/*.go simulations/*/*.xml
 var source embed.FS
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -39,8 +40,36 @@ func ServeJoins(h host.Host, admit func(context.Context, pool.Join) (*pool.Roste
 	})
 }
 
-// Admits reports whether a peer is a member, or holds an invitation. That may be
-// a spent one, so that its holder can be told.
+// Pool is the agreed log as [Admit] uses it. Agree and AwaitState block.
+type Pool interface {
+	Agree(context.Context, pool.Command) error
+	AwaitState(context.Context, func(*pool.State) bool) (*pool.State, error)
+	Roster() *pool.Roster
+}
+
+// Admit has the pool accept a node that has shown an invitation. Its name may be
+// taken by a node that has only just died, so Admit waits up to patience for that
+// one to be declared down.
+func Admit(ctx context.Context, p Pool, join pool.Join, patience time.Duration) (*pool.Roster, error) {
+	err := p.Agree(ctx, pool.Command{Join: &join})
+	if errors.Is(err, pool.ErrNameTaken) {
+		limited, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		namesake := func(m *pool.Member) bool {
+			return m.Name == join.Name && (m.Presence == pool.Up || m.Presence == pool.Joining)
+		}
+		if _, timeout := p.AwaitState(limited, func(s *pool.State) bool { return !slices.ContainsFunc(s.Members, namesake) }); timeout == nil {
+			err = p.Agree(ctx, pool.Command{Join: &join})
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return p.Roster(), nil
+}
+
+// Admits reports whether a peer is a member, or holds an invitation. An invitation that
+// no longer works counts too, so that its holder can be told why.
 func Admits(roster *pool.Roster, id peer.ID) bool {
 	if roster.ByPeer(id.String()) != nil {
 		return true

@@ -3,28 +3,95 @@ package discovery
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
+	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
 	madns "github.com/multiformats/go-multiaddr-dns"
 
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/net/transport"
+	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-const probeTimeout = 3 * time.Second
+const probeTimeout, doctorTimeout = 3 * time.Second, 5 * time.Second
 
-var errShunned = errors.New("it does not count this node as a member: this node has been revoked or replaced, or has only just joined, or that node runs on an old copy of its folder")
+// The paths between two nodes; node.Path describes them.
+const (
+	Direct      = "direct"
+	Punched     = "punched"
+	Relayed     = "relayed"
+	Unreachable = "unreachable"
+)
 
-// Probe dials a node at one direct address, beside any connection that there is.
+// Diagnosis says how a node reaches another; node.Diagnosis describes its fields.
+type Diagnosis struct {
+	Path, Relay, Advice string
+	Attempts            []Attempt
+}
+
+// Attempt is a dial at one address. Failure is empty if it worked.
+type Attempt struct{ Address, Failure string }
+
+// Pinger is the part of a transport.Transport that a diagnosis needs.
+type Pinger interface {
+	Ping(context.Context, *pool.Member) network.Conn
+	Refusal(wire.NodeID) string
+}
+
+// Diagnose dials a member at each of its addresses, and says how the two are connected.
+func (e *Endpoint) Diagnose(ctx context.Context, t Pinger, m *pool.Member) Diagnosis {
+	ctx, cancel := context.WithTimeout(ctx, doctorTimeout)
+	defer cancel()
+	id, _ := peer.Decode(m.Peer) // it was checked when the node joined
+	addrs := slices.DeleteFunc(transport.Multiaddrs(m.Addrs), transport.IsRelayed)
+	d := Diagnosis{Path: Unreachable, Attempts: make([]Attempt, len(addrs))}
+	var probes sync.WaitGroup
+	for i, addr := range addrs {
+		probes.Go(func() {
+			d.Attempts[i] = Attempt{addr.String(), probe(ctx, e.Host, id, addr, e.reach.Loopback)}
+		})
+	}
+	conn := t.Ping(ctx, m)
+	probes.Wait()
+	const open = "let its port through firewalls, or forward one to it and start it with --advertise"
+	switch {
+	case t.Refusal(m.ID) != "":
+		d.Advice = t.Refusal(m.ID)
+	case conn == nil && m.Presence == pool.Left:
+		d.Advice = "it has left the pool; start it again"
+	case conn == nil && e.reach.Loopback != transport.AllLoopback(addrs):
+		d.Advice = "one of the two listens only on loopback; unless they share a machine, start that one with --listen /ip4/0.0.0.0/tcp/0"
+	case conn == nil:
+		d.Advice = fmt.Sprintf("check that it runs; then %s, or add a node that both can reach, which becomes their relay", open)
+	case transport.IsRelayed(conn.RemoteMultiaddr()):
+		d.Path, d.Advice = Relayed, "this works, but is slower; for a direct path, "+open
+		if relay := e.roster().ByPeer(transport.RelayOf(conn.RemoteMultiaddr()).String()); relay != nil {
+			d.Relay = relay.Name
+		}
+	case conn.ConnState().Transport != "tcp" && !slices.ContainsFunc(d.Attempts, func(a Attempt) bool { return a.Failure == "" }):
+		d.Path = Punched
+	default:
+		d.Path = Direct
+	}
+	return d
+}
+
+var errNotCounted = errors.New("it does not count this node as a member: this node has been revoked or replaced, or has only just joined, or that node runs on an old copy of its folder")
+
+// probe dials a node at one direct address, beside any connection that there is.
 // It returns nothing if that works, and otherwise the cause.
-func Probe(ctx context.Context, h host.Host, id peer.ID, addr ma.Multiaddr, loopback bool) string {
+func probe(ctx context.Context, h host.Host, id peer.ID, addr ma.Multiaddr, loopback bool) string {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	if loopback && !ipOf(addr).IsLoopback() {
@@ -55,7 +122,7 @@ func handshake(ctx context.Context, h host.Host, id peer.ID, addr ma.Multiaddr) 
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	// A node that admits another asks it at once to identify itself.
 	if _, err := conn.AcceptStream(); err != nil {
-		return errors.Join(ctx.Err(), errShunned)
+		return errors.Join(ctx.Err(), errNotCounted)
 	}
 	return nil
 }
@@ -80,8 +147,8 @@ func explain(err error) string {
 		return "no answer: the machine is off, the node is suspended, or a firewall or NAT drops the packets"
 	case otherNode || strings.Contains(err.Error(), "peer id mismatch"): // QUIC keeps only the text
 		return "another node answers there"
-	case errors.Is(err, errShunned):
-		return errShunned.Error()
+	case errors.Is(err, errNotCounted):
+		return errNotCounted.Error()
 	}
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)

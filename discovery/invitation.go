@@ -1,5 +1,3 @@
-// Package discovery is how nodes come to know of each other: invitations,
-// the exchange that admits a node, mDNS, the DHT, relays, and adverts.
 package discovery
 
 import (

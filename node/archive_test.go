@@ -10,10 +10,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/p2pfed/p2pfed/discovery"
-	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/node/internal/folder"
 )
 
 func scenarioOf(text string) Scenario {
@@ -40,13 +39,13 @@ func pushToArchive(t *testing.T, n *Node, runs ...string) {
 	for range pool.DefaultArchiveAfter {
 		// It waits for a node that never comes, so it costs next to nothing.
 		s := scenarioOf("until: 1\nfederates: [{model: mixer, requires: [\"os == 'none'\"]}]")
-		plan, err := n.parse(t.Context(), s)
+		plan, err := n.submitter.Parse(t.Context(), s.request())
 		noError(t, err)
-		submit := &pool.Submit{Run: randomID(), Plan: plan}
-		noError(t, n.agree(patient(t), pool.Command{Submit: submit}))
-		noError(t, n.agree(patient(t), pool.Command{Stop: &pool.Target{Federation: n.view().State.Run(submit.Run).Federation}}))
+		c := &pool.Submit{Run: folder.RandomID(), Plan: plan}
+		noError(t, n.pool.Agree(patient(t), pool.Command{Submit: c}))
+		noError(t, n.pool.Agree(patient(t), pool.Command{Stop: &pool.Target{Federation: n.pool.State().Run(c.Run).Federation}}))
 	}
-	_, err := n.await(patient(t), archived)
+	_, err := n.pool.Await(patient(t), archived)
 	noError(t, err)
 }
 
@@ -90,7 +89,7 @@ func see(t *testing.T, n *Node, run string) (s seen) {
 func TestArchivedRunsReadAsBeforeOnAnyNode(t *testing.T) {
 	nodes := startPool(t, 3, loopbackTCP)
 	n := nodes[0]
-	_, err := n.await(patient(t), func(v *core.View) bool { return len(v.Voters) == 3 })
+	_, err := n.pool.Await(patient(t), func(v *core.View) bool { return len(v.Voters) == 3 })
 	noError(t, err)
 	cloned := scenarioOf("until: 20\nfederates: [{model: mixer, count: 2, params: {entities: 8, emit_every: 1, choices: 3, decide_at: 1}}]")
 	cloned.Clone = "incremental"
@@ -123,7 +122,7 @@ func TestArchivedRunsReadAsBeforeOnAnyNode(t *testing.T) {
 		t.Errorf("of %d runs, the status has %d and counts %d more, and the list has %d", total, len(status.Runs), status.OlderRuns, len(all.Runs))
 	}
 
-	page := &apiServer{node: late}
+	page := &dashboardAPI{node: late, lister: late.lister, timeline: &late.events.timeline}
 	for range 2 {
 		shown, err := page.state(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/ui/data?run="+runs[0], nil))
 		if err != nil || !reflect.DeepEqual(shown.Status.Runs[0], before[runs[0]].Status) {
@@ -143,7 +142,7 @@ func TestALargeRunIsArchivedAtOnceAndStaysInTheStatus(t *testing.T) {
 	s := scenarioOf("until: 3\nfederates: [{model: mixer, count: 8, params: {entities: 8, tokens: 1, choices: 250, decide_at: 1}}]")
 	s.Clone = "entire"
 	small, large := finishRun(t, n, shortRun), finishRun(t, n, s)
-	v, err := n.await(patient(t), func(v *core.View) bool { return v.State.Run(large) == nil })
+	v, err := n.pool.Await(patient(t), func(v *core.View) bool { return v.State.Run(large) == nil })
 	noError(t, err)
 	if size := len(v.State.Encode()); size > 10_000 {
 		t.Errorf("the pool's state still has %d bytes", size)
@@ -152,44 +151,5 @@ func TestALargeRunIsArchivedAtOnceAndStaysInTheStatus(t *testing.T) {
 	noError(t, err)
 	if want := []RunStatus{see(t, n, small).Status, see(t, n, large).Status}; !reflect.DeepEqual(status.Runs, want) || status.OlderRuns != 0 {
 		t.Errorf("got %+v\nwant %+v", status.Runs, want)
-	}
-}
-
-func TestPagesListEveryRunOnce(t *testing.T) {
-	state, want := &pool.State{}, []uint64{}
-	for v := range uint64(12) {
-		volume := &pool.Volume{}
-		for i := range uint64(100) {
-			volume.Items = append(volume.Items, pool.Item{Federation: 1 + v%3 + 4*(100*(v/3)+i)}) // runs end in any order
-			want = append(want, volume.Items[i].Federation)
-		}
-		state.Archive.Volumes = append(state.Archive.Volumes, &pool.Run{Volume: volume})
-		state.Runs, want = append(state.Runs, &pool.Run{Federation: 4 + 400*v}), append(want, 4+400*v)
-	}
-	var got []uint64
-	for page := listRuns(state, 0); len(page) > 0; page = listRuns(state, got[len(got)-1]) {
-		for _, run := range page {
-			got = append(got, run.Federation)
-		}
-	}
-	if slices.Sort(want); !slices.Equal(got, want) {
-		t.Errorf("the pages have %d of %d runs, or in another order", len(got), len(want))
-	}
-}
-
-func TestNoFederateIsShownBelowGVT(t *testing.T) {
-	n := mustStart(t, Config{})
-	s := scenarioOf("until: 100\nfederates: [{model: mixer, count: 2, requires: [\"os == 'none'\"]}]")
-	plan, err := n.parse(t.Context(), s)
-	noError(t, err)
-	noError(t, n.agree(patient(t), pool.Command{Submit: &pool.Submit{Run: "waiting", Plan: plan}}))
-	// Their node has told of this, and died before a checkpoint.
-	told := discovery.Progress{Incarnation: n.view().State.Run("waiting").Incarnation(0)}
-	told.GVT = vtime.Time(40)
-	n.board.post(99, discovery.Advert{Serial: [2]uint64{1, 1}, Federates: []discovery.Progress{told}})
-	status, err := n.Status(t.Context())
-	noError(t, err)
-	if r := status.Runs[0]; r.GVT != "40" || r.Federates[0].Time != "40" || r.Federates[1].Time != "40" {
-		t.Errorf("got %+v", r)
 	}
 }

@@ -7,28 +7,31 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/pool/match"
+	"github.com/p2pfed/p2pfed/migrate"
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
 )
 
 // Client calls a node that runs in another process, through its HTTP port. It
 // is safe for concurrent use, and valid until that node stops. Its calls then
 // fail with [ErrNotRunning]. If the node is suspended, they fail within seconds.
 type Client struct {
-	dir  string
-	api  apiFile
+	port *httpport.Conn
 	info Info
 }
 
 // Dial finds the node that runs on the folder dir. If there is none, the error
 // is [ErrNotRunning].
 func Dial(ctx context.Context, dir string) (*Client, error) {
-	api, err := readAPIFile(dir)
+	port, info, err := httpport.Dial(ctx, dir)
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{dir: dir, api: api}
-	if c.info, err = c.probe(ctx); err != nil {
+	c := &Client{port: port}
+	if err := json.Unmarshal(info, &c.info); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -39,7 +42,7 @@ func (c *Client) Info() Info { return c.info }
 
 // Status is [Node.Status].
 func (c *Client) Status(ctx context.Context) (Status, error) {
-	return callAPI[Status](ctx, c, http.MethodGet, "status", nil)
+	return httpport.Call[Status](ctx, c.port, http.MethodGet, "status", nil)
 }
 
 // Invite is [Node.Invite].
@@ -47,50 +50,50 @@ func (c *Client) Invite(ctx context.Context) (string, error) { return c.InviteWi
 
 // InviteWith is [Node.InviteWith].
 func (c *Client) InviteWith(ctx context.Context, t Terms) (string, error) {
-	reply, err := postAPI[apiInvitation](ctx, c, "invitations", t)
+	reply, err := httpport.Post[apiInvitation](ctx, c.port, "invitations", t)
 	return reply.Invitation, err
 }
 
 // Revoke is [Node.Revoke].
 func (c *Client) Revoke(ctx context.Context, node string) error {
-	_, err := postAPI[apiNode](ctx, c, "revocations", apiNode{node})
+	_, err := httpport.Post[apiNode](ctx, c.port, "revocations", apiNode{node})
 	return err
 }
 
 // Appoint is [Node.Appoint].
 func (c *Client) Appoint(ctx context.Context, node string) error {
-	_, err := postAPI[apiNode](ctx, c, "appointments", apiNode{node})
+	_, err := httpport.Post[apiNode](ctx, c.port, "appointments", apiNode{node})
 	return err
 }
 
 // Clear is [Node.Clear].
 func (c *Client) Clear(ctx context.Context, node string) error {
-	_, err := postAPI[apiNode](ctx, c, "clearances", apiNode{node})
+	_, err := httpport.Post[apiNode](ctx, c.port, "clearances", apiNode{node})
 	return err
 }
 
 // Offers is [Node.Offers].
 func (c *Client) Offers(ctx context.Context, where string) ([]Offer, error) {
 	if len(where) > match.MaxLength { // it might not fit in a request
-		return nil, checkCondition(where)
+		return nil, migrate.CheckSyntax(where)
 	}
-	return callAPI[[]Offer](ctx, c, http.MethodGet, "offers?"+url.Values{"where": {where}}.Encode(), nil)
+	return httpport.Call[[]Offer](ctx, c.port, http.MethodGet, "offers?"+url.Values{"where": {where}}.Encode(), nil)
 }
 
 // Rules is [Node.Rules].
 func (c *Client) Rules(ctx context.Context) ([]Rule, error) {
-	return callAPI[[]Rule](ctx, c, http.MethodGet, "rules", nil)
+	return httpport.Call[[]Rule](ctx, c.port, http.MethodGet, "rules", nil)
 }
 
 // SetRule is [Node.SetRule].
 func (c *Client) SetRule(ctx context.Context, r Rule) error {
-	_, err := postAPI[Rule](ctx, c, "rules", r)
+	_, err := httpport.Post[Rule](ctx, c.port, "rules", r)
 	return err
 }
 
 // Doctor is [Node.Doctor].
 func (c *Client) Doctor(ctx context.Context, nodes ...string) ([]Diagnosis, error) {
-	return callAPI[[]Diagnosis](ctx, c, http.MethodGet, "doctor"+nodesQuery(nodes), nil)
+	return httpport.Call[[]Diagnosis](ctx, c.port, http.MethodGet, "doctor"+nodesQuery(nodes), nil)
 }
 
 // Drain is [Node.Drain].
@@ -111,7 +114,7 @@ func (c *Client) Submit(ctx context.Context, s Scenario) (string, error) {
 	if err := c.checkBuilds(ctx, s); err != nil {
 		return "", err
 	}
-	reply, err := postAPI[apiRun](ctx, c, "runs", s)
+	reply, err := httpport.Post[apiRun](ctx, c.port, "runs", s)
 	return reply.Run, err
 }
 
@@ -127,7 +130,7 @@ func (c *Client) Scenarios(ctx context.Context, run string) (Tree, error) {
 	if err != nil {
 		return Tree{}, err
 	}
-	return callAPI[Tree](ctx, c, http.MethodGet, path+"/scenarios", nil)
+	return httpport.Call[Tree](ctx, c.port, http.MethodGet, path+"/scenarios", nil)
 }
 
 // Explore is [Node.Explore].
@@ -167,7 +170,7 @@ func (c *Client) Results(ctx context.Context, run string, w io.Writer) (Summary,
 	if err != nil {
 		return summary, err
 	}
-	trailer, err := c.stream(ctx, path+"/results", w)
+	trailer, err := c.port.Lines(ctx, path+"/results", w)
 	if err == nil && json.Unmarshal([]byte(trailer.Get(apiSummaryTrailer)), &summary) != nil {
 		err = errors.New("the results were cut off; ask for them again")
 	}
@@ -175,11 +178,33 @@ func (c *Client) Results(ctx context.Context, run string, w io.Writer) (Summary,
 }
 
 // Shutdown has the node do [Node.Close], and returns when it has.
-func (c *Client) Shutdown(ctx context.Context) error {
-	return c.exchange(ctx, http.MethodPost, "shutdown", nil, func(reply *http.Response) error {
-		if _, err := io.Copy(io.Discard, reply.Body); !errors.Is(err, ErrNotRunning) {
-			return err
-		}
-		return nil
-	})
+func (c *Client) Shutdown(ctx context.Context) error { return c.port.Final(ctx, "shutdown") }
+
+func (c *Client) onRun(ctx context.Context, method, run, action string) error {
+	path, err := apiRunPath(run)
+	if err == nil {
+		_, err = httpport.Call[apiRun](ctx, c.port, method, path+action, nil)
+	}
+	return err
+}
+
+func apiRunPath(run string) (string, error) {
+	// These would change the route, or not fit in a request.
+	if strings.Trim(run, "./") == "" || len(run) > 1024 {
+		return "", invalid.Errorf("%.40q cannot be a run; the status lists the runs", run)
+	}
+	return "runs/" + url.PathEscape(run), nil
+}
+
+func postRun[Reply, Body any](ctx context.Context, c *Client, run, action string, body Body) (reply Reply, err error) {
+	path, err := apiRunPath(run)
+	if err != nil {
+		return reply, err
+	}
+	return httpport.Post[Reply](ctx, c.port, path+action, body)
+}
+
+func (c *Client) act(ctx context.Context, method, path string) error {
+	_, err := httpport.Call[struct{}](ctx, c.port, method, path, nil)
+	return err
 }

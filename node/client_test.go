@@ -9,6 +9,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
 )
 
 func dialAPIDouble(t *testing.T) (*apiDouble, *Client) {
@@ -32,7 +34,7 @@ func TestClientCarriesCallsAndErrors(t *testing.T) {
 	if got := <-d.submitted; !reflect.DeepEqual(got, sent) {
 		t.Errorf("the node got %+v", got)
 	}
-	if _, err := postAPI[Rule](ctx, c, "rules", Rule{When: strings.Repeat(" ", apiMaxBody)}); !errors.Is(err, ErrInvalid) {
+	if _, err := httpport.Post[Rule](ctx, c.port, "rules", Rule{When: strings.Repeat(" ", httpport.MaxBody)}); !errors.Is(err, ErrInvalid) {
 		t.Errorf("a huge scenario: %v", err)
 	}
 	if status, err := c.Status(ctx); err != nil || status.Node != c.Info().Name {
@@ -90,37 +92,10 @@ func TestClientOutlivesItsNode(t *testing.T) {
 	if err := c.Shutdown(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := os.Stat(d.server.file); err == nil {
+	if _, err := os.Stat(filepath.Join(c.port.Dir, "api.json")); err == nil {
 		t.Error("Shutdown returned before the node had closed")
 	}
 	if err := <-waited; !errors.Is(err, ErrNotRunning) {
 		t.Errorf("a call that was waiting: %v", err)
-	}
-}
-
-func TestDialFindsOnlyTheFoldersNode(t *testing.T) {
-	s := serveAPIDouble(t, t.TempDir()).server
-	for name, file := range map[string]apiFile{
-		"another node has the port": {Version: apiFileVersion, URL: s.url, Token: "old", ID: "id"},
-		"another identity":          {Version: apiFileVersion, URL: s.url, Token: s.token, ID: "old"},
-		"a damaged file":            {},
-	} {
-		dir := t.TempDir()
-		if err := file.write(filepath.Join(dir, apiFileName)); err != nil {
-			t.Fatal(err)
-		}
-		if _, err := Dial(t.Context(), dir); !errors.Is(err, ErrNotRunning) {
-			t.Errorf("%s: %v", name, err)
-		}
-	}
-	dir := t.TempDir()
-	if _, err := Dial(t.Context(), dir); !errors.Is(err, ErrNotRunning) {
-		t.Errorf("an empty folder: %v", err)
-	}
-	if err := (apiFile{Version: apiFileVersion + 1}).write(filepath.Join(dir, apiFileName)); err != nil {
-		t.Fatal(err)
-	}
-	if _, err := Dial(t.Context(), dir); err == nil || !strings.Contains(err.Error(), "newer version") {
-		t.Errorf("a newer file: %v", err)
 	}
 }

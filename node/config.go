@@ -4,20 +4,17 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/p2pfed/p2pfed/model"
+	"github.com/p2pfed/p2pfed/node/internal/folder"
 )
 
 const (
 	defaultFailureTimeout = 3 * time.Second
 	minFailureTimeout     = time.Second
 	maxFailureTimeout     = time.Hour
-	maxName               = 63
+	maxSubmitters         = 256
 )
 
 // Config says how to run a node. Only Dir is required.
@@ -71,6 +68,21 @@ type Config struct {
 	Logger *slog.Logger
 }
 
+// Limits say how much of its machine a node may use. Zero values set none. When
+// one is passed, the node's federates move away.
+type Limits struct {
+	// Cores is the most federates of runs that it hosts; each keeps one core busy.
+	Cores int
+	// Memory is in bytes, for the node's process and its children together, without mapped files.
+	Memory int64
+	// Disk is in bytes, for checkpoints, results and runs' files.
+	Disk int64
+	// Hours lists the parts of each day in which it works, in local time, such as "18:00-08:00".
+	Hours []string
+	// Idle has it work only while other programs leave the processor alone.
+	Idle bool
+}
+
 // complete checks a configuration and fills in its defaults.
 func (c *Config) complete() error {
 	if c.Logger == nil {
@@ -84,30 +96,17 @@ func (c *Config) complete() error {
 		return errors.New("a node needs a folder; set Config.Dir")
 	case c.FailureTimeout < minFailureTimeout || c.FailureTimeout > maxFailureTimeout:
 		return fmt.Errorf("the failure time-out is %v; choose one from %v to %v", c.FailureTimeout, minFailureTimeout, maxFailureTimeout)
+	case len(c.AllowNative) > maxSubmitters:
+		return fmt.Errorf("%d submitters are allowed native programs; the limit is %d", len(c.AllowNative), maxSubmitters)
 	case c.Name != "":
-		if err := checkName(c.Name); err != nil {
+		if err := folder.CheckName(c.Name); err != nil {
+			return err
+		}
+	}
+	for _, name := range c.AllowNative {
+		if err := folder.CheckName(name); err != nil {
 			return err
 		}
 	}
 	return c.FedPro.complete()
-}
-
-func checkName(name string) error {
-	unprintable := func(r rune) bool { return !unicode.IsPrint(r) }
-	if name == "" || utf8.RuneCountInString(name) > maxName || !utf8.ValidString(name) ||
-		strings.ContainsFunc(name, unprintable) || strings.TrimSpace(name) != name {
-		return fmt.Errorf("%.80q cannot be a node's name; use up to %d printable characters, with no space at either end", name, maxName)
-	}
-	return nil
-}
-
-// defaultName adds a part of the peer ID, since one host may run several nodes.
-func defaultName(peer string) string {
-	host, _ := os.Hostname()
-	host, _, _ = strings.Cut(host, ".")
-	suffix := "-" + strings.ToLower(peer[len(peer)-4:])
-	if host == "" || checkName(host+suffix) != nil {
-		host = "node"
-	}
-	return host + suffix
 }

@@ -1,6 +1,10 @@
 package node
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/p2pfed/p2pfed/migrate"
+)
 
 func TestOnlyAnAdministratorDrainsAnotherAndNeverOverrulesItsOwner(t *testing.T) {
 	t.Parallel()
@@ -15,14 +19,14 @@ func TestOnlyAnAdministratorDrainsAnotherAndNeverOverrulesItsOwner(t *testing.T)
 	wantError(t, admin.Drain(ctx, "nobody"), `no node "nobody"`)
 
 	noError(t, admin.Drain(ctx, name))
-	closed(drainedReason)
+	closed(migrate.DrainedReason)
 	noError(t, other.Undrain(ctx))
 	closed("")
 
 	noError(t, other.Drain(ctx))
 	noError(t, admin.Drain(ctx, name))
 	wantError(t, admin.Undrain(ctx, name), "on its own machine")
-	closed(drainedReason)
+	closed(migrate.DrainedReason)
 
 	other.crash()
 	mustStart(t, Config{Dir: other.cfg.Dir})

@@ -5,7 +5,6 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
-	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // FederationStatus describes a federation of classic federates.
@@ -36,37 +35,21 @@ type ClassicStatus struct {
 	Advancing bool `json:"advancing"`
 }
 
-// classic is a member with the last word of its present incarnation, if there is one.
-type classic struct {
-	execution.Member
-	live *hosting.Progress
-	// silent is set if that word is overdue.
-	silent bool
-	// absence is set, with Away, if its client of the Federate Protocol is gone. The log does not know of that.
-	absence hosting.Absence
-}
-
-func (n *Node) federationStatus(state *pool.State, x *execution.Execution) FederationStatus {
-	s := FederationStatus{Name: x.Name, Federates: []ClassicStatus{}}
-	var members []classic
-	for _, m := range x.Members {
-		c := n.board.classic(x.ID, m)
-		if c.live != nil && !c.silent && !m.Lost() && c.live.Absence.Grace > 0 {
-			c.Away, c.absence = true, c.live.Absence
+func (r reporter) federationStatus(state *pool.State, x *execution.Execution) FederationStatus {
+	h := r.holdups.OfFederation(state, x)
+	s := FederationStatus{Name: x.Name, Federates: []ClassicStatus{}, HeldFor: string(h.Kind), HeldBy: h.By, HeldSeconds: h.Lasted.Seconds(), Reason: h.Reason}
+	for _, m := range r.adverts.Classic(x) {
+		f := ClassicStatus{Name: m.Name, Lost: m.Lost(), Regulating: m.Regulating, Constrained: m.Constrained}
+		if !f.Lost {
+			f.Node = state.Name(m.Host)
 		}
-		f := ClassicStatus{Name: m.Name, Node: state.Name(m.Host), Lost: c.Lost(), Regulating: m.Regulating, Constrained: m.Constrained}
-		if c.silent = c.silent || c.Away; f.Lost {
-			f.Node = ""
+		if m.Report != nil {
+			f.Time, f.Advancing = json.Number(x.Time.Format(m.Report.Time)), m.Report.Advancing
 		}
-		if c.live != nil {
-			if f.Time, f.Advancing = json.Number(x.Time.Format(c.live.Time)), c.live.Advancing; m.Regulating {
-				f.Lookahead = json.Number(x.Time.Format(c.live.Lookahead))
-			}
+		if m.Report != nil && m.Regulating {
+			f.Lookahead = json.Number(x.Time.Format(m.Report.Lookahead))
 		}
-		members, s.Federates = append(members, c), append(s.Federates, f)
-	}
-	if h := (inquiry{x, members, state.Name}).holdup(); h != nil {
-		s.HeldFor, s.HeldBy, s.HeldSeconds, s.Reason = h.kind, h.by, h.lasted.Seconds(), h.reason
+		s.Federates = append(s.Federates, f)
 	}
 	return s
 }

@@ -13,8 +13,10 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/fedpro"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
 )
 
 // FedPro opens a port for federates in other programs: clients of the Federate
@@ -59,7 +61,7 @@ func (f *FedPro) complete() error {
 		return errors.New("there are settings for the Federate Protocol, but no address; add one, such as --fedpro 127.0.0.1:15164")
 	case err != nil:
 		return fmt.Errorf("%.80q cannot be the address for federates; give HOST:PORT, such as 127.0.0.1:15164", f.Addr)
-	case f.Password == "" && !f.AllowAnyone && !isLoopbackHost(host):
+	case f.Password == "" && !f.AllowAnyone && !httpport.IsLoopback(host):
 		return fmt.Errorf("other machines can reach %s, so it needs credentials; give a password with --fedpro-password-file, or say --fedpro-allow-anyone", f.Addr)
 	case f.Password != "" && f.AllowAnyone:
 		return errors.New("the port for federates cannot both have a password and allow anyone; choose one")
@@ -89,7 +91,7 @@ func (n *Node) listenForFederates() (serve func() error, err error) {
 	if f.CertFile != "" {
 		certificate, err := tls.LoadX509KeyPair(f.CertFile, f.KeyFile)
 		if cfg.Certificate = &certificate; err != nil {
-			return nil, invalid{fmt.Errorf("the certificate for federates cannot be used: %w; give a certificate and its key in PEM", err)}
+			return nil, invalid.Errorf("the certificate for federates cannot be used: %w; give a certificate and its key in PEM", err)
 		}
 	}
 	listener, err := listenAgain(f.Addr, n.folder.FedProPort)
@@ -125,7 +127,7 @@ func listenAgain(addr string, lastPort int) (net.Listener, error) {
 
 // attachAddrs leaves out workers, since a client shows its password wherever it dials.
 func (n *Node) attachAddrs(local net.Addr) (addrs []string) {
-	v, tcp := n.view(), local.(*net.TCPAddr)
+	v, tcp := n.pool.View(), local.(*net.TCPAddr)
 	self := v.State.Member(v.Self)
 	for _, m := range v.State.Members {
 		host, port, err := net.SplitHostPort(m.FedPro)
@@ -133,7 +135,7 @@ func (n *Node) attachAddrs(local net.Addr) (addrs []string) {
 			continue
 		}
 		for _, host := range hostsOf(m, host) {
-			if !isLoopbackHost(host) || tcp.IP.IsLoopback() && m.Machine == self.Machine {
+			if !httpport.IsLoopback(host) || tcp.IP.IsLoopback() && m.Machine == self.Machine {
 				addrs = append(addrs, net.JoinHostPort(host, port))
 			}
 		}

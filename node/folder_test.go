@@ -42,12 +42,12 @@ func TestAFolderThatCannotBeUsedIsLeftAsItIs(t *testing.T) {
 		`{"format": 1, "id": 7}`:               {"log.badger is missing", "--join"},
 	} {
 		dir := t.TempDir()
-		noError(t, os.WriteFile(filepath.Join(dir, identityFile), []byte(content), 0o600))
+		noError(t, os.WriteFile(filepath.Join(dir, "node.json"), []byte(content), 0o600))
 		_, err := tryStart(t, Config{Dir: dir})
 		wantError(t, err, want...)
-		after, _ := os.ReadFile(filepath.Join(dir, identityFile))
+		after, _ := os.ReadFile(filepath.Join(dir, "node.json"))
 		files, _ := filepath.Glob(filepath.Join(dir, "*"))
-		if string(after) != content || !reflect.DeepEqual(files, []string{filepath.Join(dir, identityFile), filepath.Join(dir, lockFile)}) {
+		if string(after) != content || !reflect.DeepEqual(files, []string{filepath.Join(dir, "node.json"), filepath.Join(dir, "node.lock")}) {
 			t.Errorf("%s became %s, among %v", content, after, files)
 		}
 	}

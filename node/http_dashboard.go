@@ -10,12 +10,14 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/observe/dashboard"
 	"github.com/p2pfed/p2pfed/internal/observe/table"
 	"github.com/p2pfed/p2pfed/internal/observe/timeline"
 	"github.com/p2pfed/p2pfed/internal/scenario"
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
 )
 
 // The routes under /ui/ belong to the page, which comes from the same program.
@@ -24,18 +26,14 @@ type uiTicket struct {
 	Ticket string `json:"ticket"`
 }
 
-type uiToken struct {
-	Token string `json:"token"`
-}
-
 // uiState is all that the page shows and that is cheap to get.
 type uiState struct {
 	Now    int64            `json:"now"`
 	Status Status           `json:"status"`
 	Events []timeline.Event `json:"events"`
 	// Run is the one that was asked for, even if there is no such run, or else the newest.
-	Run    string          `json:"run"`
-	Course timeline.Course `json:"course"`
+	Run     string           `json:"run"`
+	History timeline.History `json:"history"`
 }
 
 type uiNeeds struct {
@@ -51,38 +49,34 @@ type uiSample struct {
 // works until the node stops. The second works once, within a minute, and is for a
 // browser's command line, which other users of the machine can read.
 func (c *Client) Dashboard(ctx context.Context) (link, once string, err error) {
-	reply, err := callAPI[uiTicket](ctx, c, http.MethodPost, "tickets", nil)
+	reply, err := httpport.Call[uiTicket](ctx, c.port, http.MethodPost, "tickets", nil)
 	if err != nil {
 		return "", "", err
 	}
-	page := c.api.URL + dashboard.Path
-	return page + "#token=" + c.api.Token, page + "#ticket=" + reply.Ticket, nil
+	link, once = c.port.DashboardLinks(reply.Ticket)
+	return link, once, nil
 }
 
-// openRoutes need no token.
-func (s *apiServer) openRoutes() *http.ServeMux {
-	mux := http.NewServeMux()
-	dashboard.Serve(mux)
-	mux.Handle("POST /ui/entry", apiBodyRoute(apiMaxHeader, `{"ticket":TICKET}`, func(_ *http.Request, b uiTicket) (uiToken, error) {
-		if !s.tickets.Redeem(b.Ticket) {
-			return uiToken{}, apiError{Status: http.StatusUnauthorized, Text: "this link has been used, or is over a minute old; use the one that p2pfed ui prints"}
-		}
-		return uiToken{s.token}, nil
-	}))
-	return mux
+// dashboardAPI answers the dashboard's page.
+type dashboardAPI struct {
+	node     apiBackend
+	lister   runLister
+	timeline *timeline.Timeline
+	// archived is the archived run that the page last asked for, which it will ask for again.
+	archived atomic.Pointer[RunStatus]
 }
 
-func (s *apiServer) dashboardRoutes(mux *http.ServeMux) {
-	mux.Handle("POST /v1/tickets", apiRoute(func(*http.Request) (uiTicket, error) { return uiTicket{s.tickets.Issue()}, nil }))
-	mux.Handle("POST /ui/needs", apiBodyRoute(apiMaxBody, `{"file":NAME,"text":BASE64}`, needs))
-	mux.Handle("GET /ui/data", apiRoute(s.state))
-	mux.Handle("GET /ui/data/{run}/sample", apiRoute(func(r *http.Request) (uiSample, error) {
+func (d *dashboardAPI) addRoutes(mux *http.ServeMux, tickets *dashboard.Tickets) {
+	mux.Handle("POST /v1/tickets", httpport.Route(func(*http.Request) (uiTicket, error) { return uiTicket{tickets.Issue()}, nil }))
+	mux.Handle("POST /ui/needs", httpport.BodyRoute(httpport.MaxBody, `{"file":NAME,"text":BASE64}`, needs))
+	mux.Handle("GET /ui/data", httpport.Route(d.state))
+	mux.Handle("GET /ui/data/{run}/sample", httpport.Route(func(r *http.Request) (uiSample, error) {
 		sample := dashboard.NewSample()
-		summary, err := s.node.Results(r.Context(), r.PathValue("run"), sample)
+		summary, err := d.node.Results(r.Context(), r.PathValue("run"), sample)
 		return uiSample{summary, sample.Records()}, err
 	}))
-	mux.Handle("GET /ui/data/{run}/csv", s.download("text/csv", table.WriteCSV))
-	mux.Handle("GET /ui/data/{run}/jsonl", s.download("application/jsonl", func(_ context.Context, w io.Writer, lines io.ReadSeeker) error {
+	mux.Handle("GET /ui/data/{run}/csv", d.download("text/csv", table.WriteCSV))
+	mux.Handle("GET /ui/data/{run}/jsonl", d.download("application/jsonl", func(_ context.Context, w io.Writer, lines io.ReadSeeker) error {
 		_, err := io.Copy(w, lines)
 		return err
 	}))
@@ -97,15 +91,15 @@ func needs(_ *http.Request, s Scenario) (uiNeeds, error) {
 	return reply, nil
 }
 
-func (s *apiServer) state(r *http.Request) (uiState, error) {
-	status, err := s.node.Status(r.Context())
-	state := uiState{Now: time.Now().UnixMilli(), Status: status, Events: s.node.history().Events(), Run: r.URL.Query().Get("run")}
-	if runs := status.Runs; len(runs) > 0 && state.Run == "" {
-		state.Run = runs[len(runs)-1].Run
+func (d *dashboardAPI) state(r *http.Request) (uiState, error) {
+	status, err := d.node.Status(r.Context())
+	state := uiState{Now: time.Now().UnixMilli(), Status: status, Events: d.timeline.Events(), Run: r.URL.Query().Get("run")}
+	if len(status.Runs) > 0 && state.Run == "" {
+		state.Run = status.Runs[len(status.Runs)-1].Run
 	}
 	if !slices.ContainsFunc(status.Runs, func(run RunStatus) bool { return run.Run == state.Run }) {
-		if older := s.node.olderRun(r.Context(), state.Run, s.older.Load()); older != nil {
-			s.older.Store(older)
+		if older := d.lister.archived(r.Context(), state.Run, d.archived.Load()); older != nil {
+			d.archived.Store(older)
 			state.Status.Runs = append([]RunStatus{*older}, status.Runs...)
 		}
 	}
@@ -114,36 +108,31 @@ func (s *apiServer) state(r *http.Request) (uiState, error) {
 			state.Status.Runs[i].Federates, state.Status.Runs[i].FaultyReplicas = nil, nil
 		}
 	}
-	state.Course = s.node.history().Course(state.Run)
+	state.History = d.timeline.History(state.Run)
 	return state, err
 }
 
-// download gathers the records before it answers, since a browser cannot read the trailer that says whether they are whole.
-func (s *apiServer) download(kind string, write func(context.Context, io.Writer, io.ReadSeeker) error) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+// download gathers the records in a file before it answers, so that a header can say whether they are whole.
+func (d *dashboardAPI) download(kind string, write func(context.Context, io.Writer, io.ReadSeeker) error) http.Handler {
+	return httpport.DownloadRoute(kind, func(r *http.Request, stream *httpport.Stream) error {
 		lines, err := os.CreateTemp("", "p2pfed-")
 		if err != nil {
-			writeAPIError(w, toAPIError(r, err))
-			return
+			return err
 		}
 		if os.Remove(lines.Name()) != nil { // Windows removes only what is closed
 			defer os.Remove(lines.Name())
 		}
 		defer lines.Close()
-		summary, err := s.node.Results(r.Context(), r.PathValue("run"), lines)
-		w.Header().Set("P2pfed-Whole", strconv.FormatBool(summary.Whole()))
+		summary, err := d.node.Results(r.Context(), r.PathValue("run"), lines)
+		stream.SetHeader("P2pfed-Whole", strconv.FormatBool(summary.Whole()))
 		_, rewinding := lines.Seek(0, io.SeekStart)
-		stream := &apiStream{w: w, kind: kind}
-		if err = errors.Join(err, rewinding); err == nil {
-			buffered := bufio.NewWriterSize(stream, 64<<10)
-			if err = write(r.Context(), buffered, lines); err == nil {
-				err = buffered.Flush()
-			}
+		if err := errors.Join(err, rewinding); err != nil {
+			return err
 		}
-		if err != nil && stream.begun {
-			panic(http.ErrAbortHandler) // which breaks the connection, so that no part is taken for the whole
-		} else if err != nil {
-			writeAPIError(w, toAPIError(r, err))
+		buffered := bufio.NewWriterSize(stream, 64<<10)
+		if err := write(r.Context(), buffered, lines); err != nil {
+			return err
 		}
+		return buffered.Flush()
 	})
 }

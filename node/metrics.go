@@ -2,57 +2,41 @@ package node
 
 import (
 	"context"
-	"crypto/rand"
-	"errors"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-
-	"github.com/p2pfed/p2pfed/internal/base/durable"
 )
 
-const (
-	metricsPath = "/metrics"
-	// metricsFile has a token that opens nothing else and outlives a start, so it can be given to a scraper.
-	metricsFile    = "metrics.token"
-	leastToken     = 16
-	endedInMetrics = 16
-)
-
-func metricsToken(path string) (string, error) {
-	text, err := os.ReadFile(path)
-	if token := strings.TrimSpace(string(text)); len(token) >= leastToken || err != nil && !errors.Is(err, os.ErrNotExist) {
-		return token, err
-	}
-	token := rand.Text()
-	return token, durable.WriteFile(path, []byte(token+"\n"))
-}
-
-func metricsHandler(n apiBackend) http.Handler {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), statusCollector{n})
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
-}
+// endedInMetrics is how many of the runs that ended last have metrics.
+const endedInMetrics = 16
 
 // statusCollector gives the status as metrics, so the two cannot disagree.
-type statusCollector struct{ node apiBackend }
+type statusCollector struct {
+	status func(context.Context) (Status, error)
+	events *eventLog
+}
+
+func (c statusCollector) handler() http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), c)
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
+}
 
 // Describe says nothing, since the series come and go with the runs.
 func (statusCollector) Describe(chan<- *prometheus.Desc) {}
 
 func (c statusCollector) Collect(out chan<- prometheus.Metric) {
-	s, err := c.node.Status(context.Background())
+	s, err := c.status(context.Background())
 	if err != nil { // the node is stopping
 		return
 	}
 	m := series{out: out}
 	m.add("pool_paused", "1 while this node sees no majority.", oneIf(s.Paused != ""))
-	m.add("log_lines_dropped_total", "Lines that this node has dropped, because its log was not read.", float64(c.node.droppedLogLines()))
+	m.add("log_lines_dropped_total", "Lines that this node has dropped, because its log was not read.", float64(c.events.dropped()))
 	for plane, sent := range map[string]Count{"links": s.Sent.Links, "log": s.Sent.Log, "blocks": s.Sent.Blocks, "gossip": s.Sent.Gossip} {
 		m.with("plane", plane).add("sent_messages_total", "Messages that this node has sent.", float64(sent.Messages))
 		m.with("plane", plane).add("sent_bytes_total", "Bytes that this node has sent, before encryption.", float64(sent.Bytes))
@@ -63,11 +47,12 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	ended := 0
 	for _, r := range slices.Backward(s.Runs) {
 		if r.State.Ended() {
-			if ended++; ended > endedInMetrics {
+			ended++
+			if ended > endedInMetrics {
 				continue
 			}
 		}
-		m.with("run", r.Run).with("name", r.Name).run(r, c.node.history().Course(r.Run).Lines)
+		m.with("run", r.Run).with("name", r.Name).run(r, c.events.timeline.History(r.Run).Lines)
 	}
 	for _, x := range s.Federations {
 		m.with("federation", x.Name).federation(x)

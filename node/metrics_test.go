@@ -9,13 +9,15 @@ import (
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
 )
 
 func TestMetricsWantATokenThatOpensNothingElse(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	mustStart(t, Config{Dir: dir, Name: `a "b" \c`}).crash()
-	kept, err := os.ReadFile(filepath.Join(dir, metricsFile))
+	kept, err := os.ReadFile(filepath.Join(dir, httpport.MetricsFile))
 	noError(t, err)
 	n, token := mustStart(t, Config{Dir: dir}), strings.TrimSpace(string(kept))
 	run, err := n.Submit(patient(t), shortRun)
@@ -29,7 +31,7 @@ func TestMetricsWantATokenThatOpensNothingElse(t *testing.T) {
 		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, n.Info().API+path, nil)
 		noError(t, err)
 		request.Header.Set("Authorization", "Bearer "+token)
-		reply, err := clientTransport.RoundTrip(request)
+		reply, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
 		noError(t, err)
 		defer reply.Body.Close()
 		body, err := io.ReadAll(reply.Body)

@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/match"
-	"github.com/p2pfed/p2pfed/internal/pool/plan"
-	"github.com/p2pfed/p2pfed/migrate"
 )
 
 // Offer is what a node that is up gives to its pool, as conditions see it.
@@ -40,57 +38,16 @@ type Rule struct {
 	When  string `json:"when"`
 }
 
-func (n *Node) survey(s *pool.State) *migrate.Survey {
-	return &migrate.Survey{State: s, Reading: n.reading}
-}
-
-func checkCondition(condition string) error {
-	if err := match.Check(condition); err != nil {
-		return invalid{fmt.Errorf("the condition %.200q cannot be used: %w", condition, err)}
-	}
-	return nil
-}
-
-// tryCondition also refuses a condition that cannot be evaluated on some node, where it would count as false.
-func (n *Node) tryCondition(state *pool.State, condition string) error {
-	if err := checkCondition(condition); err != nil {
-		return err
-	}
-	survey := n.survey(state)
-	for _, m := range state.Members {
-		if _, err := survey.Facts(m).Test(condition); err != nil && m.Presence == pool.Up {
-			return invalid{fmt.Errorf("the condition %w; change it, or the node's labels", err)}
-		}
-	}
-	return nil
-}
-
-// tryPreferences refuses a preference that would count for nothing because it cannot be evaluated.
-func (n *Node) tryPreferences(p *plan.Plan) error {
-	state := n.view().State
-	survey := n.survey(state)
-	for _, g := range p.Groups {
-		for _, condition := range g.Prefers {
-			if !slices.ContainsFunc(state.Members, func(m *pool.Member) bool { return survey.Facts(m).Meet(condition) }) {
-				if err := n.tryCondition(state, condition); err != nil {
-					return err
-				}
-			}
-		}
-	}
-	return nil
-}
-
 // Offers lists the nodes that are up and meet a condition in CEL, or all of them if it is empty.
 func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
-	v, err := n.current(ctx)
+	v, err := n.pool.Current(ctx)
 	if err == nil && where != "" {
-		err = n.tryCondition(v.State, where)
+		err = n.adverts.Survey(v.State).CheckCondition(where)
 	}
 	if err != nil {
 		return nil, err
 	}
-	offers, survey := []Offer{}, n.survey(v.State)
+	offers, survey := []Offer{}, n.adverts.Survey(v.State)
 	for _, m := range v.State.Members {
 		f := survey.Facts(m)
 		if m.Presence != pool.Up || where != "" && !f.Meet(where) {
@@ -115,7 +72,7 @@ func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
 
 // Rules lists the pool's rules.
 func (n *Node) Rules(ctx context.Context) ([]Rule, error) {
-	v, err := n.current(ctx)
+	v, err := n.pool.Current(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -130,9 +87,12 @@ func (n *Node) Rules(ctx context.Context) ([]Rule, error) {
 // It needs an administrator's node.
 func (n *Node) SetRule(ctx context.Context, r Rule) error {
 	if err := match.CheckLabel(r.Label); err != nil {
-		return invalid{err}
-	} else if err := n.tryCondition(n.view().State, r.When); err != nil && r.When != "" {
-		return err
+		return invalid.Mark(err)
 	}
-	return n.agree(ctx, pool.Command{Rule: new(pool.Rule(r))})
+	if r.When != "" {
+		if err := n.adverts.Survey(n.pool.State()).CheckCondition(r.When); err != nil {
+			return err
+		}
+	}
+	return n.pool.Agree(ctx, pool.Command{Rule: new(pool.Rule(r))})
 }

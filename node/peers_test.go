@@ -28,10 +28,10 @@ func bareHost(t *testing.T, key crypto.PrivKey) host.Host {
 
 // say sends bytes to a node, and returns its answer once it has ended the stream.
 func say(ctx context.Context, from host.Host, to *Node, p protocol.ID, data []byte) ([]byte, error) {
-	if err := from.Connect(network.WithForceDirectDial(ctx, "no backoff"), peer.AddrInfo{ID: to.host.ID(), Addrs: transport.Multiaddrs(to.Info().Addrs)}); err != nil {
+	if err := from.Connect(network.WithForceDirectDial(ctx, "no backoff"), peer.AddrInfo{ID: to.endpoint.Host.ID(), Addrs: transport.Multiaddrs(to.Info().Addrs)}); err != nil {
 		return nil, err
 	}
-	s, err := from.NewStream(ctx, to.host.ID(), p)
+	s, err := from.NewStream(ctx, to.endpoint.Host.ID(), p)
 	if err != nil {
 		return nil, err
 	}
@@ -47,11 +47,11 @@ func TestAStrangerIsRefusedBeforeAnyProtocol(t *testing.T) {
 	for _, listen := range []string{loopbackTCP, loopbackQUIC} {
 		n := mustStart(t, Config{Listen: []string{listen}})
 		var connections atomic.Int64 // no stream can exist without one
-		n.host.Network().Notify(&network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) { connections.Add(1) }})
+		n.endpoint.Host.Network().Notify(&network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) { connections.Add(1) }})
 		key, _, err := crypto.GenerateEd25519Key(nil)
 		noError(t, err)
 		stranger := bareHost(t, key)
-		for _, p := range n.host.Mux().Protocols() {
+		for _, p := range n.endpoint.Host.Mux().Protocols() {
 			if answer, err := say(patient(t), stranger, n, p, []byte("{}\n")); err == nil || len(answer) > 0 {
 				t.Errorf("%s on %s answered %q", p, listen, answer)
 			}
@@ -63,7 +63,7 @@ func TestAStrangerIsRefusedBeforeAnyProtocol(t *testing.T) {
 		// The same calls do reach the node with the key in an invitation.
 		public, err := key.GetPublic().Raw()
 		noError(t, err)
-		noError(t, n.agree(patient(t), pool.Command{Invite: &pool.Invitation{Key: public}}))
+		noError(t, n.pool.Agree(patient(t), pool.Command{Invite: &pool.Invitation{Key: public}}))
 		if answer, err := say(patient(t), bareHost(t, key), n, "/p2pfed/join", []byte("{}\n")); len(answer) == 0 {
 			t.Errorf("on %s a guest got no answer: %v", listen, err)
 		}

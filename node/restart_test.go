@@ -10,8 +10,8 @@ import (
 
 func awaitView(t *testing.T, n *Node, condition func(*core.View) bool) {
 	t.Helper()
-	if _, err := n.await(patient(t), condition); err != nil {
-		t.Fatalf("%v; last seen: %+v", err, n.view())
+	if _, err := n.pool.Await(patient(t), condition); err != nil {
+		t.Fatalf("%v; last seen: %+v", err, n.pool.View())
 	}
 }
 

@@ -8,18 +8,20 @@ import (
 	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/node/internal/poolclient"
 )
 
 // awaitFreed returns when no node has a checkpoint any more.
 func awaitFreed(t *testing.T, nodes []*Node, c pool.Checkpoint) {
 	t.Helper()
+	ctx := patient(t)
 	for _, n := range nodes {
 		for freed := false; !freed; {
-			done, answered := promise[checkpoint.Records]()
+			done, wait := poolclient.Promise[checkpoint.Records](n.pool)
 			n.core.Store().Records(pool.Checkpoint{Manifest: c.Manifest}, done)
-			a, err := receive(patient(t), n, answered)
-			noError(t, err)
-			freed = a.err != nil
+			_, err := wait(ctx)
+			noError(t, ctx.Err())
+			freed = err != nil
 		}
 	}
 }
@@ -28,11 +30,11 @@ func removeEverywhere(t *testing.T, nodes []*Node, run string) {
 	t.Helper()
 	noError(t, nodes[0].Remove(patient(t), run))
 	for _, n := range nodes {
-		noError(t, n.agree(patient(t), pool.Command{}))
+		noError(t, n.pool.Sync(patient(t)))
 		for range 2 { // the second is a step after the one that frees the blocks
-			done, answered := promise[[]byte]()
-			n.core.Store().Fetch([32]byte{}, nil, done)
-			_, err := receive(patient(t), n, answered)
+			answered := make(chan struct{})
+			n.core.Store().Fetch([32]byte{}, nil, func([]byte, error) { close(answered) })
+			_, err := poolclient.Receive(patient(t), n.pool, answered)
 			noError(t, err)
 		}
 	}
@@ -52,7 +54,7 @@ func TestResultsOutlastTheirLine(t *testing.T) {
 	run, err := n.Submit(patient(t), s)
 	noError(t, err)
 	var last pool.Checkpoint
-	_, err = n.await(patient(t), func(v *core.View) bool {
+	_, err = n.pool.Await(patient(t), func(v *core.View) bool {
 		going := v.State.Going(v.State.Run(run))
 		if len(going) != 2 || going[0].Floor().Time < 500 || going[1].Floor().Time < 500 {
 			return false

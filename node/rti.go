@@ -6,6 +6,7 @@ import (
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/hlaabi"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/node/internal/poolclient"
 )
 
 // RTI returns the HLA services of the node's pool. The federates that join
@@ -17,16 +18,16 @@ func (n *Node) RTI() *hla.RTI {
 		if n.poller.Await(woken) {
 			return nil
 		}
-		_, err := receive(ctx, n, woken)
+		_, err := poolclient.Receive(ctx, n.pool, woken)
 		return err
 	}
 	host.Go = func(f func(hosting.Host)) { go f(host) }
 	return hlaabi.New(host)
 }
 
-// classicHost returns the node as any classic federate sees it, near or far.
+// classicHost returns the node as a classic federate sees it, whether that is embedded or connects to it.
 func (n *Node) classicHost() hosting.Host {
 	host := n.core.Host()
-	host.Taps = &n.taps
+	host.Taps = &n.tapHub
 	return host
 }

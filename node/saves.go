@@ -3,13 +3,14 @@ package node
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
 )
 
 // Save is a finished save of a federation of classic federates. It outlives the federation.
@@ -24,11 +25,11 @@ type Save struct {
 
 // Saves lists the pool's saves, the oldest first.
 func (n *Node) Saves(ctx context.Context) ([]Save, error) {
-	if err := n.agree(ctx, pool.Command{}); err != nil { // this node may be behind
+	if err := n.pool.Sync(ctx); err != nil { // this node may be behind
 		return nil, err
 	}
 	saves := []Save{}
-	for _, s := range n.view().State.Registry.Saves {
+	for _, s := range n.pool.State().Registry.Saves {
 		save := Save{Federation: s.Federation, Label: s.Label}
 		if s.At != nil {
 			save.Time = json.Number(s.Time.Format(*s.At))
@@ -48,14 +49,14 @@ func (n *Node) RemoveSave(ctx context.Context, federation, label string) error {
 		return err
 	}
 	if !slices.ContainsFunc(saves, func(s Save) bool { return s.Federation == federation && s.Label == label }) {
-		return invalid{fmt.Errorf("the pool has no save %.80q of the federation %.80q; p2pfed saves lists them", label, federation)}
+		return invalid.Errorf("the pool has no save %.80q of the federation %.80q; p2pfed saves lists them", label, federation)
 	}
-	return n.agree(ctx, pool.Command{Classic: &execution.Command{RemoveSave: &execution.SaveID{Federation: federation, Label: label}}})
+	return n.pool.Agree(ctx, pool.Command{Classic: &execution.Command{RemoveSave: &execution.SaveID{Federation: federation, Label: label}}})
 }
 
 // Saves is [Node.Saves].
 func (c *Client) Saves(ctx context.Context) ([]Save, error) {
-	return callAPI[[]Save](ctx, c, http.MethodGet, "saves", nil)
+	return httpport.Call[[]Save](ctx, c.port, http.MethodGet, "saves", nil)
 }
 
 // RemoveSave is [Node.RemoveSave].

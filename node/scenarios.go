@@ -7,8 +7,10 @@ import (
 	"io"
 	"slices"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/node/internal/runs"
 )
 
 // Tree is the scenarios of a run that clones, as of their stable lines.
@@ -68,18 +70,18 @@ type Clone struct {
 
 // Scenarios returns the tree of a run that clones. It reads all the run's records.
 func (n *Node) Scenarios(ctx context.Context, run string) (Tree, error) {
-	reader, err := n.openTree(ctx, run)
+	reader, err := openTree(ctx, n.runs, run)
 	if err != nil {
 		return Tree{}, err
 	}
-	state, r := reader.state, reader.run
+	state, r := reader.State, reader.Run
 	t := Tree{Run: r.ID, Mode: string(r.Plan.Cloning.Mode), EventsCommitted: workOf(state, r).Committed, Best: best(state, r)}
-	t.State, _ = n.stateOf(n.view(), r)
+	t.State, _ = n.status.stateOf(n.pool.View(), r)
 	if search := r.Plan.Cloning.Search; search != nil {
 		t.Objective = search.Objective
 	}
 	for _, point := range r.Tree.Leaves() {
-		b, err := reader.branch(ctx, point)
+		b, err := readBranch(ctx, reader, point)
 		if err != nil {
 			return Tree{}, fmt.Errorf("cannot read the results of %s: %w", run, err)
 		}
@@ -88,16 +90,16 @@ func (n *Node) Scenarios(ctx context.Context, run string) (Tree, error) {
 	return t, nil
 }
 
-func (n *Node) openTree(ctx context.Context, run string) (*runReader, error) {
-	r, err := n.open(ctx, run)
-	if err == nil && r.run.Tree == nil {
-		err = invalid{fmt.Errorf("the run %s does not clone, so it has one scenario; start it with --clone, or give it a trigger with p2pfed explore", run)}
+func openTree(ctx context.Context, finder runs.Finder, run string) (*runs.Reader, error) {
+	r, err := finder.Open(ctx, run)
+	if err == nil && r.Run.Tree == nil {
+		err = invalid.Errorf("the run %s does not clone, so it has one scenario; start it with --clone, or give it a trigger with p2pfed explore", run)
 	}
 	return r, err
 }
 
-func (r *runReader) branch(ctx context.Context, point int) (Branch, error) {
-	state, run := r.state, r.run
+func readBranch(ctx context.Context, r *runs.Reader, point int) (Branch, error) {
+	state, run := r.State, r.Run
 	p, s := run.Plan, run.Tree.Scenarios[point]
 	b := Branch{
 		Scenario: run.Tree.Name(point), State: string(s.Phase), Reason: s.Failure, Choices: []Choice{}, Outcome: map[string]json.RawMessage{}, Federates: []Clone{},
@@ -111,7 +113,8 @@ func (r *runReader) branch(ctx context.Context, point int) (Branch, error) {
 	}
 	part := state.Federation(s.Branch)
 	events, objective := part.Score(point)
-	if b.Time, b.Events = timeIn(p, part.Floor().Time), events; objective != nil {
+	b.Time, b.Events = timeIn(p, part.Floor().Time), events
+	if objective != nil {
 		b.Objective = &objective.Value
 	}
 	for _, m := range part.Members(point) {
@@ -122,7 +125,7 @@ func (r *runReader) branch(ctx context.Context, point int) (Branch, error) {
 		}
 		b.Federates = append(b.Federates, clone)
 	}
-	totals, err := r.writeHistory(ctx, io.Discard, point, "")
+	totals, err := r.WriteScenario(ctx, io.Discard, point, "")
 	b.Records, b.Digest = totals.Records, totals.Digest
 	for group, data := range totals.Last {
 		if data != nil {
@@ -152,21 +155,21 @@ func best(state *pool.State, run *pool.Run) (name string) {
 // StopScenario stops the scenarios of a run that have made all the choices in a
 // name, such as "a=1". They keep their results so far, and the others go on.
 func (n *Node) StopScenario(ctx context.Context, run, scenario string) error {
-	reader, err := n.openTree(ctx, run)
+	reader, err := openTree(ctx, n.runs, run)
 	if err != nil {
 		return err
 	}
-	r := reader.run
+	r := reader.Run
 	named, err := plan.ParseScenario(scenario)
 	if err != nil {
-		return invalid{fmt.Errorf("%.200q names no scenario: %w", scenario, err)}
+		return invalid.Errorf("%.200q names no scenario: %w", scenario, err)
 	}
 	c := &pool.StopScenario{Target: pool.Target{Federation: r.Federation}, Choices: map[string]string{}}
 	for _, d := range named {
 		c.Choices[d.Name] = d.Choice
 	}
 	if !slices.ContainsFunc(r.Tree.Leaves(), func(point int) bool { return r.Tree.Matches(point, c.Choices) }) {
-		return invalid{fmt.Errorf("no scenario of %s has chosen %.200q; p2pfed scenarios lists them", run, scenario)}
+		return invalid.Errorf("no scenario of %s has chosen %.200q; p2pfed scenarios lists them", run, scenario)
 	}
-	return n.agree(ctx, pool.Command{StopScenario: c})
+	return n.pool.Agree(ctx, pool.Command{StopScenario: c})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
+	"github.com/p2pfed/p2pfed/node/internal/poolclient"
 )
 
 // refusalLog keeps the first line of a log that tells of bad input.
@@ -35,7 +36,7 @@ func TestOnlyANodeThatMayLeadSendsALargeSnapshot(t *testing.T) {
 		want     string
 	}{{leader, worker, atWorker, wire.ErrMalformed.Error()}, {worker, leader, atLeader, "the limit is"}} {
 		c.from.transport.Send(c.to.folder.ID, wire.Control, large)
-		line, err := receive(patient(t), c.to, c.log)
+		line, err := poolclient.Receive(patient(t), c.to.pool, c.log)
 		if err != nil || !strings.Contains(line, c.want) {
 			t.Errorf("got %q, %v; want %q", line, err, c.want)
 		}

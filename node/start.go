@@ -2,199 +2,177 @@ package node
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/crypto"
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/base/actor"
-	"github.com/p2pfed/p2pfed/internal/base/store"
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
+	"github.com/p2pfed/p2pfed/internal/base/memory"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/guest/programs"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/net/express"
 	"github.com/p2pfed/p2pfed/internal/net/transport"
+	"github.com/p2pfed/p2pfed/internal/observe/holdup"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 	"github.com/p2pfed/p2pfed/internal/run/federate"
+	"github.com/p2pfed/p2pfed/migrate/owner"
+	"github.com/p2pfed/p2pfed/node/internal/allowlist"
+	"github.com/p2pfed/p2pfed/node/internal/folder"
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
+	"github.com/p2pfed/p2pfed/node/internal/poolclient"
+	"github.com/p2pfed/p2pfed/node/internal/runs"
+	"github.com/p2pfed/p2pfed/node/internal/submit"
+	"github.com/p2pfed/p2pfed/node/internal/taps"
 )
 
 const (
-	// settleTimeout bounds the wait for a node to be up and have its vote.
+	// settleTimeout bounds the wait for a new node to be up and have its vote.
 	settleTimeout = 30 * time.Second
 	// stopTimeout bounds the wait for federates, one of which may hang.
 	stopTimeout = 2 * time.Second
+	// On a small node, a federate asks for a checkpoint once its records take one part in so many of the memory.
+	unstableShare = 256
 )
 
+// start makes the node's parts and connects them.
 func (n *Node) start(ctx context.Context) (err error) {
 	if n.models, err = modelabi.NewCatalog(n.cfg.Models...); err != nil {
-		return invalid{err}
+		return invalid.Mark(err)
 	}
 	programs.ServeIfChild(n.models)
-	if err := n.steward.configure(n.cfg); err != nil {
-		return invalid{err}
+	if n.enforcer, err = owner.NewEnforcer(owner.Limits(n.cfg.Limits), n.cfg.Labels); err != nil {
+		return invalid.Mark(err)
 	}
 	var invitation *discovery.Invitation
 	if n.cfg.Join != "" {
 		parsed, err := discovery.ParseInvitation(n.cfg.Join)
 		if err != nil {
-			return invalid{err}
+			return invalid.Mark(err)
 		}
 		invitation = &parsed
 	}
-	if n.folder, err = openFolder(n.cfg.Dir); err != nil {
+	if n.folder, err = folder.Open(n.cfg.Dir); err != nil {
 		return err
 	}
-	n.closers = append(n.closers, n.closeFolder)
-	if err := n.folder.fits(n.cfg.Name, invitation); err != nil {
-		return invalid{err}
+	n.closers = append(n.closers, func() error { return n.folder.Close(context.Cause(n.ctx)) })
+	if err := n.folder.Fits(n.cfg.Name, invitation); err != nil {
+		return invalid.Mark(err)
 	}
 	serveFederates, err := n.listenForFederates()
 	if err != nil {
 		return err
 	}
-	if err := n.startHost(); err != nil {
-		return err
-	}
-	fresh, err := n.enter(ctx, invitation)
+	fresh, err := n.enterPool(ctx, invitation)
 	if err != nil {
 		return err
 	}
 	if err := n.startCore(); err != nil {
 		return err
 	}
-	if err := n.settle(ctx, fresh); err != nil {
+	if err := n.startServices(); err != nil {
 		return err
+	}
+	switch ready := settle(ctx, n.pool, fresh, n.cfg.FailureTimeout); {
+	case n.ctx.Err() != nil:
+		return context.Cause(n.ctx)
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case fresh && !ready:
+		return fmt.Errorf("the pool has admitted this node, but they have not reached each other in %v; check that its nodes can connect to %v",
+			settleTimeout, n.endpoint.Addrs())
 	}
 	if err := serveFederates(); err != nil {
 		return err
 	}
-	api, err := serveAPI(n, n.cfg.Dir, n.cfg.API)
+	port, err := httpport.Serve(httpport.Config{Dir: n.cfg.Dir, Peer: n.endpoint.Peer(), Addr: n.cfg.API, Routes: api{
+		node: n, builds: n.models.Builds(), metrics: statusCollector{n.Status, n.events},
+		dashboard: &dashboardAPI{node: n, lister: n.lister, timeline: &n.events.timeline},
+	}.routes})
 	if err != nil {
 		return err
 	}
-	n.apiURL.Store(&api.url)
-	n.closers = append(n.closers, api.close)
+	n.apiURL.Store(&port.URL)
+	n.closers = append(n.closers, port.Close)
 	return nil
 }
 
-func (n *Node) startHost() error {
-	f := n.folder
-	key, err := crypto.UnmarshalPrivateKey(f.Key)
+// enterPool starts to listen, and founds, joins or rejoins a pool. It reports whether the node is a new member.
+func (n *Node) enterPool(ctx context.Context, invitation *discovery.Invitation) (fresh bool, err error) {
+	f, cfg := n.folder, n.cfg
+	key, err := f.PrivateKey()
 	if err != nil {
-		return f.beyondRepair(fmt.Errorf("%s is damaged: %w", identityFile, err))
-	}
-	if f.Listen, n.reach.Loopback, err = planListen(n.cfg.Listen, f.Listen); err != nil {
-		return invalid{err}
-	}
-	n.reach.Multicast = !n.reach.Loopback && !n.cfg.NoMulticast
-	if len(n.cfg.Listen)+len(n.cfg.Advertise) > 0 {
-		f.Advertise = n.cfg.Advertise
-	}
-	if err := checkAdvertised(f.Advertise); err != nil {
-		return invalid{err}
-	}
-	if n.poller, err = express.NewPoller(); err != nil {
-		return err
-	}
-	n.closers = append(n.closers, n.poller.Close)
-	if n.host, err = transport.NewHost(key, transport.Gate{Admit: n.admits, Loopback: n.reach.Loopback, Addrs: n.allAddrs}, n.poller); err != nil {
-		return err
-	}
-	n.closers = append(n.closers, n.host.Close)
-	err = listen(n.host, f.Listen)
-	n.lookAtAddrs()
-	return err
-}
-
-func (n *Node) admits(id peer.ID) bool { return discovery.Admits(n.roster(), id) }
-
-// enter makes the folder that of a member, and reports whether it is a new one.
-func (n *Node) enter(ctx context.Context, invitation *discovery.Invitation) (fresh bool, err error) {
-	f, self := n.folder, n.host.ID().String()
-	switch {
-	case n.cfg.Name != "":
-		f.Name = n.cfg.Name
-	case f.ID == 0:
-		f.Name = defaultName(self)
-	}
-	if f.OldCopy {
-		if err := n.discardOldCopy(); err != nil {
-			return false, err
-		}
-	}
-	f.Boot = pool.NextBoot(f.Boot, rand.Uint64())
-	if err := f.save(); err != nil { // the key first, so that a second try is the same peer
 		return false, err
 	}
-	var founding *pool.State
-	switch {
-	case invitation != nil:
-		if f.ID != 0 { // it has only to find out whether it is still a member
-			var cancel context.CancelFunc
-			ctx, cancel = context.WithTimeout(ctx, n.cfg.FailureTimeout)
-			defer cancel()
-		}
-		roster, err := discovery.Join(ctx, *invitation, pool.Join{Peer: self, Name: f.Name, Addrs: n.addrs(), Volunteer: n.cfg.Volunteer}, n.reach)
-		switch {
-		case err == nil:
-			f.Roster = *roster
-			if m := roster.ByPeer(self); m.ID == f.ID && pool.Supersedes(m.Boot, f.Boot) {
-				// The copy may know none of today's members, and would refuse their word.
-				return false, &core.OldCopyError{Boot: m.Boot, Roster: *roster}
-			}
-		case errors.Is(err, pool.ErrNameTaken):
-			return false, invalid{err}
-		case f.ID == 0 || errors.Is(err, discovery.ErrRefused):
-			return false, err
-		}
-	case f.ID == 0:
-		if n.cfg.Volunteer {
-			return false, invalid{errors.New("a volunteer cannot found a pool, which needs a node that votes; give it an invitation with --join")}
-		}
-		founding = pool.Found(randomID(), self, f.Name)
-		f.Roster = founding.Roster
+	if n.poller, err = express.NewPoller(); err != nil {
+		return false, err
 	}
-	m := f.Roster.ByPeer(self)
-	if m == nil {
-		return false, f.beyondRepair(errors.New(identityFile + " is damaged"))
+	n.closers = append(n.closers, n.poller.Close)
+	if len(cfg.Listen)+len(cfg.Advertise) > 0 {
+		f.Advertise = cfg.Advertise
 	}
-	if fresh = m.ID != f.ID; fresh {
-		if err := newLog(f.path(logDir), founding); err != nil {
-			return false, err
+	n.endpoint, err = discovery.Listen(discovery.EndpointConfig{
+		Key: key, Listen: cfg.Listen, Last: f.Listen, Advertise: f.Advertise, NoMulticast: cfg.NoMulticast, Roster: n.pool.Roster, Poller: n.poller,
+	})
+	if err != nil {
+		return false, err
+	}
+	n.closers = append(n.closers, n.endpoint.Host.Close)
+	f.Listen = n.endpoint.Listening
+	entry := folder.Entry{Peer: n.endpoint.Peer(), Name: cfg.Name, Volunteer: cfg.Volunteer, Patience: cfg.FailureTimeout, Logger: cfg.Logger}
+	if invitation != nil {
+		entry.Join = func(ctx context.Context, name string) (*pool.Roster, error) {
+			return n.endpoint.Join(ctx, *invitation, name, cfg.Volunteer)
 		}
 	}
-	f.ID = m.ID
-	return fresh, f.save()
+	return f.Enter(ctx, entry)
 }
 
+// startCore opens the core on the folder's disks, the network and the machine's processes.
 func (n *Node) startCore() error {
-	f := n.folder
-	log, err := n.openLog()
+	f, cfg := n.folder, n.cfg
+	log, err := f.OpenLog()
 	if err != nil {
-		return n.explain(err)
+		return f.Explain(err)
 	}
+	log.OnFailure(n.cancel)
 	n.closers = append(n.closers, log.Close)
-	blocks, err := n.openBlocks()
+	blocks, err := f.OpenBlocks(cfg.Logger)
 	if err != nil {
 		return err
 	}
+	blocks.OnFailure(n.cancel)
+	blocks.Limit(cfg.Limits.Disk)
 	n.closers = append(n.closers, blocks.Close)
+	n.pool.Publish(&core.View{State: &pool.State{}, Roster: &f.Roster})
 
-	n.publish(&core.View{State: &pool.State{}, Roster: &f.Roster})
-	blocks.Limit(n.cfg.Limits.Disk)
-	if err := n.openPrograms(); err != nil {
+	guard := n.enforcer.NewGuard(f.ID, n.pool.State)
+	if n.programs, err = programs.Open(f.Path(folder.ProgramsDir), guard); err != nil {
 		return err
 	}
-	if err := n.startTransport(); err != nil {
-		return err
+	n.closers = append(n.closers, n.programs.Close)
+	if cfg.Isolate {
+		if err := n.programs.Isolate(n.models); err != nil {
+			return err
+		}
 	}
-	n.steward.verdict = n.measure(nil)
+
+	links := transport.Config{Host: n.endpoint.Host, Roster: n.pool.Roster, Timeout: cfg.FailureTimeout, Trace: n.events.trace, Admit: n.endpoint.Admits}
+	if !n.endpoint.Loopback() {
+		finder, err := n.endpoint.StartFinder(cfg.Logger)
+		if err != nil {
+			return err
+		}
+		links.Finder, n.closers = finder, append(n.closers, finder.Close)
+	}
+	n.transport = transport.New(links)
+	n.adverts = discovery.NewAdvertCache(f.ID, n.enforcer.Reading)
+
 	actors := actor.NewGoroutines()
 	n.closers = append(n.closers, func() error {
 		n.transport.Close()
@@ -204,106 +182,116 @@ func (n *Node) startCore() error {
 		}
 		return nil
 	})
+	offer, limits := n.enforcer.Offer(f.Roster.Pool), core.DefaultLimits
+	offer.FedPro, offer.Volunteer = cfg.FedPro.Addr, cfg.Volunteer
+	if n.programs.Own == nil {
+		offer.Unisolated = usersModels(n.models)
+	}
+	limits.Unstable = min(limits.Unstable, max(min(guard.Capacity(), memory.Addresses()), owner.LeastMemory)/unstableShare)
 	n.core, err = core.New(core.Config{
-		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models, Offer: n.offer(), Closed: n.steward.verdict,
-		Prepare: n.programs.Prepare, Launch: n.launch, Hosted: n.programs.Applied, FreeMemory: n.programs.Guard.Free,
-		Reading:      n.reading,
-		FailureTicks: actor.Ticks(n.cfg.FailureTimeout), Limits: n.coreLimits(),
+		Self: f.ID, Roster: f.Roster, Boot: f.Boot, Models: n.models, Offer: offer, Closed: n.enforcer.Measure(nil, n.programs.Children()),
+		FailureTicks: actor.Ticks(cfg.FailureTimeout), Limits: limits,
 		Log: log, Blocks: blocks, Network: n.transport, Scheduler: actors, Engines: actors.Reading(n.poller),
-		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now,
-		NewQuantum: federate.TimedQuantum,
-		Changed:    n.publish, Halt: func(err error) { n.cancel(n.explain(err)) }, Trace: n.trace,
+		Rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Now: time.Now, NewQuantum: federate.TimedQuantum,
+		Prepare: n.programs.Prepare, Hosted: n.programs.Applied, FreeMemory: guard.Free, Reading: n.adverts.Reading,
+		Launch: func(cfg federate.Config) federate.Runner {
+			cfg.Host.Taps = &n.tapHub
+			return n.programs.Launch(cfg)
+		},
+		Changed: n.pool.Publish, Halt: func(err error) { n.cancel(f.Explain(err)) }, Trace: n.events.trace,
 	})
 	if err != nil {
-		return n.explain(err)
+		return f.Explain(err)
 	}
 	n.closers = append(n.closers, func() error { n.core.Stop(); return nil })
-	if err := n.allowNative(); err != nil {
-		return err
+	return nil
+}
+
+// usersModels lists the built-in models that are not p2pfed's own.
+func usersModels(models modelabi.Catalog) (names []string) {
+	for _, name := range slices.Sorted(maps.Keys(models)) {
+		if !models[name].Own {
+			names = append(names, name)
+		}
 	}
+	return names
+}
+
+// startServices makes what serves the other nodes and the user, and sets the core going.
+func (n *Node) startServices() error {
+	f, cfg, self := n.folder, n.cfg, pool.Identity{Peer: n.endpoint.Peer(), Name: n.folder.Name}
+	if len(cfg.AllowNative) > 0 {
+		list, err := allowlist.Open(f.Path(folder.AllowListFile), cfg.AllowNative, self, cfg.Logger)
+		if err == nil {
+			err = list.Follow(n.ctx, n.pool, n.core.SetNative, n.cancel)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	n.submitter = &submit.Submitter{
+		Pool: n.pool, Identity: self, Models: n.models, Compile: n.programs.Compile, StoreFiles: n.core.Store().Offer, Survey: n.adverts.Survey,
+	}
+	n.runs = runs.NewFinder(n.pool, n.core.Store())
+	n.status = reporter{name: f.Name, adverts: n.adverts, holdups: holdup.NewExplainer(n.adverts), pausedFor: n.pool.PausedFor, transport: n.transport}
+	n.lister = runLister{n.pool, n.runs, n.status}
+
 	n.transport.Start(n.core)
 	n.startJournals()
-	n.serveTaps()
-	discovery.ServeJoins(n.host, n.admit)
-	gossip, err := discovery.NewGossip(n.ctx, n.transport.MeteredHost(), n.roster)
+	n.taps = taps.Serve(n.endpoint.Host, &n.tapHub, n.pool, n.transport.Open, cfg.FailureTimeout)
+	n.closers = append(n.closers, n.tapHub.Close)
+	discovery.ServeJoins(n.endpoint.Host, func(ctx context.Context, join pool.Join) (*pool.Roster, error) {
+		if err := folder.CheckName(join.Name); err != nil {
+			return nil, err
+		}
+		return discovery.Admit(ctx, n.pool, join, 2*cfg.FailureTimeout)
+	})
+	gossip, err := discovery.NewGossip(n.ctx, n.transport.MeteredHost(), n.pool.Roster)
 	if err != nil {
 		return err
 	}
 	n.topics = gossip.ServeTopics()
-	adverts, err := gossip.ServeAdverts(n.board.post)
+	adverts, err := gossip.ServeAdverts(n.adverts.Add)
 	if err != nil {
 		return err
 	}
-	go n.keepTime()
-	go n.keepMeasuring()
-	go n.followDrains()
-	go n.keepTimeline()
-	go n.advertise(adverts)
-	return nil
-}
 
-func (n *Node) startTransport() error {
-	cfg := transport.Config{Host: n.host, Roster: n.roster, Timeout: n.cfg.FailureTimeout, Trace: n.trace, Admit: n.admits}
-	if !n.reach.Loopback {
-		finder, err := discovery.NewFinder(discovery.FinderConfig{
-			Host: n.host, Roster: n.roster, Addrs: n.addrs, Multicast: n.reach.Multicast, Logger: n.cfg.Logger,
-		})
-		if err != nil {
-			return err
-		}
-		n.finder.Store(finder)
-		cfg.Finder, n.closers = finder, append(n.closers, finder.Close)
-	}
-	n.transport = transport.New(cfg)
-	return nil
-}
-
-func (n *Node) explain(err error) error {
-	if errors.Is(err, agreed.ErrDamaged) || errors.Is(err, store.ErrDamaged) {
-		return n.folder.beyondRepair(err)
-	}
-	return err
-}
-
-// keepTime ticks the core, and tells it when the machine's addresses change.
-func (n *Node) keepTime() {
-	ticker := time.NewTicker(actor.Tick)
-	defer ticker.Stop()
-	for ticks := 0; ; ticks++ {
-		if ticks == 0 || ticks%10 == 0 && !n.reach.Loopback {
-			n.lookAtAddrs()
-			n.core.SetAddrs(n.allAddrs())
-		}
-		n.core.Tick()
-		if _, err := receive(n.ctx, n, ticker.C); err != nil {
+	go tickCore(n.ctx, n.core, n.endpoint)
+	go n.enforcer.Run(n.ctx, n.core, n.programs.Children)
+	go followDrains(n.ctx, n.pool, n.enforcer, n.core)
+	go sampleRuns(n.ctx, n.pool, n.status, &n.events.timeline)
+	go func() {
+		if _, err := n.pool.Await(n.ctx, serving); err != nil { // so that the pool has recorded this boot
 			return
 		}
-	}
+		adverts.Advertise(n.ctx, discovery.Advertised{
+			Boot: f.Boot, Managed: n.core.Progress, Classic: n.core.ClassicFederates, Reading: n.enforcer.Reading, Silent: n.transport.Silent,
+			Published: func(err error) {
+				if err != nil && n.ctx.Err() == nil {
+					cfg.Logger.Debug("cannot publish an advert", "detail", err)
+				}
+				n.adverts.Prune(n.pool.State())
+			},
+		})
+	}()
+	return nil
 }
 
-// settle waits until a crash of other nodes would find this one ready.
-func (n *Node) settle(ctx context.Context, fresh bool) error {
-	wait := n.cfg.FailureTimeout
+// settle waits until the node is up and has its vote, so that a crash of others would
+// find it ready. A member waits only briefly, since its pool may be paused. It reports whether the node is up.
+func settle(ctx context.Context, p *poolclient.Client, fresh bool, failureTimeout time.Duration) bool {
+	wait := failureTimeout
 	if fresh {
 		wait = settleTimeout
 	}
-	limited, cancel := context.WithTimeout(ctx, wait)
+	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	_, err := n.await(limited, func(v *core.View) bool {
+	_, err := p.Await(ctx, func(v *core.View) bool {
 		return v.Serving && (slices.Contains(v.Voters, v.Self) || len(v.Voters) >= agreed.MaxVoters || !v.State.Member(v.Self).MayVote()) ||
 			!fresh && v.Paused != ""
 	})
-	if err == nil && n.view().Serving {
-		_ = n.agree(limited, pool.Command{}) // once this is applied, a majority knows of the vote
+	if err == nil && p.View().Serving {
+		_ = p.Sync(ctx) // once this is applied, a majority knows of the vote
 	}
-	switch {
-	case n.ctx.Err() != nil:
-		return context.Cause(n.ctx)
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case fresh && !n.view().Serving:
-		return fmt.Errorf("the pool has admitted this node, but they have not reached each other in %v; check that its nodes can connect to %v",
-			wait, n.addrs())
-	}
-	return nil
+	return p.View().Serving
 }

@@ -13,51 +13,68 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/net/transport"
+	"github.com/p2pfed/p2pfed/internal/observe/holdup"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
-	"github.com/p2pfed/p2pfed/internal/run/federate"
 )
 
 // Status returns the pool as this node sees it. It asks no other node.
 func (n *Node) Status(ctx context.Context) (Status, error) {
-	v, err := n.current(ctx)
+	v, err := n.pool.Current(ctx)
 	if err != nil {
 		return Status{}, err
 	}
-	s := Status{Node: n.folder.Name, Paused: v.Paused, Nodes: []NodeStatus{}, Federations: []FederationStatus{}}
+	return n.status.poolStatus(v), nil
+}
+
+// reporter builds the status from a view of the pool and from the members' adverts.
+type reporter struct {
+	// name is the node's own, until the roster has it.
+	name      string
+	adverts   *discovery.AdvertCache
+	holdups   *holdup.Explainer
+	pausedFor func() time.Duration
+	transport interface {
+		Sent(wire.Plane) (messages, bytes uint64)
+		Refusal(wire.NodeID) string
+	}
+}
+
+func (r reporter) poolStatus(v *core.View) Status {
+	s := Status{Node: r.name, Paused: v.Paused, Nodes: []NodeStatus{}, Federations: []FederationStatus{}}
 	if v.Paused != "" {
-		s.PausedSeconds = n.pausedFor().Seconds()
+		s.PausedSeconds = r.pausedFor().Seconds()
 	}
 	for _, m := range v.Roster.Members {
 		if m.ID == v.Self {
 			s.Node = m.Name
 		}
-		if !v.Roster.Replaced(m) { // its successor's reason tells of it
-			s.Nodes = append(s.Nodes, n.nodeStatus(v, m))
+		if !v.Roster.Replaced(m) { // the status of the node that took its name mentions it
+			s.Nodes = append(s.Nodes, r.nodeStatus(v, m))
 		}
 	}
-	s.Runs, s.OlderRuns = n.recentRuns(v), v.State.Archive.Runs-len(v.State.Archive.Recent)
+	s.Runs, s.OlderRuns = r.recentRuns(v), v.State.Archive.Runs-len(v.State.Archive.Recent)
 	for _, x := range v.State.Registry.Executions {
-		s.Federations = append(s.Federations, n.federationStatus(v.State, x))
+		s.Federations = append(s.Federations, r.federationStatus(v.State, x))
 	}
 	sent := func(plane wire.Plane) (c Count) {
-		c.Messages, c.Bytes = n.transport.Sent(plane)
+		c.Messages, c.Bytes = r.transport.Sent(plane)
 		return c
 	}
 	s.Sent = Traffic{Links: sent(wire.Link), Log: sent(wire.Control), Blocks: sent(wire.Bulk), Gossip: sent(transport.Gossip)}
-	return s, nil
+	return s
 }
 
-func (n *Node) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
+func (r reporter) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
 	s := NodeStatus{
 		Name: m.Name, ID: m.Peer, State: NodeState(m.Presence), Voter: slices.Contains(v.Voters, m.ID), Leader: v.Leader == m.ID,
-		Role: Role(m.Role), Cores: m.Cores, Closed: m.Refusal(), Drained: m.IsDrained(), Outvoted: m.Outvoted, Reason: n.transport.Refusal(m.ID),
+		Role: Role(m.Role), Cores: m.Cores, Closed: m.Refusal(), Drained: m.IsDrained(), Outvoted: m.Outvoted, Reason: r.transport.Refusal(m.ID),
 	}
 	switch {
 	case m.ID == v.Self && v.Full != "":
 		s.State, s.Reason = Full, v.Full
 	case m.Presence != pool.Up:
-	case slices.Contains(v.Unreachable, m.ID): // without a majority, nobody can have said so
+	case slices.Contains(v.Unreachable, m.ID): // without a majority, the log cannot record that
 		s.State = Down
 	case m.Full != "":
 		s.State, s.Reason = Full, m.Full
@@ -70,33 +87,32 @@ func (n *Node) nodeStatus(v *core.View, m *pool.Member) NodeStatus {
 	return s
 }
 
-func (n *Node) runStatus(v *core.View, run *pool.Run) RunStatus {
-	progress := n.plainStatus
+func (r reporter) runStatus(v *core.View, run *pool.Run) RunStatus {
+	progress := r.plainStatus
 	if run.Tree != nil {
-		progress = n.treeStatus
+		progress = r.treeStatus
 	}
 	s := progress(v, run)
-	var h holdup
-	if s.State, h = n.stateOf(v, run); s.State == Running {
-		h = n.holdupOf(v.State, run)
+	state, h := r.stateOf(v, run)
+	if state == Running {
+		h = r.holdups.OfRun(v.State, run)
 	}
-	s.Reason, s.HeldFor, s.HeldBy, s.HeldSeconds = h.reason, h.kind, h.by, h.lasted.Seconds()
+	s.State, s.Reason, s.HeldFor, s.HeldBy, s.HeldSeconds = state, h.Reason, string(h.Kind), h.By, h.Lasted.Seconds()
 	return s
 }
 
-func (n *Node) plainStatus(v *core.View, run *pool.Run) RunStatus {
+func (r reporter) plainStatus(v *core.View, run *pool.Run) RunStatus {
 	p, floor := run.Plan, run.Floor().Time
+	gvt, _ := r.adverts.GVT(run)
 	s := RunStatus{
 		Run: run.ID, Name: p.Name, Until: timeIn(p, p.Until), Recoveries: run.Recoveries, Moves: run.Moves, FaultyReplicas: faultyReplicas(run),
-		StableTime: timeIn(p, floor), GVT: timeIn(p, max(floor, n.board.highestGVT(run.Federation))), Copies: copiesOf(v, run),
+		StableTime: timeIn(p, floor), GVT: timeIn(p, gvt), Copies: copiesOf(v, run),
 	}
 	var work pool.Work
-	s.Federates, work = n.federateStatus(v, run)
+	s.Federates, work = r.federateStatus(v, run)
 	s.EventsCommitted, s.EventsRolledBack = work.Committed, work.RolledBack
 	return s
 }
-
-func (n *Node) pausedFor() time.Duration { return time.Since(n.latest.Load().pausedAt) }
 
 // number is for charts, in which a time need not be exact.
 func number(t json.Number) float64 {
@@ -119,9 +135,10 @@ func copiesOf(v *core.View, run *pool.Run) int {
 	return copies
 }
 
-func (n *Node) federateStatus(v *core.View, run *pool.Run) (federates []FederateStatus, work pool.Work) {
+func (r reporter) federateStatus(v *core.View, run *pool.Run) (federates []FederateStatus, work pool.Work) {
 	// Adverts are of different ages, and a recovered federate replays. But all history before GVT is final.
-	p, gvt := run.Plan, max(run.Floor().Time, n.board.highestGVT(run.Federation))
+	gvt, _ := r.adverts.GVT(run)
+	p := run.Plan
 	var members []FederateStatus
 	committed := make([]uint64, len(run.Federates))
 	for i, placed := range run.Federates {
@@ -131,7 +148,7 @@ func (n *Node) federateStatus(v *core.View, run *pool.Run) (federates []Federate
 		}
 		var live discovery.Progress
 		if run.End == nil {
-			live = n.board.progress(run, i)
+			live = r.adverts.Managed(run, i)
 		}
 		committed[i] = max(saved.Committed, live.Committed)
 		work.RolledBack += max(saved.RolledBack, live.RolledBack)
@@ -141,7 +158,7 @@ func (n *Node) federateStatus(v *core.View, run *pool.Run) (federates []Federate
 			Lookahead: json.Number(p.Time.Format(p.Federates[i].Lookahead)),
 		}
 		if live.Started {
-			f.Next, f.Busy = timeIn(p, live.Next), math.Round(100*n.busy(run, i))/100
+			f.Next, f.Busy = timeIn(p, live.Next), math.Round(100*r.adverts.Busy(run, i))/100
 		}
 		if p.Voting(i) != nil {
 			f.ReplicaOf, f.Retired, f.Quorum = p.Federates[i].Common(), placed.Retired, p.Quorum(i)
@@ -188,50 +205,17 @@ func absentReplicas(run *pool.Run) (absent []AbsentReplica) {
 }
 
 // stateOf also says why a run has failed or is paused.
-func (n *Node) stateOf(v *core.View, run *pool.Run) (RunState, holdup) {
+func (r reporter) stateOf(v *core.View, run *pool.Run) (RunState, holdup.Holdup) {
 	switch {
 	case run.End != nil && run.End.Failure != "":
-		return Failed, holdup{reason: run.End.Failure}
+		return Failed, holdup.Holdup{Reason: run.End.Failure}
 	case run.End != nil:
-		return Done, holdup{}
+		return Done, holdup.Holdup{}
 	case v.Paused != "":
-		return Paused, holdup{kind: "majority", reason: v.Paused, lasted: n.pausedFor()}
+		return Paused, holdup.Holdup{Kind: holdup.Majority, Reason: v.Paused, Lasted: r.pausedFor()}
 	}
-	// One branch that waits does not pause a tree, since the others go on and make room.
-	h := n.obstacle(v.State, run)
-	for _, part := range running(v.State, run) {
-		if h = n.obstacle(v.State, part); h.reason == "" {
-			break
-		}
-	}
-	if h.reason != "" {
+	if h := r.holdups.Blocking(v.State, run); h.Kind != "" {
 		return Paused, h
 	}
-	return Running, h
-}
-
-// obstacle says what a run waits for that will not pass by itself.
-func (n *Node) obstacle(s *pool.State, run *pool.Run) holdup {
-	survey := n.survey(s)
-	for i, p := range run.Federates {
-		held := func(kind, reason string) holdup {
-			return holdup{kind: kind, by: run.Plan.Federates[i].Name, reason: reason, lasted: n.board.stillFor(run.Federation)}
-		}
-		if p.Host == 0 && !p.Retired && (len(run.Placed(i)) < run.Plan.Quorum(i) || run.Leads(i)) {
-			if why := survey.Explain(run, i, survey.Misfit); why != "" {
-				return held("node", why+"; the run goes on when one does")
-			}
-		}
-		if live := n.board.progress(run, i); live.Waiting != "" && live.Awaits == federate.AwaitsFederation {
-			return holdup{kind: "federation", reason: live.Waiting, lasted: n.board.stillFor(run.Federation)}
-		} else if live.Waiting != "" {
-			return held("node", live.Waiting)
-		}
-		for _, silent := range n.board.advert(p.Host).Silent {
-			if s.IsUp(silent) && run.Needs(p.Host) && run.Needs(silent) {
-				return held("node", fmt.Sprintf("node %q cannot reach node %q; mend the network between them, or stop one of the two", s.Name(p.Host), s.Name(silent)))
-			}
-		}
-	}
-	return holdup{}
+	return Running, holdup.Holdup{}
 }

@@ -3,8 +3,6 @@ package node
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -12,16 +10,17 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
+	"github.com/p2pfed/p2pfed/node/internal/poolclient"
+	"github.com/p2pfed/p2pfed/node/internal/runs"
 )
 
-const (
-	pageLength = 500
-	// readsAtOnce hides the round trips to the archive's holders.
-	readsAtOnce = 16
-)
+// readsAtOnce hides the round trips to the archive's holders.
+const readsAtOnce = 16
 
 // RunPage is a part of the list of all a pool's runs.
 type RunPage struct {
@@ -31,20 +30,31 @@ type RunPage struct {
 }
 
 // Run returns the status of any run of the pool, however old.
-func (n *Node) Run(ctx context.Context, run string) (RunStatus, error) {
-	v, err := n.current(ctx)
+func (n *Node) Run(ctx context.Context, run string) (RunStatus, error) { return n.lister.one(ctx, run) }
+
+// runLister gives the status of runs, and reads the archive for the old ones.
+type runLister struct {
+	pool   *poolclient.Client
+	runs   runs.Finder
+	status reporter
+}
+
+func (l runLister) one(ctx context.Context, run string) (RunStatus, error) {
+	v, err := l.pool.Current(ctx)
 	if err != nil {
 		return RunStatus{}, err
-	} else if r := v.State.Run(run); r != nil { // which costs no entry of the log
-		return n.runStatus(v, r), nil
 	}
-	r, err := n.open(ctx, run)
+	if r := v.State.Run(run); r != nil { // which costs no entry of the log
+		return l.status.runStatus(v, r), nil
+	}
+	r, err := l.runs.Open(ctx, run)
 	if err != nil {
 		return RunStatus{}, err
-	} else if r.archived != nil {
-		return n.archivedStatus(r.archived), nil
 	}
-	return n.runStatus(viewOf(n.view(), r.state), r.run), nil
+	if r.Archived != nil {
+		return l.status.archivedStatus(l.pool.View(), r.Archived), nil
+	}
+	return l.status.runStatus(viewOf(l.pool.View(), r.State), r.Run), nil
 }
 
 // Run is [Node.Run].
@@ -53,7 +63,7 @@ func (c *Client) Run(ctx context.Context, run string) (RunStatus, error) {
 	if err != nil {
 		return RunStatus{}, err
 	}
-	return callAPI[RunStatus](ctx, c, http.MethodGet, path, nil)
+	return httpport.Call[RunStatus](ctx, c.port, http.MethodGet, path, nil)
 }
 
 // Runs lists all the pool's runs, a page at a time. After is empty for the first
@@ -61,32 +71,40 @@ func (c *Client) Run(ctx context.Context, run string) (RunStatus, error) {
 func (n *Node) Runs(ctx context.Context, after string) (RunPage, error) {
 	from, err := strconv.ParseUint(cmp.Or(after, "0"), 10, 64)
 	if err != nil {
-		return RunPage{}, invalid{fmt.Errorf("%.40q is not the \"next\" of a page of runs; leave it out for the first page", after)}
+		return RunPage{}, invalid.Errorf("%.40q is not the \"next\" of a page of runs; leave it out for the first page", after)
 	}
-	v, err := n.current(ctx)
+	return n.lister.page(ctx, from)
+}
+
+func (l runLister) page(ctx context.Context, from uint64) (RunPage, error) {
+	v, err := l.pool.Current(ctx)
 	if err != nil {
 		return RunPage{}, err
 	}
-	listed := listRuns(v.State, from)
+	listed := runs.List(v.State, from)
 	page := RunPage{Runs: make([]RunStatus, len(listed))}
-	if len(listed) == pageLength {
-		page.Next = strconv.FormatUint(listed[pageLength-1].Federation, 10)
+	if len(listed) == runs.PageLength {
+		page.Next = strconv.FormatUint(listed[runs.PageLength-1].Federation, 10)
 	}
 	var readers errgroup.Group
 	readers.SetLimit(readsAtOnce)
-	for i, l := range listed {
+	for i, run := range listed {
 		readers.Go(func() error {
-			page.Runs[i] = n.listedStatus(ctx, v, l)
+			page.Runs[i] = l.listed(ctx, v, run)
 			return ctx.Err()
 		})
 	}
-	if err := errors.Join(readers.Wait(), context.Cause(n.ctx)); err != nil {
+	if err := readers.Wait(); err != nil {
+		return RunPage{}, err
+	}
+	now, err := l.pool.Current(ctx)
+	if err != nil {
 		return RunPage{}, err
 	}
 	// Those that were removed meanwhile would look damaged.
-	if now := n.view().State; now.Removed != v.State.Removed {
+	if now.State.Removed != v.State.Removed {
 		page.Runs = slices.DeleteFunc(page.Runs, func(s RunStatus) bool {
-			federation, _ := now.Lookup(s.Run)
+			federation, _ := now.State.Lookup(s.Run)
 			return federation == 0
 		})
 	}
@@ -95,65 +113,33 @@ func (n *Node) Runs(ctx context.Context, after string) (RunPage, error) {
 
 // Runs is [Node.Runs].
 func (c *Client) Runs(ctx context.Context, after string) (RunPage, error) {
-	return callAPI[RunPage](ctx, c, http.MethodGet, "runs?"+url.Values{"after": {after}}.Encode(), nil)
+	return httpport.Call[RunPage](ctx, c.port, http.MethodGet, "runs?"+url.Values{"after": {after}}.Encode(), nil)
 }
 
-// listedRun has no volume unless it is archived.
-type listedRun struct {
-	pool.Item
-	volume *pool.Run
-}
-
-// listRuns returns a page of those after a federation.
-func listRuns(state *pool.State, after uint64) (listed []listedRun) {
-	cut := func() {
-		slices.SortFunc(listed, func(a, b listedRun) int { return cmp.Compare(a.Federation, b.Federation) })
-		listed = listed[:min(len(listed), pageLength)]
+func (l runLister) listed(ctx context.Context, v *core.View, run runs.Listed) RunStatus {
+	if run.Volume == nil {
+		return l.status.runStatus(v, v.State.Federation(run.Federation))
 	}
-	for _, run := range state.Submitted() {
-		if run.Federation > after {
-			listed = append(listed, listedRun{Item: pool.Item{ID: run.ID, Federation: run.Federation}})
-		}
-	}
-	cut()
-	for _, volume := range state.Archive.Sealed() {
-		items := volume.Volume.Items
-		if items[len(items)-1].Federation <= after || len(listed) == pageLength && items[0].Federation > listed[pageLength-1].Federation {
-			continue
-		}
-		for _, item := range items {
-			if item.Federation > after {
-				listed = append(listed, listedRun{item, volume})
-			}
-		}
-		cut()
-	}
-	return listed
-}
-
-func (n *Node) listedStatus(ctx context.Context, v *core.View, l listedRun) RunStatus {
-	if l.volume == nil {
-		return n.runStatus(v, v.State.Federation(l.Federation))
-	}
-	a, err := n.readEntry(ctx, l.volume, l.Item)
+	a, err := l.runs.ReadArchived(ctx, run.Volume, run.Item)
 	if err == nil {
-		return n.archivedStatus(a)
+		return l.status.archivedStatus(l.pool.View(), a)
 	}
-	s := RunStatus{Run: l.ID, State: Done, Reason: "it cannot be read from the archive: " + err.Error(), Federates: []FederateStatus{}}
-	if l.Failed {
+	s := RunStatus{Run: run.ID, State: Done, Reason: "it cannot be read from the archive: " + err.Error(), Federates: []FederateStatus{}}
+	if run.Failed {
 		s.State = Failed
 	}
 	return s
 }
 
-// olderRun returns nil unless a run is archived. It does not read one again that is known.
-func (n *Node) olderRun(ctx context.Context, run string, known *RunStatus) *RunStatus {
-	v := n.view()
+// archived returns nil unless a run is archived. It does not read the run again if known is its status.
+func (l runLister) archived(ctx context.Context, run string, known *RunStatus) *RunStatus {
+	v := l.pool.View()
 	volume, item := v.State.Archive.Find(run)
 	if volume == nil {
 		return nil
-	} else if known == nil || known.Run != run || known.Until == "" { // which it is after a read that has failed
-		return new(n.listedStatus(ctx, v, listedRun{item, volume}))
+	}
+	if known == nil || known.Run != run || known.Until == "" { // Until is empty after a read that has failed
+		return new(l.listed(ctx, v, runs.Listed{Item: item, Volume: volume}))
 	}
 	s := *known
 	s.Copies = v.Copies(*volume.Files)
@@ -161,31 +147,31 @@ func (n *Node) olderRun(ctx context.Context, run string, known *RunStatus) *RunS
 }
 
 // viewOf returns a view with the runs of another state.
-func viewOf(v *core.View, runs *pool.State) *core.View {
-	other, state := *v, *runs
+func viewOf(v *core.View, from *pool.State) *core.View {
+	other, state := *v, *from
 	state.Roster, other.State = v.State.Roster, &state
 	return &other
 }
 
-func (n *Node) archivedStatus(a *archivedRun) RunStatus {
-	v := viewOf(n.view(), a.state)
-	s := n.runStatus(v, a.state.Runs[0])
-	s.Copies = v.Copies(pool.Checkpoint{Holders: a.holders})
+func (r reporter) archivedStatus(v *core.View, a *runs.Archived) RunStatus {
+	v = viewOf(v, a.State)
+	s := r.runStatus(v, a.State.Runs[0])
+	s.Copies = v.Copies(pool.Checkpoint{Holders: a.Holders})
 	return s
 }
 
 // recentRuns lists those that the pool's state describes.
-func (n *Node) recentRuns(v *core.View) []RunStatus {
-	runs := []RunStatus{}
+func (r reporter) recentRuns(v *core.View) []RunStatus {
+	all := []RunStatus{}
 	outlines := slices.SortedFunc(slices.Values(v.State.Archive.Recent), func(a, b pool.Outline) int { return cmp.Compare(a.Federation, b.Federation) })
 	for full := v.State.Submitted(); len(full)+len(outlines) > 0; {
 		if len(full) == 0 || len(outlines) > 0 && outlines[0].Federation < full[0].Federation {
-			runs, outlines = append(runs, outlineStatus(v, outlines[0])), outlines[1:]
+			all, outlines = append(all, outlineStatus(v, outlines[0])), outlines[1:]
 		} else {
-			runs, full = append(runs, n.runStatus(v, full[0])), full[1:]
+			all, full = append(all, r.runStatus(v, full[0])), full[1:]
 		}
 	}
-	return runs
+	return all
 }
 
 func outlineStatus(v *core.View, o pool.Outline) RunStatus {

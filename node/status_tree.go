@@ -14,7 +14,7 @@ type ScenarioCounts struct {
 }
 
 // treeStatus gives the times of the scenario that is furthest behind, and the clones that run.
-func (n *Node) treeStatus(v *core.View, run *pool.Run) RunStatus {
+func (r reporter) treeStatus(v *core.View, run *pool.Run) RunStatus {
 	p := run.Plan
 	s := RunStatus{
 		Run: run.ID, Name: p.Name, Until: timeIn(p, p.Until), EventsCommitted: run.Tree.Work.Committed, Copies: min(len(v.State.Members), pool.Copies),
@@ -37,11 +37,13 @@ func (n *Node) treeStatus(v *core.View, run *pool.Run) RunStatus {
 	}
 	stable, gvt := vtime.Never, vtime.Never
 	for _, part := range v.State.Parts(run) {
-		if floor := part.Floor().Time; behind[part.Federation] {
-			stable, gvt = min(stable, floor), min(gvt, max(floor, n.board.highestGVT(part.Federation)))
+		if behind[part.Federation] {
+			own, _ := r.adverts.GVT(part)
+			stable, gvt = min(stable, part.Floor().Time), min(gvt, own)
 		}
-		if s.Copies = min(s.Copies, copiesOf(v, part)); part.End == nil {
-			federates, work := n.federateStatus(v, part)
+		s.Copies = min(s.Copies, copiesOf(v, part))
+		if part.End == nil {
+			federates, work := r.federateStatus(v, part)
 			s.Federates = append(s.Federates, federates...)
 			s.EventsCommitted += work.Committed - part.Branch.Inherited.Committed
 			s.EventsRolledBack += work.RolledBack - part.Branch.Inherited.RolledBack
@@ -51,8 +53,8 @@ func (n *Node) treeStatus(v *core.View, run *pool.Run) RunStatus {
 	return s
 }
 
-// running lists the branches of a run that have not ended.
-func running(state *pool.State, run *pool.Run) (parts []*pool.Run) {
+// liveBranches lists the branches of a run that have not ended.
+func liveBranches(state *pool.State, run *pool.Run) (parts []*pool.Run) {
 	for _, part := range state.Going(run) {
 		if part.Branch != nil {
 			parts = append(parts, part)
@@ -63,14 +65,14 @@ func running(state *pool.State, run *pool.Run) (parts []*pool.Run) {
 
 func workOf(state *pool.State, run *pool.Run) pool.Work {
 	work := run.Work()
-	for _, part := range running(state, run) {
+	for _, part := range liveBranches(state, run) {
 		work = work.Plus(part.Work())
 	}
 	return work
 }
 
 func disturbances(state *pool.State, run *pool.Run) (recoveries, moves int) {
-	for _, part := range append(running(state, run), run) {
+	for _, part := range append(liveBranches(state, run), run) {
 		recoveries, moves = recoveries+part.Recoveries, moves+part.Moves
 	}
 	return recoveries, moves

@@ -9,9 +9,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
+	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/match"
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
+	"github.com/p2pfed/p2pfed/node/internal/runs"
 )
 
 // Trigger has a run explore a decision.
@@ -28,32 +31,34 @@ type Trigger struct {
 // Explore adds a trigger to a run, and returns the time from which it applies.
 // That is just after the stable line, from which the run goes on.
 func (n *Node) Explore(ctx context.Context, run string, t Trigger) (from json.Number, err error) {
-	r, err := n.find(ctx, run)
+	found, err := n.runs.Open(ctx, run)
 	if err != nil {
 		return "", err
 	}
-	if err := errors.Join(t.check(), n.checkFields(r.Plan, t.When), r.RefuseTrigger(t.Decision)); err != nil {
-		return "", invalid{fmt.Errorf("cannot explore %.120q: %w", t.Decision, err)}
+	r := found.Run
+	if err := errors.Join(t.check(), checkFields(n.models, r.Plan, t.When), r.RefuseTrigger(t.Decision)); err != nil {
+		return "", invalid.Errorf("cannot explore %.120q: %w", t.Decision, err)
 	}
 	c := &pool.Trigger{
 		Target: pool.Target{Federation: r.Federation}, Known: len(r.Plan.Decisions), Mode: cmp.Or(plan.Mode(t.Clone), plan.Incremental),
 		Decision: plan.Decision{Name: t.Decision, When: strings.TrimSpace(t.When), Explore: t.Choices},
 	}
-	if err := n.agree(ctx, pool.Command{Trigger: c}); err != nil {
+	if err := n.pool.Agree(ctx, pool.Command{Trigger: c}); err != nil {
 		return "", err
 	}
-	if r = n.view().State.Run(run); r == nil {
-		return "", noSuchRun(run)
+	r = n.pool.State().Run(run)
+	if r == nil {
+		return "", runs.NotFound(run)
 	}
 	added := r.Plan.Decisions[c.Known:]
 	return timeIn(r.Plan, added[slices.IndexFunc(added, func(d plan.Decision) bool { return d.Name == t.Decision })].From), nil
 }
 
 // checkFields keeps a misspelt field from failing a run that is under way. It knows only the states of this node's own models.
-func (n *Node) checkFields(p *plan.Plan, condition string) error {
+func checkFields(models modelabi.Catalog, p *plan.Plan, condition string) error {
 	var known []string
 	for _, i := range p.Implementations() {
-		def := n.models[i.Model]
+		def := models[i.Model]
 		if i.Code != "" || def == nil || def.Fields == nil || !p.Takes(i, def.Build) {
 			return nil
 		}

@@ -53,9 +53,9 @@ func TestARevokedMemberIsCutOff(t *testing.T) {
 	other, revoked := mustStart(t, Config{Join: invitation}), mustStart(t, Config{Join: invitation, Name: "mallory"})
 	noError(t, founder.Revoke(patient(t), "mallory"))
 	for _, n := range []*Node{founder, other} {
-		_, err := n.await(patient(t), func(v *core.View) bool { return v.Roster.ByPeer(revoked.Info().ID) == nil })
+		_, err := n.pool.Await(patient(t), func(v *core.View) bool { return v.Roster.ByPeer(revoked.Info().ID) == nil })
 		noError(t, err)
-		for ctx := patient(t); n.host.Network().Connectedness(revoked.host.ID()) == network.Connected; time.Sleep(10 * time.Millisecond) {
+		for ctx := patient(t); n.endpoint.Host.Network().Connectedness(revoked.endpoint.Host.ID()) == network.Connected; time.Sleep(10 * time.Millisecond) {
 			noError(t, ctx.Err())
 		}
 	}
@@ -84,7 +84,7 @@ func TestAStrangerUnderTheFoundersNameGetsNoRight(t *testing.T) {
 		for _, s := range submitters {
 			want = append(want, s.Info().ID)
 		}
-		v, err := n.await(patient(t), func(v *core.View) bool { return v.Serving && len(v.State.Member(v.Self).Native) >= len(want) })
+		v, err := n.pool.Await(patient(t), func(v *core.View) bool { return v.Serving && len(v.State.Member(v.Self).Native) >= len(want) })
 		noError(t, err)
 		if got := v.State.Member(v.Self).Native; !slices.Equal(got, want) {
 			t.Errorf("%s allows native programs from %v, not %v", n.Info().Name, got, want)

@@ -2,23 +2,19 @@ package node
 
 import (
 	"encoding/json"
-	"errors"
+
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
+	"github.com/p2pfed/p2pfed/node/internal/httpport"
 )
 
 // Errors that callers tell apart, with errors.Is.
 var (
 	// ErrInvalid marks a mistake in what the caller gave: a scenario, an
 	// invitation, a setting, or the name of a run.
-	ErrInvalid = errors.New("invalid input")
+	ErrInvalid = invalid.Err
 	// ErrNotRunning means that no node runs on a folder.
-	ErrNotRunning = errors.New("no node is running")
+	ErrNotRunning = httpport.ErrNotRunning
 )
-
-// invalid marks err as ErrInvalid without changing its text.
-type invalid struct{ error }
-
-func (e invalid) Is(target error) bool { return target == ErrInvalid }
-func (e invalid) Unwrap() error        { return e.error }
 
 // Info identifies a running node.
 type Info struct {

@@ -8,6 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/run/federate"
+	"github.com/p2pfed/p2pfed/migrate"
 )
 
 // resident is an incarnation of a managed federate that runs on this node. A classic one is a visitor.
@@ -112,17 +113,11 @@ func (n *Node) traceResident(kind trace.Kind, r *resident) {
 	n.cfg.Trace(trace.Event{Kind: kind, Run: r.run.ID, Federate: r.run.Plan.Federates[r.in.Federate].Name})
 }
 
-// Progress is that of one incarnation.
-type Progress struct {
-	pool.Incarnation
-	federate.Progress
-}
-
 // Progress lists the federates that run here.
-func (n *Node) Progress() (all []Progress) {
+func (n *Node) Progress() (all []migrate.Progress) {
 	residents, _ := n.router.hosted()
 	for _, r := range residents {
-		all = append(all, Progress{r.in, r.Progress()})
+		all = append(all, migrate.Progress{Incarnation: r.in, Progress: r.Progress()})
 	}
 	return all
 }

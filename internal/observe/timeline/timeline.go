@@ -50,15 +50,15 @@ type Sample struct {
 	RolledBack uint64  `json:"rolled_back"`
 }
 
-// Course is the history of one run.
-type Course struct {
+// History is what has been seen of one run.
+type History struct {
 	Samples []Sample `json:"samples"`
 	// Checkpoints are the moments of its stable lines, or of some, and Lines counts them all.
 	Checkpoints []int64 `json:"checkpoints"`
 	Lines       int     `json:"lines"`
 }
 
-type course struct {
+type runHistory struct {
 	run         string
 	samples     series[Sample]
 	checkpoints series[int64]
@@ -68,8 +68,8 @@ type course struct {
 type Timeline struct {
 	mu     sync.Mutex
 	events []Event
-	// courses has the one that changed last at its end.
-	courses []*course
+	// runs has the one that changed last at its end.
+	runs []*runHistory
 }
 
 // Note keeps an event if it is of interest.
@@ -88,25 +88,25 @@ func (t *Timeline) Note(e trace.Event) {
 	t.events = append(t.events[max(0, len(t.events)+1-maxEvents):], Event{now, class, e.Kind, e.Node, e.Run, e.Federate, e.Detail[:min(len(e.Detail), maxDetail)]})
 }
 
-// Sample adds to a run's course.
+// Sample adds to a run's history.
 func (t *Timeline) Sample(run string, s Sample) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.touch(run).samples.add(s)
 }
 
-func (t *Timeline) touch(run string) *course {
-	c := &course{run: run}
+func (t *Timeline) touch(run string) *runHistory {
+	c := &runHistory{run: run}
 	if i := t.index(run); i >= 0 {
-		c = t.courses[i]
-		t.courses = slices.Delete(t.courses, i, i+1)
+		c = t.runs[i]
+		t.runs = slices.Delete(t.runs, i, i+1)
 	}
-	t.courses = append(t.courses[max(0, len(t.courses)+1-maxRuns):], c)
+	t.runs = append(t.runs[max(0, len(t.runs)+1-maxRuns):], c)
 	return c
 }
 
 func (t *Timeline) index(run string) int {
-	return slices.IndexFunc(t.courses, func(c *course) bool { return c.run == run })
+	return slices.IndexFunc(t.runs, func(c *runHistory) bool { return c.run == run })
 }
 
 // Events returns them oldest first.
@@ -116,15 +116,15 @@ func (t *Timeline) Events() []Event {
 	return append([]Event{}, t.events...)
 }
 
-// Course is empty for a run that the node has not seen going.
-func (t *Timeline) Course(run string) Course {
+// History is empty for a run that the node has not seen going.
+func (t *Timeline) History(run string) History {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	c := &course{}
+	c := &runHistory{}
 	if i := t.index(run); i >= 0 {
-		c = t.courses[i]
+		c = t.runs[i]
 	}
-	return Course{Samples: c.samples.all(), Checkpoints: c.checkpoints.all(), Lines: c.checkpoints.count}
+	return History{Samples: c.samples.all(), Checkpoints: c.checkpoints.all(), Lines: c.checkpoints.count}
 }
 
 // series spans all that it was given, evenly, in at most maxPoints.

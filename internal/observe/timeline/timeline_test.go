@@ -7,11 +7,11 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 )
 
-func TestACourseSpansAWholeRunEvenly(t *testing.T) {
+func TestAHistorySpansAWholeRunEvenly(t *testing.T) {
 	var line Timeline
 	for count := int64(1); count <= 5*maxPoints; count++ {
 		line.Sample("run", Sample{At: count - 1})
-		samples := line.Course("run").Samples
+		samples := line.History("run").Samples
 		if n := len(samples); n > maxPoints+1 || int64(n) < min(count, maxPoints/2) || samples[0].At != 0 || samples[n-1].At != count-1 {
 			t.Fatalf("after %d samples it has %d, from %d to %d", count, n, samples[0].At, samples[n-1].At)
 		}
@@ -35,7 +35,7 @@ func TestTheLatestAreKept(t *testing.T) {
 		t.Errorf("it has %d events, from %+v", len(events), events[0])
 	}
 	for run, want := range map[string]int{"long": maxEvents + 1, "0": 0, fmt.Sprint(maxEvents): 1} {
-		if got := line.Course(run).Lines; got != want {
+		if got := line.History(run).Lines; got != want {
 			t.Errorf("run %s has %d lines, want %d", run, got, want)
 		}
 	}

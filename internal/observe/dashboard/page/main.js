@@ -48,9 +48,9 @@ const actions = {
 function runViews(run) {
   const { results, tree } = outcome.run === run.run ? outcome : {};
   return [
-    summaryView(run, state.course, actions),
-    h("div", { class: "pair" }, federatesView(run), ratesView(state.course)),
-    timelineView(run, state.course, state.events),
+    summaryView(run, state.history, actions),
+    h("div", { class: "pair" }, federatesView(run), ratesView(state.history)),
+    timelineView(run, state.history, state.events),
     replicasView(run),
     tree && scenariosView(tree),
     resultsView(run, results, field, actions),
@@ -59,7 +59,7 @@ function runViews(run) {
 
 const noRunViews = () => [
   state.run && card("absent", "No such run", note(`This node knows no run ${state.run}. It may have been removed.`)),
-  timelineView(null, state.course, state.events),
+  timelineView(null, state.history, state.events),
 ];
 
 function render() {
@@ -79,7 +79,7 @@ function render() {
 
 // readOutcome reads all the run's records, so it does so only when there may be new ones, and seldom if that takes long.
 async function readOutcome(run) {
-  const version = hasEnded(run) ? "ended" : `${run.stable_time} ${state.course.lines}`, same = outcome.run === run.run;
+  const version = hasEnded(run) ? "ended" : `${run.stable_time} ${state.history.lines}`, same = outcome.run === run.run;
   if (same && (outcome.reading || outcome.version === version || (!hasEnded(run) && Date.now() < outcome.due))) return;
   outcome.reading?.abort();
   const began = Date.now(), reading = new AbortController(), mine = (outcome = { ...(same && outcome), run: run.run, reading });

@@ -13,8 +13,8 @@ function rates(samples, key) {
   });
 }
 
-export function summaryView(run, course, actions) {
-  const handled = Number(run.events_committed) + Number(run.events_rolled_back), rate = rates(course.samples, "committed").at(-1);
+export function summaryView(run, runHistory, actions) {
+  const handled = Number(run.events_committed) + Number(run.events_rolled_back), rate = rates(runHistory.samples, "committed").at(-1);
   const figures = [
     ["GVT", `${number(run.gvt)} of ${number(run.until)}`],
     ["Events", short(run.events_committed)],

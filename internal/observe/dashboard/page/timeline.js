@@ -6,8 +6,8 @@ const lanes = ["checkpoint", "failure", "recovery", "move"], laneHeight = 15;
 
 const subject = e => [e.federate, e.node].filter(Boolean).join(" on ");
 
-function chart(course, events) {
-  const { samples } = course, marks = [...course.checkpoints.map(at => ({ at, class: "checkpoint", what: "stable line" })), ...events.filter(e => lanes.includes(e.class))];
+function chart(runHistory, events) {
+  const { samples } = runHistory, marks = [...runHistory.checkpoints.map(at => ({ at, class: "checkpoint", what: "stable line" })), ...events.filter(e => lanes.includes(e.class))];
   const axes = {
     label: "GVT and the stable line over time, with checkpoints, failures, recoveries and moves", width: 1000, height: 220, below: laneHeight * lanes.length + 8,
     x: extent([...samples, ...marks].map(s => s.at)), y: extent(samples.flatMap(s => [s.gvt, s.stable])), across: moments,
@@ -29,12 +29,12 @@ function chart(course, events) {
 }
 
 // timelineView shows the events of a run, and those of the nodes while it went on. With no run it shows all.
-export function timelineView(run, course, all) {
+export function timelineView(run, runHistory, all) {
   const own = all.filter(e => e.run === run?.run);
-  const [from, to] = [Math.min(course.samples[0]?.at ?? Infinity, own[0]?.at ?? Infinity), own.find(e => e.what === "run ended")?.at ?? Infinity];
+  const [from, to] = [Math.min(runHistory.samples[0]?.at ?? Infinity, own[0]?.at ?? Infinity), own.find(e => e.what === "run ended")?.at ?? Infinity];
   const events = run ? all.filter(e => e.run === run.run || (!e.run && e.at >= from && e.at <= to)) : all;
   const row = e => [clock(e.at), [h("i", { class: e.class }), e.what], subject(e), e.detail];
   return card("timeline", "Timeline",
-    course.samples.length > 1 && [chart(course, events), legend([["gvt", "GVT"], ["stable", "stable line"], ["checkpoint", `${course.lines} checkpoints`]])],
+    runHistory.samples.length > 1 && [chart(runHistory, events), legend([["gvt", "GVT"], ["stable", "stable line"], ["checkpoint", `${runHistory.lines} checkpoints`]])],
     events.length ? some(events.toReversed(), 200, list => h("div", { class: "events" }, table(["At", "Event", "Of", ""], list.map(row)))) : note("This node has seen nothing of note since it started."));
 }
