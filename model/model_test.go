@@ -188,7 +188,7 @@ func run(t *testing.T, m *model.Model) *engine.Failure {
 		t.Fatal(err)
 	}
 	e.Start()
-	e.SetBound(vtime.End)
+	e.SetLBTS(vtime.End)
 	e.Run(1000, false)
 	return e.Failure()
 }

@@ -21,8 +21,8 @@ type Host interface {
 	Stamp(delay vtime.Time) vtime.Key
 	// Show passes something on to classic federates, once the event is final.
 	Show(output []byte)
-	// Journal registers undo, in case the event is rolled back.
-	Journal(undo func())
+	// OnRollback registers undo, in case the event is rolled back.
+	OnRollback(undo func())
 }
 
 // Config says which federate of a plan an exchange serves.
@@ -103,7 +103,7 @@ func (x *Exchange) request(key vtime.Key, r *wire.Reader) {
 		x.subscribe(c, key, due, regions)
 	case modelabi.Register:
 		x.registered++
-		x.Host.Journal(func() { x.registered-- })
+		x.Host.OnRollback(func() { x.registered-- })
 		h := holding{key.Sender, c, regions[0], x.registered}
 		x.hold(object, h)
 		x.publish(key, due, modelabi.Update, object, h, values)
@@ -150,7 +150,7 @@ func (x *Exchange) hold(object uint64, h holding) {
 		}
 	}
 	old := x.holdings[object]
-	x.Host.Journal(func() { set(old) })
+	x.Host.OnRollback(func() { set(old) })
 	set(h)
 }
 

@@ -54,7 +54,7 @@ func (x *Exchange) subscribe(c *Class, now, due vtime.Key, regions []ddm.Region)
 func (x *Exchange) switchTo(c *Class, entity uint32, regions []ddm.Region) {
 	t := &x.topics[c.number]
 	old := t.replace(entity, regions)
-	x.Host.Journal(func() { t.replace(entity, old) })
+	x.Host.OnRollback(func() { t.replace(entity, old) })
 	x.cover(c, old, -1)
 }
 
@@ -97,7 +97,7 @@ func (x *Exchange) cover(c *Class, regions []ddm.Region, change int) {
 			}
 		}
 	}
-	x.Host.Journal(func() {
+	x.Host.OnRollback(func() {
 		for _, cell := range cells {
 			t.count(cell, -change)
 		}
@@ -162,7 +162,7 @@ func (x *Exchange) learn(r *wire.Reader) {
 		cell := ddm.Read(r)
 		mustRead(r)
 		if t.mark(federate, cell, added) {
-			x.Host.Journal(func() { t.mark(federate, cell, !added) })
+			x.Host.OnRollback(func() { t.mark(federate, cell, !added) })
 		}
 	}
 }

@@ -14,16 +14,17 @@ import (
 	"github.com/p2pfed/p2pfed/lrc"
 )
 
-// Sieve stands between a clone's LRC and its engine. It implements lrc.Federate.
-type Sieve struct {
+// InputComparer stands between a clone's LRC and its engine. It holds the messages from
+// several clones of one sender, and compares them. It implements lrc.Federate.
+type InputComparer struct {
 	lrc.Federate
-	cast *lrc.CloneMap
+	clones *lrc.CloneMap
 	// shared holds, by member, the scenarios that it has in common with this one.
 	shared [][]int
 
 	batches map[vtime.Key]*batch
 	held    batchHeap
-	// passed are in order. They stay until the cut, since a new epoch takes back the bound.
+	// passed are in order. They stay until the cut, since a new epoch takes back LBTS.
 	passed []*batch
 	parts  [][]int
 }
@@ -38,54 +39,55 @@ type batch struct {
 	copies [][]lrc.Message
 }
 
-// NewSieve makes that of a member.
-func NewSieve(b *plan.Branch, member int, cast *lrc.CloneMap, engine lrc.Federate) *Sieve {
-	s := &Sieve{Federate: engine, cast: cast, batches: map[vtime.Key]*batch{}, shared: make([][]int, len(b.Clones))}
-	for _, m := range slices.Concat(cast.Partners...) {
-		s.shared[m] = slices.DeleteFunc(slices.Clone(b.Clones[m].Points), func(p int) bool { return !b.Clones[member].Serves(p) })
+// NewInputComparer makes the comparer of one member of a branch.
+func NewInputComparer(b *plan.Branch, member int, clones *lrc.CloneMap, engine lrc.Federate) *InputComparer {
+	c := &InputComparer{Federate: engine, clones: clones, batches: map[vtime.Key]*batch{}, shared: make([][]int, len(b.Clones))}
+	for _, m := range slices.Concat(clones.Partners...) {
+		c.shared[m] = slices.DeleteFunc(slices.Clone(b.Clones[m].Points), func(p int) bool { return !b.Clones[member].Serves(p) })
 	}
-	return s
+	return c
 }
 
-func (s *Sieve) compares(role int) bool { return len(s.cast.Partners[role]) > 1 }
+// compares reports whether several clones of a federate send to this one.
+func (c *InputComparer) compares(role int) bool { return len(c.clones.Partners[role]) > 1 }
 
-func (s *Sieve) copyFrom(member int, b *batch) *[]lrc.Message {
-	return &b.copies[slices.Index(s.cast.Partners[b.role], member)]
+func (c *InputComparer) copyFrom(member int, b *batch) *[]lrc.Message {
+	return &b.copies[slices.Index(c.clones.Partners[b.role], member)]
 }
 
 // Receive implements lrc.Federate.
-func (s *Sieve) Receive(from int, m lrc.Message, final bool) error {
-	role := s.cast.Roles[from]
-	if !s.compares(role) {
-		return s.Federate.Receive(role, m, final)
+func (c *InputComparer) Receive(from int, m lrc.Message, final bool) error {
+	role := c.clones.Roles[from]
+	if !c.compares(role) {
+		return c.Federate.Receive(role, m, final)
 	}
-	b := s.batches[m.Key.Batch()]
+	b := c.batches[m.Key.Batch()]
 	if b == nil {
-		b = &batch{key: m.Key.Batch(), role: role, copies: make([][]lrc.Message, len(s.cast.Partners[role]))}
-		s.batches[b.key] = b
-		heap.Push(&s.held, b)
+		b = &batch{key: m.Key.Batch(), role: role, copies: make([][]lrc.Message, len(c.clones.Partners[role]))}
+		c.batches[b.key] = b
+		heap.Push(&c.held, b)
 	}
-	if b.role != role || s.hasPassed(b) {
-		return fmt.Errorf("message %v has the wrong sender, or arrived behind the bound", m.Key)
+	if b.role != role || c.hasPassed(b) {
+		return fmt.Errorf("message %v has the wrong sender, or is due before LBTS", m.Key)
 	}
-	messages := s.copyFrom(from, b)
+	messages := c.copyFrom(from, b)
 	m.Data = bytes.Clone(m.Data)
 	*messages = append(*messages, m)
 	return nil
 }
 
-func (s *Sieve) hasPassed(b *batch) bool {
-	return len(s.passed) > 0 && !s.passed[len(s.passed)-1].key.Less(b.key)
+func (c *InputComparer) hasPassed(b *batch) bool {
+	return len(c.passed) > 0 && !c.passed[len(c.passed)-1].key.Less(b.key)
 }
 
 // Annul implements lrc.Federate.
-func (s *Sieve) Annul(from int, key vtime.Key) error {
-	role := s.cast.Roles[from]
-	if !s.compares(role) {
-		return s.Federate.Annul(role, key)
+func (c *InputComparer) Annul(from int, key vtime.Key) error {
+	role := c.clones.Roles[from]
+	if !c.compares(role) {
+		return c.Federate.Annul(role, key)
 	}
-	if b := s.batches[key.Batch()]; b != nil && b.role == role && !s.hasPassed(b) {
-		messages := s.copyFrom(from, b)
+	if b := c.batches[key.Batch()]; b != nil && b.role == role && !c.hasPassed(b) {
+		messages := c.copyFrom(from, b)
 		if i := slices.IndexFunc(*messages, func(m lrc.Message) bool { return m.Key == key }); i >= 0 {
 			*messages = slices.Delete(*messages, i, i+1)
 			return nil
@@ -95,47 +97,48 @@ func (s *Sieve) Annul(from int, key vtime.Key) error {
 }
 
 // Void implements lrc.Federate. All that was passed on since the cut is held again.
-func (s *Sieve) Void(lost func(member int) bool) (voided int) {
-	s.held, s.passed, s.parts = append(s.held, s.passed...), nil, nil
-	heap.Init(&s.held)
-	for _, b := range s.held {
-		for i, member := range s.cast.Partners[b.role] {
+func (c *InputComparer) Void(lost func(member int) bool) (voided int) {
+	c.held, c.passed, c.parts = append(c.held, c.passed...), nil, nil
+	heap.Init(&c.held)
+	for _, b := range c.held {
+		for i, member := range c.clones.Partners[b.role] {
 			if lost(member) {
 				voided, b.copies[i] = voided+len(b.copies[i]), nil
 			}
 		}
 	}
-	return voided + s.Federate.Void(func(role int) bool { return s.compares(role) || lost(s.cast.Partners[role][0]) })
+	return voided + c.Federate.Void(func(role int) bool { return c.compares(role) || lost(c.clones.Partners[role][0]) })
 }
 
 // Next returns the start of the earliest batch that is held. The engine must stay before it.
-func (s *Sieve) Next() vtime.Key {
-	for len(s.held) > 0 {
-		b := s.held[0]
+func (c *InputComparer) Next() vtime.Key {
+	for len(c.held) > 0 {
+		b := c.held[0]
 		if slices.ContainsFunc(b.copies, func(messages []lrc.Message) bool { return len(messages) > 0 }) {
 			return b.key
 		}
-		heap.Pop(&s.held)
-		delete(s.batches, b.key)
+		heap.Pop(&c.held)
+		delete(c.batches, b.key)
 	}
 	return vtime.End
 }
 
-// Pass gives the engine the batches before the bound, as far as their copies are equal.
-func (s *Sieve) Pass(bound vtime.Key) error {
-	for s.parts == nil {
-		last := s.Next()
-		if last.Seq = math.MaxUint64; !last.Less(bound) {
+// Pass gives the engine the batches before LBTS, as far as their copies are equal.
+func (c *InputComparer) Pass(lbts vtime.Key) error {
+	for c.parts == nil {
+		last := c.Next()
+		last.Seq = math.MaxUint64
+		if !last.Less(lbts) {
 			break
 		}
-		b := s.held[0]
-		if parts := s.compare(b); len(parts) > 1 {
-			s.parts = parts
+		b := c.held[0]
+		if parts := c.compare(b); len(parts) > 1 {
+			c.parts = parts
 			break
 		}
-		s.passed = append(s.passed, heap.Pop(&s.held).(*batch))
+		c.passed = append(c.passed, heap.Pop(&c.held).(*batch))
 		for _, m := range b.copies[0] {
-			if err := s.Federate.Receive(b.role, m, true); err != nil {
+			if err := c.Federate.Receive(b.role, m, true); err != nil {
 				return err
 			}
 		}
@@ -144,7 +147,7 @@ func (s *Sieve) Pass(bound vtime.Key) error {
 }
 
 // compare groups the scenarios by what a batch holds in each.
-func (s *Sieve) compare(b *batch) (parts [][]int) {
+func (c *InputComparer) compare(b *batch) (parts [][]int) {
 	var kinds [][]lrc.Message
 	for i, messages := range b.copies {
 		slices.SortFunc(messages, func(x, y lrc.Message) int { return cmp.Compare(x.Key.Seq, y.Key.Seq) })
@@ -154,7 +157,7 @@ func (s *Sieve) compare(b *batch) (parts [][]int) {
 		if kind < 0 {
 			kind, kinds, parts = len(kinds), append(kinds, messages), append(parts, nil)
 		}
-		parts[kind] = append(parts[kind], s.shared[s.cast.Partners[b.role][i]]...)
+		parts[kind] = append(parts[kind], c.shared[c.clones.Partners[b.role][i]]...)
 	}
 	for _, part := range parts {
 		slices.Sort(part)
@@ -162,33 +165,33 @@ func (s *Sieve) compare(b *batch) (parts [][]int) {
 	return parts
 }
 
-// Parts returns nil unless the inputs differ at Next, and then the scenarios with equal ones.
-func (s *Sieve) Parts() [][]int { return s.parts }
+// Parts returns nil unless the inputs differ at Next. It then groups the scenarios that have equal inputs.
+func (c *InputComparer) Parts() [][]int { return c.parts }
 
 // Settle appends the records that the engine has released before its cut to a
 // stream, with the position that each has in each scenario.
-func (s *Sieve) Settle(stream, records []byte, cut vtime.Key) []byte {
-	if len(s.passed) == 0 {
+func (c *InputComparer) Settle(stream, records []byte, cut vtime.Key) []byte {
+	if len(c.passed) == 0 {
 		return append(stream, records...)
 	}
 	for r := range results.All(records) {
-		if b := s.batches[r.Key.Batch()]; b != nil && s.hasPassed(b) {
-			stream = s.appendAlias(stream, b, r.Key)
+		if b := c.batches[r.Key.Batch()]; b != nil && c.hasPassed(b) {
+			stream = c.appendAlias(stream, b, r.Key)
 		}
 		stream = r.Append(stream)
 	}
-	for ; len(s.passed) > 0 && s.passed[0].key.Less(cut); s.passed[0], s.passed = nil, s.passed[1:] {
-		delete(s.batches, s.passed[0].key)
+	for ; len(c.passed) > 0 && c.passed[0].key.Less(cut); c.passed[0], c.passed = nil, c.passed[1:] {
+		delete(c.batches, c.passed[0].key)
 	}
 	return stream
 }
 
-func (s *Sieve) appendAlias(stream []byte, b *batch, key vtime.Key) []byte {
+func (c *InputComparer) appendAlias(stream []byte, b *batch, key vtime.Key) []byte {
 	n := slices.IndexFunc(b.copies[0], func(m lrc.Message) bool { return m.Key == key })
 	var aliases []results.Alias
 	for i, messages := range b.copies {
 		if n >= 0 && messages[n].Key != key {
-			for _, point := range s.shared[s.cast.Partners[b.role][i]] {
+			for _, point := range c.shared[c.clones.Partners[b.role][i]] {
 				aliases = append(aliases, results.Alias{Point: point, Seq: messages[n].Key.Seq})
 			}
 		}

@@ -12,9 +12,9 @@ func region(point int) ddm.Region {
 	return ddm.Region{{Lower: uint64(point), Upper: uint64(point) + 1}}
 }
 
-// Cast finds the members whose regions overlap those of one.
-func Cast(b *plan.Branch, member int) *lrc.CloneMap {
-	cast := &lrc.CloneMap{Partners: make([][]int, len(b.Originals))}
+// Partners finds the members that share a scenario with one: those whose regions overlap its own.
+func Partners(b *plan.Branch, member int) *lrc.CloneMap {
+	clones := &lrc.CloneMap{Partners: make([][]int, len(b.Originals))}
 	var regions ddm.Index[int]
 	for _, point := range b.Clones[member].Points {
 		regions.Add(region(point), point)
@@ -26,9 +26,10 @@ func Cast(b *plan.Branch, member int) *lrc.CloneMap {
 		return false
 	}
 	for m, c := range b.Clones {
-		if cast.Roles = append(cast.Roles, c.Of); slices.ContainsFunc(c.Points, overlaps) {
-			cast.Partners[c.Of] = append(cast.Partners[c.Of], m)
+		clones.Roles = append(clones.Roles, c.Of)
+		if slices.ContainsFunc(c.Points, overlaps) {
+			clones.Partners[c.Of] = append(clones.Partners[c.Of], m)
 		}
 	}
-	return cast
+	return clones
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/pool/plan"
 	"github.com/p2pfed/p2pfed/lrc"
 )
 
@@ -15,49 +16,49 @@ func idOf(key vtime.Key) messageID { return messageID{uint64(key.Sender), key.Se
 
 // Receive takes an event from another federate.
 func (e *Engine) Receive(from int, m lrc.Message, final bool) error {
-	local := m.Target - e.own.First
-	if int(local) >= len(e.entities) || !e.possible(m.Key) {
+	local := m.Target - e.entities.own.First
+	if int(local) >= len(e.entities.all) || !possible(e.plan, m.Key) {
 		return fmt.Errorf("message %v for entity %d does not belong here", m.Key, m.Target)
 	}
-	if m.Key.Less(e.bound) {
-		return fmt.Errorf("message %v arrived behind the bound %v", m.Key, e.bound)
+	if m.Key.Less(e.lbts) {
+		return fmt.Errorf("message %v is due before the LBTS %v", m.Key, e.lbts)
 	}
-	e.grow(eventCost + len(m.Data))
-	id := e.alloc(m.Key, local, isRemote, m.Data)
-	if local == e.own.Entities {
-		e.events[id].flags |= isPost
+	e.meter.grow(eventCost + len(m.Data))
+	id := e.events.alloc(m.Key, local, isRemote, m.Data)
+	if local == e.entities.own.Entities {
+		e.events.slots[id].flags |= isPost
 	}
-	e.events[id].from = uint16(from)
+	e.events.slots[id].from = uint16(from)
 	if !final {
-		e.events[id].flags |= isAnnulable
-		e.annulable[idOf(m.Key)] = id
+		e.events.slots[id].flags |= isAnnulable
+		e.events.annulable[idOf(m.Key)] = id
 	}
 	e.stuck = false
 	e.admit(id)
 	return nil
 }
 
-// possible reports whether an engine of this run could have queued an event at key.
-func (e *Engine) possible(key vtime.Key) bool {
-	return key.Time < e.plan.Until && key.Depth <= maxDepth
+// possible reports whether an engine of a run could have queued an event at key.
+func possible(p *plan.Plan, key vtime.Key) bool {
+	return key.Time < p.Until && key.Depth <= maxDepth
 }
 
-// Annul meets an anti-message with its message.
+// Annul takes an anti-message, and annihilates its message.
 func (e *Engine) Annul(_ int, key vtime.Key) error {
-	id := e.annulable[idOf(key)]
-	if id == none || e.events[id].key != key || key.Less(e.bound) {
-		return fmt.Errorf("anti-message %v has no message to annul at or after the bound %v", key, e.bound)
+	id := e.events.annulable[idOf(key)]
+	if id == none || e.events.slots[id].key != key || key.Less(e.lbts) {
+		return fmt.Errorf("anti-message %v has no message to annul at or after the LBTS %v", key, e.lbts)
 	}
 	e.annihilate(id)
 	return nil
 }
 
-// Void annihilates all that lost federates sent and is not committed. The bound
+// Void annihilates all that lost federates sent and is not committed. LBTS
 // falls back to the cut, since those messages will come again.
 func (e *Engine) Void(lost func(federate int) bool) (n int) {
-	e.bound, e.halt = e.cut, nil
-	for id := range e.events {
-		if ev := &e.events[id]; ev.flags&(isRemote|isDead) == isRemote && lost(int(ev.from)) {
+	e.lbts, e.cloning.halt = e.cut, nil
+	for id := range e.events.slots {
+		if ev := &e.events.slots[id]; ev.flags&(isRemote|isDead) == isRemote && lost(int(ev.from)) {
 			e.annihilate(ref(id))
 			n++
 		}
@@ -67,8 +68,8 @@ func (e *Engine) Void(lost func(federate int) bool) (n int) {
 
 // Speculative lists the messages to a federate that may yet be retracted.
 func (e *Engine) Speculative(to int, each func(lrc.Message)) {
-	for _, id := range e.order {
-		s := &e.steps[id]
+	for _, id := range e.history.order {
+		s := &e.history.steps[id]
 		for i := range s.effects {
 			if fx := &s.effects[i]; fx.kind == sentRemote && int(fx.federate) == to {
 				each(s.message(fx))
@@ -83,18 +84,10 @@ func (s *step) message(fx *effect) lrc.Message {
 
 // annihilate undoes an event if it was handled, and marks it for the queue to drop.
 func (e *Engine) annihilate(id ref) {
-	ev := &e.events[id]
+	ev := &e.events.slots[id]
 	if ev.step != none {
 		e.rollBack(ev.entity, ev.key)
 	}
-	e.unindex(ev)
-	ev.flags |= isDead
-	e.dead++
+	e.events.kill(ev)
 	e.stuck = false
-}
-
-func (e *Engine) unindex(ev *event) {
-	if ev.flags&isAnnulable != 0 {
-		delete(e.annulable, idOf(ev.key))
-	}
 }

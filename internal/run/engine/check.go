@@ -21,7 +21,9 @@ const (
 type checker struct {
 	modelabi.Population
 	recorder
-	journaled bool
+	decisions *decisions
+	// hasUndoLog is set if the model undoes its own changes.
+	hasUndoLog bool
 
 	events       int
 	undo         []func()
@@ -29,9 +31,9 @@ type checker struct {
 	first, later outcome
 }
 
-func newChecker(h *host, journaled bool, populate func(modelabi.Host) modelabi.Population) *checker {
-	c := &checker{recorder: recorder{Host: h, engine: h}, journaled: journaled}
-	c.Population = populate(c)
+func newChecker(h modelabi.Host, event *current, d *decisions, hasUndoLog bool, create creator) *checker {
+	c := &checker{recorder: recorder{Host: h, current: event}, decisions: d, hasUndoLog: hasUndoLog}
+	c.Population = create(c)
 	return c
 }
 
@@ -43,11 +45,11 @@ func (c *checker) Notify(i int, n modelabi.Notice) { c.check(i, func() { c.Popul
 
 func (c *checker) check(i int, handle func()) {
 	rehearsals := 1
-	if c.events++; c.events <= earlyEvents {
+	c.events++
+	if c.events <= earlyEvents {
 		rehearsals = earlyRehearsals
 	}
-	h := c.engine
-	ent := &h.entities[h.self-h.own.First]
+	ent := c.current.entity
 	saved := *ent
 	c.before, c.got = c.Append(c.before[:0], i), &c.first
 	for pass := 0; pass <= rehearsals; pass++ {
@@ -57,12 +59,12 @@ func (c *checker) check(i int, handle func()) {
 		c.got.state, c.got.rand = c.Append(c.got.state, i), ent.rand
 		if pass == 0 {
 			c.got = &c.later
-		} else if what := h.difference(&c.first, &c.later); what != "" {
+		} else if what := c.difference(&c.first, &c.later); what != "" {
 			violate("%s", what)
 		}
 		if c.muted {
 			c.restore(i)
-			*ent, h.actions = saved, 0
+			*ent, c.current.actions = saved, 0
 		}
 	}
 }
@@ -71,9 +73,10 @@ func (c *checker) restore(i int) {
 	for _, undo := range slices.Backward(c.undo) {
 		undo()
 	}
-	if c.undo = c.undo[:0]; c.journaled {
+	c.undo = c.undo[:0]
+	if c.hasUndoLog {
 		c.later.state = c.Append(c.later.state[:0], i)
-		if what := c.engine.unjournaled(c.before, c.later.state); what != "" {
+		if what := c.missedChange(c.before, c.later.state); what != "" {
 			violate("%s", what)
 		}
 	}
@@ -82,12 +85,13 @@ func (c *checker) restore(i int) {
 	}
 }
 
-// unjournaled is like difference, for a state before an event and after its undoing.
-func (h *host) unjournaled(before, undone []byte) string {
+// missedChange describes how an entity's state before an event differs from that after its undo log was played.
+func (r *recorder) missedChange(before, undone []byte) string {
 	if bytes.Equal(before, undone) {
 		return ""
 	}
-	x, y := showOrHex(h.group.def.ShowState, before), showOrHex(h.group.def.ShowState, undone)
+	show := r.current.group.def.ShowState
+	x, y := showOrHex(show, before), showOrHex(show, undone)
 	if bytes.Equal(x, y) { // a map that was nil may now be empty
 		return ""
 	}
@@ -96,13 +100,13 @@ func (h *host) unjournaled(before, undone []byte) string {
 }
 
 func (c *checker) Decide(name string, choices []string, state func() []byte) int {
-	return c.engine.decide(name, choices, state, func(undo func()) {
+	return c.decisions.decide(c.current, name, choices, state, func(undo func()) {
 		if c.muted {
 			c.OnRollback(undo)
 		}
 	})
 }
 
-func (c *checker) Speculating() bool { return c.muted && c.journaled }
+func (c *checker) Speculating() bool { return c.muted && c.hasUndoLog }
 
 func (c *checker) OnRollback(undo func()) { c.undo = append(c.undo, undo) }

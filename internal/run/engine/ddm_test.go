@@ -9,8 +9,8 @@ import (
 	"github.com/p2pfed/p2pfed/lrc"
 )
 
-// meter counts what one federate receives.
-type meter struct {
+// trafficCounter counts what one federate receives.
+type trafficCounter struct {
 	RTI
 	modelabi.Population
 	at *modelabi.Cursor
@@ -22,42 +22,42 @@ type meter struct {
 
 const seqMask = 1<<35 - 1
 
-func (m *meter) Consume(from int, message lrc.Message) {
+func (m *trafficCounter) Consume(from int, message lrc.Message) {
 	if m.RTI.Consume(from, message); message.Key.Sender < 1e8 {
 		m.messages++
 		m.unheard[uint64(message.Key.Sender+1)<<35|message.Key.Seq&seqMask] = true
 	}
 }
 
-func (m *meter) Notify(i int, n modelabi.Notice) {
+func (m *trafficCounter) Notify(i int, n modelabi.Notice) {
 	if m.Population.Notify(i, n); m.unheard[m.at.Key.Seq&^(1<<63)] {
 		delete(m.unheard, m.at.Key.Seq&^(1<<63))
 		m.covered++
 	}
 }
 
-// received runs traffic on four conservative federates, and returns the mean of their meters.
+// received runs traffic on four conservative federates, and returns the mean of their counters.
 func received(t tester, seconds vtime.Time, params string) (bytes, messages, covered float64) {
 	f := newFederation(t, oneGroup("traffic", "conservative", 4, seconds*1000, params))
-	var meters []*meter
+	var counters []*trafficCounter
 	for _, m := range f.members {
-		x := &meter{RTI: m.lrc, Population: m.groups[0].population, at: &m.cursor, unheard: map[uint64]bool{}}
-		m.rti, m.groups[0].population, meters = x, x, append(meters, x)
+		x := &trafficCounter{RTI: m.lrc, Population: m.entities.groups[0].population, at: &m.current.cursor, unheard: map[uint64]bool{}}
+		m.rti, m.entities.groups[0].population, counters = x, x, append(counters, x)
 	}
 	f.drive(func() {
 		for i, m := range f.members {
 			for from, frames := range m.inbox {
 				for _, frame := range frames {
-					meters[i].bytes += len(frame)
+					counters[i].bytes += len(frame)
 				}
 				f.deliver(from, i, len(frames))
 			}
-			f.takeBound(i)
+			f.takeResult(i)
 			m.work(1 << 30)
 			m.report()
 		}
 	})
-	for _, m := range meters {
+	for _, m := range counters {
 		bytes, messages, covered = bytes+float64(m.bytes)/4, messages+float64(m.messages)/4, covered+float64(m.covered)/4
 	}
 	return bytes, messages, covered

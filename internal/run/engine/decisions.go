@@ -14,13 +14,15 @@ import (
 
 // decisions answers the decision points of the entities.
 type decisions struct {
+	plan *plan.Plan
 	// chosen holds the choices on which all the engine's scenarios agree.
 	chosen map[string]string
-	// applied counts how often each of the plan's Decisions has, in history that stands.
+	// applied counts how often each of the plan's Decisions has applied, in events that were not rolled back.
 	applied map[application]uint64
 }
 
-// application names an entity only if the Decision has a condition, which then need not hold again.
+// application is a Decision that has applied. If it has a condition, it applies to one
+// entity, and goes on doing so even if the condition no longer holds.
 type application struct{ decision, entity uint32 }
 
 const anyEntity = math.MaxUint32
@@ -32,15 +34,16 @@ type undecided struct {
 }
 
 func (h *host) Decide(name string, choices []string, state func() []byte) int {
-	return h.decide(name, choices, state, func(undo func()) {
-		if h.step != none {
-			(*Engine)(h).noteEffect(effect{kind: counted, undo: undo}, nil)
+	return h.decisions.decide(&h.current, name, choices, state, func(undo func()) {
+		if h.current.step != none {
+			h.history.addEffect(h.current.step, effect{kind: decided, undo: undo}, nil)
 		}
 	})
 }
 
-func (h *host) decide(name string, choices []string, state func() []byte, journal func(undo func())) int {
-	h.count()
+// decide returns a choice, or panics with undecided. It gives onRollback what undoes its own changes.
+func (ds *decisions) decide(c *current, name string, choices []string, state func() []byte, onRollback func(undo func())) int {
+	c.countAction()
 	checkNames(name, choices)
 	index := func(choice string) int {
 		i := slices.Index(choices, choice)
@@ -49,14 +52,14 @@ func (h *host) decide(name string, choices []string, state func() []byte, journa
 		}
 		return i
 	}
-	d, named := h.applying(name, state, journal)
-	switch cloning := h.plan.Cloning; {
+	d, named := ds.applying(c, name, state, onRollback)
+	switch cloning := ds.plan.Cloning; {
 	case d != nil && d.Choice != "":
 		return index(d.Choice)
 	case cloning == nil || d == nil && (named || !cloning.All || len(choices) == 1):
 		return 0
-	case h.chosen[name] != "":
-		return index(h.chosen[name])
+	case ds.chosen[name] != "":
+		return index(ds.chosen[name])
 	}
 	if len(slices.Compact(slices.Sorted(slices.Values(choices)))) < len(choices) {
 		violate("gave the decision %q the same choice twice", name)
@@ -88,21 +91,24 @@ func checkNames(name string, choices []string) {
 }
 
 // applying returns the Decision that applies here, if any, and whether any has the name.
-func (h *host) applying(name string, state func() []byte, journal func(undo func())) (_ *plan.Decision, named bool) {
-	for i := len(h.plan.Decisions) - 1; i >= 0; i-- {
-		d, a := &h.plan.Decisions[i], application{uint32(i), anyEntity}
-		if d.Name != name || h.cursor.Key.Time < d.From {
+func (ds *decisions) applying(c *current, name string, state func() []byte, onRollback func(undo func())) (_ *plan.Decision, named bool) {
+	for i := len(ds.plan.Decisions) - 1; i >= 0; i-- {
+		d, a := &ds.plan.Decisions[i], application{uint32(i), anyEntity}
+		if d.Name != name || c.cursor.Key.Time < d.From {
 			continue
 		}
-		if named = true; d.When != "" {
-			if a.entity = h.self; h.applied[a] == 0 && !h.triggers(d, state) {
+		named = true
+		if d.When != "" {
+			a.entity = c.self
+			if ds.applied[a] == 0 && !triggers(c, d, state) {
 				continue
 			}
 		}
-		h.applied[a]++
-		journal(func() {
-			if h.applied[a]--; h.applied[a] == 0 {
-				delete(h.applied, a)
+		ds.applied[a]++
+		onRollback(func() {
+			ds.applied[a]--
+			if ds.applied[a] == 0 {
+				delete(ds.applied, a)
 			}
 		})
 		return d, true
@@ -110,8 +116,9 @@ func (h *host) applying(name string, state func() []byte, journal func(undo func
 	return nil, named
 }
 
-func (h *host) triggers(d *plan.Decision, state func() []byte) bool {
-	m := match.Meeting{Kind: h.time, Time: h.cursor.Key.Time, Federate: h.group.Name, Entity: int(h.self - h.group.First), State: state}
+// triggers reports whether the condition of a Decision holds for the current event.
+func triggers(c *current, d *plan.Decision, state func() []byte) bool {
+	m := match.Meeting{Kind: c.time, Time: c.cursor.Key.Time, Federate: c.group.Name, Entity: int(c.self - c.group.First), State: state}
 	holds, err := m.Triggers(d.When)
 	if err != nil {
 		violate("met the decision %q, whose condition %q fails: %v; the fields of state are named as in Go", d.Name, d.When, err)
@@ -121,26 +128,26 @@ func (h *host) triggers(d *plan.Decision, state func() []byte) bool {
 
 // Applied lists the plan's Decisions that have applied so far. Call Rewind first.
 func (e *Engine) Applied() (list []int) {
-	for a := range e.applied {
+	for a := range e.decisions.applied {
 		list = append(list, int(a.decision))
 	}
 	slices.Sort(list)
 	return slices.Compact(list)
 }
 
-func (d *decisions) appendDecisions(b []byte) []byte {
-	b = wire.AppendUint(b, len(d.applied))
-	for _, a := range slices.SortedFunc(maps.Keys(d.applied), func(a, b application) int {
+func (ds *decisions) append(b []byte) []byte {
+	b = wire.AppendUint(b, len(ds.applied))
+	for _, a := range slices.SortedFunc(maps.Keys(ds.applied), func(a, b application) int {
 		return cmp.Or(cmp.Compare(a.decision, b.decision), cmp.Compare(a.entity, b.entity))
 	}) {
-		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, a.decision), a.entity), d.applied[a])
+		b = wire.AppendUint(wire.AppendUint(wire.AppendUint(b, a.decision), a.entity), ds.applied[a])
 	}
 	return b
 }
 
-func (d *decisions) restoreDecisions(r *wire.Reader) {
+func (ds *decisions) restore(r *wire.Reader) {
 	for range r.Count() {
 		a := application{r.Uint32(), r.Uint32()}
-		d.applied[a] = r.Uint()
+		ds.applied[a] = r.Uint()
 	}
 }

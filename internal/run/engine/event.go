@@ -36,27 +36,28 @@ const (
 
 // slab stores the events, pending and speculatively handled.
 type slab struct {
-	events []event
-	large  [][]byte // by ref, for data that is not inline
-	free   ref
-	// largeBytes is the size of the data in use there.
+	slots []event
+	large [][]byte // by ref, for data that is not inline
+	free  ref
+	// largeBytes is the size of the large data that is in use.
 	largeBytes int64
 }
 
 func (s *slab) alloc(key vtime.Key, entity uint32, flags eventFlags, data []byte) ref {
 	id := s.free
 	if id == none {
-		if len(s.events) == 0 {
-			s.events = append(s.events, event{})
+		if len(s.slots) == 0 {
+			s.slots = append(s.slots, event{})
 		}
-		id = ref(len(s.events))
-		s.events = append(roomy(s.events), event{})
+		id = ref(len(s.slots))
+		s.slots = append(withRoom(s.slots), event{})
 	}
-	ev := &s.events[id]
+	ev := &s.slots[id]
 	s.free = ev.next
 	ev.key, ev.entity, ev.flags, ev.step = key, entity, flags, none
 	if len(data) <= len(ev.inline) {
-		if ev.size = uint8(len(data)); len(data) > 0 {
+		ev.size = uint8(len(data))
+		if len(data) > 0 {
 			copy(ev.inline[:], data)
 		}
 		return id
@@ -71,7 +72,7 @@ func (s *slab) alloc(key vtime.Key, entity uint32, flags eventFlags, data []byte
 }
 
 func (s *slab) data(id ref) []byte {
-	ev := &s.events[id]
+	ev := &s.slots[id]
 	if ev.flags&isLarge != 0 {
 		return s.large[id]
 	}
@@ -79,9 +80,10 @@ func (s *slab) data(id ref) []byte {
 }
 
 func (s *slab) release(id ref) {
-	ev := &s.events[id]
+	ev := &s.slots[id]
 	if ev.flags&isLarge != 0 {
-		if s.largeBytes -= int64(len(s.large[id])); cap(s.large[id]) > keptBuffer {
+		s.largeBytes -= int64(len(s.large[id]))
+		if cap(s.large[id]) > keptBuffer {
 			s.large[id] = nil
 		}
 	}

@@ -13,25 +13,26 @@ import (
 // openExchange adds the hidden entity of a federate whose entities have classes.
 // It comes after the others, so messages for it name the federate's End.
 func (e *Engine) openExchange(self int) error {
-	defs := make([]*modelabi.Definition, len(e.groups))
-	for i := range e.groups {
-		defs[i] = e.groups[i].def
+	defs := make([]*modelabi.Definition, len(e.entities.groups))
+	for i := range e.entities.groups {
+		defs[i] = e.entities.groups[i].def
 	}
 	schema, err := exchange.NewSchema(defs)
 	if schema == nil {
 		return err
 	}
-	for i := range e.groups {
-		e.groups[i].binding = schema.Binding(e.groups[i].Model)
+	for i := range e.entities.groups {
+		e.entities.groups[i].binding = schema.Binding(e.entities.groups[i].Model)
 	}
 	var users []int
 	for i, f := range e.plan.Federates {
-		if slices.ContainsFunc(e.groups, func(g group) bool { return g.binding != nil && g.Intersect(f.Range).Entities > 0 }) {
+		if slices.ContainsFunc(e.entities.groups, func(g group) bool { return g.binding != nil && g.Intersect(f.Range).Entities > 0 }) {
 			users = append(users, i)
 		}
 	}
 	if i := slices.Index(users, self); i >= 0 {
-		e.entities = append(e.entities, entity{})
+		e.entities.all = append(e.entities.all, entity{})
+		e.current.schema = schema
 		e.exchange = exchange.New(exchange.Config{
 			Schema: schema, Plan: e.plan, Federate: self, Peers: slices.Delete(users, i, i+1), Host: (*exchangeHost)(e),
 		})
@@ -42,10 +43,10 @@ func (e *Engine) openExchange(self int) error {
 // Exchange returns nil unless the federate's entities have classes.
 func (e *Engine) Exchange() *exchange.Exchange { return e.exchange }
 
-// Input takes a final message of a classic federate. It must not be due before the bound.
+// Input takes a final message of a classic federate. It must not be due before LBTS.
 func (e *Engine) Input(in exchange.Input) {
 	key, data := e.exchange.Schema.Event(in)
-	e.step, e.stuck = none, false
+	e.current.step, e.stuck = none, false
 	(*exchangeHost)(e).Post(e.exchange.Federate, key, data)
 }
 
@@ -58,19 +59,9 @@ func (e *Engine) TakeOutputs() []exchange.Output {
 }
 
 func (h *host) Request(r *modelabi.Request) (object uint64) {
-	object = h.encode(r)
-	h.post()
+	event, object := h.current.encode(r)
+	(*exchangeHost)(h).Post(h.exchange.Federate, h.current.stamp(0, len(event)), event)
 	return object
-}
-
-// encode leaves the event that carries a request in h.request.
-func (h *host) encode(r *modelabi.Request) (object uint64) {
-	h.request, object = h.exchange.Schema.AppendRequest(h.request[:0], h.group.binding, h.group.Range, h.nextKey(0), r)
-	return object
-}
-
-func (h *host) post() {
-	(*exchangeHost)(h).Post(h.exchange.Federate, h.stamp(0, len(h.request)), h.request)
 }
 
 // exchangeHost is the engine as its exchange sees it.
@@ -78,25 +69,26 @@ type exchangeHost Engine
 
 func (h *exchangeHost) Post(federate int, key vtime.Key, data []byte) {
 	if federate == h.exchange.Federate {
-		h.queueLocal(h.own.Entities, key, isPost, data)
+		h.queueLocal(h.entities.own.Entities, key, isPost, data)
 	} else if key.Time < h.plan.Until {
 		m := lrc.Message{Key: key, Target: h.plan.Federates[federate].End(), Data: data}
-		if (*Engine)(h).sendRemote(federate, m); h.witness != nil {
-			h.witness.Posted(h.cursor.Key, federate, m)
+		(*host)(h).sendRemote(federate, m)
+		if h.observer != nil {
+			h.observer.Posted(h.current.cursor.Key, federate, m)
 		}
 	}
 }
 
 func (h *exchangeHost) Deliver(entity uint32, key vtime.Key, data []byte) {
-	h.queueLocal(entity-h.own.First, key, isNotice, data)
+	h.queueLocal(entity-h.entities.own.First, key, isNotice, data)
 }
 
 func (h *exchangeHost) queueLocal(local uint32, key vtime.Key, flags eventFlags, data []byte) {
 	if e := (*Engine)(h); key.Time < e.plan.Until {
-		e.grow(eventCost + len(data))
-		id := e.alloc(key, local, flags, data)
-		if e.step != none {
-			e.noteChild(id)
+		e.meter.grow(eventCost + len(data))
+		id := e.events.alloc(key, local, flags, data)
+		if e.current.step != none {
+			e.events.slots[id].sibling = e.history.addChild(e.current.step, id, len(data))
 		}
 		e.admit(id)
 	}
@@ -105,23 +97,23 @@ func (h *exchangeHost) queueLocal(local uint32, key vtime.Key, flags eventFlags,
 // Stamp uses sender numbers beyond those of entities. Only exchanges see these
 // events, so it does no harm that they depend on placement.
 func (h *exchangeHost) Stamp(delay vtime.Time) vtime.Key {
-	key, self := h.time.After(h.cursor.Key, delay), &h.entities[h.own.Entities]
+	key, self := h.plan.Time.After(h.current.cursor.Key, delay), &h.entities.all[h.entities.own.Entities]
 	key.Sender, key.Seq = plan.MaxEntities+uint32(h.exchange.Federate), self.sent
 	self.sent++
 	return key
 }
 
 func (h *exchangeHost) Show(output []byte) {
-	(*Engine)(h).produce(len(output))
-	if h.step == none {
-		h.outputs.addRaw(h.cursor.Key, output)
+	h.meter.produce(len(output))
+	if h.current.step == none {
+		h.outputs.addRaw(h.current.cursor.Key, output)
 	} else {
-		(*Engine)(h).noteEffect(effect{kind: shown}, output)
+		h.history.addEffect(h.current.step, effect{kind: shown}, output)
 	}
 }
 
-func (h *exchangeHost) Journal(undo func()) {
-	if h.step != none {
-		(*Engine)(h).noteEffect(effect{kind: journaled, undo: undo}, nil)
+func (h *exchangeHost) OnRollback(undo func()) {
+	if h.current.step != none {
+		h.history.addEffect(h.current.step, effect{kind: changed, undo: undo}, nil)
 	}
 }

@@ -20,41 +20,26 @@ func (e *Engine) Failure() *Failure { return e.failure }
 // fail deals with a panic in the running event. In speculation the cause may be
 // an input that will be rolled back, so the event is undone and waits.
 func (e *Engine) fail(cause any) {
-	id := e.running
-	e.running = none
+	id := e.current.id
+	e.current.id = none
 	if fatal, ok := cause.(modelabi.Fatal); ok {
-		panic(fmt.Sprintf("%s %s", e.where(), fatal))
+		panic(fmt.Sprintf("%s %s", e.current.where(), fatal))
 	}
-	if e.step != none {
-		if e.branching && e.cursor.Key.Less(e.bound) {
-			e.haltAt(id, cause)
+	if e.current.step != none {
+		if e.cloning.on && e.current.cursor.Key.Less(e.lbts) {
+			e.cloning.haltAt(&e.current, e.events.slots[id].flags, cause)
 		}
-		if ev := &e.events[id]; ev.step != none {
+		if ev := &e.events.slots[id]; ev.step != none {
 			e.rollBack(ev.entity, ev.key)
 		} else { // saving the state failed
-			e.push(id)
+			e.events.push(id)
 		}
 		e.stuck = true
 		return
 	}
-	e.stop(e.cursor.Key, e.describe(id, cause))
-	e.unindex(&e.events[id])
-	e.release(id)
-}
-
-func (e *Engine) describe(id ref, cause any) string {
-	if verdict, ok := cause.(nondeterminism); ok {
-		return string(verdict)
-	}
-	if e.events[id].flags&isPost != 0 { // the exchange has refused an entity's request
-		e.self = e.cursor.Key.Sender
-		e.group = e.groupOf(e.self)
-	}
-	return fmt.Sprintf("%s %s%s", e.where(), modelabi.DescribePanic(cause), modelabi.ModelFrame("internal/run/engine.(*Engine).handle"))
-}
-
-func (e *Engine) where() string {
-	return fmt.Sprintf("entity %d of %q at time %s", e.self-e.group.First, e.group.Name, e.time.Format(e.cursor.Key.Time))
+	e.stop(e.current.cursor.Key, e.current.describePanic(e.events.slots[id].flags, cause))
+	e.events.unindex(&e.events.slots[id])
+	e.events.release(id)
 }
 
 // stop records the first failure.

@@ -139,12 +139,12 @@ func (f *federation) deliver(from, to, limit int) {
 	}
 }
 
-// takeBound acts on the result of a round, if there is one.
-func (f *federation) takeBound(i int) {
+// takeResult acts on the result of a round, if there is one.
+func (f *federation) takeResult(i int) {
 	m := f.members[i]
 	if _, round, ok := m.lrc.Result(); ok {
 		m.floor = round.Floor
-		m.SetBound(round.LBTS)
+		m.SetLBTS(round.LBTS)
 		f.settle(i)
 	}
 }
@@ -166,7 +166,7 @@ func (f *federation) step(i int, rng *rand.Rand) {
 	for from := range f.members {
 		f.deliver(from, i, rng.IntN(5))
 	}
-	f.takeBound(i)
+	f.takeResult(i)
 	m.work(rng.IntN(1 << rng.IntN(10)))
 	if rng.IntN(4) > 0 {
 		m.report()
@@ -235,9 +235,9 @@ func (f *federation) result() (r result) {
 		f.t.Fatalf("a message was lost or repeated")
 	}
 	for i, m := range f.members {
-		if m.n != 0 || m.live != 0 || m.size != 0 || len(m.annulable) != 0 || m.dead != 0 {
+		if m.events.n != 0 || m.history.live != 0 || m.history.size != 0 || len(m.events.annulable) != 0 || m.events.dead != 0 {
 			f.t.Fatalf("federate %d ends with %d events (%d dead, %d indexed) and %d steps of %d bytes",
-				i, m.n, m.dead, len(m.annulable), m.live, m.size)
+				i, m.events.n, m.events.dead, len(m.events.annulable), m.history.live, m.history.size)
 		}
 	}
 	r.lines = lines.String()
@@ -278,14 +278,14 @@ func (f *federation) save(i int, floor vtime.Key) checkpoint {
 }
 
 func (m *member) state(floor vtime.Key) []byte {
-	s := m.Segment()
+	s := m.EntityLog().Segment()
 	m.log = append(m.log[len(m.log)-s.Follows:], slices.Concat(s.Pieces...))
 	return m.lrc.AppendState(m.AppendState(slices.Concat(m.log...)), floor)
 }
 
 func (m *member) restore(state []byte) error {
 	r := wire.NewReader(state)
-	if err := errors.Join(m.RestoreEntities(&r), m.RestoreState(&r)); err != nil {
+	if err := errors.Join(m.EntityLog().Restore(&r), m.RestoreState(&r)); err != nil {
 		return err
 	}
 	if err := m.lrc.Restore(&r); err != nil {

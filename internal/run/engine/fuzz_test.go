@@ -20,7 +20,7 @@ func midRun(t tester, turns int) *federation {
 func (m *member) exercise() {
 	for range 3 {
 		if _, round, ok := m.lrc.Result(); ok {
-			m.SetBound(round.LBTS)
+			m.SetLBTS(round.LBTS)
 		}
 		_ = m.lrc.Advance(m.Settle())
 		m.work(30)
@@ -32,8 +32,8 @@ func (m *member) exercise() {
 func expectSound(t *testing.T, f *federation, m *member) {
 	_ = m.lrc.Advance(m.Settle())
 	m.Rewind()
-	if err := f.incarnate(0).restore(m.state(vtime.Key{})); err != nil || m.size != 0 {
-		t.Fatalf("%d bytes of history remain, and restoring gives %v", m.size, err)
+	if err := f.incarnate(0).restore(m.state(vtime.Key{})); err != nil || m.history.size != 0 {
+		t.Fatalf("%d bytes of history remain, and restoring gives %v", m.history.size, err)
 	}
 }
 
@@ -73,7 +73,7 @@ func FuzzRestore(f *testing.F) {
 		}
 		m.lrc.Adopt(1, fed.places)
 		m.exercise()
-		m.SetBound(vtime.End)
+		m.SetLBTS(vtime.End)
 		m.exercise()
 		expectSound(t, fed, m)
 		for _, other := range fed.members {

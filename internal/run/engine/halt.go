@@ -13,52 +13,56 @@ import "github.com/p2pfed/p2pfed/internal/base/vtime"
 // Halt is a final event that the engine has undone, and goes no further than.
 type Halt struct {
 	Key vtime.Key
-	// It has met a Decision with some Choices to explore, or has failed.
+	// Either it has met a Decision with Choices to explore, or it has a Failure.
 	Decision string
 	Choices  []string
 	Failure  string
 }
 
-type halting struct {
-	branching bool
+// cloning is where the engine of a run that clones must stop.
+type cloning struct {
+	on        bool
 	halt      *Halt
 	barrier   vtime.Key
-	unsettled int // final steps
+	unsettled int // final steps since the last Settle
 }
 
 // Halt returns nil unless the engine waits at one.
-func (e *Engine) Halt() *Halt { return e.halt }
+func (e *Engine) Halt() *Halt { return e.cloning.halt }
 
 // SetBarrier keeps the engine from the events at or after a position, even in speculation.
-func (e *Engine) SetBarrier(barrier vtime.Key) { e.barrier = barrier }
+func (e *Engine) SetBarrier(barrier vtime.Key) { e.cloning.barrier = barrier }
 
-func (e *Engine) barred(key vtime.Key) bool {
-	return !key.Less(e.barrier) || e.halt != nil && e.halt.Key == key
+func (c *cloning) bars(key vtime.Key) bool {
+	return !key.Less(c.barrier) || c.halt != nil && c.halt.Key == key
 }
 
-// handleBranching reports whether it could handle the event.
-func (e *Engine) handleBranching(id ref, speculate bool) bool {
-	key := e.events[id].key
-	final := key.Less(e.bound)
-	if e.barred(key) || !final && (!speculate || e.stuck || !e.hasRoom()) {
+// handleUndoable handles an event as a step, even if it is final, and reports whether it could.
+func (e *Engine) handleUndoable(id ref, speculate bool) bool {
+	key := e.events.slots[id].key
+	final := key.Less(e.lbts)
+	if e.cloning.bars(key) || !final && (!speculate || !e.maySpeculate()) {
 		return false
 	}
-	e.pop()
-	if e.handleSpeculative(id); final {
-		e.tried, e.stuck = e.tried-1, false
-		if e.unsettled++; 2*e.unsettled >= e.live {
-			e.unsettled = 0
+	e.events.pop()
+	e.handleSpeculative(id)
+	if final {
+		e.window.tried, e.stuck = e.window.tried-1, false
+		e.cloning.unsettled++
+		if 2*e.cloning.unsettled >= e.history.live {
+			e.cloning.unsettled = 0
 			e.Settle()
 		}
 	}
 	return true
 }
 
-func (e *Engine) haltAt(id ref, cause any) {
-	e.halt = &Halt{Key: e.cursor.Key}
+// haltAt halts at the current event, which has panicked.
+func (c *cloning) haltAt(event *current, flags eventFlags, cause any) {
+	c.halt = &Halt{Key: event.cursor.Key}
 	if open, ok := cause.(undecided); ok {
-		e.halt.Decision, e.halt.Choices = open.name, open.choices
+		c.halt.Decision, c.halt.Choices = open.name, open.choices
 	} else {
-		e.halt.Failure = e.describe(id, cause)
+		c.halt.Failure = event.describePanic(flags, cause)
 	}
 }

@@ -2,32 +2,31 @@ package engine
 
 import (
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
-	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/lrc"
 )
 
 // Run handles up to limit events and returns their number. Unless speculate is
-// set it stops at the bound.
+// set it stops at LBTS.
 func (e *Engine) Run(limit int, speculate bool) (n int) {
 	defer func() {
-		if e.running != none {
+		if e.current.id != none {
 			e.fail(recover())
 		}
 	}()
 	for ; n < limit && e.failure == nil && !e.interrupt.Load(); n++ {
-		id := e.head()
+		id := e.events.head()
 		switch {
 		case id == none:
 			return n
-		case e.branching:
-			if !e.handleBranching(id, speculate) {
+		case e.cloning.on:
+			if !e.handleUndoable(id, speculate) {
 				return n
 			}
-		case e.events[id].key.Less(e.bound):
-			e.pop()
+		case e.events.slots[id].key.Less(e.lbts):
+			e.events.pop()
 			e.handleFinal(id)
-		case speculate && !e.stuck && e.hasRoom():
-			e.pop()
+		case speculate && e.maySpeculate():
+			e.events.pop()
 			e.handleSpeculative(id)
 		default:
 			return n
@@ -36,21 +35,10 @@ func (e *Engine) Run(limit int, speculate bool) (n int) {
 	return n
 }
 
-// head returns the earliest event that is not annihilated.
-func (e *Engine) head() ref {
-	for {
-		id := e.peek()
-		switch {
-		case id == none || e.events[id].flags&(isDead|isTimer) == 0:
-			return id
-		case e.events[id].flags&isDead != 0:
-			e.dead--
-		case e.witness == nil || !e.timers.take(e.events[id].key): // a sibling that was restored has no cancelled timers
-			return id
-		}
-		e.pop()
-		e.release(id)
-	}
+// maySpeculate reports whether another step is allowed. Final events need none, so
+// a full history holds the federate back but never stops the run.
+func (e *Engine) maySpeculate() bool {
+	return !e.stuck && e.window.allows(e.history.live) && e.history.size < e.history.limit
 }
 
 // Next returns the position of the earliest event that is still to be handled.
@@ -58,87 +46,90 @@ func (e *Engine) Next() vtime.Key {
 	if e.failure != nil {
 		return e.failure.Key
 	}
-	switch id := e.head(); {
+	switch id := e.events.head(); {
 	case id == none:
 		return vtime.End
-	case e.branching:
-		return e.events[id].key.Batch()
+	case e.cloning.on:
+		return e.events.slots[id].key.Batch()
 	default:
-		return e.events[id].key
+		return e.events.slots[id].key
 	}
 }
 
 // Safe reports whether there is a final event to handle.
 func (e *Engine) Safe() bool {
-	return e.failure == nil && e.Next().Less(e.bound) && (!e.branching || !e.barred(e.events[e.head()].key))
+	return e.failure == nil && e.Next().Less(e.lbts) && (!e.cloning.on || !e.cloning.bars(e.events.slots[e.events.head()].key))
 }
 
-// SetBound says that no message due before bound will arrive or be annulled.
+// SetLBTS says that no message due before lbts will arrive or be annulled.
 // Only Void takes that back.
-func (e *Engine) SetBound(bound vtime.Key) {
-	e.bound = vtime.Max(e.bound, bound)
-	e.adapt()
-	e.noteFutility()
+func (e *Engine) SetLBTS(lbts vtime.Key) {
+	e.lbts = vtime.Max(e.lbts, lbts)
+	e.window.adapt()
+	e.window.noteCounts(e.committed, e.rolledBack)
 }
 
+// handleFinal handles an event that cannot be rolled back, and so needs no history.
 func (e *Engine) handleFinal(id ref) {
-	if e.events[id].flags&isTimer != 0 && e.timers.take(e.events[id].key) {
-		e.release(id)
+	ev := &e.events.slots[id]
+	if ev.flags&isTimer != 0 && e.events.timers.take(ev.key) {
+		e.events.release(id)
 		return
 	}
-	e.enter(id)
-	e.step, e.stuck = none, false
+	e.current.enter(id, ev)
+	e.current.step, e.meter.output, e.stuck = none, 0, false
 	e.handle(id)
 	e.retire(id)
 }
 
-// enter points the cursor at an event.
-func (e *Engine) enter(id ref) {
-	ev := &e.events[id]
-	e.log.changed.add(ev.entity)
-	e.running, e.self, e.actions, e.output = id, e.own.First+ev.entity, 0, 0
-	e.cursor.Key, e.cursor.Rand = ev.key, &e.entities[ev.entity].rand
-	if !e.group.Contains(e.self) {
-		e.group = e.groupOf(e.self)
+// handleSpeculative saves what a rollback needs in a new step, and handles the event.
+func (e *Engine) handleSpeculative(id ref) {
+	c, ev := &e.current, &e.events.slots[id]
+	c.enter(id, ev)
+	c.step, e.meter.output = e.history.reserve(), 0
+	s, ent := &e.history.steps[c.step], c.entity
+	s.key, s.previous, s.children, s.rand, s.sent = ev.key, ent.last, none, ent.rand, ent.sent
+	s.skipped = e.events.isCancelled(ev)
+	if !s.skipped && !c.group.def.Journaled && ev.flags&isPost == 0 {
+		s.data = c.group.population.Append(s.data, c.index())
 	}
+	e.history.open(s, id)
+	ev.step, ent.last = c.step, c.step
+	ent.steps++
+	e.window.tried++
+	if s.skipped {
+		c.id = none
+		return
+	}
+	e.handle(id)
 }
 
+// handle gives the current event to its entity.
 func (e *Engine) handle(id ref) {
-	switch i, flags, s := int(e.self-e.group.first), e.events[id].flags, &e.sampler; {
+	c, s := &e.current, &e.sampler
+	switch flags, data := e.events.slots[id].flags, e.events.data(id); {
 	case flags&isPost != 0:
-		e.exchange.Handle(e.cursor.Key, e.data(id))
-	case s.unwatched == 0 || e.cursor.Key.Time >= s.nextPhase:
-		e.handleWatched(id)
+		e.exchange.Handle(c.cursor.Key, data)
+	case s.unwatched == 0 || c.cursor.Key.Time >= s.nextPhase:
+		s.handleWatched(flags, data)
 	case flags&(isInit|isNotice) == 0:
 		s.unwatched--
-		e.group.population.Handle(i, e.data(id))
+		c.group.population.Handle(c.index(), data)
 	default:
-		e.dispatch(e.group.population, i, id)
+		c.dispatch(c.group.population, c.index(), flags, data)
 	}
-	e.running = none
-}
-
-// dispatch gives an event to the entity i of a population.
-func (e *Engine) dispatch(p modelabi.Population, i int, id ref) {
-	switch flags := e.events[id].flags; {
-	case flags&isInit != 0:
-		p.Init(i)
-	case flags&isNotice != 0:
-		p.Notify(i, e.exchange.Schema.ReadNotice(e.group.binding, e.data(id)))
-	default:
-		p.Handle(i, e.data(id))
-	}
+	c.id = none
 }
 
 // retire frees an event that has been handled for good.
 func (e *Engine) retire(id ref) {
-	ev := &e.events[id]
+	ev := &e.events.slots[id]
 	if ev.flags&(isInit|isPost) == 0 { // the number of posts depends on placement
 		e.committed++
 	}
 	if ev.flags&isRemote != 0 {
-		e.rti.Consume(int(ev.from), lrc.Message{Key: ev.key, Target: e.own.First + ev.entity, Data: e.data(id)})
-		e.unindex(ev)
+		e.rti.Consume(int(ev.from), lrc.Message{Key: ev.key, Target: e.entities.own.First + ev.entity, Data: e.events.data(id)})
+		e.events.unindex(ev)
 	}
-	e.release(id)
+	e.events.release(id)
 }

@@ -24,23 +24,14 @@ type Usage struct {
 	Coming int64
 }
 
-// metering lets an engine's owner stop it before it has taken too much memory,
-// also in the middle of an event.
-type metering struct {
-	meter     func(Usage)
-	unmetered int
-	// output is what the present event or segment has produced, and shadowed the size of the shadows.
-	output, shadowed int64
-}
-
 // Usage returns the engine's memory at present.
 func (e *Engine) Usage() Usage {
-	needed := eventCost*int64(len(e.events)) + e.largeBytes + entityCost*int64(e.own.Entities) +
-		markCost*int64(len(e.timers.marks)) + e.shadowed + e.output
+	needed := eventCost*int64(len(e.events.slots)) + e.events.largeBytes + entityCost*int64(e.entities.own.Entities) +
+		markCost*int64(len(e.events.timers.marks)) + e.log.shadowed + e.meter.output
 	if e.exchange != nil {
 		needed += e.exchange.Size()
 	}
-	return Usage{Needed: needed, History: e.size, Unsettled: e.Unsettled()}
+	return Usage{Needed: needed, History: e.history.size, Unsettled: e.Unsettled()}
 }
 
 // Unsettled returns the bytes of the records and outputs that wait for Settle.
@@ -48,53 +39,54 @@ func (e *Engine) Unsettled() int64 {
 	return int64(len(e.records.encoded) + len(e.outputs.encoded) + recordCost/2*(len(e.records.fresh)+len(e.outputs.fresh)))
 }
 
-// StateSize returns about how many bytes the entities' states take. It visits them all.
-func (e *Engine) StateSize() (size int64) {
-	for i := range e.groups {
-		if p := e.groups[i].population; p != nil {
-			size += p.Size()
-		}
+// meter lets an engine's owner stop it before it has taken too much memory,
+// also in the middle of an event.
+type meter struct {
+	report    func(Usage) // may be nil, and may panic with a modelabi.Fatal
+	usage     func() Usage
+	unmetered int
+	// output is what the present event or segment has produced.
+	output int64
+}
+
+// grow must be called before the engine takes more memory.
+func (m *meter) grow(bytes int) {
+	m.unmetered += bytes
+	if m.unmetered >= meterStep {
+		m.measure(0)
 	}
-	return size
 }
 
-// grow is due before the engine takes more memory. It may panic with a modelabi.Fatal.
-func (e *Engine) grow(bytes int) {
-	if e.unmetered += bytes; e.unmetered >= meterStep {
-		e.measure(0)
-	}
+// produce is grow for a message or a record, which is copied on its way out.
+func (m *meter) produce(bytes int) {
+	m.output += int64(recordCost + 2*bytes)
+	m.grow(recordCost + 2*bytes)
 }
 
-// produce is grow for what an event hands on, which is copied on its way.
-func (e *Engine) produce(bytes int) {
-	e.output += int64(recordCost + 2*bytes)
-	e.grow(recordCost + 2*bytes)
-}
-
-func (e *Engine) measure(coming int64) {
-	if e.meter != nil {
-		u := e.Usage()
+func (m *meter) measure(coming int64) {
+	if m.report != nil {
+		u := m.usage()
 		u.Coming = coming
-		e.meter(u)
+		m.report(u)
 	}
-	e.unmetered = 0 // only now, so that a model gains nothing by recovering from the panic
+	m.unmetered = 0 // only now, so that a model gains nothing by recovering from the panic
 }
 
 func (h *host) Reserve(bytes int64) {
-	if e := (*Engine)(h); bytes == 0 || bytes >= meterStep {
-		e.measure(bytes)
+	if bytes == 0 || bytes >= meterStep {
+		h.meter.measure(bytes)
 	} else {
-		e.grow(int(max(bytes, 0)))
+		h.meter.grow(int(max(bytes, 0)))
 	}
 }
 
 // copyStep is the number of items that are copied at once.
 const copyStep = 1 << 16
 
-// roomy makes room for one more item in a slice that may be huge. Append would
+// withRoom makes room for one more item in a slice that may be huge. Append would
 // copy it in one go, which Go cannot interrupt: with a garbage collection due,
 // the whole node would stand still for seconds, and be taken for dead.
-func roomy[T any](s []T) []T {
+func withRoom[T any](s []T) []T {
 	if len(s) < cap(s) || len(s) < copyStep {
 		return s
 	}

@@ -23,10 +23,10 @@ func TestAFastFederateIsHeldBackByItsMemory(t *testing.T) {
 	got := f.drive(func() {
 		for range 20 {
 			f.step(0, rng)
-			peak = max(peak, fast.size)
+			peak = max(peak, fast.history.size)
 		}
 		f.deliver(0, 1, 100)
-		f.takeBound(1)
+		f.takeResult(1)
 		slow.work(1)
 		slow.report()
 	})
@@ -62,7 +62,7 @@ func TestAnAntiMessageCatchesUpWithAnEndlessChain(t *testing.T) {
 		for from := range f.members {
 			f.deliver(from, i, 1)
 		}
-		f.takeBound(i)
+		f.takeResult(i)
 		f.members[i].work(10)
 		f.members[i].report()
 	}
@@ -144,7 +144,7 @@ func TestCancelledTimersAreFreedBeforeTheyAreDue(t *testing.T) {
 		got := f.drive(func() {
 			i := rng.IntN(2)
 			f.step(i, rng)
-			peak = max(peak, f.members[i].n, len(f.members[i].timers.marks))
+			peak = max(peak, f.members[i].events.n, len(f.members[i].events.timers.marks))
 		})
 		if want := uint64(3 * (9999 + 9998)); got.events != want || peak > sweepAfter*3/2 {
 			t.Errorf("%s: %d events, want %d; up to %d were held", sync, got.events, want, peak)

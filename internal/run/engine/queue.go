@@ -26,10 +26,10 @@ type queue struct {
 
 	lateAdds int // since the buckets were laid
 
-	warmed  int // buckets before this one are in the cache
-	warming [32]ref
-	spare   []entry // for sortMany
-	starts  []int32
+	prefetched  int // buckets before this one are in the cache
+	prefetching [32]ref
+	spare       []entry // for sortMany
+	starts      []int32
 }
 
 // entry repeats enough of a key to compare without touching the event.
@@ -45,7 +45,7 @@ const (
 )
 
 func (q *queue) entryOf(id ref) entry {
-	k := &q.events[id].key
+	k := &q.slots[id].key
 	return entry{k.Time, uint64(k.Depth)<<32 | uint64(k.Sender), id}
 }
 
@@ -56,7 +56,7 @@ func (q *queue) before(a, b *entry) bool {
 	if a.tie != b.tie {
 		return a.tie < b.tie
 	}
-	return q.events[a.id].key.Seq < q.events[b.id].key.Seq
+	return q.slots[a.id].key.Seq < q.slots[b.id].key.Seq
 }
 
 func (q *queue) push(id ref) {
@@ -67,7 +67,7 @@ func (q *queue) push(id ref) {
 // place relies only on the bucket number never falling as time rises, so
 // rounding cannot break the order.
 func (q *queue) place(id ref) {
-	ev := &q.events[id]
+	ev := &q.slots[id]
 	switch x := (q.time.Number(ev.key.Time) - q.origin) * q.scale; {
 	case x < float64(q.current):
 		q.pushLate(id)
@@ -122,14 +122,15 @@ func (q *queue) refill() bool {
 		id, q.buckets[q.current] = q.buckets[q.current], none
 		q.current++
 	}
-	if q.current > q.warmed {
-		q.warm()
+	if q.current > q.prefetched {
+		q.prefetch()
 	}
 	s := q.sorted[:0]
-	for ; id != none; id = q.events[id].next {
-		s = append(roomy(s), q.entryOf(id))
+	for ; id != none; id = q.slots[id].next {
+		s = append(withRoom(s), q.entryOf(id))
 	}
-	if q.sorted = s; len(s) > fewEvents {
+	q.sorted = s
+	if len(s) > fewEvents {
 		q.sortMany()
 	} else if len(s) > 1 {
 		q.sortFew(s)
@@ -137,17 +138,18 @@ func (q *queue) refill() bool {
 	return true
 }
 
-// warm reads the first events of the next buckets. Their cache misses overlap
+// prefetch reads the first events of the next buckets. Their cache misses overlap
 // here, where refill would wait for one after another.
-func (q *queue) warm() {
+func (q *queue) prefetch() {
 	const depth = 3
-	if q.warmed = min(q.current+len(q.warming), len(q.buckets)); q.n < manyEvents {
+	q.prefetched = min(q.current+len(q.prefetching), len(q.buckets))
+	if q.n < manyEvents {
 		return
 	}
-	copy(q.warming[:], q.buckets[q.current:q.warmed])
+	copy(q.prefetching[:], q.buckets[q.current:q.prefetched])
 	for range depth {
-		for i, id := range &q.warming {
-			q.warming[i] = q.events[id].next
+		for i, id := range &q.prefetching {
+			q.prefetching[i] = q.slots[id].next
 		}
 	}
 }
@@ -160,13 +162,13 @@ func (q *queue) layBuckets() {
 	if len(waiting) > fewEvents {
 		var sample [31]vtime.Time
 		for i := range sample {
-			sample[i] = q.events[waiting[i*len(waiting)/len(sample)]].key.Time
+			sample[i] = q.slots[waiting[i*len(waiting)/len(sample)]].key.Time
 		}
 		slices.Sort(sample[:])
 		count = len(waiting)
 		earliest := sample[0]
 		for _, id := range waiting {
-			earliest = min(earliest, q.events[id].key.Time)
+			earliest = min(earliest, q.slots[id].key.Time)
 		}
 		q.origin = q.time.Number(earliest)
 		half := q.time.Number(sample[len(sample)/2]) - q.origin
@@ -174,7 +176,7 @@ func (q *queue) layBuckets() {
 	}
 	q.buckets = slices.Grow(q.buckets[:0], count)[:count]
 	clear(q.buckets)
-	q.current, q.warmed, q.lateAdds, q.far = 0, 0, 0, waiting[:0]
+	q.current, q.prefetched, q.lateAdds, q.far = 0, 0, 0, waiting[:0]
 	for _, id := range waiting {
 		q.place(id)
 	}
@@ -187,7 +189,7 @@ func (q *queue) each(visit func(ref)) {
 	}
 	for _, id := range q.buckets[q.current:] {
 		for id != none {
-			next := q.events[id].next
+			next := q.slots[id].next
 			visit(id)
 			id = next
 		}
@@ -216,7 +218,7 @@ func (q *queue) filter(keep func(ref) bool) {
 func (q *queue) pushLate(id ref) {
 	q.lateAdds++
 	x := q.entryOf(id)
-	h := append(roomy(q.late), x)
+	h := append(withRoom(q.late), x)
 	i := len(h) - 1
 	for ; i > 0 && q.before(&x, &h[(i-1)/2]); i = (i - 1) / 2 {
 		h[i] = h[(i-1)/2]

@@ -41,8 +41,8 @@ func TestQueueAgreesWithASortedList(t *testing.T) {
 					want = slices.Insert(want, at, key)
 					q.push(q.alloc(key, 0, 0, nil))
 				} else if id := q.peek(); id != none {
-					if q.events[id].key != want[0] {
-						t.Fatalf("operation %d gives %v, want %v", i, q.events[id].key, want[0])
+					if q.slots[id].key != want[0] {
+						t.Fatalf("operation %d gives %v, want %v", i, q.slots[id].key, want[0])
 					}
 					now, want = want[0].Time, want[1:]
 					q.pop()
@@ -52,7 +52,7 @@ func TestQueueAgreesWithASortedList(t *testing.T) {
 				}
 				if i%4001 == 0 {
 					drop := func(k vtime.Key) bool { return k.Seq%3 == 0 }
-					q.filter(func(id ref) bool { return !drop(q.events[id].key) })
+					q.filter(func(id ref) bool { return !drop(q.slots[id].key) })
 					want = slices.DeleteFunc(want, drop)
 				}
 				if q.n != len(want) {

@@ -68,10 +68,10 @@ func (f *federation) handle(federates ...int) {
 	}
 }
 
-// agree sets a bound without a round.
+// agree sets LBTS without a round.
 func (f *federation) agree(time vtime.Time, federates ...int) {
 	for _, i := range federates {
-		f.members[i].SetBound(vtime.Key{Time: time})
+		f.members[i].SetLBTS(vtime.Key{Time: time})
 		f.settle(i)
 	}
 }
@@ -82,7 +82,7 @@ func (f *federation) expectQueues(want string) {
 	f.t.Helper()
 	var queues []string
 	for i, m := range f.members {
-		held := slices.DeleteFunc(slices.Clone(m.events), func(ev event) bool { return ev.flags&(isRemote|isDead) != isRemote })
+		held := slices.DeleteFunc(slices.Clone(m.events.slots), func(ev event) bool { return ev.flags&(isRemote|isDead) != isRemote })
 		slices.SortFunc(held, func(a, b event) int { return a.key.Compare(b.key) })
 		queue := fmt.Sprintf("%c:", 'A'+i)
 		for _, ev := range held {
@@ -213,7 +213,7 @@ func TestAReplayIsHeldToFinalHistory(t *testing.T) {
 			f.handle(fedA)
 			f.expectQueues("A:; B:; C:") // the replay is below B's cut
 			a := f.members[fedA]
-			a.SetBound(vtime.Key{Time: 10})
+			a.SetLBTS(vtime.Key{Time: 10})
 			if err := a.lrc.Advance(a.Settle()); !errors.Is(err, c.want) {
 				t.Errorf("got %v, want %v", err, c.want)
 			}

@@ -56,10 +56,11 @@ const (
 	mostMisses = 8
 )
 
-// sampler is the state of an engine's sample.
+// sampler picks events, and executes them twice.
 type sampler struct {
 	Timing
 	recorder
+	counts func() (committed, rolledBack uint64) // the engine's
 	// longest is the longest event that can run twice without the federate counting as hung.
 	longest time.Duration
 	largest int
@@ -68,7 +69,7 @@ type sampler struct {
 	spent   time.Duration
 	// usual is about the cost of the costliest recent sample.
 	usual time.Duration
-	// since is the count of events at the first sample, from 1, which a restored engine starts with.
+	// since is 1 more than the count of events at the first sample. A restored engine does not count from 0.
 	since uint64
 	// watched counts the events that have had a look, and unwatched those that are to pass without.
 	watched, unwatched int
@@ -82,10 +83,10 @@ type sampler struct {
 	first, second outcome
 	// choices are the decisions of the first execution, which the second gets again.
 	choices []int
-	// If journals is set, the copy's changes are undone, which must leave it as before.
-	journals bool
-	undo     []func()
-	undone   []byte
+	// If undoes is set, the copy's changes are undone, which must leave it as before.
+	undoes bool
+	undo   []func()
+	undone []byte
 	// verdict is set once two outcomes have differed.
 	verdict nondeterminism
 }
@@ -93,27 +94,30 @@ type sampler struct {
 // nondeterminism is the panic of an engine that has a verdict. It names the event that differed.
 type nondeterminism string
 
-func (e *Engine) openSampler(timing Timing, memory int64) {
-	s := &e.sampler
-	s.Timing, s.unwatched, s.nextPhase = timing, 0, 0
-	if timing.Now == nil || e.plan.Check {
+// open prepares the sampler of a federate whose history may take so much memory.
+func (s *sampler) open(c *current, timing Timing, memory int64, counts func() (committed, rolledBack uint64)) {
+	p := c.entities.plan
+	*s = sampler{
+		Timing: timing, recorder: recorder{current: c}, counts: counts, rand: uint64(c.entities.own.First),
+		longest: math.MaxInt64, largest: int(max(memory/stateCopies, largestFirst)),
+	}
+	if timing.Now == nil || p.Check {
 		s.unwatched, s.nextPhase = math.MaxInt, math.MaxUint64
 	}
-	s.engine, s.rand, s.longest, s.largest = (*host)(e), uint64(e.own.First), math.MaxInt64, int(max(memory/stateCopies, largestFirst))
-	for _, limit := range []time.Duration{e.plan.Checkpoint.MaxAge, e.plan.Guests.EventTime} {
+	for _, limit := range []time.Duration{p.Checkpoint.MaxAge, p.Guests.EventTime} {
 		if limit > 0 {
 			s.longest = min(s.longest, limit/4)
 		}
 	}
-	if limit := e.plan.Guests.Memory; limit > 0 {
+	if limit := p.Guests.Memory; limit > 0 {
 		s.largest = min(s.largest, int(limit/32))
 	}
 }
 
 // credit returns the time that a sample may take, which is negative if there is none.
-func (e *Engine) credit(p priority) time.Duration {
-	s, share := &e.sampler, shares[p]
-	events := e.committed + e.rolledBack + 1
+func (s *sampler) credit(p priority) time.Duration {
+	committed, rolledBack := s.counts()
+	share, events := shares[p], committed+rolledBack+1
 	if s.since == 0 {
 		s.since = events
 	}
@@ -127,28 +131,29 @@ func (e *Engine) credit(p priority) time.Duration {
 	return share.time + s.Busy()/1000*time.Duration(share.perMille) - s.spent
 }
 
-// handleSampled handles an event of some kind, twice if the share allows that, and reports whether it did.
-func (e *Engine) handleSampled(id ref, k *kind, p priority) bool {
-	s, g := &e.sampler, e.group
+// handleSampled handles an event of some kind. It does so twice if the share allows, and reports whether it did.
+func (s *sampler) handleSampled(flags eventFlags, data []byte, k *kind, p priority) bool {
+	g := s.current.group
 	first := &g.kinds.firstEvent
-	if e.events[id].flags&isInit != 0 {
+	if flags&isInit != 0 {
 		first = &g.kinds.firstInit
 	}
-	credit := e.credit(p)
+	credit := s.credit(p)
 	longest := credit
 	if !*first {
 		credit, longest = max(credit, largestFirst*byteTime), max(credit, longestFirst)
 	}
 	if credit < k.need {
-		e.dispatch(g.population, int(e.self-g.first), id)
+		s.handleOnce(flags, data)
 		return false
 	}
 	limit := min(max(int(credit/byteTime), smallState), s.largest)
 	began := s.Now()
-	took, need := e.handleTwice(id, limit, min(longest, s.longest))
+	took, need := s.handleTwice(flags, data, limit, min(longest, s.longest))
 	s.charge(s.Now().Sub(began)-took, took)
 	if need > 0 {
-		if k.misses++; k.misses >= mostMisses {
+		k.misses++
+		if k.misses >= mostMisses {
 			k.need, *first = need, true
 		}
 		return false
@@ -171,21 +176,21 @@ func (s *sampler) charge(cost, event time.Duration) {
 	}
 }
 
-// handleTwice returns the time of the real execution. If the state is above limit or
-// the event takes too long, it leaves out the second, and returns the credit that it needs.
-func (e *Engine) handleTwice(id ref, limit int, longest time.Duration) (took, need time.Duration) {
-	s, population, i := &e.sampler, e.group.population, int(e.self-e.group.first)
-	ent, tooLarge := &e.entities[e.events[id].entity], 2*byteTime*time.Duration(limit)
+// handleTwice returns the time of the real execution. If the state is above limit or the event
+// takes too long, it leaves out the second execution, and returns the credit that that would need.
+func (s *sampler) handleTwice(flags eventFlags, data []byte, limit int, longest time.Duration) (took, need time.Duration) {
+	population, i := s.current.group.population, s.current.index()
+	ent, tooLarge := s.current.entity, 2*byteTime*time.Duration(limit)
 	s.first.reset()
 	var fits bool
 	s.before, fits = population.AppendWithin(s.before[:0], i, limit)
 	rand, sent := ent.rand, ent.sent
 	began := s.Now()
 	if !fits {
-		e.dispatch(population, i, id)
+		s.handleOnce(flags, data)
 		return s.Now().Sub(began), tooLarge
 	}
-	e.handleRecorded(id)
+	s.handleRecorded(flags, data)
 	if took = s.Now().Sub(began); took > longest {
 		return took, took
 	}
@@ -194,38 +199,43 @@ func (e *Engine) handleTwice(id ref, limit int, longest time.Duration) (took, ne
 	}
 	s.first.rand = ent.rand
 	entity, err := population.Copy(i, s.before, s)
-	if err != nil { // which a rollback or a recovery reports, if the run has one
+	if err != nil { // a rollback or a recovery will report this, if the run has one
 		return took, math.MaxInt64
 	}
 	sentAfter := ent.sent
-	ent.rand, ent.sent, e.actions = rand, sent, 0
-	e.handleCopy(entity, id)
+	ent.rand, ent.sent, s.current.actions = rand, sent, 0
+	s.handleCopy(entity, flags, data)
 	s.second.rand, ent.rand, ent.sent = ent.rand, s.first.rand, sentAfter
-	what := s.engine.difference(&s.first, &s.second)
-	if what == "" && s.journals {
-		what = s.engine.unjournaled(s.before, s.undone)
+	what := s.difference(&s.first, &s.second)
+	if what == "" && s.undoes {
+		what = s.missedChange(s.before, s.undone)
 	}
 	if what != "" {
 		// A speculative event is undone by this panic, so the verdict waits for the next final one.
-		s.verdict, s.nextPhase = nondeterminism(e.where()+" "+what), 0
+		s.verdict, s.nextPhase = nondeterminism(s.current.where()+" "+what), 0
 		panic(s.verdict)
 	}
 	return took, 0
 }
 
+// handleOnce is the usual execution.
+func (s *sampler) handleOnce(flags eventFlags, data []byte) {
+	c := s.current
+	c.dispatch(c.group.population, c.index(), flags, data)
+}
+
 // handleRecorded is the real execution.
-func (e *Engine) handleRecorded(id ref) {
-	s, g := &e.sampler, e.group
+func (s *sampler) handleRecorded(flags eventFlags, data []byte) {
+	g := s.current.group
 	s.Host, s.muted, s.got, s.choices = g.population.Redirect(s), false, &s.first, s.choices[:0]
 	defer g.population.Redirect(s.Host)
-	e.dispatch(g.population, int(e.self-g.first), id)
+	s.handleOnce(flags, data)
 }
 
 // handleCopy is the second execution.
-func (e *Engine) handleCopy(entity modelabi.Population, id ref) {
-	s := &e.sampler
-	// Only where an event may be undone does a change outside the journal do harm.
-	s.muted, s.got, s.journals = true, &s.second, e.group.def.Journaled && e.step != none && e.events[id].flags&isInit == 0
+func (s *sampler) handleCopy(entity modelabi.Population, flags eventFlags, data []byte) {
+	// Only where an event may be undone does a change outside the undo log do harm.
+	s.muted, s.got, s.undoes = true, &s.second, s.current.group.def.Journaled && s.current.step != none && flags&isInit == 0
 	s.second.reset()
 	defer func() {
 		clear(s.undo)
@@ -237,8 +247,9 @@ func (e *Engine) handleCopy(entity modelabi.Population, id ref) {
 			s.second.panicked = modelabi.DescribePanic(cause)
 		}
 	}()
-	e.dispatch(entity, 0, id)
-	if s.second.state = entity.Append(s.second.state, 0); s.journals {
+	s.current.dispatch(entity, 0, flags, data)
+	s.second.state = entity.Append(s.second.state, 0)
+	if s.undoes {
 		for _, undo := range slices.Backward(s.undo) {
 			undo()
 		}
@@ -251,8 +262,11 @@ func (s *sampler) Decide(name string, choices []string, state func() []byte) (ch
 	if !s.muted {
 		choice = s.Host.Decide(name, choices, state)
 		s.choices = append(s.choices, choice)
-	} else if s.engine.count(); len(s.choices) > 0 {
-		choice, s.choices = min(s.choices[0], len(choices)-1), s.choices[1:]
+	} else {
+		s.current.countAction()
+		if len(s.choices) > 0 {
+			choice, s.choices = min(s.choices[0], len(choices)-1), s.choices[1:]
+		}
 	}
 	s.got.add(act{kind: actDecide, name: name, number: choice}, nil)
 	return choice
@@ -260,7 +274,7 @@ func (s *sampler) Decide(name string, choices []string, state func() []byte) (ch
 
 func (s *sampler) Speculating() bool {
 	if s.muted {
-		return s.journals
+		return s.undoes
 	}
 	return s.Host.Speculating()
 }

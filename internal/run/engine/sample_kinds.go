@@ -13,8 +13,8 @@ import (
 // This file picks the events for the sample. A uniform sample would miss a rare
 // kind of event and a short phase of the run, so it looks out for both.
 //
-// The engine sees only an event's bytes. It takes those that have had few values
-// for what tells the kinds apart, as a Kind field does, and ignores the others.
+// The engine sees only an event's bytes. It assumes that bytes which have had few
+// values, as those of a Kind field have, tell the kinds apart, and ignores the others.
 
 const (
 	// A class is sampled every 1+n/classSlope events after n of them, and at last about every meanGap.
@@ -58,7 +58,7 @@ type class struct {
 	left, seen int
 }
 
-// classOf gives a notice the number that an Init that is a timer would have.
+// classOf returns an event's class, from 0 to 3. No Init is a timer, so notices take that number.
 func classOf(flags eventFlags) int {
 	return int(flags|flags/isNotice*(isInit|isTimer)) & int(isInit|isTimer)
 }
@@ -166,31 +166,34 @@ func (k *kinds) wake() {
 }
 
 // handleWatched handles an event after a quick look at its class and kind.
-func (e *Engine) handleWatched(id ref) {
-	s, k, data := &e.sampler, &e.group.kinds, e.data(id)
-	if e.cursor.Key.Time >= s.nextPhase {
-		e.enterPhase()
+func (s *sampler) handleWatched(flags eventFlags, data []byte) {
+	k := &s.current.group.kinds
+	if s.current.cursor.Key.Time >= s.nextPhase {
+		s.enterPhase()
 	}
-	if s.watched++; s.watched%watchedRun == 0 && s.watched > freeWatched+s.phase*phaseWatched+int(s.Busy()/watchedEvery) {
+	s.watched++
+	if s.watched%watchedRun == 0 && s.watched > freeWatched+s.phase*phaseWatched+int(s.Busy()/watchedEvery) {
 		s.unwatched = s.draw(32 * watchedRun)
 	}
-	c := &k.classes[classOf(e.events[id].flags)]
-	if c.left--; c.left < 0 || len(data) > 0 && k.unusual(data) {
-		e.handleNoticed(id, c)
+	c := &k.classes[classOf(flags)]
+	c.left--
+	if c.left < 0 || len(data) > 0 && k.unusual(data) {
+		s.handleCandidate(flags, data, c)
 	} else {
-		e.dispatch(e.group.population, int(e.self-e.group.first), id)
+		s.handleOnce(flags, data)
 	}
 }
 
-// handleNoticed handles an event that may be one for the sample.
-func (e *Engine) handleNoticed(id ref, c *class) {
-	s, k, data := &e.sampler, &e.group.kinds, e.data(id)
+// handleCandidate handles an event that is a candidate for the sample.
+func (s *sampler) handleCandidate(flags eventFlags, data []byte, c *class) {
+	k := &s.current.group.kinds
 	var found [words + 1]*kind
 	var values [words]uint64
 	var wanted *kind
-	if found[words] = &c.kind; c.left < 0 {
+	found[words] = &c.kind
+	if c.left < 0 {
 		wanted = &c.kind
-		e.scheduleNext(c)
+		s.scheduleNext(c)
 	}
 	if k.fields == nil && len(data) > 0 {
 		k.fields = new([words]field)
@@ -203,8 +206,8 @@ func (e *Engine) handleNoticed(id ref, c *class) {
 		}
 	}
 	if wanted == nil {
-		e.dispatch(e.group.population, int(e.self-e.group.first), id)
-	} else if e.handleSampled(id, wanted, wanted.priority(s.phase)) {
+		s.handleOnce(flags, data)
+	} else if s.handleSampled(flags, data, wanted, wanted.priority(s.phase)) {
 		for _, checked := range found {
 			if checked != nil {
 				checked.checks, checked.phase = checked.checks+1, s.phase
@@ -220,7 +223,7 @@ func (e *Engine) handleNoticed(id ref, c *class) {
 	}
 }
 
-// mayLook reports whether handleNoticed has taken so little of the federate's
+// mayLook reports whether handleCandidate has taken so little of the federate's
 // time that kinds which wait for credit can go through it some more times.
 func (s *sampler) mayLook(more int) bool {
 	const free, each = 4096, 100 * time.Microsecond
@@ -234,27 +237,26 @@ func (s *sampler) draw(most int) int {
 }
 
 // scheduleNext draws the gap to a class's next sample.
-func (e *Engine) scheduleNext(c *class) {
-	s := &e.sampler
+func (s *sampler) scheduleNext(c *class) {
 	c.left = s.draw(2 * min(c.seen/classSlope, meanGap))
 	c.seen += c.left + 1
-	if k := &e.group.kinds; k.postponed && s.mayLook(words*mostKinds) {
+	if k := &s.current.group.kinds; k.postponed && s.mayLook(words*mostKinds) {
 		k.wake()
 	}
 }
 
 // enterPhase has each class and kind sampled again. A verdict also ends the phase, and is raised here.
-func (e *Engine) enterPhase() {
-	s := &e.sampler
+func (s *sampler) enterPhase() {
 	if s.verdict != "" {
 		panic(s.verdict)
 	}
-	for s.unwatched = 0; s.nextPhase <= e.cursor.Key.Time; {
+	s.unwatched = 0
+	for s.nextPhase <= s.current.cursor.Key.Time {
 		s.phase++
-		s.nextPhase = e.phaseEnd(s.phase)
+		s.nextPhase = s.phaseEnd(s.phase)
 	}
-	for i := range e.groups {
-		k := &e.groups[i].kinds
+	for i := range s.current.entities.groups {
+		k := &s.current.entities.groups[i].kinds
 		k.wake()
 		for c := range k.classes {
 			k.classes[c].seen -= max(0, k.classes[c].left)
@@ -264,15 +266,15 @@ func (e *Engine) enterPhase() {
 }
 
 // phaseEnd returns the time at which a phase ends. They count from 1.
-func (e *Engine) phaseEnd(phase int) vtime.Time {
+func (s *sampler) phaseEnd(phase int) vtime.Time {
 	part := float64(phase) / evenPhases
 	if phase >= lastPhase {
 		return math.MaxUint64
 	} else if phase >= evenPhases {
 		part = 1 - math.Ldexp(1.0/evenPhases, evenPhases-phase-1)
 	}
-	end := part * e.time.Number(e.plan.Until)
-	if e.time == vtime.Integer {
+	end := part * s.current.time.Number(s.current.entities.plan.Until)
+	if s.current.time == vtime.Integer {
 		return vtime.Time(end)
 	}
 	return vtime.FromFloat(end)

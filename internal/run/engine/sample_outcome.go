@@ -67,21 +67,22 @@ func (o *outcome) add(a act, data []byte) {
 // recorder is a host that notes what a handler does.
 type recorder struct {
 	modelabi.Host // carries the acts out, unless the recorder is muted
-	engine        *host
+	current       *current
 	muted         bool
 	got           *outcome
 }
 
 // note records a send and reports whether to carry it out.
 func (r *recorder) note(a act, event []byte) bool {
-	if r.got.add(a, event); r.muted {
-		r.engine.stamp(a.delay, len(event))
+	r.got.add(a, event)
+	if r.muted {
+		r.current.stamp(a.delay, len(event))
 	}
 	return !r.muted
 }
 
 func (r *recorder) Send(to int, delay vtime.Time, event []byte) {
-	if r.note(act{kind: actSend, name: r.engine.group.Name, number: to, delay: delay}, event) {
+	if r.note(act{kind: actSend, name: r.current.group.Name, number: to, delay: delay}, event) {
 		r.Host.Send(to, delay, event)
 	}
 }
@@ -93,15 +94,16 @@ func (r *recorder) SendTo(group string, to int, delay vtime.Time, eventType stri
 }
 
 func (r *recorder) Schedule(delay vtime.Time, event []byte) vtime.Key {
-	key := r.engine.nextKey(delay)
-	if r.note(act{kind: actSchedule, name: r.engine.group.Name, delay: delay}, event) {
+	key := r.current.nextKey(delay)
+	if r.note(act{kind: actSchedule, name: r.current.group.Name, delay: delay}, event) {
 		return r.Host.Schedule(delay, event)
 	}
 	return key
 }
 
 func (r *recorder) Request(q *modelabi.Request) (object uint64) {
-	if object = r.engine.encode(q); r.note(act{kind: actRequest}, r.engine.request) {
+	event, object := r.current.encode(q)
+	if r.note(act{kind: actRequest}, event) {
 		return r.Host.Request(q)
 	}
 	return object
@@ -109,23 +111,25 @@ func (r *recorder) Request(q *modelabi.Request) (object uint64) {
 
 func (r *recorder) Cancel(key vtime.Key) {
 	var buffer [64]byte
-	if r.got.add(act{kind: actCancel, delay: key.Time}, wire.AppendKey(buffer[:0], key)); !r.muted {
+	r.got.add(act{kind: actCancel, delay: key.Time}, wire.AppendKey(buffer[:0], key))
+	if !r.muted {
 		r.Host.Cancel(key)
 	}
 }
 
 func (r *recorder) Emit(record []byte) {
-	if r.got.add(act{kind: actEmit}, record); r.muted {
-		r.engine.count()
+	r.got.add(act{kind: actEmit}, record)
+	if r.muted {
+		r.current.countAction()
 	} else {
 		r.Host.Emit(record)
 	}
 }
 
-// difference words how two outcomes of the event at the cursor differ, to follow
+// difference describes how two outcomes of the current event differ, to follow
 // "entity N at time T". It is empty if they do not.
-func (h *host) difference(a, b *outcome) string {
-	what := cmp.Or(panicDifference(a, b), h.actDifference(a, b), h.stateDifference(a, b))
+func (r *recorder) difference(a, b *outcome) string {
+	what := cmp.Or(panicDifference(a, b), r.actDifference(a, b), r.stateDifference(a, b))
 	if what == "" {
 		return ""
 	}
@@ -140,7 +144,7 @@ func panicDifference(a, b *outcome) string {
 	return fmt.Sprintf("%.300s and then %.300s", cmp.Or(a.panicked, "succeeded"), cmp.Or(b.panicked, "succeeded"))
 }
 
-func (h *host) actDifference(a, b *outcome) string {
+func (r *recorder) actDifference(a, b *outcome) string {
 	for i := range max(len(a.acts), len(b.acts)) {
 		x, xData := a.act(i)
 		y, yData := b.act(i)
@@ -148,7 +152,7 @@ func (h *host) actDifference(a, b *outcome) string {
 		if alike && bytes.Equal(xData, yData) {
 			continue
 		}
-		xText, yText := h.showAct(x, xData), h.showAct(y, yData)
+		xText, yText := r.showAct(x, xData), r.showAct(y, yData)
 		if alike && bytes.Equal(xText, yText) { // a MarshalBinary method may encode one value in several ways
 			continue
 		}
@@ -160,7 +164,7 @@ func (h *host) actDifference(a, b *outcome) string {
 		if x != nil && x.kind <= actRequest || y != nil && y.kind <= actRequest {
 			what = "sent different events"
 		}
-		return fmt.Sprintf("%s: it %s, and then it %s", what, h.describeAct(x, shown[0]), h.describeAct(y, shown[1]))
+		return fmt.Sprintf("%s: it %s, and then it %s", what, r.describeAct(x, shown[0]), r.describeAct(y, shown[1]))
 	}
 	if a.rest != b.rest {
 		return fmt.Sprintf("did different things after its first %d sends and records, with the digests %016x and then %016x", len(a.acts), a.rest, b.rest)
@@ -183,12 +187,12 @@ func quoteRecord(record string) string {
 	return `"` + record + `"`
 }
 
-func (h *host) showAct(a *act, data []byte) []byte {
+func (r *recorder) showAct(a *act, data []byte) []byte {
 	switch {
 	case a == nil || a.kind == actEmit:
 		return data
 	case a.kind <= actSchedule:
-		return showOrHex(h.named(a.name).def.Show, data)
+		return showOrHex(r.current.entities.named(a.name).def.Show, data)
 	}
 	return showOrHex(nil, data)
 }
@@ -202,11 +206,11 @@ func showOrHex(show func([]byte) []byte, data []byte) []byte {
 	return fmt.Appendf(nil, "0x%x", data)
 }
 
-func (h *host) describeAct(a *act, value string) string {
+func (r *recorder) describeAct(a *act, value string) string {
 	if a == nil {
 		return "did nothing more"
 	}
-	switch delay := h.time.Format(a.delay); a.kind {
+	switch delay := r.current.time.Format(a.delay); a.kind {
 	case actSend:
 		return fmt.Sprintf("sent %s to entity %d of %q with a delay of %s", value, a.number, a.name, delay)
 	case actSchedule:
@@ -222,9 +226,9 @@ func (h *host) describeAct(a *act, value string) string {
 	}
 }
 
-func (h *host) stateDifference(a, b *outcome) string {
+func (r *recorder) stateDifference(a, b *outcome) string {
 	if !bytes.Equal(a.state, b.state) {
-		show := h.group.def.ShowState
+		show := r.current.group.def.ShowState
 		if x, y := showOrHex(show, a.state), showOrHex(show, b.state); !bytes.Equal(x, y) { // as in actDifference
 			shown := modelabi.Excerpts(x, y)
 			return fmt.Sprintf("left different states: %s and then %s", shown[0], shown[1])

@@ -22,7 +22,7 @@ var allModes = append([]string{"sequential"}, modes...)
 func sampled(t tester, text string, models ...*model.Model) *federation {
 	f := newFederation(t, text, models...)
 	for _, m := range f.members {
-		m.openSampler(Timing{Now: func() time.Time { return time.Time{} }, Busy: func() time.Duration { return 0 }}, plan.DefaultMemory)
+		m.sampler.open(&m.current, Timing{Now: func() time.Time { return time.Time{} }, Busy: func() time.Duration { return 0 }}, plan.DefaultMemory, m.Counts)
 	}
 	return f
 }

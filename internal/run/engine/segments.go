@@ -1,6 +1,11 @@
 package engine
 
-import "github.com/p2pfed/p2pfed/internal/base/wire"
+import (
+	"slices"
+
+	"github.com/p2pfed/p2pfed/internal/base/cid"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
+)
 
 // A checkpoint holds the entities as a log, to which each round adds a segment
 // with those that have changed. A sweep copies the others forward, a part each
@@ -28,144 +33,135 @@ type Segment struct {
 	Follows int
 }
 
-// log is what the engine remembers of the segments that it has made.
-type log struct {
-	changed bitset // entities that may differ from the log, in state or in events
-	shadows map[uint32]*shadow
-	sizes   []int // of the segments
-	base    int   // their sum when the last sweep ended
+// EntityLog makes the segments of an engine's entities, and restores them.
+type EntityLog struct {
+	entities *entities
+	events   *eventSet
+	meter    *meter
+	// digests is set for a replica, and sums then holds one for each 64 entities.
+	digests bool
+	sums    []cid.CID
 
-	// A sweep has taken part in swept segments, and has got to a byte of an entity.
-	swept       int
-	entity      uint32
-	offset      int
+	shadows  map[uint32]*shadow
+	shadowed int64 // their bytes
+	sizes    []int // of the segments that are still needed
+	base     int   // their sum when the last sweep ended
+
+	// The sweep in progress has taken part in swept segments, and has got to an offset in an entity's state.
+	swept  int
+	entity uint32
+	offset int
+
+	// The segment being made.
 	pieces      [][]byte
 	piece, work []byte
 	written     int // in pieces
 }
 
-type bitset []uint64
-
-func (b bitset) add(i uint32)      { b[i/64] |= 1 << (i % 64) }
-func (b bitset) has(i uint32) bool { return b[i/64]&(1<<(i%64)) != 0 }
-
-func newLog(entities int) log {
-	l := log{changed: make(bitset, entities/64+1), shadows: map[uint32]*shadow{}}
-	for i := range l.changed {
-		l.changed[i] = ^uint64(0)
-	}
-	return l
-}
-
-// Segment returns what has changed since the last call. Call Settle and Rewind
+// Segment returns what has changed since the last call. Call the engine's Settle and Rewind
 // first. It panics if a model's MarshalBinary fails.
-func (e *Engine) Segment() Segment {
-	if e.witness != nil {
-		e.sumChanges()
+func (l *EntityLog) Segment() Segment {
+	if l.digests {
+		l.sumChanges()
 	}
-	l := &e.log
-	e.output, l.written, l.piece = 0, 0, wire.AppendBool(l.piece, true)
-	for i := range uint32(len(e.entities)) {
-		if l.changed.has(i) {
-			e.writeChange(i)
+	l.meter.output, l.written, l.piece = 0, 0, wire.AppendBool(l.piece, true)
+	for i := range uint32(len(l.entities.all)) {
+		if l.entities.changed.has(i) {
+			l.writeChange(i)
 		}
 	}
 	change, ended := l.size(), false
 	if l.swept > 0 || len(l.sizes) >= maxSegments || 2*(l.total()+change) >= 3*l.base {
 		l.swept++
-		ended = e.sweepLog(l.size() + max(2*change, l.base/sweepRounds))
+		ended = l.sweep(l.size() + max(2*change, l.base/sweepRounds))
 	}
 	l.piece = wire.AppendUint(l.piece, 0)
-	e.writeEvents()
-	clear(l.changed)
+	l.writeEvents()
+	clear(l.entities.changed)
 
-	if l.sizes = append(l.sizes, l.size()); ended {
+	l.sizes = append(l.sizes, l.size())
+	if ended {
 		l.sizes, l.swept, l.entity = l.sizes[len(l.sizes)-l.swept:], 0, 0
 		l.base = l.total()
 	}
 	s := Segment{Pieces: append(l.pieces, l.piece), Follows: len(l.sizes) - 1}
-	e.output, l.pieces, l.piece = 0, nil, nil
+	l.meter.output, l.pieces, l.piece = 0, nil, nil
 	return s
 }
 
-// ForgetSegments has the next segment begin a new log.
-func (e *Engine) ForgetSegments() { e.log, e.shadowed = newLog(len(e.entities)), 0 }
+// Forget has the next segment begin a new log.
+func (l *EntityLog) Forget() {
+	*l = EntityLog{entities: l.entities, events: l.events, meter: l.meter, digests: l.digests, sums: l.sums, shadows: map[uint32]*shadow{}}
+	l.entities.changed = slices.Repeat(bitset{^uint64(0)}, len(l.entities.all)/64+1)
+}
 
-func (l *log) size() int { return l.written + len(l.piece) }
+func (l *EntityLog) size() int { return l.written + len(l.piece) }
 
-func (l *log) total() (sum int) {
+func (l *EntityLog) total() (sum int) {
 	for _, size := range l.sizes {
 		sum += size
 	}
 	return sum
 }
 
-// turn begins another piece if this one is full.
-func (l *log) turn() {
+// nextPieceIfFull begins another piece if this one is full.
+func (l *EntityLog) nextPieceIfFull() {
 	if len(l.piece) >= pieceSize {
 		l.written, l.pieces, l.piece = l.size(), append(l.pieces, l.piece), make([]byte, 0, pieceSize+pieceSize/8)
 	}
 }
 
-func (e *Engine) writeChange(i uint32) {
-	l := &e.log
-	l.work = e.appendEntity(l.work[:0], i)
-	e.beginRecord(i, len(l.work))
+// writeChange writes the record of an entity, with a patch if it has a shadow.
+func (l *EntityLog) writeChange(i uint32) {
+	l.work = l.entities.appendState(l.work[:0], i)
+	l.beginRecord(i, len(l.work))
 	s := l.shadows[i]
 	if s == nil && len(l.work) >= shadowFrom {
 		s = &shadow{}
 		l.shadows[i] = s
 	}
 	if s == nil {
-		e.output += int64(len(l.work))
-		e.grow(len(l.work))
+		l.meter.output += int64(len(l.work))
+		l.meter.grow(len(l.work))
 		l.piece = endPatch(appendRun(l.piece, 0, l.work))
 	} else {
-		e.shadowed += int64(len(l.work) - len(s.state))
-		e.grow(len(l.work))
+		l.shadowed += int64(len(l.work) - len(s.state))
+		l.meter.grow(len(l.work))
 		l.piece = s.appendPatch(l.piece, l.work)
 	}
 }
 
-// appendEntity appends a state. The exchange has its own elsewhere.
-func (e *Engine) appendEntity(b []byte, i uint32) []byte {
-	if i == e.own.Entities {
-		return b
-	}
-	g := e.groupOf(e.own.First + i)
-	return g.population.Append(b, int(e.own.First+i-g.first))
-}
-
-func (e *Engine) appendEvent(b []byte, id ref) []byte {
-	ev := &e.events[id]
+func (l *EntityLog) appendEvent(b []byte, id ref) []byte {
+	ev := &l.events.slots[id]
 	b = wire.AppendKey(wire.AppendUint(b, ev.entity+1), ev.key)
-	return wire.AppendBytes(wire.AppendUint(b, int(ev.flags&savedFlags)), e.data(id))
+	return wire.AppendBytes(wire.AppendUint(b, int(ev.flags&savedFlags)), l.events.data(id))
 }
 
-func (e *Engine) beginRecord(i uint32, length int) {
-	e.log.turn()
-	ent := &e.entities[i]
-	e.log.piece = wire.AppendUint(wire.AppendUint(wire.AppendWord(wire.AppendUint(e.log.piece, i+1), ent.rand), ent.sent), length)
+func (l *EntityLog) beginRecord(i uint32, length int) {
+	l.nextPieceIfFull()
+	ent := &l.entities.all[i]
+	l.piece = wire.AppendUint(wire.AppendUint(wire.AppendWord(wire.AppendUint(l.piece, i+1), ent.rand), ent.sent), length)
 }
 
-// sweepLog copies entities until the segment has a size, and reports whether it has passed the last.
-func (e *Engine) sweepLog(size int) bool {
-	l := &e.log
-	for ; int(l.entity) < len(e.entities); l.entity, l.offset = l.entity+1, 0 {
+// sweep copies entities until the segment has a size, and reports whether it has passed the last.
+func (l *EntityLog) sweep(size int) bool {
+	for ; int(l.entity) < len(l.entities.all); l.entity, l.offset = l.entity+1, 0 {
 		s := l.shadows[l.entity]
-		if l.changed.has(l.entity) && (s == nil || s.whole) {
+		if l.entities.changed.has(l.entity) && (s == nil || s.whole) {
 			continue
 		} else if l.size() >= size {
 			return false
 		}
-		if l.changed.add(l.entity); s == nil {
-			e.writeChange(l.entity)
+		l.entities.changed.add(l.entity)
+		if s == nil {
+			l.writeChange(l.entity)
 			continue
 		}
 		from := min(l.offset, len(s.state))
 		l.offset = min(len(s.state), from+max(shadowFrom, size-l.size()))
-		e.beginRecord(l.entity, len(s.state))
-		if l.piece = endPatch(appendRun(l.piece, from, s.state[from:l.offset])); l.offset < len(s.state) {
+		l.beginRecord(l.entity, len(s.state))
+		l.piece = endPatch(appendRun(l.piece, from, s.state[from:l.offset]))
+		if l.offset < len(s.state) {
 			return false
 		}
 	}
@@ -173,13 +169,12 @@ func (e *Engine) sweepLog(size int) bool {
 }
 
 // writeEvents reads the slab in order, which is far faster than following the queue.
-func (e *Engine) writeEvents() {
-	l := &e.log
-	for id := 1; id < len(e.events); id++ {
-		ev := &e.events[id]
-		if ev.flags&(isRemote|isDead) == 0 && l.changed.has(ev.entity) && (ev.flags&isTimer == 0 || !e.timers.isCancelled(ev.key)) {
-			l.turn()
-			l.piece = e.appendEvent(l.piece, ref(id))
+func (l *EntityLog) writeEvents() {
+	for id := 1; id < len(l.events.slots); id++ {
+		ev := &l.events.slots[id]
+		if ev.flags&(isRemote|isDead) == 0 && l.entities.changed.has(ev.entity) && !l.events.isCancelled(ev) {
+			l.nextPieceIfFull()
+			l.piece = l.appendEvent(l.piece, ref(id))
 		}
 	}
 	l.piece = wire.AppendUint(l.piece, 0)

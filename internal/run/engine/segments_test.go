@@ -76,7 +76,7 @@ func TestALogFollowsTheChangeAndRestoresTheState(t *testing.T) {
 			f := start(t, text, scenario.Overrides{}, ledger)
 			m, size, sweeps := f.members[0], p.Entities*(p.Size+40), 0
 			for round := range 3 * maxSegments {
-				m.SetBound(vtime.End)
+				m.SetLBTS(vtime.End)
 				m.Run(max(4, p.Entities*(1-round)), false)
 				before := len(m.log)
 				saved := f.save(0, vtime.Key{})
@@ -105,12 +105,12 @@ func TestALogFollowsTheChangeAndRestoresTheState(t *testing.T) {
 
 // contents describes the entities and pending events, in no engine's own order.
 func contents(e *Engine) (lines []string) {
-	for i := range e.own.Entities {
-		lines = append(lines, fmt.Sprint(i, e.entities[i].rand, e.entities[i].sent)+string(e.groupOf(i).population.Append(nil, int(i))))
+	for i := range e.entities.own.Entities {
+		lines = append(lines, fmt.Sprint(i, e.entities.all[i].rand, e.entities.all[i].sent)+string(e.entities.groupOf(i).population.Append(nil, int(i))))
 	}
-	for id := 1; id < len(e.events); id++ {
-		if ev := &e.events[id]; ev.flags&isDead == 0 {
-			lines = append(lines, fmt.Sprintf("%d %v %x", ev.entity, ev.key, e.data(ref(id))))
+	for id := 1; id < len(e.events.slots); id++ {
+		if ev := &e.events.slots[id]; ev.flags&isDead == 0 {
+			lines = append(lines, fmt.Sprintf("%d %v %x", ev.entity, ev.key, e.events.data(ref(id))))
 		}
 	}
 	slices.Sort(lines)

@@ -17,10 +17,10 @@ func (q *queue) sortFew(s []entry) {
 }
 
 // sortMany sorts a large current bucket, latest first. With integer time that
-// is mostly one instant with evenly spread senders, which can be dealt into
+// is mostly one instant with evenly spread senders, which can be distributed into
 // nearly the right places without comparing.
 func (q *queue) sortMany() {
-	if q.deal() {
+	if q.distribute() {
 		q.sortFew(q.sorted)
 		return
 	}
@@ -32,9 +32,9 @@ func (q *queue) sortMany() {
 	})
 }
 
-// deal orders the current bucket by the leading bits of its ties, and reports
+// distribute orders the current bucket by the leading bits of its ties, and reports
 // whether that leaves little to sort.
-func (q *queue) deal() bool {
+func (q *queue) distribute() bool {
 	s := q.sorted
 	low, high := s[0].tie, s[0].tie
 	for i := range s {
@@ -44,8 +44,8 @@ func (q *queue) deal() bool {
 		low, high = min(low, s[i].tie), max(high, s[i].tie)
 	}
 	shift := max(0, bits.Len64(high-low)-bits.Len(uint(len(s)))) & 63
-	piles := int((high-low)>>shift) + 1
-	starts := slices.Grow(q.starts[:0], piles)[:piles]
+	bins := int((high-low)>>shift) + 1
+	starts := slices.Grow(q.starts[:0], bins)[:bins]
 	q.starts = starts
 	clear(starts)
 	for i := range s {
@@ -58,12 +58,12 @@ func (q *queue) deal() bool {
 		}
 		starts[i], at = at, at+n
 	}
-	dealt := slices.Grow(q.spare[:0], len(s))[:len(s)]
+	distributed := slices.Grow(q.spare[:0], len(s))[:len(s)]
 	for _, x := range s {
 		next := &starts[(high-x.tie)>>shift]
-		dealt[*next] = x
+		distributed[*next] = x
 		*next++
 	}
-	q.sorted, q.spare = dealt, s
+	q.sorted, q.spare = distributed, s
 	return true
 }

@@ -14,7 +14,7 @@ func (f *federation) turn(batch int) (handled int) {
 		for from := range f.members {
 			f.deliver(from, i, len(m.inbox[from]))
 		}
-		f.takeBound(i)
+		f.takeResult(i)
 		handled += m.Run(batch, true)
 		m.lrc.Flush()
 		m.report()

@@ -13,7 +13,7 @@ type timers struct {
 	fresh int                // marks made final since the last sweep
 }
 
-// cancel reports whether the mark is new.
+// cancel marks an event, and reports whether the mark is new.
 func (t *timers) cancel(key vtime.Key, final bool) bool {
 	if t.isCancelled(key) {
 		return false
@@ -21,7 +21,8 @@ func (t *timers) cancel(key vtime.Key, final bool) bool {
 	if t.marks == nil {
 		t.marks = map[vtime.Key]bool{}
 	}
-	if t.marks[key] = false; final {
+	t.marks[key] = false
+	if final {
 		t.confirm(key)
 	}
 	return true

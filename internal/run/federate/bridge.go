@@ -4,82 +4,82 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/hlaabi"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/internal/run/engine"
 	"github.com/p2pfed/p2pfed/lrc/exchange"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 	"github.com/p2pfed/p2pfed/lrc/tap"
 )
 
-// outside is a federate's side of its bridge, if it has one, or else of the taps.
-type outside struct {
+// classicSide is a federate's side of its bridge to classic federates, or of the taps if it has no bridge.
+type classicSide struct {
+	cfg    *Config
+	engine *engine.Engine
 	bridge hosting.Bridge
-	allows hosting.BridgeStatus
-	// granted is the bound of the run's own rounds.
-	granted vtime.Key
-	// taps serves a federate without a bridge.
-	taps tap.Source
+	// status is the bridge's last. Without one it holds nothing back.
+	status hosting.BridgeStatus
+	taps   tap.Source
 }
 
-// hasBridge reports whether the federate's entities can meet classic federates.
-func (f *Federate) hasBridge() bool {
-	return f.cfg.Run.Plan.Federation != nil && f.engine.Exchange() != nil
+func newClassicSide(cfg *Config, e *engine.Engine) classicSide {
+	return classicSide{cfg: cfg, engine: e, status: hosting.BridgeStatus{Joined: true, Bound: vtime.End}}
 }
 
-func (f *Federate) openBridge(state []byte) {
-	x := f.engine.Exchange()
-	f.allows = hosting.BridgeStatus{}
-	newBridge := f.cfg.NewBridge
+// needsBridge reports whether the federate's entities can meet classic federates.
+func (c *classicSide) needsBridge() bool {
+	return c.cfg.Run.Plan.Federation != nil && c.engine.Exchange() != nil
+}
+
+// openBridge starts the bridge, from its part of a checkpoint unless that is nil.
+func (c *classicSide) openBridge(state []byte, wake func()) {
+	x := c.engine.Exchange()
+	c.status = hosting.BridgeStatus{}
+	newBridge := c.cfg.NewBridge
 	if newBridge == nil {
 		newBridge = hlaabi.NewBridge
 	}
-	f.bridge = newBridge(hosting.BridgeConfig{
-		Host: f.cfg.Host, Incarnation: f.cfg.Incarnation, Run: f.cfg.Run, Schema: x.Schema,
-		Federates: append([]int{x.Federate}, x.Peers...), State: state, Wake: f.mailbox.Wake,
+	c.bridge = newBridge(hosting.BridgeConfig{
+		Host: c.cfg.Host, Incarnation: c.cfg.Incarnation, Run: c.cfg.Run, Schema: x.Schema,
+		Federates: append([]int{x.Federate}, x.Peers...), State: state, Wake: wake,
 	})
 }
 
-// show passes on what the entities have published, now that it is final.
-func (f *Federate) show() {
-	switch x := f.engine.Exchange(); {
-	case f.bridge != nil && f.allows.Joined:
-		f.bridge.Show(f.engine.TakeOutputs(), f.cut)
-	case f.bridge == nil && x != nil:
-		f.showTaps(x)
+// show passes on what the entities have published before the cut, which is final.
+func (c *classicSide) show(cut vtime.Key) {
+	switch x := c.engine.Exchange(); {
+	case c.bridge != nil && c.status.Joined:
+		c.bridge.Show(c.engine.TakeOutputs(), cut)
+	case c.bridge == nil && x != nil:
+		c.showTaps(x)
 	}
 }
 
-func (f *Federate) showTaps(x *exchange.Exchange) {
-	run := f.cfg.Run
-	outputs, news := f.engine.TakeOutputs(), false
-	if x.Tapped, news = f.taps.Check(f.cfg.Host.Taps, hosting.Subject{Run: run.ID}, 0); news {
-		f.taps.Introduce(run.Plan.Time, execution.StoreModules(x.Schema.FOM.Modules()))
+func (c *classicSide) showTaps(x *exchange.Exchange) {
+	run, outputs := c.cfg.Run, c.engine.TakeOutputs()
+	tapped, news := c.taps.Check(c.cfg.Host.Taps, hosting.Subject{Run: run.ID}, 0)
+	x.Tapped = tapped
+	if news {
+		c.taps.Introduce(run.Plan.Time, execution.StoreModules(x.Schema.FOM.Modules()))
 	}
-	for i := 0; i < len(outputs) && x.Tapped; i++ {
-		f.taps.CopyOutput(run.Plan.Federates[f.cfg.Federate].Common(), execution.Handle(outputs[i].Origin+1), outputs[i])
+	for i := 0; i < len(outputs) && tapped; i++ {
+		c.taps.CopyOutput(run.Plan.Federates[c.cfg.Federate].Common(), execution.Handle(outputs[i].Origin+1), outputs[i])
 	}
 }
 
-// listen queues what classic federates have sent, and follows their time.
-func (f *Federate) listen() error {
-	status, inputs, err := f.bridge.Poll(f.gvt, f.now)
+// poll gives the engine what classic federates have sent, and reports whether their LBTS has risen.
+func (c *classicSide) poll(gvt vtime.Key, now int64) (rose bool, err error) {
+	status, inputs, err := c.bridge.Poll(gvt, now)
 	if err != nil {
-		return err
+		return false, err
 	}
 	for _, in := range inputs {
-		f.engine.Input(in)
+		c.engine.Input(in)
 	}
-	before := f.allows.Bound
-	if f.allows = status; status.Bound == before {
-		return nil
-	}
-	return f.raiseBound()
+	rose = status.Bound != c.status.Bound
+	c.status = status
+	return rose, nil
 }
 
-// waitsForBridge keeps the rounds from spinning while only a classic federate can
-// help. One a tick still serves the checkpoints.
-func (f *Federate) waitsForBridge() bool {
-	return !f.allows.Joined || f.heldByBridge() && f.now == f.reportedAt && !callsForCheckpoint(f.flags())
-}
-
-func (f *Federate) heldByBridge() bool {
-	return f.allows.Congested || f.gvt != vtime.End && !f.gvt.Less(f.allows.Bound)
+// holdsBack reports whether only a classic federate can let the run go on from gvt.
+func (c *classicSide) holdsBack(gvt vtime.Key) bool {
+	return c.status.Congested || gvt != vtime.End && !gvt.Less(c.status.Bound)
 }

@@ -1,6 +1,3 @@
-// Package federate runs one incarnation of a managed federate. It owns the
-// loop around an engine and its LRC: it feeds them frames and epochs, decides
-// when to report to the time bound, and captures checkpoints.
 package federate
 
 import (
@@ -17,6 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/run/engine"
+	"github.com/p2pfed/p2pfed/internal/run/replica"
 	"github.com/p2pfed/p2pfed/lrc"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
@@ -40,7 +38,7 @@ type Config struct {
 	Trace   trace.Sink
 	// Host has the links. It also serves the bridge, if the run shares a federation with classic federates.
 	Host hosting.Host
-	// Settled, if set, is told of each round of the time bound.
+	// Settled, if set, is told of each LBTS round.
 	Settled func(Settlement)
 	// Claim, if set, may deny it memory.
 	Claim Claim
@@ -50,12 +48,21 @@ type Config struct {
 	Ended func()
 }
 
+// original is the index by which the LRC knows the federate.
+func (c *Config) original() int { return c.Run.Plan.Original(c.Federate) }
+
+func (c *Config) name() string { return c.Run.Plan.Federates[c.Federate].Name }
+
+func (c *Config) trace(kind trace.Kind) {
+	c.Trace(trace.Event{Kind: kind, Run: c.Run.ID, Federate: c.name()})
+}
+
 // Settlement is the result of a round, and what a federate made final with it.
 type Settlement struct {
 	pool.Incarnation
-	Epoch             uint64
-	Floor, Bound, Cut vtime.Key
-	Committed         uint64
+	Epoch            uint64
+	Floor, LBTS, Cut vtime.Key
+	Committed        uint64
 }
 
 // Progress is what a federate shows of itself.
@@ -65,7 +72,7 @@ type Progress struct {
 	Cut vtime.Time `json:"cut"`
 	// Next is the time of its next event, or about that of the one that it is in.
 	Next vtime.Time `json:"next"`
-	// Depth is that event's: the zero delays that have led to it.
+	// Depth is the number of zero delays that have led to that event.
 	Depth      uint32  `json:"depth,omitempty"`
 	Committed  uint64  `json:"committed"`
 	RolledBack uint64  `json:"rolled_back"`
@@ -122,31 +129,44 @@ type Federate struct {
 	progress        atomic.Pointer[Progress]
 	ticks           atomic.Int64
 	at              atomic.Uint64 // the time at which the last quantum began
-	cost            atomic.Int64  // of the last capture, until the actor takes it
 	poked           atomic.Bool   // by a tick, since the last step began
 	paused, stopped atomic.Bool
 
 	// The rest belongs to the actor.
-	run      *pool.Run
-	engine   *engine.Engine
-	rti      *lrc.LRC
-	epoch    uint64
-	now      int64
-	gvt, cut vtime.Key
-	rounds
-	saves
-	outside
-	lockstep
-	calls
-	clone
-	budget
+	run     *pool.Run
+	engine  *engine.Engine
+	rti     *lrc.LRC
+	classic classicSide
+	clone   *clone         // nil unless the run clones
+	voter   *replica.Voter // nil unless the run has replicas
+	// comparator is nil, and lockstep and agreed are unused, unless this member is a replica.
+	comparator *replica.Comparator
+	lockstep   lockstep
+	agreed     agreedGVT
+
+	now   int64 // in ticks
+	epoch uint64
+	// round is the last of this epoch whose result it has had. That gave it gvt, and granted, the run's LBTS.
+	round             uint64
+	gvt, granted, cut vtime.Key
+	handled           int   // events in the last quantum
+	worked            int   // events since the last report
+	reportedAt        int64 // in ticks
+	batching          batching
+	effort            Effort
+	pauses            pauseTimer
+
+	records  []byte // final, and not yet captured
+	captures captures
+	schedule schedule
+	caller   caller
+	budget   budget
 }
 
 // New makes a federate that waits for Load.
 func New(cfg Config) *Federate {
 	f := &Federate{cfg: cfg}
 	f.ctx, f.cancel = context.WithCancel(context.Background())
-	f.allows = hosting.BridgeStatus{Joined: true, Bound: vtime.End}
 	f.progress.Store(&Progress{})
 	f.mailbox.Wake = cfg.Scheduler.Spawn(f.step)
 	f.Update(cfg.Run)
@@ -181,7 +201,7 @@ func (f *Federate) Tick(paused bool) (alive bool) {
 	return alive
 }
 
-// Stop ends the incarnation after its present event, or when that next meets the meter.
+// Stop ends the incarnation after its present event, or when that event's memory is next measured.
 func (f *Federate) Stop() {
 	f.stopped.Store(true)
 	f.cancel()
@@ -204,11 +224,12 @@ func (f *Federate) Progress() Progress {
 // earliest event of the federation, and end the run through a checkpoint.
 func (f *Federate) Broken() *Fault { return f.broken.Load() }
 
+// step is one turn of the actor.
 func (f *Federate) step() actor.State {
 	state := f.act()
 	f.flush()
-	if state == actor.Done && f.bridge != nil {
-		f.bridge.Close()
+	if state == actor.Done && f.classic.bridge != nil {
+		f.classic.bridge.Close()
 	}
 	if state == actor.Done && f.cfg.Ended != nil {
 		f.cfg.Ended()
@@ -229,18 +250,18 @@ func (f *Federate) act() actor.State {
 		return actor.Done
 	}
 	more, err := f.work()
-	if f.stopped.Load() { // which may have cut an event short, and is no fault
+	if f.stopped.Load() { // stopping may have cut an event short, which is no fault
 		return actor.Done
 	}
-	if f.panel != nil && (err != nil || f.fault != nil) {
-		err = f.falter(err)
+	if f.comparator != nil && (err != nil || f.lockstep.fault != nil) {
+		err = f.delayFault(err)
 	}
 	switch {
 	case errors.Is(err, lrc.ErrDiverged):
-		f.broken.Store(&Fault{Reason: fmt.Sprintf("federate %q is not deterministic: %v; find the event with run --check", f.name(), err)})
+		f.broken.Store(&Fault{Reason: fmt.Sprintf("federate %q is not deterministic: %v; find the event with run --check", f.cfg.name(), err)})
 		return actor.Done
 	case err != nil:
-		f.broken.Store(&Fault{Reason: fmt.Sprintf("federate %q cannot go on: %v", f.name(), err), Outgrown: f.room})
+		f.broken.Store(&Fault{Reason: fmt.Sprintf("federate %q cannot go on: %v", f.cfg.name(), err), Outgrown: f.budget.room})
 		return actor.Done
 	case more:
 		return actor.Busy
@@ -248,6 +269,7 @@ func (f *Federate) act() actor.State {
 	return actor.Idle
 }
 
+// work takes what is in the mailbox, and then handles a quantum of events.
 func (f *Federate) work() (more bool, err error) {
 	defer func() { // saving and loading states runs the model's own code
 		r := recover()
@@ -286,13 +308,15 @@ func (f *Federate) work() (more bool, err error) {
 			return false, err
 		}
 	}
-	f.meterIfDue()
+	if f.budget.checkDue(f.effort.Busy) {
+		f.meter(f.engine.Usage())
+	}
 	switch {
 	case f.voter == nil:
 		return f.advance()
-	case f.fault != nil:
+	case f.lockstep.fault != nil:
 		return false, nil
-	case f.panel == nil:
+	case f.comparator == nil:
 		more, err = f.advance()
 	default:
 		more, err = f.advanceInStep()
@@ -301,41 +325,44 @@ func (f *Federate) work() (more bool, err error) {
 	return more, err
 }
 
+// tick does what is due once a tick, and publishes the progress.
 func (f *Federate) tick() error {
-	waiting, gvt := f.allows.Waiting, f.gvt
-	if f.panel != nil { // whose cut must not depend on a clock
-		waiting, gvt = f.panel.Waiting(), f.agreedGVT()
+	waiting, gvt := f.classic.status.Waiting, f.gvt
+	if f.comparator != nil { // a replica does not settle here: its cut must not depend on a clock
+		waiting, gvt = f.comparator.Waiting(), f.agreed.update(f.gvt, f.round, f.comparator.Confirmed)
 	} else if err := f.settle(); err != nil {
 		return err
 	}
 	if f.voter != nil {
-		f.voter.Tick(f.panel != nil && f.rests())
-		f.tickCalls()
+		f.voter.Tick(f.comparator != nil && f.rests())
+		f.caller.tick(f.round)
 	}
 	committed, rolledBack := f.engine.Counts()
 	next := f.next()
 	f.at.Store(uint64(next.Time))
 	f.effort.At = f.cfg.Host.Now()
-	if f.effort.Partner, f.effort.Messages = f.engine.Partner(); f.cast != nil {
-		f.effort.Partner = f.cast.Partners[f.effort.Partner][0]
+	f.effort.Partner, f.effort.Messages = f.engine.Partner()
+	if f.clone != nil {
+		f.effort.Partner = f.clone.members.Partners[f.effort.Partner][0]
 	}
 	f.progress.Store(&Progress{
-		GVT: gvt.Time, Cut: f.cut.Time, Depth: next.Depth, Committed: committed, RolledBack: rolledBack, Every: f.every, Stall: f.stall,
-		Pause: f.pause, Waiting: waiting, Awaits: f.awaits(), Effort: f.effort,
+		GVT: gvt.Time, Cut: f.cut.Time, Depth: next.Depth, Committed: committed, RolledBack: rolledBack, Every: f.schedule.every, Stall: f.captures.stall,
+		Pause: f.pauses.pause, Waiting: waiting, Awaits: f.awaits(), Effort: f.effort,
 	})
 	return nil
 }
 
 func (f *Federate) awaits() Awaited {
 	switch {
-	case f.held || f.parting && f.pending != nil:
+	case f.captures.held || f.captures.endsBranch && f.captures.pending != nil:
 		return AwaitsLine
-	case f.bridge != nil && (!f.allows.Joined || f.heldByBridge()):
+	case f.classic.bridge != nil && (!f.classic.status.Joined || f.classic.holdsBack(f.gvt)):
 		return AwaitsFederation
 	}
 	return ""
 }
 
+// update takes a later state of the run, and enters its epoch if that is new.
 func (f *Federate) update(run *pool.Run) error {
 	if run.Epoch != f.epoch {
 		if err := f.settle(); err != nil {
@@ -348,11 +375,11 @@ func (f *Federate) update(run *pool.Run) error {
 	}
 	switch {
 	case run.Epoch == f.epoch:
-	case f.panel != nil && run.Rounds() > 0:
+	case f.comparator != nil && run.Rounds() > 0:
 		f.join(run)
 	default:
 		f.epoch, f.gvt, f.granted, f.round = run.Epoch, vtime.Key{}, vtime.Key{}, 0
-		f.interrupted = true
+		f.pauses.interrupted = true
 		f.rti.Adopt(run.Epoch, members(run))
 	}
 	f.run = run
@@ -360,25 +387,17 @@ func (f *Federate) update(run *pool.Run) error {
 	return nil
 }
 
+// settle commits what has become final, takes its records and outputs, and tells the LRC the cut.
 func (f *Federate) settle() error {
-	switch f.cut = f.engine.Settle(); {
-	case f.sieve != nil:
-		f.released = f.engine.TakeRecords(f.released[:0])
-		f.records = f.sieve.Settle(f.records, f.released, f.cut)
-	case f.panel == nil || f.exact:
+	f.cut = f.engine.Settle()
+	switch {
+	case f.clone != nil:
+		f.records = f.clone.takeRecords(f.records, f.cut)
+	case f.comparator == nil || f.lockstep.exact:
 		f.records = f.engine.TakeRecords(f.records)
-	default:
+	default: // it stores its leader's records
 		f.engine.TakeRecords(nil)
 	}
-	f.show()
+	f.classic.show(f.cut)
 	return f.rti.Advance(f.cut)
-}
-
-// original is the index by which the LRC knows the federate.
-func (f *Federate) original() int { return f.cfg.Run.Plan.Original(f.cfg.Federate) }
-
-func (f *Federate) name() string { return f.cfg.Run.Plan.Federates[f.cfg.Federate].Name }
-
-func (f *Federate) trace(kind trace.Kind) {
-	f.cfg.Trace(trace.Event{Kind: kind, Run: f.cfg.Run.ID, Federate: f.name()})
 }

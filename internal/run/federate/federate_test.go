@@ -95,7 +95,7 @@ func TestHeldBackWhileNothingBecomesStable(t *testing.T) {
 		s.Tick(false)
 		s.actors.Run()
 	}
-	if n := s.produced(); len(s.captures) != 1 || !s.held || n > 2*holdBackFactor*unstable {
+	if n := s.produced(); len(s.captures) != 1 || !s.Federate.captures.held || n > 2*holdBackFactor*unstable {
 		t.Errorf("%d captures and %d bytes wait", len(s.captures), n)
 	}
 }

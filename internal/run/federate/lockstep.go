@@ -17,11 +17,8 @@ import (
 	"github.com/p2pfed/p2pfed/lrc"
 )
 
-// lockstep is what a member of a run with replicas has besides.
+// lockstep is where a replica stands in its round.
 type lockstep struct {
-	voter *replica.Voter
-	// panel is nil unless the member is a replica. So is all that follows.
-	panel *replica.Panel
 	// exact is set unless it sends its leader's values in place of its own.
 	exact bool
 	stage stage
@@ -29,14 +26,29 @@ type lockstep struct {
 	limit, done int
 	// unsaved are the captures whose rounds no quorum has confirmed yet.
 	unsaved []checkpoint.Capture
-	// unbilled is how long a capture took, until the next round begins.
+	// unbilled is how long a capture took. It counts as work of the next round.
 	unbilled time.Duration
-	// shown is a GVT that a quorum has confirmed, and sampled the next, of a round.
-	shown, sampled vtime.Key
-	sampledIn      uint64
 	// fault is why the replica has stopped, since a tick.
 	fault   error
 	faultAt int64
+}
+
+// agreedGVT keeps a replica that is wrong, or only ahead, from showing its time as the run's.
+type agreedGVT struct {
+	// shown has been confirmed by a quorum. Sampled is next, once its round has been too.
+	shown, sampled vtime.Key
+	sampledIn      uint64
+}
+
+// update takes the replica's own GVT, as of a round, and returns the one to show.
+func (a *agreedGVT) update(gvt vtime.Key, round uint64, confirmed func(round uint64) bool) vtime.Key {
+	if confirmed(round) {
+		a.sampled, a.sampledIn = gvt, round
+	}
+	if confirmed(a.sampledIn) {
+		a.shown, a.sampled, a.sampledIn = a.sampled, gvt, round
+	}
+	return a.shown
 }
 
 // stage is how far a replica is in a round.
@@ -60,20 +72,22 @@ const (
 	faultGrace = 20
 )
 
-func (f *Federate) openVoter(models modelabi.Catalog) engine.Witness {
+// openVoter returns the observer for the engine, which is nil unless the member is a replica.
+func (f *Federate) openVoter(models modelabi.Catalog) engine.Observer {
 	p := f.cfg.Run.Plan
 	f.voter = replica.New(replica.Config{
 		Incarnation: f.cfg.Incarnation, Plan: p, Models: models, Transmit: f.cfg.Host.Transmit,
-		Deliver: func(frame []byte) error { return f.rti.Deliver(frame) }, Propose: f.cfg.Propose, Trace: f.trace, Now: f.cfg.Host.Now,
+		Deliver: func(frame []byte) error { return f.rti.Deliver(frame) }, Propose: f.cfg.Propose, Trace: f.cfg.trace, Now: f.cfg.Host.Now,
 	})
-	if f.panel = f.voter.Panel; f.panel == nil {
+	f.comparator = f.voter.Comparator
+	if f.comparator == nil {
 		return nil
 	}
-	f.exact = p.Voting(f.cfg.Federate).Exact()
-	return f.panel
+	f.lockstep.exact = p.Voting(f.cfg.Federate).Exact()
+	return f.comparator
 }
 
-// following keeps an engine's own values from the LRC.
+// following is the LRC as the engine of a replica sees it, if that sends its leader's values in place of its own.
 type following struct{ *lrc.LRC }
 
 func (following) SendFinal(int, lrc.Message) {}
@@ -83,20 +97,20 @@ func (f *Federate) advanceInStep() (more bool, err error) {
 	if err := f.takeResult(); err != nil {
 		return false, err
 	}
-	for len(f.unsaved) > 0 && f.panel.Confirmed(f.unsaved[0].Round.Number) {
-		f.cfg.Save(f.unsaved[0])
-		f.unsaved = f.unsaved[1:]
+	for len(f.lockstep.unsaved) > 0 && f.comparator.Confirmed(f.lockstep.unsaved[0].Round.Number) {
+		f.cfg.Save(f.lockstep.unsaved[0])
+		f.lockstep.unsaved = f.lockstep.unsaved[1:]
 	}
-	if f.stage == awaiting {
-		if !f.rti.MayReport() || f.rests() || f.panel.Halted() {
+	if f.lockstep.stage == awaiting {
+		if !f.rti.MayReport() || f.rests() || f.comparator.Halted() {
 			return false, nil
 		}
 		committed, _ := f.engine.Counts()
-		f.stage, f.limit, f.done = working, int(min(max(committed/roundsSoFar, leastRound), mostRound)), 0
-		f.panel.Begin(f.unbilled)
-		f.unbilled = 0
+		f.lockstep.stage, f.lockstep.limit, f.lockstep.done = working, int(min(max(committed/roundsSoFar, leastRound), mostRound)), 0
+		f.comparator.Begin(f.lockstep.unbilled)
+		f.lockstep.unbilled = 0
 	}
-	if f.stage == working {
+	if f.lockstep.stage == working {
 		if f.paused.Load() {
 			return false, nil
 		} else if f.workInStep() {
@@ -106,32 +120,22 @@ func (f *Federate) advanceInStep() (more bool, err error) {
 		if e := f.engine.Failure(); e != nil {
 			failure = e.Reason
 		}
-		f.stage = closed
-		f.panel.Close(f.engine.Next(), failure)
+		f.lockstep.stage = closed
+		f.comparator.Close(f.engine.Next(), failure)
 	}
-	agreed, ok := f.panel.Agree()
+	agreed, ok := f.comparator.Agree()
 	if !ok {
 		return false, nil
 	}
-	if f.stage = awaiting; !f.exact {
-		agreed.Replay(f.original(), f.engine.Next(), f.rti.SendFinal, func(r results.Record) { f.records = r.Append(f.records) })
+	f.lockstep.stage = awaiting
+	if !f.lockstep.exact {
+		agreed.Replay(f.cfg.original(), f.engine.Next(), f.rti.SendFinal, func(r results.Record) { f.records = r.Append(f.records) })
 	}
 	if err := f.settle(); err != nil {
 		return false, err
 	}
 	f.rti.Report(f.engine.Next(), 0)
 	return true, f.voter.Release(f.round + 1)
-}
-
-// agreedGVT keeps a replica that is wrong, or only ahead, from showing its time as the run's.
-func (f *Federate) agreedGVT() vtime.Key {
-	if f.panel.Confirmed(f.round) {
-		f.sampled, f.sampledIn = f.gvt, f.round
-	}
-	if f.panel.Confirmed(f.sampledIn) {
-		f.shown, f.sampled, f.sampledIn = f.sampled, f.gvt, f.round
-	}
-	return f.shown
 }
 
 // rests reports whether the replica waits for the pool, and not for its federation.
@@ -142,9 +146,10 @@ func (f *Federate) rests() bool {
 
 // workInStep handles a quantum of the round's events, and reports whether it has more.
 func (f *Federate) workInStep() (more bool) {
+	l := &f.lockstep
 	hasMore := func() bool {
-		acts, size := f.panel.Size() // values within a tolerance may differ in size
-		return f.done < f.limit && f.engine.Safe() && (f.done%roundStep != 0 || acts < roundActs && (size < roundBytes || !f.exact))
+		acts, size := f.comparator.Size() // values within a tolerance may differ in size
+		return l.done < l.limit && f.engine.Safe() && (l.done%roundStep != 0 || acts < roundActs && (size < roundBytes || !l.exact))
 	}
 	if !hasMore() {
 		return false
@@ -153,8 +158,8 @@ func (f *Federate) workInStep() (more bool) {
 	quantum, began := f.cfg.Quantum(f.handled), f.cfg.Host.Now()
 	f.at.Store(uint64(f.next().Time))
 	for f.handled = 0; f.handled < quantum && !f.poked.Load() && hasMore(); {
-		n := f.engine.Run(min(quantum-f.handled, f.limit-f.done, roundStep-f.done%roundStep), false)
-		f.handled, f.done = f.handled+n, f.done+n
+		n := f.engine.Run(min(quantum-f.handled, l.limit-l.done, roundStep-l.done%roundStep), false)
+		f.handled, l.done = f.handled+n, l.done+n
 	}
 	f.effort.Busy += f.cfg.Host.Now().Sub(began)
 	f.effort.Events += uint64(f.handled)
@@ -170,10 +175,11 @@ func (f *Federate) appendStep(b []byte) []byte {
 func (f *Federate) restoreStep(r *wire.Reader, rest []byte) error {
 	err := f.engine.RestoreReceived(r)
 	f.gvt, f.granted = r.Key(), r.Key()
-	if f.voter.Restore(r); err != nil || r.Err() != nil {
+	f.voter.Restore(r)
+	if err != nil || r.Err() != nil {
 		return cmp.Or(err, r.Err())
 	}
-	if f.engine.Digest(rest) != f.cfg.Run.Origin(f.cfg.Federate).State {
+	if f.engine.EntityLog().Digest(rest) != f.cfg.Run.Origin(f.cfg.Federate).State {
 		return errors.New("its state is not the one that was agreed on")
 	}
 	return nil
@@ -185,7 +191,7 @@ func members(run *pool.Run) []lrc.Member {
 	for i := range members {
 		if p := run.Federates[i]; run.Plan.Voting(i) == nil {
 			members[i] = lrc.Member{Host: p.Host, Since: p.Since}
-		} else { // no node has this number, so the tree of the time bound does not depend on a replica's
+		} else { // no node has this number, so the tree of the LBTS rounds does not depend on where a replica runs
 			members[i] = lrc.Member{Host: ^wire.NodeID(i), Since: run.Epoch}
 		}
 	}
@@ -196,19 +202,19 @@ func members(run *pool.Run) []lrc.Member {
 func (f *Federate) join(run *pool.Run) {
 	f.epoch, f.round = run.Epoch, run.Rounds()
 	f.rti.Resume(run.Epoch, members(run), f.round)
-	f.engine.SetBound(f.granted)
-	f.noteRise()
-	f.trace(trace.ReplicaJoined)
+	f.engine.SetLBTS(f.granted)
+	f.pauses.noteGVT(f.gvt, f.cfg.Host.Now)
+	f.cfg.trace(trace.ReplicaJoined)
 }
 
-// falter keeps a replica that cannot go on answering its siblings for a while.
-// The cause may be a wrong answer, which they can show better.
-func (f *Federate) falter(err error) error {
-	if f.fault == nil {
-		f.fault, f.faultAt = err, f.now
+// delayFault holds back the error of a replica that cannot go on, so that it keeps answering its
+// siblings for a while. The cause may be a wrong result of its own, which they can show better.
+func (f *Federate) delayFault(err error) error {
+	if f.lockstep.fault == nil {
+		f.lockstep.fault, f.lockstep.faultAt = err, f.now
 	}
-	if f.run == nil || f.panel.Confirmed(f.panel.Sealed()) || f.now >= f.faultAt+faultGrace {
-		return f.fault
+	if f.run == nil || f.comparator.Confirmed(f.comparator.Digested()) || f.now >= f.lockstep.faultAt+faultGrace {
+		return f.lockstep.fault
 	}
 	return nil
 }

@@ -22,56 +22,77 @@ const claimEvery = time.Millisecond
 // A native guest's is smaller, since its states and its garbage are under the same cap.
 const waitingShare, nativeWaitingShare = 4, 16
 
-// budget is a federate's side of the limits on its memory.
+// budget holds a federate to its limits on memory.
 type budget struct {
-	// guestCap is 0 unless the federate runs a guest.
-	guestCap  int64
-	claimedAt time.Duration // of Effort.Busy
+	claim Claim // may be nil
+	// guestCap is 0 unless the federate runs a guest, and overfull the refusal beyond it.
+	guestCap int64
+	overfull string
+	// waitingCap is the part of guestCap for history, and again for what waits for a checkpoint.
+	waitingCap int64
+	claimedAt  time.Duration // of Effort.Busy
 	// refusal is set for good once it has been denied memory, and room if that was by its node.
 	refusal string
 	room    int64
 }
 
-// applyCap fits what a guest may make its node hold to its cap.
-func (f *Federate) applyCap(p *plan.Plan, cfg *engine.Config) {
-	for _, g := range p.GroupsOf(cfg.Federate) {
+func newBudget(p *plan.Plan, federate int, claim Claim) budget {
+	b := budget{claim: claim, overfull: p.Guests.Overfull()}
+	for _, g := range p.GroupsOf(federate) {
 		if g.Code != "" {
-			f.guestCap = p.Guests.Memory
+			b.guestCap = p.Guests.Memory
 		}
 	}
-	if cfg.Meter, cfg.MaxHistory = f.meter, f.guestCap/waitingShare; p.Native != "" {
-		cfg.MaxHistory = f.guestCap / nativeWaitingShare
+	b.waitingCap = b.guestCap / waitingShare
+	if p.Native != "" {
+		b.waitingCap = b.guestCap / nativeWaitingShare
 	}
-	if f.guestCap > 0 {
-		f.cfg.Unstable = min(f.cfg.Unstable, cfg.MaxHistory/holdBackFactor)
+	return b
+}
+
+// check panics with a modelabi.Fatal if the federate may not hold the bytes that it
+// needs, or those and some more. Once it has, it always does.
+func (b *budget) check(needed, more int64, states func() int64) {
+	switch {
+	case b.refusal != "":
+	case b.guestCap > 0 && needed > b.guestCap:
+		b.refusal = b.overfull
+	case b.claim != nil:
+		b.refusal, b.room = b.claim(needed+more, states)
 	}
+	if b.refusal != "" {
+		panic(modelabi.Fatal(b.refusal))
+	}
+}
+
+// checkDue reports whether to check between two quanta, after so much work in all.
+// That also repeats a refusal that a model has recovered from.
+func (b *budget) checkDue(busy time.Duration) bool {
+	if busy-b.claimedAt < claimEvery && b.refusal == "" {
+		return false
+	}
+	b.claimedAt = busy
+	return true
 }
 
 // meter runs in the middle of events. It panics to stop one.
 func (f *Federate) meter(u engine.Usage) {
 	needed, waiting := u.Needed, u.History+int64(len(f.records))
-	if f.panel != nil { // which cannot wait within a round
+	if f.comparator != nil { // a replica cannot wait within a round
 		needed += u.Unsettled
 	} else {
 		waiting += u.Unsettled
 	}
 	if f.rti != nil {
-		if needed += f.rti.LogSize(); f.overdrawn() {
+		needed += f.rti.LogSize()
+		if f.tooMuchUnstable() {
 			f.poked.Store(true) // ends the quantum
 		}
 	}
-	switch {
-	case f.refusal != "":
-	case f.stopped.Load():
-		f.refusal = "was stopped"
-	case f.guestCap > 0 && needed > f.guestCap:
-		f.refusal = f.cfg.Run.Plan.Guests.Overfull()
-	case f.cfg.Claim != nil:
-		f.refusal, f.room = f.cfg.Claim(needed+waiting+u.Coming, f.stateSize)
+	if f.budget.refusal == "" && f.stopped.Load() {
+		f.budget.refusal = "was stopped"
 	}
-	if f.refusal != "" {
-		panic(modelabi.Fatal(f.refusal))
-	}
+	f.budget.check(needed, waiting+u.Coming, f.stateSize)
 }
 
 func (f *Federate) stateSize() int64 {
@@ -79,12 +100,4 @@ func (f *Federate) stateSize() int64 {
 		return 0
 	}
 	return f.engine.StateSize()
-}
-
-// meterIfDue comes between quanta. It also repeats a refusal that a model has recovered from.
-func (f *Federate) meterIfDue() {
-	if f.effort.Busy-f.claimedAt >= claimEvery || f.refusal != "" {
-		f.claimedAt = f.effort.Busy
-		f.meter(f.engine.Usage())
-	}
 }

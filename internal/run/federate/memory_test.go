@@ -37,7 +37,7 @@ func repeat(times int, act func(*hoarder)) func(*hoarder) {
 
 const smallCap = 4 << 20
 
-// asGuest gives a built-in model a guest's cap, and a node's usual bound on what waits for a checkpoint.
+// asGuest gives a built-in model a guest's cap, and a node's usual limit on what waits for a checkpoint.
 func asGuest(cfg *Config) {
 	cfg.Run.Plan.Groups[0].Code, cfg.Run.Plan.Guests.Memory, cfg.Unstable = "./hoarder", smallCap, 32<<20
 }

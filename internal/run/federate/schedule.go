@@ -2,14 +2,16 @@ package federate
 
 import (
 	"math"
+	"sync/atomic"
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// The bounds of "every: auto".
+// The limits of "every: auto".
 const (
-	// usualInterval keeps a crash cheap where checkpoints are.
+	// usualInterval is that for cheap checkpoints, so that a crash loses little.
 	usualInterval = time.Second
 	// affordable is the share of run time that checkpoints get while nothing fails.
 	affordable = 0.025
@@ -26,29 +28,38 @@ func autoInterval(cost, betweenFailures time.Duration) time.Duration {
 	return max(every, actor.Tick)
 }
 
-// interval is the time from a capture to the next.
-func (f *Federate) interval() time.Duration {
-	if every := f.run.Plan.Checkpoint.Every; every > 0 {
+// schedule decides when a federate's next checkpoint is due.
+type schedule struct {
+	savedAt, dueAt int64 // in ticks
+	every          time.Duration
+	costs          [2]time.Duration // of the last two captures
+	// newCost is that of the last capture, from when the store sets it until update takes it.
+	newCost atomic.Int64
+}
+
+// interval is the time from a capture to the next that this federate would like.
+func (s *schedule) interval(run *pool.Run, clock func() time.Time) time.Duration {
+	if every := run.Plan.Checkpoint.Every; every > 0 {
 		return every
 	}
 	var betweenFailures time.Duration
-	if f.run.Recoveries > 0 {
-		betweenFailures = f.cfg.Host.Now().Sub(f.run.Started) / time.Duration(f.run.Recoveries)
+	if run.Recoveries > 0 {
+		betweenFailures = clock().Sub(run.Started) / time.Duration(run.Recoveries)
 	}
 	// One cost alone may be that of a whole state, or of a process that was suspended.
-	return autoInterval(min(f.costs[0], f.costs[1]), betweenFailures)
+	return autoInterval(min(s.costs[0], s.costs[1]), betweenFailures)
 }
 
-// schedule sets the next capture, from the last one's time and cost.
-func (f *Federate) schedule() {
-	if cost := f.cost.Swap(0); cost > 0 {
-		f.costs = [2]time.Duration{time.Duration(cost), f.costs[0]}
+// update sets when the next capture is due, from the last one's time and cost.
+func (s *schedule) update(run *pool.Run, clock func() time.Time) {
+	if cost := s.newCost.Swap(0); cost > 0 {
+		s.costs = [2]time.Duration{time.Duration(cost), s.costs[0]}
 	}
-	f.every = f.interval()
-	if line := f.run.Line; line != nil && f.run.Plan.Checkpoint.Every == 0 {
-		for _, c := range line.Checkpoints { // where rounds are called, no flag says that another's are dearer
-			f.every = max(f.every, c.Every)
+	s.every = s.interval(run, clock)
+	if line := run.Line; line != nil && run.Plan.Checkpoint.Every == 0 {
+		for _, c := range line.Checkpoints { // a run with replicas has no checkpointCostly flag, so the line tells
+			s.every = max(s.every, c.Every)
 		}
 	}
-	f.saveAt = f.savedAt + int64(actor.Ticks(f.every))
+	s.dueAt = s.savedAt + int64(actor.Ticks(s.every))
 }

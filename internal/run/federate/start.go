@@ -16,16 +16,22 @@ import (
 // start makes the engine and the LRC, from a checkpoint or from nothing.
 func (f *Federate) start(state []byte) (err error) {
 	p := f.cfg.Run.Plan.SeenBy(f.cfg.Federate)
-	models := modelabi.Catalog{}
-	if maps.Copy(models, f.cfg.Models); f.kit.Guests != nil {
+	role, models := f.cfg.Run.Plan.Role(f.cfg.Federate), modelabi.Catalog{}
+	maps.Copy(models, f.cfg.Models)
+	if f.kit.Guests != nil {
 		maps.Copy(models, f.kit.Guests(f.ctx))
 	}
-	forEngine := engine.Config{Plan: p, Federate: f.cfg.Run.Plan.Role(f.cfg.Federate), Models: models, Files: f.kit.Files, Interrupt: &f.poked}
-	forEngine.Timing = engine.Timing{Now: f.cfg.Host.Now, Busy: func() time.Duration { return f.effort.Busy }}
-	f.applyCap(p, &forEngine)
-	forLRC := lrc.Config{Federation: f.cfg.Federation, Time: p.Time, Self: f.original(), Transmit: f.cfg.Host.Transmit, Trace: f.trace}
+	f.budget = newBudget(p, role, f.cfg.Claim)
+	if f.budget.guestCap > 0 {
+		f.cfg.Unstable = min(f.cfg.Unstable, f.budget.waitingCap/holdBackFactor)
+	}
+	forEngine := engine.Config{
+		Plan: p, Federate: role, Models: models, Files: f.kit.Files, Interrupt: &f.poked, Meter: f.meter, MaxHistory: f.budget.waitingCap,
+		Timing: engine.Timing{Now: f.cfg.Host.Now, Busy: func() time.Duration { return f.effort.Busy }},
+	}
+	forLRC := lrc.Config{Federation: f.cfg.Federation, Time: p.Time, Self: f.cfg.original(), Transmit: f.cfg.Host.Transmit, Trace: f.cfg.trace}
 	if f.cfg.Run.Plan.Replicated() {
-		forEngine.Witness = f.openVoter(models)
+		forEngine.Observer = f.openVoter(models)
 		forLRC.Intercept = f.voter.Send
 	}
 	if b := f.cfg.Run.Plan.Branch; b != nil {
@@ -34,39 +40,46 @@ func (f *Federate) start(state []byte) (err error) {
 	if f.engine, err = engine.New(forEngine); err != nil {
 		return err
 	}
+	f.classic, f.clone = newClassicSide(&f.cfg, f.engine), newClone(f.cfg.Run, f.cfg.Federate, f.engine)
+
 	for _, member := range f.cfg.Run.Plan.Originals() {
 		forLRC.Lookaheads = append(forLRC.Lookaheads, member.Lookahead)
 	}
-	receiver := f.openSieve()
-	forLRC.Clones = f.cast
-	if f.rti = lrc.New(forLRC, receiver); f.panel == nil || f.exact {
+	var receiver lrc.Federate = f.engine
+	if f.clone != nil {
+		receiver, forLRC.Clones = f.clone.inputs, f.clone.members
+	}
+	f.rti = lrc.New(forLRC, receiver)
+	if f.comparator == nil || f.lockstep.exact {
 		f.engine.Attach(f.rti)
 	} else {
 		f.engine.Attach(following{f.rti})
 	}
-	f.savedAt, f.patience = f.ticks.Load(), patienceIn(p)
+	f.schedule.savedAt, f.batching = f.ticks.Load(), newBatching(p)
 	if state == nil {
-		if f.engine.Start(); f.hasBridge() {
-			f.openBridge(nil)
+		f.engine.Start()
+		if f.classic.needsBridge() {
+			f.classic.openBridge(nil, f.mailbox.Wake)
 		}
-		f.trace(trace.FederateStarted)
+		f.cfg.trace(trace.FederateStarted)
 		return nil
 	}
 	if err := f.restore(state); err != nil {
 		return fmt.Errorf("its checkpoint cannot be read: %w", err)
 	}
-	f.trace(trace.FederateRestored)
+	f.cfg.trace(trace.FederateRestored)
 	return nil
 }
 
 func (f *Federate) restore(state []byte) error {
 	r := wire.NewReader(state)
-	err := f.engine.RestoreEntities(&r)
+	err := f.engine.EntityLog().Restore(&r)
 	rest := r.Rest()
-	if err = errors.Join(err, f.engine.RestoreState(&r), f.rti.Restore(&r)); f.hasBridge() {
-		f.openBridge(r.Bytes())
+	err = errors.Join(err, f.engine.RestoreState(&r), f.rti.Restore(&r))
+	if f.classic.needsBridge() {
+		f.classic.openBridge(r.Bytes(), f.mailbox.Wake)
 	}
-	if f.panel != nil && err == nil {
+	if f.comparator != nil && err == nil {
 		err = f.restoreStep(&r, rest)
 	}
 	return errors.Join(err, r.Close())

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// keptTexts bounds the transcripts that wait for siblings who keep up, and again those for the rest.
+	// keptTexts limits the bytes of transcripts kept for siblings who keep up, and again of those kept for the rest.
 	keptTexts = 16 << 20
 	// quietTicks is the silence after which a sibling no longer counts as keeping up.
 	quietTicks = 2
@@ -19,18 +19,18 @@ const (
 	maxText = 1 << 30
 )
 
-// Panel compares a replica's rounds with its siblings'.
-type Panel struct {
+// Comparator compares a replica's rounds with its siblings'.
+type Comparator struct {
 	Transcript
 	v        *Voter
 	voting   *plan.Voting
 	siblings []*sibling
-	// sheets are the rounds after base, which is that of the stable line.
-	sheets []sheet
-	base   uint64
-	// Each is the last round that has got so far: sealed, and confirmed by a quorum.
-	sealed, confirmed uint64
-	// Those who keep up have passed one round, and all have freed another.
+	// records are of the rounds after base, which is that of the stable line.
+	records []roundRecord
+	base    uint64
+	// digested is the last round whose digest this replica has made, and confirmed the last that a quorum shares.
+	digested, confirmed uint64
+	// passed is the last round that the siblings who keep up have matched, and freed the last that all have.
 	passed, freed   uint64
 	fresh, reserved int // bytes of the texts after passed, and of those before
 	began           time.Time
@@ -40,12 +40,12 @@ type Panel struct {
 	tally
 }
 
-// sheet is a replica's own record of a round.
-type sheet struct {
-	seal  uint64
-	text  text // nil once it has been dropped
-	next  vtime.Key
-	ended time.Time
+// roundRecord is a replica's own record of a round.
+type roundRecord struct {
+	digest uint64
+	text   text // nil once it has been dropped
+	next   vtime.Key
+	ended  time.Time
 	// worked is the time that the replica has been busy, up to the end of this round.
 	busy, worked time.Duration
 }
@@ -53,11 +53,11 @@ type sheet struct {
 // sibling is what a replica knows of another's incarnation.
 type sibling struct {
 	member int
-	// matched is the last round in which it agreed, and seals are those of the next.
+	// matched is the last round in which it agreed, and digests are its round digests after that.
 	matched uint64
-	seals   []uint64
+	digests []uint64
 	heardAt int
-	// texts are the leader's of the rounds to come, or one that was asked for.
+	// texts holds its transcripts: those of the rounds to come if it leads, or one that was asked for.
 	texts   map[uint64]text
 	piece   []byte
 	asked   uint64
@@ -67,149 +67,154 @@ type sibling struct {
 	pace
 }
 
-func newPanel(v *Voter) *Panel {
-	p := &Panel{v: v, voting: v.cfg.Plan.Voting(v.cfg.Federate), began: v.cfg.Now()}
+func newComparator(v *Voter) *Comparator {
+	c := &Comparator{v: v, voting: v.cfg.Plan.Voting(v.cfg.Federate), began: v.cfg.Now()}
 	for _, member := range v.cfg.Plan.Replicas(v.cfg.Federate) {
 		if member != v.cfg.Federate {
-			p.siblings = append(p.siblings, &sibling{member: member})
+			c.siblings = append(c.siblings, &sibling{member: member})
 		}
 	}
-	return p
+	return c
 }
 
-func (p *Panel) sibling(member int) *sibling {
-	if i := slices.IndexFunc(p.siblings, func(s *sibling) bool { return s.member == member }); i >= 0 {
-		return p.siblings[i]
+func (c *Comparator) sibling(member int) *sibling {
+	if i := slices.IndexFunc(c.siblings, func(s *sibling) bool { return s.member == member }); i >= 0 {
+		return c.siblings[i]
 	}
 	return nil
 }
 
-func (p *Panel) renew(member int) {
-	*p.sibling(member) = sibling{
-		member: member, matched: p.base, heardAt: p.v.now, texts: map[uint64]text{}, pace: pace{since: p.v.now, from: p.base},
+func (c *Comparator) renew(member int) {
+	*c.sibling(member) = sibling{
+		member: member, matched: c.base, heardAt: c.v.now, texts: map[uint64]text{}, pace: pace{since: c.v.now, from: c.base},
 	}
-	p.v.postNumber(member, itemSubscribe, p.base+1)
+	c.v.postNumber(member, itemSubscribe, c.base+1)
 }
 
-func (p *Panel) sheet(round uint64) *sheet { return &p.sheets[round-p.base-1] }
-func (p *Panel) closed() uint64            { return p.base + uint64(len(p.sheets)) }
-func (p *Panel) placed(s *sibling) bool    { return p.v.peers[s.member].host != 0 }
-func (s *sibling) latest() uint64          { return s.matched + uint64(len(s.seals)) }
+func (c *Comparator) record(round uint64) *roundRecord { return &c.records[round-c.base-1] }
+func (c *Comparator) closed() uint64                   { return c.base + uint64(len(c.records)) }
+func (c *Comparator) placed(s *sibling) bool           { return c.v.peers[s.member].host != 0 }
+func (s *sibling) latest() uint64                      { return s.matched + uint64(len(s.digests)) }
 
 // leader returns nil unless this replica takes a sibling's values.
-func (p *Panel) leader() *sibling {
-	if p.voting.Exact() {
+func (c *Comparator) leader() *sibling {
+	if c.voting.Exact() {
 		return nil
 	}
-	return p.sibling(p.v.run.Leader(p.v.cfg.Federate))
+	return c.sibling(c.v.run.Leader(c.v.cfg.Federate))
 }
 
-func (p *Panel) leads() bool { return !p.voting.Exact() && p.leader() == nil }
+func (c *Comparator) leads() bool { return !c.voting.Exact() && c.leader() == nil }
 
-func (p *Panel) trim(round uint64) {
-	p.pass(min(round, p.closed()), min(round, p.closed()))
-	p.sheets = slices.Delete(p.sheets, 0, int(min(round, p.closed())-p.base))
-	p.base, p.sealed, p.confirmed = round, max(p.sealed, round), max(p.confirmed, round)
-	p.passed, p.freed = max(p.passed, round), max(p.freed, round)
-	for _, s := range p.siblings {
+func (c *Comparator) trim(round uint64) {
+	c.pass(min(round, c.closed()), min(round, c.closed()))
+	c.records = slices.Delete(c.records, 0, int(min(round, c.closed())-c.base))
+	c.base, c.digested, c.confirmed = round, max(c.digested, round), max(c.confirmed, round)
+	c.passed, c.freed = max(c.passed, round), max(c.freed, round)
+	for _, s := range c.siblings {
 		if s.matched < round {
-			s.seals, s.matched = s.seals[min(round, s.latest())-s.matched:], round
+			s.digests, s.matched = s.digests[min(round, s.latest())-s.matched:], round
 		}
 	}
 }
 
-// Begin says that the replica starts on a round's events, after some other work that its siblings have too.
-func (p *Panel) Begin(spent time.Duration) { p.began = p.v.cfg.Now().Add(-spent) }
+// Begin says that the replica starts on a round's events. Spent is the time of other work
+// before them that its siblings have too.
+func (c *Comparator) Begin(spent time.Duration) { c.began = c.v.cfg.Now().Add(-spent) }
 
 // Close ends the transcript of a round, with the reason if the model has failed at next.
-func (p *Panel) Close(next vtime.Key, failure string) {
-	now, text := p.v.cfg.Now(), p.close(next, failure)
-	p.worked += now.Sub(p.began)
-	p.sheets, p.fresh = append(p.sheets, sheet{text: text, next: next, ended: now, busy: now.Sub(p.began), worked: p.worked}), p.fresh+len(text)
+func (c *Comparator) Close(next vtime.Key, failure string) {
+	now, text := c.v.cfg.Now(), c.close(next, failure)
+	c.worked += now.Sub(c.began)
+	c.records, c.fresh = append(c.records, roundRecord{text: text, next: next, ended: now, busy: now.Sub(c.began), worked: c.worked}), c.fresh+len(text)
 	const overhead = 64
-	if p.v.kept += overhead; p.leads() {
-		p.v.kept += int64(len(text))
+	c.v.kept += overhead
+	if c.leads() {
+		c.v.kept += int64(len(text))
 	}
 }
 
 // Agree returns what to send for the round that was closed. A replica that
 // follows a leader has to wait for that, and gets nothing if it disagrees.
-func (p *Panel) Agree() (Agreed, bool) {
-	if p.dissent {
+func (c *Comparator) Agree() (Agreed, bool) {
+	if c.dissent {
 		return Agreed{}, false
 	}
-	round := p.closed()
-	own := p.sheet(round)
-	if leader := p.leader(); leader != nil {
+	round := c.closed()
+	own := c.record(round)
+	if leader := c.leader(); leader != nil {
 		text, ok := leader.texts[round]
 		if !ok {
 			return Agreed{}, false
 		}
-		if p.dissent = p.v.judge.firstDifference(text, own.text) != nil; !p.dissent {
+		c.dissent = c.v.judge.firstDifference(text, own.text) != nil
+		if !c.dissent {
 			delete(leader.texts, round)
-			own.text, p.fresh = text, p.fresh+len(text)-len(own.text)
+			own.text, c.fresh = text, c.fresh+len(text)-len(own.text)
 		}
 	}
 	agreed := Agreed{own.text}
-	own.seal, p.sealed = own.text.seal(), round
-	for _, s := range p.siblings {
-		if p.v.peers[s.member].subscribed {
-			p.postRound(s.member, round)
+	own.digest, c.digested = own.text.digest(), round
+	for _, s := range c.siblings {
+		if c.v.peers[s.member].subscribed {
+			c.postRound(s.member, round)
 		}
 	}
-	p.compare()
-	return agreed, !p.dissent
+	c.compare()
+	return agreed, !c.dissent
 }
 
-func (p *Panel) postRound(to int, round uint64) {
-	if p.leads() {
-		p.postText(to, round)
+func (c *Comparator) postRound(to int, round uint64) {
+	if c.leads() {
+		c.postText(to, round)
 	}
-	p.v.peers[to].envelope = wire.AppendWord(wire.AppendUint(p.v.post(to, itemSeal), round), p.sheet(round).seal)
+	c.v.peers[to].envelope = wire.AppendWord(wire.AppendUint(c.v.post(to, itemRoundDigest), round), c.record(round).digest)
 }
 
-func (p *Panel) postText(to int, round uint64) {
-	for rest := p.sheet(round).text; len(rest) > 0; {
+func (c *Comparator) postText(to int, round uint64) {
+	for rest := c.record(round).text; len(rest) > 0; {
 		piece := rest[:min(len(rest), textPiece)]
 		rest = rest[len(piece):]
-		p.v.peers[to].envelope = wire.AppendBytes(wire.AppendBool(wire.AppendUint(p.v.post(to, itemText), round), len(rest) > 0), piece)
+		c.v.peers[to].envelope = wire.AppendBytes(wire.AppendBool(wire.AppendUint(c.v.post(to, itemText), round), len(rest) > 0), piece)
 	}
 }
 
 // read takes an item from a sibling.
-func (p *Panel) read(from int, r *wire.Reader) {
-	s, peer := p.sibling(from), &p.v.peers[from]
-	s.heardAt = p.v.now
+func (c *Comparator) read(from int, r *wire.Reader) {
+	s, peer := c.sibling(from), &c.v.peers[from]
+	s.heardAt = c.v.now
 	switch kind, round := r.Uint(), r.Uint(); kind {
 	case itemSubscribe:
-		for round = max(round, p.base+1); round <= p.sealed && !peer.subscribed; round++ {
-			p.postRound(from, round)
+		for round = max(round, c.base+1); round <= c.digested && !peer.subscribed; round++ {
+			c.postRound(from, round)
 		}
 		if !peer.subscribed {
-			peer.subscribed, s.since = true, p.v.now
+			peer.subscribed, s.since = true, c.v.now
 		}
-	case itemSeal:
-		if seal := r.Word(); round == s.latest()+1 && r.Err() == nil {
-			s.seals = append(s.seals, seal)
-			p.compare()
+	case itemRoundDigest:
+		if digest := r.Word(); round == s.latest()+1 && r.Err() == nil {
+			s.digests = append(s.digests, digest)
+			c.compare()
 		}
 	case itemAlive:
 		if round != 0 {
-			s.since = p.v.now
+			s.since = c.v.now
 		}
 	case itemAsk:
-		if round > p.base && round <= p.sealed {
-			p.postText(from, round)
+		if round > c.base && round <= c.digested {
+			c.postText(from, round)
 		}
 	case itemText:
 		more := r.Bool()
-		if s.piece = append(s.piece, r.Bytes()...); len(s.piece) > maxText {
+		s.piece = append(s.piece, r.Bytes()...)
+		switch {
+		case len(s.piece) > maxText:
 			r.Fail()
-		} else if more {
+		case more:
 			return
-		} else if round == s.asked || s == p.leader() && round > p.sealed {
+		case round == s.asked || s == c.leader() && round > c.digested:
 			s.texts[round] = s.piece
-			p.compare()
+			c.compare()
 		}
 		s.piece = nil
 	default:
@@ -217,87 +222,91 @@ func (p *Panel) read(from int, r *wire.Reader) {
 	}
 }
 
-// compare follows the seals that have come, and frees the texts that nobody can ask for.
-func (p *Panel) compare() {
+// compare follows the digests that have come, and frees the texts that nobody can ask for.
+func (c *Comparator) compare() {
 	var space [plan.MaxReplicas]uint64
-	reached := append(space[:0], p.sealed)
-	for _, s := range p.siblings {
-		for len(s.seals) > 0 && s.matched < p.sealed && s.seals[0] == p.sheet(s.matched+1).seal {
-			s.seals, s.matched = s.seals[1:], s.matched+1
+	reached := append(space[:0], c.digested)
+	for _, s := range c.siblings {
+		for len(s.digests) > 0 && s.matched < c.digested && s.digests[0] == c.record(s.matched+1).digest {
+			s.digests, s.matched = s.digests[1:], s.matched+1
 		}
 		reached = append(reached, s.matched)
 	}
 	slices.Sort(reached)
-	p.confirmed = max(p.confirmed, reached[len(reached)-p.voting.Quorum])
-	p.free()
-	p.vote()
+	c.confirmed = max(c.confirmed, reached[len(reached)-c.voting.Quorum])
+	c.free()
+	c.vote()
 }
 
-func (p *Panel) free() {
-	passed, freed := p.confirmed, p.confirmed
-	for _, s := range p.siblings {
-		if !p.placed(s) {
+func (c *Comparator) free() {
+	passed, freed := c.confirmed, c.confirmed
+	for _, s := range c.siblings {
+		if !c.placed(s) {
 			continue
 		}
-		if freed = min(freed, s.matched); s.matched >= p.passed && p.lively(s) {
+		freed = min(freed, s.matched)
+		if s.matched >= c.passed && c.keepsUp(s) {
 			passed = min(passed, s.matched)
 		}
 	}
-	if !p.leads() { // whose texts a sibling that starts over needs
-		p.pass(passed, freed)
+	if !c.leads() { // a leader keeps its transcripts for a sibling that starts over
+		c.pass(passed, freed)
 	}
 }
 
-// pass keeps the oldest texts for siblings that are far behind: most differences come early.
-func (p *Panel) pass(passed, freed uint64) {
-	for ; p.passed < passed; p.passed++ {
-		s := p.sheet(p.passed + 1)
-		if p.fresh -= len(s.text); p.reserved > keptTexts {
+// pass moves passed and freed on. Of the transcripts between them it keeps the oldest, for siblings
+// that are far behind, since most differences come early.
+func (c *Comparator) pass(passed, freed uint64) {
+	for ; c.passed < passed; c.passed++ {
+		s := c.record(c.passed + 1)
+		c.fresh -= len(s.text)
+		if c.reserved > keptTexts {
 			s.text = nil
 		}
-		p.reserved += len(s.text)
+		c.reserved += len(s.text)
 	}
-	for ; p.freed < min(freed, p.passed); p.freed++ {
-		s := p.sheet(p.freed + 1)
-		if p.voting.Exact() && cap(s.text) > cap(p.spare) { // or else it may be the leader's
-			p.spare = s.text
+	for ; c.freed < min(freed, c.passed); c.freed++ {
+		s := c.record(c.freed + 1)
+		if c.voting.Exact() && cap(s.text) > cap(c.spare) { // or else it may be the leader's
+			c.spare = s.text
 		}
-		p.reserved, s.text = p.reserved-len(s.text), nil
+		c.reserved, s.text = c.reserved-len(s.text), nil
 	}
 }
 
 // Confirmed reports whether a quorum has done as this replica did, up to a round.
-func (p *Panel) Confirmed(round uint64) bool { return p.confirmed >= round && !p.dissent }
+func (c *Comparator) Confirmed(round uint64) bool { return c.confirmed >= round && !c.dissent }
 
 // Halted reports whether the replica must not begin another round now.
-func (p *Panel) Halted() bool {
-	return p.lost || p.fresh > keptTexts && !p.leads() || slices.ContainsFunc(p.siblings, p.outruns)
+func (c *Comparator) Halted() bool {
+	return c.lost || c.fresh > keptTexts && !c.leads() || slices.ContainsFunc(c.siblings, c.outruns)
 }
 
 // Latest returns the last round that any of the replicas is known to have ended.
-func (p *Panel) Latest() uint64 {
-	latest := p.sealed
-	for _, s := range p.siblings {
-		if !p.differs(s) {
+func (c *Comparator) Latest() uint64 {
+	latest := c.digested
+	for _, s := range c.siblings {
+		if !c.differs(s) {
 			latest = max(latest, s.latest())
 		}
 	}
 	return latest
 }
 
-// Sealed returns the last round that this replica has ended.
-func (p *Panel) Sealed() uint64 { return p.sealed }
+// Digested returns the last round that this replica has ended.
+func (c *Comparator) Digested() uint64 { return c.digested }
 
-func (p *Panel) tick(resting bool) {
-	p.compare()
-	p.watchLeader()
+func (c *Comparator) tick(resting bool) {
+	c.compare()
+	c.watchLeader()
 	var rests uint64
-	if resting || p.Halted() && !p.lost {
+	if resting || c.Halted() && !c.lost {
 		rests = 1
 	}
-	for _, s := range p.siblings {
-		if p.v.postNumber(s.member, itemAlive, rests); p.placed(s) && !p.lost && !p.differs(s) {
-			p.watchPace(s)
+	for _, s := range c.siblings {
+		c.v.postNumber(s.member, itemAlive, rests)
+		if c.placed(s) && !c.lost && !c.differs(s) {
+			c.watchPace(s)
 		}
 	}
 }

@@ -15,22 +15,22 @@ import (
 func at(t vtime.Time) vtime.Key { return vtime.Key{Time: t} }
 
 // sends has entity 1 send a word to entity 2, at a time.
-func sends(now vtime.Time, word uint64) func(*Panel) {
-	return func(p *Panel) {
+func sends(now vtime.Time, word uint64) func(*Comparator) {
+	return func(p *Comparator) {
 		p.Sent(at(now), 0, lrc.Message{Key: vtime.Key{Time: now + 1, Sender: 1}, Target: 2, Data: binary.LittleEndian.AppendUint64(nil, word)})
 	}
 }
 
-func emits(now vtime.Time, record string) func(*Panel) {
-	return func(p *Panel) { p.Emitted(results.Record{Key: at(now), Entity: 1, Data: []byte(record)}) }
+func emits(now vtime.Time, record string) func(*Comparator) {
+	return func(p *Comparator) { p.Emitted(results.Record{Key: at(now), Entity: 1, Data: []byte(record)}) }
 }
 
-type deeds []func(*Panel)
+type actions []func(*Comparator)
 
-// round has each replica do its deeds, and returns the records that each would send on.
-func (c *court) round(each ...deeds) (records []string) {
+// round has each replica do its actions, and returns the records that each would send on.
+func (c *cluster) round(each ...actions) (records []string) {
 	for i, all := range each {
-		p := c.voters[i].Panel
+		p := c.voters[i].Comparator
 		p.Begin(0)
 		for _, do := range all {
 			do(p)
@@ -46,33 +46,33 @@ func (c *court) round(each ...deeds) (records []string) {
 }
 
 func TestTheFirstDifferenceIsShown(t *testing.T) {
-	right, long := deeds{sends(1, 7), sends(2, 8), emits(3, `"a"`)}, strings.Repeat("x", 1000)
+	right, long := actions{sends(1, 7), sends(2, 8), emits(3, `"a"`)}, strings.Repeat("x", 1000)
 	for _, c := range []struct {
-		right, odd deeds
+		right, odd actions
 		want       pool.Finding
 	}{
-		{right, deeds{sends(1, 7), sends(2, 9)}, pool.Finding{
+		{right, actions{sends(1, 7), sends(2, 9)}, pool.Finding{
 			Offence: pool.Differs, Event: `entity 1 of "mixer" at time 2`,
 			Value: `sent 9 to entity 2 of "mixer" for time 3`, Agreed: `sent 8 to entity 2 of "mixer" for time 3`,
 		}},
-		{right, deeds{sends(2, 8), emits(3, `"a"`)}, pool.Finding{
+		{right, actions{sends(2, 8), emits(3, `"a"`)}, pool.Finding{
 			Offence: pool.Omits, Event: `entity 1 of "mixer" at time 1`, Value: "did nothing more", Agreed: `sent 7 to entity 2 of "mixer" for time 2`,
 		}},
 		{right, append(right[:3:3], emits(4, "1")), pool.Finding{
 			Offence: pool.Invents, Event: `entity 1 of "mixer" at time 4`, Value: "emitted 1", Agreed: "did nothing more",
 		}},
-		{deeds{emits(1, long+"a"+long)}, deeds{emits(1, long+"b"+long)}, pool.Finding{
+		{actions{emits(1, long+"a"+long)}, actions{emits(1, long+"b"+long)}, pool.Finding{
 			Offence: pool.Differs, Event: `entity 1 of "mixer" at time 1`,
 			Value: "emitted ..." + long[:100] + "b" + long[:99] + "...", Agreed: "emitted ..." + long[:100] + "a" + long[:99] + "...",
 		}},
 	} {
-		court := newCourt(t, "[{model: mixer, replicas: 3}]")
-		court.round(c.right, c.right, c.right)
-		court.round(c.odd, c.right, c.right)
-		if len(court.proposed) != 2 || !court.voters[0].Panel.Halted() || court.voters[0].Panel.Confirmed(2) || !court.voters[1].Panel.Confirmed(2) {
-			t.Fatalf("for %v, the log gets %d commands, or the odd one goes on", c.want, len(court.proposed))
+		cluster := newCluster(t, "[{model: mixer, replicas: 3}]")
+		cluster.round(c.right, c.right, c.right)
+		cluster.round(c.odd, c.right, c.right)
+		if len(cluster.proposed) != 2 || !cluster.voters[0].Comparator.Halted() || cluster.voters[0].Comparator.Confirmed(2) || !cluster.voters[1].Comparator.Confirmed(2) {
+			t.Fatalf("for %v, the log gets %d commands, or the odd one goes on", c.want, len(cluster.proposed))
 		}
-		for _, p := range court.proposed {
+		for _, p := range cluster.proposed {
 			if p.Accuse.Accused.Federate != 0 || p.Accuse.Finding != c.want {
 				t.Errorf("got  %+v\nwant %+v", *p.Accuse, c.want)
 			}
@@ -82,20 +82,20 @@ func TestTheFirstDifferenceIsShown(t *testing.T) {
 
 func TestWithinAToleranceAllSendTheLeadersValues(t *testing.T) {
 	const tolerant = "[{model: mixer, replicas: 3, voting: {tolerance: 0.01}}]"
-	c := newCourt(t, tolerant)
-	got := c.round(deeds{emits(1, `{"x":100}`)}, deeds{emits(1, `{"x":100.5}`)}, deeds{emits(1, `{"x":99.5}`)})
-	if got[0] != `{"x":100}` || got[1] != got[0] || got[2] != got[0] || c.proposed != nil || !c.voters[2].Panel.Confirmed(1) {
+	c := newCluster(t, tolerant)
+	got := c.round(actions{emits(1, `{"x":100}`)}, actions{emits(1, `{"x":100.5}`)}, actions{emits(1, `{"x":99.5}`)})
+	if got[0] != `{"x":100}` || got[1] != got[0] || got[2] != got[0] || c.proposed != nil || !c.voters[2].Comparator.Confirmed(1) {
 		t.Errorf("they send %q, and propose %+v", got, c.proposed)
 	}
 
-	c = newCourt(t, tolerant)
-	got = c.round(deeds{emits(1, `{"x":90}`)}, deeds{emits(1, `{"x":100.5}`)}, deeds{emits(1, `{"x":100}`)})
+	c = newCluster(t, tolerant)
+	got = c.round(actions{emits(1, `{"x":90}`)}, actions{emits(1, `{"x":100.5}`)}, actions{emits(1, `{"x":100}`)})
 	if got[1]+got[2] != "" || len(c.proposed) != 2 || c.proposed[0].Accuse.Accused.Federate != 0 || c.proposed[1].Accuse.Finding.Value != `emitted {"x":90}` {
 		t.Errorf("with the leader wrong they send %q, and propose %+v", got, c.proposed)
 	}
 
-	c = newCourt(t, tolerant)
-	c.round(deeds{emits(1, `{"x":90}`)}, deeds{emits(1, `{"x":100}`)}, deeds{emits(1, `{"x":110}`)})
+	c = newCluster(t, tolerant)
+	c.round(actions{emits(1, `{"x":90}`)}, actions{emits(1, `{"x":100}`)}, actions{emits(1, `{"x":110}`)})
 	if len(c.proposed) != 3 || strings.Count(c.proposed[0].Deadlock.Reason, "emitted") != 3 {
 		t.Errorf("with three answers they propose %+v", c.proposed)
 	}
@@ -123,7 +123,7 @@ func TestNear(t *testing.T) {
 }
 
 func TestASiblingIsLateOnlyWhileItHasARoundToEnd(t *testing.T) {
-	c := newCourt(t, "[{model: mixer, replicas: 3, voting: {patience: 1s}}]")
+	c := newCluster(t, "[{model: mixer, replicas: 3, voting: {patience: 1s}}]")
 	c.round(nil, nil, nil)
 	if c.tick(100); c.proposed != nil {
 		t.Fatalf("idle replicas propose %+v", c.proposed)
@@ -144,23 +144,23 @@ func TestASiblingIsLateOnlyWhileItHasARoundToEnd(t *testing.T) {
 // The first two replicas take a tick for a round, and the third some more.
 func TestASlowerSiblingSetsThePaceUnlessItIsFarSlower(t *testing.T) {
 	for ticks, late := range map[int]bool{3: false, 9: false, 30: true} {
-		c := newCourt(t, "[{model: mixer, replicas: 3, voting: {patience: 2s}}]")
-		work := func(p *Panel) {
+		c := newCluster(t, "[{model: mixer, replicas: 3, voting: {patience: 2s}}]")
+		work := func(p *Comparator) {
 			p.Begin(100 * time.Millisecond)
 			p.Close(at(50), "")
 			p.Agree()
 		}
-		fast, slow := c.voters[0].Panel, c.voters[2].Panel
+		fast, slow := c.voters[0].Comparator, c.voters[2].Comparator
 		for tick := 1; tick <= 1000 && c.proposed == nil; tick++ {
 			c.now = c.now.Add(100 * time.Millisecond)
 			for i, v := range c.voters {
-				if !v.Panel.Halted() && (i < 2 || tick%ticks == 0) {
-					work(v.Panel)
+				if !v.Comparator.Halted() && (i < 2 || tick%ticks == 0) {
+					work(v.Comparator)
 				}
 			}
 			c.tick(1)
 		}
-		if lead := fast.sealed - slow.sealed; late != (c.proposed != nil) || lead > 25 || !late && slow.sealed != uint64(1000/ticks) {
+		if lead := fast.digested - slow.digested; late != (c.proposed != nil) || lead > 25 || !late && slow.digested != uint64(1000/ticks) {
 			t.Errorf("at %d times slower it is %d rounds behind, and they propose %+v", ticks, lead, c.proposed)
 		}
 	}

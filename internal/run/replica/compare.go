@@ -13,7 +13,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
-// judge compares and words what replicas have done.
+// judge compares and describes what replicas have done.
 type judge struct {
 	plan   *plan.Plan // as this member's engine sees it
 	models modelabi.Catalog

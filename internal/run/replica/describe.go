@@ -12,7 +12,7 @@ import (
 	"github.com/p2pfed/p2pfed/lrc"
 )
 
-// finding words the first entry in which a replica differs from its quorum.
+// finding describes the first entry in which a replica differs from its quorum.
 func (j judge) finding(agreed, odd entry) pool.Finding {
 	f := pool.Finding{Offence: pool.Differs}
 	switch {
@@ -106,7 +106,7 @@ func (j judge) entity(number uint32) string {
 	return "the exchange"
 }
 
-// frames words what some replicas have sent to one receiver at one place in their
+// frames describes what some replicas have sent to one receiver at one place in their
 // streams.
 func (j judge) frames(options []*option, to string) (event string, values []string) {
 	var lists [][]lrc.Message
@@ -139,5 +139,5 @@ func (j judge) frames(options []*option, to string) (event string, values []stri
 			values = append(values, fmt.Sprintf("sent %d messages, in %d bytes", n, len(o.frame)))
 		}
 	}
-	return fmt.Sprintf("round %d of the time bound, as %q got it", options[0].round, to), values
+	return fmt.Sprintf("LBTS round %d, as %q got it", options[0].round, to), values
 }

@@ -10,9 +10,9 @@
 //     replica of its receiver, and passes one on when a quorum of the sender's
 //     replicas has sent it. Time promises are frames like any other. Every quorum
 //     has an honest replica, so no two receivers take different frames.
-//   - A Panel compares a replica's Transcript of each round with its siblings',
-//     by digest. Only after a difference are the transcripts exchanged, to find
-//     the first event.
+//   - A Comparator compares a replica's Transcript of each round with its
+//     siblings', by round digest. Only after a difference are the transcripts
+//     exchanged, to find the first event.
 //
 // Where values may differ a little, the siblings compare whole transcripts with
 // their leader's, and send its values in place of their own.

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// lateVotes bounds the bytes of frames that are kept to check the slowest replica's against.
+	// lateVotes limits the bytes of frames that are kept to check the slowest replica's against.
 	lateVotes = 8 << 20
 	// switchAfter is the number of fetches in a row after which another replica sends the large frames.
 	switchAfter = 4
@@ -170,7 +170,8 @@ func (v *Voter) complete(s *inbound, b *ballot, number uint64, members []int) {
 			member := members[lost.first()]
 			if doubt := v.suspect(member, pool.Finding{}); doubt != nil {
 				v.cfg.Trace(trace.FrameOutvoted)
-				if doubt.number, doubt.agreed, doubt.odd = number, new(winner.option), new(c.option); c.frame == nil {
+				doubt.number, doubt.agreed, doubt.odd = number, new(winner.option), new(c.option)
+				if c.frame == nil {
 					v.postNumber(member, itemFetch, number)
 				}
 			}
@@ -187,7 +188,8 @@ func (v *Voter) fetch(s *inbound, b *ballot, number uint64, members []int) {
 	v.cfg.Trace(trace.FrameFetched)
 	b.fetched = voters & -voters
 	v.postNumber(members[voters.first()], itemFetch, number)
-	if s.fetches++; s.fetches >= switchAfter {
+	s.fetches++
+	if s.fetches >= switchAfter {
 		v.setSource(s, members, voters.first())
 	}
 }
@@ -195,7 +197,7 @@ func (v *Voter) fetch(s *inbound, b *ballot, number uint64, members []int) {
 // deliver passes on what has won and is not ahead of its round.
 func (v *Voter) deliver(sender int) (err error) {
 	s := &v.inbound[sender]
-	due := func(o *option) bool { return err == nil && (v.Panel == nil || o.round <= v.released) }
+	due := func(o *option) bool { return err == nil && (v.Comparator == nil || o.round <= v.released) }
 	// A sender that speculates may send for a round before it has passed on the last.
 	s.held = slices.DeleteFunc(s.held, func(o option) bool {
 		if !due(&o) {
@@ -267,7 +269,10 @@ func (v *Voter) watch(sender int) {
 	}
 	if best+undecided >= voting.Quorum {
 		s.deadlocked = 0
-	} else if s.deadlocked++; s.deadlocked > grace+actor.Ticks(voting.Patience) && len(voters) > 0 {
+		return
+	}
+	s.deadlocked++
+	if s.deadlocked > grace+actor.Ticks(voting.Patience) && len(voters) > 0 {
 		event, values := v.judge.frames(options, v.name())
 		v.reportDeadlock(voters, event, values, "check their nodes")
 	}

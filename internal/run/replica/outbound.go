@@ -66,7 +66,7 @@ func (v *Voter) Send(to int, round uint64, frame []byte) {
 }
 
 func (v *Voter) postFrame(to int, f *numbered, whole bool) {
-	if whole || v.Panel == nil || !f.large() {
+	if whole || v.Comparator == nil || !f.large() {
 		v.peers[to].envelope = wire.AppendBytes(wire.AppendUint(wire.AppendUint(v.post(to, itemFrame), f.number), f.round), f.frame)
 	} else {
 		v.peers[to].envelope = wire.AppendBytes(wire.AppendUint(v.post(to, itemDigest), f.number), f.digest()[:])

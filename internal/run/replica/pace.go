@@ -18,56 +18,56 @@ type pace struct {
 	from  uint64
 }
 
-// lively reports whether a sibling is at work, and agrees so far.
-func (p *Panel) lively(s *sibling) bool {
-	return p.placed(s) && p.v.now-s.heardAt <= quietTicks && !p.differs(s)
+// keepsUp reports whether a sibling is at work, and agrees so far.
+func (c *Comparator) keepsUp(s *sibling) bool {
+	return c.placed(s) && c.v.now-s.heardAt <= quietTicks && !c.differs(s)
 }
 
 // lead returns how long this replica has worked on the rounds after the one that a sibling is in.
-func (p *Panel) lead(s *sibling) time.Duration {
-	if s.latest() >= p.sealed {
+func (c *Comparator) lead(s *sibling) time.Duration {
+	if s.latest() >= c.digested {
 		return 0
 	}
-	return p.worked - p.sheet(s.latest()+1).worked
+	return c.worked - c.record(s.latest()+1).worked
 }
 
 // outruns reports whether a sibling that is only slower has fallen so far behind
 // that the checkpoints would wait ever longer for it. One that has joined late
 // is judged from where it began.
-func (p *Panel) outruns(s *sibling) bool {
-	return s.nearest != nil && p.lively(s) && p.lead(s) > *s.nearest+p.voting.Patience
+func (c *Comparator) outruns(s *sibling) bool {
+	return s.nearest != nil && c.keepsUp(s) && c.lead(s) > *s.nearest+c.voting.Patience
 }
 
 // watchPace accuses a sibling that takes far longer than this replica did for
 // the same rounds. The time is in ticks, so this one's own pauses accuse nobody.
-func (p *Panel) watchPace(s *sibling) {
-	if lead := p.lead(s); p.v.peers[s.member].subscribed && (s.nearest == nil || lead < *s.nearest) {
+func (c *Comparator) watchPace(s *sibling) {
+	if lead := c.lead(s); c.v.peers[s.member].subscribed && (s.nearest == nil || lead < *s.nearest) {
 		s.nearest = &lead
 	}
-	ahead, latest := p.sealed, s.latest()
-	if s == p.leader() {
-		ahead = p.closed()
+	ahead, latest := c.digested, s.latest()
+	if s == c.leader() {
+		ahead = c.closed()
 	}
 	if latest >= ahead {
-		s.pace = pace{p.v.now, latest}
+		s.pace = pace{c.v.now, latest}
 		return
 	}
-	taken := time.Duration(p.v.now-s.since) * actor.Tick
+	taken := time.Duration(c.v.now-s.since) * actor.Tick
 	var own time.Duration
-	if from := max(s.from, p.base) + 1; latest >= from {
-		own = p.sheet(latest).ended.Sub(p.sheet(from).ended) + p.sheet(from).busy
+	if from := max(s.from, c.base) + 1; latest >= from {
+		own = c.record(latest).ended.Sub(c.record(from).ended) + c.record(from).busy
 		if taken <= slowness*own {
-			s.pace = pace{p.v.now, latest}
+			s.pace = pace{c.v.now, latest}
 		}
 	}
-	own += p.sheet(latest + 1).busy
-	limit := p.voting.Patience + slowness*own
-	if !p.v.peers[s.member].subscribed { // it may be fetching its code or its state
-		limit = max(limit, p.v.cfg.Plan.Checkpoint.MaxAge)
+	own += c.record(latest + 1).busy
+	limit := c.voting.Patience + slowness*own
+	if !c.v.peers[s.member].subscribed { // it may be fetching its code or its state
+		limit = max(limit, c.v.cfg.Plan.Checkpoint.MaxAge)
 	}
 	if taken > limit {
-		p.v.accuse(s.member, pool.Finding{
-			Offence: pool.Late, Event: "the events up to time " + p.v.judge.time(p.sheet(latest+1).next),
+		c.v.accuse(s.member, pool.Finding{
+			Offence: pool.Late, Event: "the events up to time " + c.v.judge.time(c.record(latest+1).next),
 			Value: fmt.Sprintf("had not handled them after %v", limit.Round(time.Second)), Agreed: fmt.Sprintf("took under %v", own.Truncate(actor.Tick)+actor.Tick),
 		})
 	}

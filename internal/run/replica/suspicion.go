@@ -16,7 +16,7 @@ type suspicion struct {
 	agreed, odd *option
 }
 
-func (s *suspicion) word(v *Voter) pool.Finding {
+func (s *suspicion) describe(v *Voter) pool.Finding {
 	if s.agreed != nil {
 		event, values := v.judge.frames([]*option{s.agreed, s.odd}, v.name())
 		s.finding, s.agreed = pool.Finding{Offence: pool.Differs, Event: event, Agreed: values[0], Value: values[1]}, nil

@@ -11,12 +11,12 @@ import (
 	"github.com/p2pfed/p2pfed/lrc"
 )
 
-// Transcript records all that a replica does in a round. It implements engine.Witness.
+// Transcript records all that a replica does in a round. It implements engine.Observer.
 type Transcript struct {
-	// entries begins with the empty reason that most texts have.
+	// entries begins with an empty reason of failure, which close replaces if there is one.
 	entries []byte
 	count   int
-	// spare is a text that nobody needs, which saves the cache a new one.
+	// spare is a buffer to use again, which is likely to be in the cache.
 	spare []byte
 }
 
@@ -27,7 +27,7 @@ const (
 	posted       // by the exchange
 	emitted      // Target is the entity
 	promised     // the last entry, whose cause is the next event
-	failed       // in its place
+	failed       // the last entry instead, if the model has failed
 	acts
 )
 
@@ -48,7 +48,7 @@ func (t *Transcript) add(a act, cause vtime.Key, federate int, m lrc.Message) {
 	t.count++
 }
 
-// Sent leaves out what an entity tells itself, which is its implementation's own affair.
+// Sent leaves out what an entity tells itself, since implementations may differ in that.
 func (t *Transcript) Sent(cause vtime.Key, federate int, m lrc.Message) {
 	if m.Target == m.Key.Sender {
 		m.Data = nil
@@ -56,12 +56,12 @@ func (t *Transcript) Sent(cause vtime.Key, federate int, m lrc.Message) {
 	t.add(sent, cause, federate, m)
 }
 
-// Posted implements engine.Witness.
+// Posted implements engine.Observer.
 func (t *Transcript) Posted(cause vtime.Key, federate int, m lrc.Message) {
 	t.add(posted, cause, federate, m)
 }
 
-// Emitted implements engine.Witness.
+// Emitted implements engine.Observer.
 func (t *Transcript) Emitted(r results.Record) {
 	t.add(emitted, r.Key, 0, lrc.Message{Target: r.Entity, Data: r.Data})
 }
@@ -78,7 +78,8 @@ func (t *Transcript) close(next vtime.Key, failure string) text {
 		t.entries = append(wire.AppendBytes(nil, []byte(failure)), t.entries[1:]...)
 	}
 	closed := t.entries
-	if t.entries, t.count = nil, 0; cap(closed) > 2*len(closed) { // it may be kept for long
+	t.entries, t.count = nil, 0
+	if cap(closed) > 2*len(closed) { // it may be kept for long
 		closed, t.spare = bytes.Clone(closed), closed
 	}
 	return closed
@@ -93,17 +94,18 @@ func (t text) open() (failure string, entries wire.Reader) {
 	return string(entries.Bytes()), entries
 }
 
-// seal need not be hard to forge: it finds faults, but what counts is voted on
-// whole or by SHA-256.
-func (t text) seal() uint64 {
+// digest returns the round digest. It need not be hard to forge: it only finds faults, while
+// frames are voted on whole or by SHA-256.
+func (t text) digest() uint64 {
 	_, entries := t.open()
 	return xxhash.Sum64(entries.Rest())
 }
 
-// readEntry reads a text that has ended as a promise of nothing.
+// readEntry reads an entry. Past the end of a text it gives a promise of no further event.
 func readEntry(r *wire.Reader) entry {
 	e := entry{act: act(r.Below(int(acts))), cause: r.Key(), federate: int(r.Uint32())}
-	if e.Message = (lrc.Message{Key: r.Key(), Target: r.Uint32(), Data: r.Bytes()}); r.Err() != nil {
+	e.Message = lrc.Message{Key: r.Key(), Target: r.Uint32(), Data: r.Bytes()}
+	if r.Err() != nil {
 		return entry{act: promised, cause: vtime.End}
 	}
 	return e

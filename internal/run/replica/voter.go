@@ -30,8 +30,8 @@ type Config struct {
 
 // Voter is one member's side of the voting, whether or not it is a replica.
 type Voter struct {
-	// Panel is nil unless the member is a replica.
-	Panel *Panel
+	// Comparator is nil unless the member is a replica.
+	Comparator *Comparator
 
 	cfg      Config
 	judge    judge
@@ -62,15 +62,15 @@ type peer struct {
 
 // An envelope is a header and items, each a kind and the fields on its right.
 const (
-	itemSubscribe = iota // the first round that is needed
-	itemWhole            // whether to send large frames, or their digests
-	itemFrame            // number, round, frame
-	itemDigest           // number, digest
-	itemFetch            // number
-	itemSeal             // round, seal
-	itemAsk              // round
-	itemAlive            // whether it rests
-	itemText             // round, whether more follows, a piece of a transcript
+	itemSubscribe   = iota // the first round that is needed
+	itemWhole              // whether to send large frames, or their digests
+	itemFrame              // number, round, frame
+	itemDigest             // number, digest
+	itemFetch              // number
+	itemRoundDigest        // round, its digest
+	itemAsk                // round
+	itemAlive              // whether it rests
+	itemText               // round, whether more follows, a piece of a transcript
 )
 
 // envelopeSize is where an envelope is sent without waiting for Flush.
@@ -85,17 +85,17 @@ func New(cfg Config) *Voter {
 	}
 	if seat := p.Federates[cfg.Federate].Seat; seat != nil {
 		v.judge.group = seat.Group
-		v.Panel = newPanel(v)
+		v.Comparator = newComparator(v)
 	}
 	return v
 }
 
 // votes reports whether frames between this member and another go in envelopes.
 func (v *Voter) votes(member int) bool {
-	return member != v.cfg.Federate && (v.Panel != nil || v.cfg.Plan.Federates[member].Seat != nil)
+	return member != v.cfg.Federate && (v.Comparator != nil || v.cfg.Plan.Federates[member].Seat != nil)
 }
 
-// Update takes a later state of the run. Flush the LRC before it, and have that adopt the epoch after it.
+// Update takes a later state of the run. Flush the LRC before the call, and have it adopt the epoch after the call.
 func (v *Voter) Update(run *pool.Run) {
 	v.Flush()
 	first := v.run == nil
@@ -120,7 +120,7 @@ func (v *Voter) Update(run *pool.Run) {
 	}
 	for _, member := range renewed {
 		if v.cfg.Plan.Original(member) == v.original {
-			v.Panel.renew(member)
+			v.Comparator.renew(member)
 		} else {
 			v.renewSender(member)
 		}
@@ -132,8 +132,8 @@ func (v *Voter) trim(round uint64) {
 		v.outbound[i].trim(round)
 		v.inbound[i].trim(round)
 	}
-	if v.Panel != nil {
-		v.Panel.trim(round)
+	if v.Comparator != nil {
+		v.Comparator.trim(round)
 	}
 }
 
@@ -158,7 +158,8 @@ func (v *Voter) dispatch(p *peer) {
 	if len(p.envelope) > 0 && p.host != 0 {
 		v.cfg.Transmit(p.host, slices.Clone(p.envelope))
 	}
-	if p.envelope = p.envelope[:0]; cap(p.envelope) > 4*envelopeSize {
+	p.envelope = p.envelope[:0]
+	if cap(p.envelope) > 4*envelopeSize {
 		p.envelope = nil
 	}
 }
@@ -188,7 +189,7 @@ func (v *Voter) Receive(frame []byte) error {
 	sender := v.cfg.Plan.Original(from)
 	for r.More() {
 		if sender == v.original {
-			v.Panel.read(from, &r)
+			v.Comparator.read(from, &r)
 		} else {
 			v.read(from, sender, &r)
 		}
@@ -250,15 +251,16 @@ func (v *Voter) Kept() int64 { return v.kept }
 // Tick advances the voter's time, and brings its findings to the log. A
 // replica that rests, waiting for a line or a majority, says so and is not late.
 func (v *Voter) Tick(resting bool) {
-	if v.now++; v.Panel != nil {
-		v.Panel.tick(resting)
+	v.now++
+	if v.Comparator != nil {
+		v.Comparator.tick(resting)
 	}
 	for sender := range v.inbound {
 		v.watch(sender)
 	}
 	for member := range v.peers {
 		if s := v.peers[member].suspicion; s != nil && v.now >= s.due {
-			v.accuse(member, s.word(v))
+			v.accuse(member, s.describe(v))
 		}
 	}
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/p2pfed/p2pfed/simulations"
 )
 
-// court is the voters of a run in which member i is on node i+1.
-type court struct {
+// cluster is the voters of a run in which member i is on node i+1.
+type cluster struct {
 	t        testing.TB
 	run      *pool.Run
 	voters   []*Voter
@@ -27,13 +27,13 @@ type court struct {
 	now      time.Time
 }
 
-func newCourt(t testing.TB, federates string) *court {
+func newCluster(t testing.TB, federates string) *cluster {
 	models, _ := modelabi.NewCatalog(simulations.All()...)
 	p, err := scenario.Parse("s", []byte("until: 99\nfederates: "+federates), scenario.Overrides{}, models)
 	if err != nil {
 		t.Fatal(err)
 	}
-	c := &court{t: t, run: &pool.Run{Plan: p, Epoch: 1}, got: make([][]string, len(p.Federates))}
+	c := &cluster{t: t, run: &pool.Run{Plan: p, Epoch: 1}, got: make([][]string, len(p.Federates))}
 	for i := range p.Federates {
 		c.run.Federates = append(c.run.Federates, pool.Placement{Host: wire.NodeID(i + 1), Since: 1})
 	}
@@ -52,7 +52,7 @@ func newCourt(t testing.TB, federates string) *court {
 }
 
 // settle carries frames until there are none. Tamper may change or drop each.
-func (c *court) settle(tamper func(h wire.Header, frame []byte) []byte) {
+func (c *cluster) settle(tamper func(h wire.Header, frame []byte) []byte) {
 	for {
 		for _, v := range c.voters {
 			v.Flush()
@@ -74,7 +74,7 @@ func (c *court) settle(tamper func(h wire.Header, frame []byte) []byte) {
 	}
 }
 
-func (c *court) tick(ticks int) {
+func (c *cluster) tick(ticks int) {
 	for range ticks {
 		for _, v := range c.voters {
 			v.Tick(false)
@@ -91,7 +91,7 @@ var senders, receivers = []int{0, 2, 3}, []int{1, 4, 5}
 func TestAReplicaThatEquivocatesCannotSplitItsReceivers(t *testing.T) {
 	for _, truth := range []string{"truth", strings.Repeat("truth", smallFrame)} {
 		for _, liar := range senders {
-			c := newCourt(t, twoOfThree)
+			c := newCluster(t, twoOfThree)
 			// It speaks first, and tells each receiver something else.
 			for _, to := range receivers {
 				lie := numbered{option: option{frame: append([]byte(truth), byte(to))}}
@@ -122,7 +122,7 @@ func TestAReplicaThatEquivocatesCannotSplitItsReceivers(t *testing.T) {
 func TestLargeFramesTravelOnceAndAreFetchedWhenTheirSenderIsSilent(t *testing.T) {
 	const frames, size = 20, 100_000
 	for silent := -1; silent < 3; silent++ {
-		c := newCourt(t, twoOfThree)
+		c := newCluster(t, twoOfThree)
 		for i := range frames {
 			for _, from := range senders {
 				c.voters[from].Send(1, 0, bytes.Repeat([]byte{byte(i)}, size))
@@ -152,7 +152,7 @@ func TestLargeFramesTravelOnceAndAreFetchedWhenTheirSenderIsSilent(t *testing.T)
 }
 
 func TestAReplicaGetsAFrameOnlyInItsRound(t *testing.T) {
-	c := newCourt(t, "[{name: a, model: mixer}, {name: b, model: mixer, replicas: 2}]")
+	c := newCluster(t, "[{name: a, model: mixer}, {name: b, model: mixer, replicas: 2}]")
 	c.voters[0].Send(1, 2, []byte("speculated"))
 	c.voters[0].Send(1, 1, []byte("result"))
 	c.settle(nil)
@@ -164,7 +164,7 @@ func TestAReplicaGetsAFrameOnlyInItsRound(t *testing.T) {
 }
 
 func TestAReceiverReportsAVoteThatNobodyCanWin(t *testing.T) {
-	c := newCourt(t, "[{name: a, model: mixer}, {name: b, model: mixer, replicas: 2, voting: {patience: 1s}}]")
+	c := newCluster(t, "[{name: a, model: mixer}, {name: b, model: mixer, replicas: 2, voting: {patience: 1s}}]")
 	c.voters[1].Send(0, 0, []byte("this"))
 	c.voters[2].Send(0, 0, []byte("that"))
 	c.tick(grace + 12)
@@ -176,12 +176,12 @@ func TestAReceiverReportsAVoteThatNobodyCanWin(t *testing.T) {
 func FuzzEnvelope(f *testing.F) {
 	f.Add(true, []byte{itemFrame, 0, 0, 1, 'x', itemFetch, 0, itemSubscribe, 0})
 	f.Add(true, append([]byte{itemDigest, 0, 32}, make([]byte, 32)...))
-	f.Add(false, []byte{itemSeal, 1, 1, 2, 3, 4, 5, 6, 7, 8, itemText, 1, 0, 3, 0, 0, 0, itemAsk, 1})
+	f.Add(false, []byte{itemRoundDigest, 1, 1, 2, 3, 4, 5, 6, 7, 8, itemText, 1, 0, 3, 0, 0, 0, itemAsk, 1})
 	f.Fuzz(func(t *testing.T, outsider bool, items []byte) {
-		c, from := newCourt(t, twoOfThree), 2
+		c, from := newCluster(t, twoOfThree), 2
 		for _, member := range []int{0, 3} {
-			c.voters[member].Panel.Close(at(1), "")
-			c.voters[member].Panel.Agree()
+			c.voters[member].Comparator.Close(at(1), "")
+			c.voters[member].Comparator.Agree()
 		}
 		if outsider {
 			from = 1

@@ -45,8 +45,8 @@ func All(stream []byte) iter.Seq[Record] {
 	}
 }
 
-// Alias gives the next record of a stream another send count in one scenario. A
-// shared federate handles an event once that its senders have numbered differently.
+// Alias gives the next record of a stream another send count in one scenario. A shared
+// clone handles an event once, although the clones that sent it may have numbered it differently.
 type Alias struct {
 	Point int
 	Seq   uint64
@@ -55,7 +55,7 @@ type Alias struct {
 // aliasMark is the entity of a record whose data is aliases.
 const aliasMark = math.MaxUint32
 
-// AppendAliases appends those of the next record, if there are any.
+// AppendAliases appends the aliases of the next record, if there are any.
 func AppendAliases(stream []byte, aliases []Alias) []byte {
 	if len(aliases) == 0 {
 		return stream

@@ -63,7 +63,7 @@ func (j *job) runSequentially() {
 		panic(err)
 	}
 	e.Start()
-	e.SetBound(vtime.End)
+	e.SetLBTS(vtime.End)
 	e.Run(1<<30, false)
 	floor := e.Settle()
 	if failure := e.Failure(); failure != nil {
