@@ -211,7 +211,8 @@ func TestBadBytes(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		refused(t, second(decode[any](dataType, unhex(c[1], ""))), c[2])
-		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 16<<20 {
+		runtime.ReadMemStats(&after)
+		if after.TotalAlloc-before.TotalAlloc > 16<<20 {
 			t.Errorf("%s took %d bytes of memory", c[0], after.TotalAlloc-before.TotalAlloc)
 		}
 	}

@@ -90,7 +90,8 @@ func (s *shapes) variant(name string, a, b shape, extendable bool) shape {
 	return shape{name, goType, boundary, func(t *rapid.T, v reflect.Value, offset int) int {
 		i := rapid.IntRange(0, 2).Draw(t, "choice")
 		v.Field(2).SetString([]string{"A", "B", "None"}[i])
-		if offset = align(offset, boundary) + head; i == 2 {
+		offset = align(offset, boundary) + head
+		if i == 2 {
 			return offset
 		}
 		return []shape{a, b}[i].draw(t, v.Field(i), align(offset, boundary))

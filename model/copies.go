@@ -26,7 +26,8 @@ func (p *population[P, S, E, T]) Copy(i int, state []byte, host modelabi.Host) (
 		c = newPopulation(&Spec[P, S, E, T]{Init: p.init, Handle: p.handle}, *e.Params, host, e.at, 0, 1, p.codec, e.events, e.classes)
 		c.entity.Params = e.Params
 	}
-	if p.spare = nil; max(len(state), int(reflect.TypeFor[S]().Size())) <= keptCopy {
+	p.spare = nil
+	if max(len(state), int(reflect.TypeFor[S]().Size())) <= keptCopy {
 		p.spare = c
 	}
 	c.first, c.entity.host = p.first+i, host

@@ -143,7 +143,8 @@ func configure[P, S, E any, T Time](spec *Spec[P, S, E, T], p P) (config modelab
 			return config, err
 		}
 	}
-	if config.Entities = spec.Entities(p); config.Entities < 1 {
+	config.Entities = spec.Entities(p)
+	if config.Entities < 1 {
 		return config, fmt.Errorf("these parameters give %d entities; a model needs at least 1", config.Entities)
 	}
 	if spec.Lookahead != nil {

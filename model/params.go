@@ -54,7 +54,8 @@ func describeParam(f reflect.StructField, value reflect.Value) (*param, error) {
 	if scalar.Kind() == reflect.Slice {
 		scalar = scalar.Elem()
 	}
-	if p.Shape = shapeOf(scalar); p.Type == "" {
+	p.Shape = shapeOf(scalar)
+	if p.Type == "" {
 		return nil, fmt.Errorf("has type %v; use a bool, number or string, or a slice of those", f.Type)
 	}
 	p.Text, p.List = scalar.Kind() == reflect.String, scalar != f.Type
@@ -138,7 +139,8 @@ func (p *param) parse(raw json.RawMessage) (reflect.Value, error) {
 		}
 		return v, errors.New("must be " + describeType(p.typ))
 	}
-	if v = v.Elem(); v.Kind() != reflect.Slice {
+	v = v.Elem()
+	if v.Kind() != reflect.Slice {
 		return v, p.checkRange(v)
 	}
 	for _, item := range v.Seq2() {

@@ -114,7 +114,8 @@ func spawn(cmd *exec.Cmd) (*child, process, error) {
 		}
 		// Until it is reaped, the ID cannot belong to another process.
 		p.PID = cmd.Process.Pid
-		if p.Started, _ = inspect(p.PID); p.Started == "" {
+		p.Started, _ = inspect(p.PID)
+		if p.Started == "" {
 			_ = cmd.Process.Kill() // if it has not ended already, nothing could end it later
 		}
 		started <- nil

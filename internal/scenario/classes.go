@@ -17,7 +17,8 @@ func (p *parser) classes(groups []*group) (latency vtime.Time) {
 		if g.model == nil || len(g.model.Classes) == 0 {
 			continue
 		}
-		if latency = max(latency, g.latency); slices.Contains(models, g.model) {
+		latency = max(latency, g.latency)
+		if slices.Contains(models, g.model) {
 			continue
 		}
 		models = append(models, g.model)

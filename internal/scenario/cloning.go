@@ -42,7 +42,8 @@ func (p *parser) cloning(result *plan.Plan, top section, o Overrides, groups []*
 	case !c.All:
 		at = top.get("decisions").at
 	}
-	if c.Mode, result.Cloning = plan.Mode(mode), c; mode == "" {
+	c.Mode, result.Cloning = plan.Mode(mode), c
+	if mode == "" {
 		c.Mode = plan.Incremental
 	}
 	if result.Federation != nil { // a classic federate takes part in one scenario only
@@ -107,7 +108,8 @@ func (p *parser) search(v *value, result *plan.Plan) *plan.Search {
 	}
 	if v := s.get("every"); v != nil {
 		before := len(p.found)
-		if search.Every = p.time(v, "every", kind); len(p.found) == before && kind.Number(result.Until) > maxHorizons*kind.Number(search.Every) {
+		search.Every = p.time(v, "every", kind)
+		if len(p.found) == before && kind.Number(result.Until) > maxHorizons*kind.Number(search.Every) {
 			p.add(v.at, "every is %s, which stops the run more than %d times; raise it", v, maxHorizons)
 		}
 	}
@@ -155,7 +157,8 @@ func (p *parser) trigger(d *plan.Decision, v *value) {
 		d.Explore = p.explore(v)
 	}
 	if v := s.get("choose"); v != nil {
-		if d.Choice = p.choiceName(v); s.get("explore") != nil {
+		d.Choice = p.choiceName(v)
+		if s.get("explore") != nil {
 			p.add(v.at, "a decision is either fixed by choose or explored; remove one of the keys")
 		}
 	}
@@ -192,7 +195,10 @@ func (p *parser) choose(decisions []plan.Decision, flags []string) []plan.Decisi
 		for _, c := range choices {
 			if i := slices.IndexFunc(decisions, func(d plan.Decision) bool { return d.Name == c.Name }); i >= 0 {
 				decisions[i].Choice, decisions[i].Explore = c.Choice, nil
-			} else if decisions = append(decisions, c); len(decisions) > plan.MaxDecisions {
+				continue
+			}
+			decisions = append(decisions, c)
+			if len(decisions) > plan.MaxDecisions {
 				p.add(at, "there are more than %d decisions, which is the limit", plan.MaxDecisions)
 				return nil
 			}

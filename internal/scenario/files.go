@@ -145,7 +145,8 @@ func (p *parser) ship(at place, name string, data []byte) {
 	if slices.ContainsFunc(p.files, func(f plan.File) bool { return f.Name == name }) {
 		return
 	}
-	if p.size += len(data); len(p.files) == plan.MaxFiles || p.size > plan.MaxFileBytes {
+	p.size += len(data)
+	if len(p.files) == plan.MaxFiles || p.size > plan.MaxFileBytes {
 		p.add(at, "the run has more than %d files or %d MiB of code and data; use less", plan.MaxFiles, plan.MaxFileBytes>>20)
 		return
 	}
@@ -160,7 +161,8 @@ func (p *parser) code(v *value) modelabi.Catalog {
 		caps := p.caps
 		caps.Memory = min(caps.Memory, mostGuestMemory)
 		models, err := p.Open(data, caps)
-		if p.opened[v.text] = models; err != nil {
+		p.opened[v.text] = models
+		if err != nil {
 			p.add(v.at, "the code %s cannot be used: %v", v, err)
 		} else if p.native == nil {
 			p.ship(v.at, v.text, data)
@@ -173,16 +175,19 @@ func (p *parser) code(v *value) modelabi.Catalog {
 func (p *parser) chooseModel(g *group, s section) {
 	models := p.models
 	if v := s.get("code"); v != nil {
-		if g.Code, models = v.text, p.code(v); models == nil {
+		g.Code, models = v.text, p.code(v)
+		if models == nil {
 			return
-		} else if names := slices.Sorted(maps.Keys(models)); len(names) == 1 && s.get("model") == nil {
+		}
+		if names := slices.Sorted(maps.Keys(models)); len(names) == 1 && s.get("model") == nil {
 			g.model = models[names[0]]
 			return
 		}
 	}
 	if v := p.require(s, "model", "add model: NAME"); v != nil {
 		name, ok := p.text(v, "model")
-		if g.model = models[name]; ok && g.model == nil {
+		g.model = models[name]
+		if ok && g.model == nil {
 			advice := suggest(name, slices.Sorted(maps.Keys(models)))
 			if s.get("code") == nil {
 				advice += "; for a model of your own add code: ./FOLDER, or use the program that has it built in"
@@ -212,14 +217,16 @@ func (p *parser) finishShipping(result *plan.Plan, groups []*group) {
 	}
 	if v := p.native; v != nil && !p.failed() {
 		program := p.Files[plan.NativeFile]
-		if result.Native = platformOf(program); result.Native == "" {
+		result.Native = platformOf(program)
+		if result.Native == "" {
 			p.add(v.at, "no Go program has come with the scenario; submit it with p2pfed run, or read it with node.ReadScenario")
 		} else if result.Federation != nil {
 			p.add(v.at, "a native run cannot share a federation with classic federates; remove native")
 		}
 		p.ship(v.at, plan.NativeFile, program)
 	}
-	if result.Files = p.files; len(p.opened) > 0 {
+	result.Files = p.files
+	if len(p.opened) > 0 {
 		result.Guests = p.caps
 	}
 }

@@ -48,7 +48,8 @@ func (p *parser) groups(v *value) []*group {
 	for _, item := range v.items {
 		g := p.group(item)
 		groups = append(groups, g)
-		if total += max(g.count, 1) * max(len(g.replicas), 1); total > plan.MaxFederates {
+		total += max(g.count, 1) * max(len(g.replicas), 1)
+		if total > plan.MaxFederates {
 			p.add(g.at, "the run has more than %d federates, replicas included; lower count, or remove entries", plan.MaxFederates)
 			g.model = nil // the later entries are unread, so --set cannot be judged
 			break

@@ -222,7 +222,8 @@ func TestLimits(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		expect(t, c[0], Overrides{}, c[1])
-		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 100<<20 {
+		runtime.ReadMemStats(&after)
+		if after.TotalAlloc-before.TotalAlloc > 100<<20 {
 			t.Errorf("%.40q took %d MiB", c[0], (after.TotalAlloc-before.TotalAlloc)>>20)
 		}
 	}

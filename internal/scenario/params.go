@@ -35,14 +35,18 @@ func (p *parser) params(g *group, v *value) {
 	if v == nil || v.kind == null {
 		return
 	}
-	if g.paramsAt = v.at; v.kind != mapping {
+	g.paramsAt = v.at
+	if v.kind != mapping {
 		p.add(v.at, "params is %s; write NAME: VALUE pairs (valid: %s)", v, strings.Join(g.paramNames(), ", "))
 		g.badParams = true
 	}
 	for _, f := range v.fields {
 		if param := g.param(f.key); param != nil {
 			p.setParam(g, param, f.value)
-		} else if g.badParams = true; !p.full() {
+			continue
+		}
+		g.badParams = true
+		if !p.full() {
 			p.add(f.at, "unknown parameter %s of model %q; %s", quote(f.key), g.Model, suggestKey(f.key, g.paramNames()))
 		}
 	}
@@ -54,7 +58,8 @@ func (p *parser) setParam(g *group, param *modelabi.Param, v *value) {
 		return
 	}
 	raw := toJSON(v, param.Text, "")
-	if p.paramBytes += len(raw); p.paramBytes > MaxSize {
+	p.paramBytes += len(raw)
+	if p.paramBytes > MaxSize {
 		p.add(v.at, "the parameters of all federates take more than %d MiB; shorten them", MaxSize>>20)
 	} else if p.checkParam(param, v, raw) {
 		g.Params[param.Name] = raw

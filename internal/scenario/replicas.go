@@ -62,7 +62,8 @@ func (p *parser) replica(g *group, entry section, v *value) *group {
 			s.values["code"] = entry.get("code")
 		}
 		r.model = nil
-		if p.chooseModel(r, s); r.model == nil || !p.interchangeable(g.model, r) {
+		p.chooseModel(r, s)
+		if r.model == nil || !p.interchangeable(g.model, r) {
 			r.model = nil
 			return r
 		}
@@ -113,7 +114,8 @@ func (p *parser) voting(g *group, v *value) {
 	}
 	if v := s.get("tolerance"); v != nil {
 		if text, ok := p.number(v, "tolerance"); ok {
-			if g.Voting.Tolerance, _ = strconv.ParseFloat(text, 64); g.Voting.Tolerance < 0 || g.Voting.Tolerance >= 1 {
+			g.Voting.Tolerance, _ = strconv.ParseFloat(text, 64)
+			if g.Voting.Tolerance < 0 || g.Voting.Tolerance >= 1 {
 				p.add(v.at, "tolerance is %s; it is relative, so it must be from 0 to below 1, such as 1e-9", v)
 			}
 		}
@@ -156,7 +158,9 @@ func (p *parser) configureReplicas(g *group) {
 			param := r.param(name)
 			if param == nil || slices.Contains(r.pinned, name) {
 				continue
-			} else if r.Params[name] = g.Params[name]; r.model == g.model {
+			}
+			r.Params[name] = g.Params[name]
+			if r.model == g.model {
 				continue
 			}
 			if err := param.Check(g.Params[name]); err != nil {

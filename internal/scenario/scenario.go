@@ -94,7 +94,8 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	result.Latency = p.classes(groups)
 	result.Federation = p.federation(top.get("federation"), groups)
 	p.cloning(result, top, o, groups)
-	if p.finishShipping(result, groups); p.failed() {
+	p.finishShipping(result, groups)
+	if p.failed() {
 		return nil
 	}
 
@@ -111,7 +112,10 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	}
 	if alone {
 		result.Federates = []plan.Federate{sequential(groups)}
-	} else if replicate(result, groups); result.Replicated() {
+		return result
+	}
+	replicate(result, groups)
+	if result.Replicated() {
 		result.Colocated = o.Colocate
 	}
 	return result

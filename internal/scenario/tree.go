@@ -183,7 +183,8 @@ func (b *builder) fields(nodes []*yaml.Node, depth int) []field {
 		// number is refused for what it is.
 		for last := nodes[i+1]; i+3 < len(nodes) && nodes[i+3].Tag == "!!null" && splitNumber(last, nodes[i+2]); i += 2 {
 			last = nodes[i+2]
-			if v.text += "," + last.Value; !b.admit(v.at, &yaml.Node{Value: v.text}, depth) {
+			v.text += "," + last.Value
+			if !b.admit(v.at, &yaml.Node{Value: v.text}, depth) {
 				break
 			}
 		}

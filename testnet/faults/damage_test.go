@@ -33,7 +33,8 @@ func editBlocks(t *testing.T, n *testnet.Node, size int, edit func([]byte) []byt
 	check(t, err)
 	for _, key := range keys {
 		block, err := disk.Get(key)
-		if check(t, err); len(block) >= size {
+		check(t, err)
+		if len(block) >= size {
 			disk.Put(key, edit(block))
 		}
 	}
@@ -65,7 +66,8 @@ func damageFiles(t *testing.T, n *testnet.Node, db string, damage func(string, [
 	for _, e := range entries {
 		if path := filepath.Join(n.Dir(), db, e.Name()); slices.Contains([]string{".sst", ".mem"}, filepath.Ext(path)) {
 			data, err := os.ReadFile(path)
-			if check(t, err); len(data) > 0 {
+			check(t, err)
+			if len(data) > 0 {
 				check(t, damage(path, bytes.TrimRight(data, "\x00")))
 			}
 		}

@@ -53,7 +53,8 @@ func TestABacklogInTimeStampOrderTakesLittleMoreThanItsSize(t *testing.T) {
 	idle := map[*testnet.Node]int{home: peakResident(t, home), heir: peakResident(t, heir)}
 	wantSmall := func(n *testnet.Node) {
 		grown := peakResident(t, n) - idle[n]
-		if t.Logf("%d MB take %d MB on %s, beside %d MB when idle", backlog/1e6, grown/1e6, n.Name(), idle[n]/1e6); grown > 3*backlog {
+		t.Logf("%d MB take %d MB on %s, beside %d MB when idle", backlog/1e6, grown/1e6, n.Name(), idle[n]/1e6)
+		if grown > 3*backlog {
 			t.Error("that is more than three times as much")
 		}
 	}

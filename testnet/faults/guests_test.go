@@ -99,7 +99,8 @@ func TestAModelFromAnotherModuleRunsOnNodesThatLackIt(t *testing.T) {
 		{native, "exit", `(exit status 3), saying "goodbye"`},
 	} {
 		s := c.scenario
-		if s.Set, s.Sync = []string{"mischief=" + c.mischief}, "sequential"; c.mischief == "loop" {
+		s.Set, s.Sync = []string{"mischief=" + c.mischief}, "sequential"
+		if c.mischief == "loop" {
 			s.Text = bytes.Replace(s.Text, []byte("1m"), []byte("2s"), 1)
 		}
 		if _, summary := l.results(first, submit(first, s).id); summary.State != node.Failed || !strings.Contains(summary.Reason, c.want) {

@@ -103,7 +103,8 @@ var pacedModel = model.New(model.Spec[pacedParams, pacedState, pacedEvent, int64
 			pass(e, event.Token)
 		case tick:
 			pace(e.Params.Control, e.Now())
-			if e.Schedule(1, event); e.Now() == 46 {
+			e.Schedule(1, event)
+			if e.Now() == 46 {
 				e.Send(culprit, 3, pacedEvent{Kind: warning})
 			}
 		case warning:
@@ -127,7 +128,8 @@ func pass(e *pacedEntity, token uint64) {
 	}
 	random := rand.NewPCG(e.State.Hash, token)
 	h := random.Uint64()
-	if e.State.Hash = h; h%4 == 0 {
+	e.State.Hash = h
+	if h%4 == 0 {
 		record := pacedRecord{Hash: fmt.Sprintf("%016x", h)}
 		for range e.Params.Padding {
 			record.Padding = append(record.Padding, random.Uint64())

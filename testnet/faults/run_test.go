@@ -164,7 +164,8 @@ func (r *run) finish(nodes ...*testnet.Node) (summary node.Summary) {
 	want := r.reference(t)
 	for _, n := range nodes {
 		var got []byte
-		if got, summary = r.lab.results(n, r.id); summary.State != node.Done {
+		got, summary = r.lab.results(n, r.id)
+		if summary.State != node.Done {
 			t.Fatalf("the run is not done: %+v", summary)
 		}
 		if !bytes.Equal(got, want) {

@@ -82,7 +82,8 @@ func (s *packetSwitch) tryRenumber(i int, address string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	name, prefix := hostName(i), "/24"
-	if s.addrs[i] = netip.MustParseAddr(address); s.addrs[i].Is6() {
+	s.addrs[i] = netip.MustParseAddr(address)
+	if s.addrs[i].Is6() {
 		prefix = "/64"
 	}
 	return errors.Join(ip("-n", name, "-4", "address", "flush", "dev", name), ip("-n", name, "address", "add", address+prefix, "dev", name),

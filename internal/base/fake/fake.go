@@ -46,11 +46,13 @@ func (*Scheduler) Soon(wake func()) func() { return wake }
 func (s *Scheduler) Spawn(step func() actor.State) (wake func()) {
 	var queued, done bool
 	run := func() {
-		if queued = false; done {
+		queued = false
+		if done {
 			return
 		}
 		state := step()
-		if done = state == actor.Done; state == actor.Busy {
+		done = state == actor.Done
+		if state == actor.Busy {
 			wake()
 		}
 	}

@@ -11,7 +11,8 @@ func TestASetAgreesWithAMap(t *testing.T) {
 	var s Set
 	for range 5000 {
 		n := random.Uint64N(64)
-		if want[n] = random.IntN(3) > 0; want[n] {
+		want[n] = random.IntN(3) > 0
+		if want[n] {
 			s.Add(n)
 		} else {
 			s.Remove(n)

@@ -30,7 +30,8 @@ func TestALogThatIsNotReadDropsAndCounts(t *testing.T) {
 				go func() { h.Close(); w.Close() }()
 				kept, last := 0, ""
 				for lines := bufio.NewScanner(r); lines.Scan(); {
-					if last = lines.Text(); strings.HasSuffix(last, c.text+" node=a") {
+					last = lines.Text()
+					if strings.HasSuffix(last, c.text+" node=a") {
 						kept++
 					}
 				}
@@ -51,7 +52,8 @@ func TestCloseLeavesALogThatIsStuckOrBroken(t *testing.T) {
 		slog.New(h.From(slog.LevelError)).Warn("too low")
 		h.Close()
 		r.Close()
-		if synctest.Wait(); h.Dropped() != 2 {
+		synctest.Wait()
+		if h.Dropped() != 2 {
 			t.Errorf("%d records are counted as dropped", h.Dropped())
 		}
 	})

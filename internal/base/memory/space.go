@@ -45,7 +45,8 @@ func Addresses() int64 {
 
 // narrow applies a limit, of which some is in use.
 func (s *Space) narrow(limit, used int64) {
-	if s.Total = min(s.Total, limit); limit-used < s.Free {
+	s.Total = min(s.Total, limit)
+	if limit-used < s.Free {
 		s.Free, s.Used = max(0, limit-used), used
 	}
 }

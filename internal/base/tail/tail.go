@@ -19,7 +19,8 @@ type Buffer struct {
 func (b *Buffer) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.data = append(b.data, p[max(0, len(p)-size):]...); len(b.data) > 2*size {
+	b.data = append(b.data, p[max(0, len(p)-size):]...)
+	if len(b.data) > 2*size {
 		b.data = append(b.data[:0], b.data[len(b.data)-size:]...)
 	}
 	return len(p), nil
@@ -35,7 +36,8 @@ func (b *Buffer) String() string {
 func (b *Buffer) Gist() string {
 	var gist string
 	for line := range strings.Lines(b.String()) {
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			gist = line
 		}
 		for _, mark := range []string{"panic: ", "fatal error: "} {

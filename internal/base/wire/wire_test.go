@@ -51,7 +51,8 @@ func TestValuesOutOfRange(t *testing.T) {
 		"bytes":  {AppendUint(nil, uint64(1<<63)), func(r *Reader) { r.Bytes() }},
 	} {
 		r := NewReader(c.input)
-		if c.read(&r); r.Err() == nil || r.More() || r.Uint() != 0 {
+		c.read(&r)
+		if r.Err() == nil || r.More() || r.Uint() != 0 {
 			t.Errorf("%s: the reader goes on", name)
 		}
 	}

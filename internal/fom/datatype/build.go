@@ -234,7 +234,8 @@ func (b *builder) addChoices(t *Type, d *omt.Type, p omt.Part, span omt.Span, fi
 	if first > last {
 		return p.Value.Errorf("variant record %s has a range from %s back to %s; swap its ends", d.Name, span.First, span.Last)
 	}
-	if b.choices += last - first + 1; b.choices > maxChoices {
+	b.choices += last - first + 1
+	if b.choices > maxChoices {
 		return p.Value.Errorf("variant records list more than %d enumerators in all; use %s for long ranges", maxChoices, omt.Other)
 	}
 	for _, item := range e.list[first : last+1] {

@@ -84,13 +84,16 @@ func (d *decoder) whole(t *Type, v reflect.Value) error {
 }
 
 func (d *decoder) value(t *Type, v reflect.Value) (err error) {
-	if d.depth++; d.depth > maxDepth {
+	d.depth++
+	if d.depth > maxDepth {
 		return errDeep
 	}
-	if d.budget--; d.budget < 0 {
+	d.budget--
+	if d.budget < 0 {
 		return errBudget
 	}
-	switch v = allocate(v); t.kind {
+	v = allocate(v)
+	switch t.kind {
 	case integer, float, unsupported:
 		_, err = d.number(t, v)
 	case array, record, variant:

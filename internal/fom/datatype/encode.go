@@ -30,10 +30,12 @@ func (e *encoder) pad(start, boundary int) {
 }
 
 func (e *encoder) value(t *Type, v reflect.Value) (err error) {
-	if e.depth++; e.depth > maxDepth {
+	e.depth++
+	if e.depth > maxDepth {
 		return errDeep
 	}
-	switch v = follow(v); t.kind {
+	v = follow(v)
+	switch t.kind {
 	case integer, float:
 		_, err = e.number(t, v)
 	case array:

@@ -53,7 +53,8 @@ func (t *Type) integerForm() Form {
 	for f.Size < t.size {
 		f.Size *= 2
 	}
-	switch f.Go = "int" + strconv.Itoa(8*f.Size); {
+	f.Go = "int" + strconv.Itoa(8*f.Size)
+	switch {
 	case t.enumerators != nil && t.enumerators.boolean:
 		return Form{Go: "bool", Size: 1}
 	case !t.signed && f.Size == 1:

@@ -78,7 +78,8 @@ func (g *generator) class(c *class) {
 	if c.parent != nil || len(c.Members) > 0 {
 		g.printf("\n")
 	}
-	if c.fields = newScope(nil); c.parent != nil {
+	c.fields = newScope(nil)
+	if c.parent != nil {
 		c.fields.outer = c.parent.fields
 		c.fields.uses[c.parent.goName] = c.fields.used(c.parent.goName) + 1
 		g.printf("%s\n", c.parent.goName)

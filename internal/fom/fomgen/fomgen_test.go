@@ -156,12 +156,14 @@ func roundTrip(t *testing.T, sets [][]string) {
 	for i, tr := range trials {
 		for j, sent := range tr.Messages {
 			got := back[i].Messages[j]
-			if values += len(sent.Values); got.Error != "" || !maps.EqualFunc(got.Values, sent.Values, bytes.Equal) {
+			values += len(sent.Values)
+			if got.Error != "" || !maps.EqualFunc(got.Values, sent.Values, bytes.Equal) {
 				t.Errorf("%s of %s: sent %.500s, got %.500s", sent.Class, tr.Files, fmt.Sprint(sent), fmt.Sprint(got))
 			}
 		}
 	}
-	if t.Logf("%d values in %d packages", values, len(trials)); values == 0 {
+	t.Logf("%d values in %d packages", values, len(trials))
+	if values == 0 {
 		t.Error("no value was sent")
 	}
 }

@@ -23,7 +23,8 @@ func camel(name string) string {
 
 // exported is never a keyword or a predeclared name, since those are in lower case.
 func exported(name string) string {
-	if name = camel(name); !token.IsExported(name) {
+	name = camel(name)
+	if !token.IsExported(name) {
 		return "X" + name
 	}
 	return name

@@ -108,7 +108,8 @@ func (g *generator) size(t *datatype.Type) int {
 	form := t.Form()
 	size := form.Size
 	if form.Element != nil {
-		if size = g.arraySize(form); size == 0 {
+		size = g.arraySize(form)
+		if size == 0 {
 			size = slice
 		}
 	}

@@ -162,7 +162,8 @@ func checkTransportation(e *Entry) error {
 	case !known:
 		return e.Value.Errorf("transportation %s has reliable = %q; write Yes or No", e.Name, e.Value)
 	}
-	if e.Value.Text = "No"; reliable {
+	e.Value.Text = "No"
+	if reliable {
 		e.Value.Text = "Yes"
 	}
 	return nil

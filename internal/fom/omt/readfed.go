@@ -42,7 +42,8 @@ func parseFED(file, text string) (*form, error) {
 			}
 			open = open[:len(open)-1]
 		default:
-			if size = strings.IndexFunc(text, endsWord); size < 0 {
+			size = strings.IndexFunc(text, endsWord)
+			if size < 0 {
 				size = len(text)
 			}
 			w := Word{strings.Clone(text[:size]), file, at.Line}
@@ -258,7 +259,8 @@ func (r *fedReader) readDelivery(what string, words []Word) (Member, error) {
 	if !declared {
 		return m, words[3].Errorf("%s %s names the routing space %s, which is not declared; add it to (spaces ...)", what, m.Name, words[3])
 	}
-	if r.uses += len(dimensions); r.uses > maxElements {
+	r.uses += len(dimensions)
+	if r.uses > maxElements {
 		return m, words[3].Errorf("the file uses dimensions more than %d times; use smaller routing spaces", maxElements)
 	}
 	m.Dimensions = append(m.Dimensions, dimensions...)

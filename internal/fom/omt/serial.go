@@ -158,7 +158,8 @@ func (r *serialReader) word(w *Word) {
 		zigzag := r.Uint()
 		r.line += int64(zigzag>>1) ^ -int64(zigzag&1)
 	}
-	if r.length += len(w.Text); r.line < 0 || r.line > math.MaxInt32 || r.length > 16*MaxFileSize {
+	r.length += len(w.Text)
+	if r.line < 0 || r.line > math.MaxInt32 || r.length > 16*MaxFileSize {
 		r.Fail()
 	}
 	w.File, w.Line = r.file, int(r.line)

@@ -41,7 +41,8 @@ func parseXML(file, text string) (root *element, namespace string, err error) {
 		switch t := token.(type) {
 		case xml.StartElement:
 			e := newElement(at, t)
-			switch count += 1 + len(t.Attr); {
+			count += 1 + len(t.Attr)
+			switch {
 			case count > maxElements:
 				return nil, "", at.Errorf("the file has more than %d XML elements and attributes; split it into modules", maxElements)
 			case len(open) >= maxNesting:

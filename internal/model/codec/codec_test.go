@@ -119,13 +119,15 @@ func TestSharingAndCyclesSurvive(t *testing.T) {
 	if got.next == other || got.next.next != got || got.number != got.next.number || got.byName["other"] != got.next || got.byName["root"] != got {
 		t.Errorf("the pointers differ: %+v", got)
 	}
-	if got.byName["new"] = nil; len(got.next.alias) != 3 || len(root.byName) != 2 {
+	got.byName["new"] = nil
+	if len(got.next.alias) != 3 || len(root.byName) != 2 {
 		t.Error("a map that was held twice became two, or is shared with the original")
 	}
 	self := nest{}
 	self[0] = self
 	copied := *clone(t, &self)
-	if copied[1] = nil; len(copied[0][0]) != 2 {
+	copied[1] = nil
+	if len(copied[0][0]) != 2 {
 		t.Error("a map no longer holds itself")
 	}
 }
@@ -231,7 +233,8 @@ func TestFalseLengthsAllocateLittle(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		err := load()
-		if runtime.ReadMemStats(&after); err == nil || after.TotalAlloc-before.TotalAlloc > 64*size {
+		runtime.ReadMemStats(&after)
+		if err == nil || after.TotalAlloc-before.TotalAlloc > 64*size {
 			t.Errorf("%s: %v after %d bytes", name, err, after.TotalAlloc-before.TotalAlloc)
 		}
 	}

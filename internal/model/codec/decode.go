@@ -58,7 +58,8 @@ func (d *decoder) claim(n, each uint64) bool {
 }
 
 func (d *decoder) value(p *program, base unsafe.Pointer) {
-	if d.depth++; d.depth > maxDepth {
+	d.depth++
+	if d.depth > maxDepth {
 		d.fail(errTooDeep)
 	}
 	for i := 0; i < len(p.steps) && d.err == nil; i++ {

@@ -33,7 +33,8 @@ type overLimit struct{}
 // spend is called before n parts are encoded, each of about size bytes and with a cost beyond those.
 func (e *encoder) spend(b []byte, n, size, cost int) {
 	if e.limited {
-		if e.limit -= n * cost; len(b)+n*size > e.limit {
+		e.limit -= n * cost
+		if len(b)+n*size > e.limit {
 			panic(overLimit{})
 		}
 	}
@@ -46,7 +47,8 @@ type sliceHeader struct {
 }
 
 func (e *encoder) value(b []byte, p *program, base unsafe.Pointer) []byte {
-	if e.depth++; e.depth > maxDepth {
+	e.depth++
+	if e.depth > maxDepth {
 		panic(errTooDeep)
 	}
 	for i := range p.steps {
@@ -115,7 +117,8 @@ func (e *encoder) reference(b []byte, s *step, at unsafe.Pointer) []byte {
 		e.seen = map[address]uint64{}
 	}
 	e.seen[to] = uint64(len(e.seen))
-	if b = append(b, newPointer); s.op == opMap {
+	b = append(b, newPointer)
+	if s.op == opMap {
 		return e.entries(b, s, reflect.NewAt(s.typ, at).Elem())
 	}
 	return e.value(b, s.elem, to.at)
@@ -123,7 +126,8 @@ func (e *encoder) reference(b []byte, s *step, at unsafe.Pointer) []byte {
 
 func (e *encoder) entries(b []byte, s *step, m reflect.Value) []byte {
 	n := m.Len()
-	if b = binary.AppendUvarint(b, uint64(n)); n == 0 {
+	b = binary.AppendUvarint(b, uint64(n))
+	if n == 0 {
 		return b
 	}
 	e.spend(b, n, int(s.key.least+s.elem.least), entryCost)

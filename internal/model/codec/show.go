@@ -62,7 +62,8 @@ func (s *shower) list(open, end byte, n int, item func(i int)) {
 }
 
 func (s *shower) value(v reflect.Value, depth int) {
-	if s.failed = s.failed || depth > showDepth || len(s.text) > showLimit; s.failed {
+	s.failed = s.failed || depth > showDepth || len(s.text) > showLimit
+	if s.failed {
 		return
 	}
 	switch kind := v.Kind(); {

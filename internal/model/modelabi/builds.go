@@ -26,7 +26,8 @@ func (d *Definition) Identify(version string, traits []string) {
 
 // Disown has one of p2pfed's own models count as a user's, since its source has been edited.
 func (d *Definition) Disown() {
-	if d.Own = false; Portable(d.Build) == d.unversioned {
+	d.Own = false
+	if Portable(d.Build) == d.unversioned {
 		d.Build = Arch + "+" + programID() + "-" + d.unversioned
 	}
 }

@@ -64,7 +64,8 @@ func build(ctx context.Context, packages []goPackage, env ...string) ([]byte, er
 	if err != nil {
 		return nil, err
 	}
-	switch args = append(args, flags...); {
+	args = append(args, flags...)
+	switch {
 	case !slices.ContainsFunc(packages, func(p goPackage) bool { return p.Name == "main" }):
 		if flags, err = overlayMain(packages, scratch); err != nil {
 			return nil, err

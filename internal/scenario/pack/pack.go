@@ -25,10 +25,12 @@ func Gather(ctx context.Context, file string, text []byte) (map[string][]byte, e
 	dir, files := filepath.Dir(file), map[string][]byte{}
 	room := plan.MaxFileBytes
 	add := func(n scenario.Need, data []byte, err error) error {
-		if room -= len(data); err == nil && room < 0 {
+		room -= len(data)
+		if err == nil && room < 0 {
 			err = fmt.Errorf("it takes the run's code and data past %d MiB; use less", plan.MaxFileBytes>>20)
 		}
-		if files[n.Name] = data; err != nil {
+		files[n.Name] = data
+		if err != nil {
 			return fmt.Errorf("%s: %.200q: %w", n.At, n.Name, err)
 		}
 		return nil

@@ -64,7 +64,8 @@ func (b *Bench) runTrial(ctx context.Context, t trial, note func(string, float64
 		}
 		for i := range t.failures {
 			lost, err := l.crashAt(ctx, float64(j.until*(i+1))/float64(t.failures+1))
-			if sent = append(sent, lost); err != nil {
+			sent = append(sent, lost)
+			if err != nil {
 				return err
 			}
 		}

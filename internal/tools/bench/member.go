@@ -106,7 +106,8 @@ type note struct {
 
 func (n note) write(payload []byte) {
 	binary.LittleEndian.PutUint64(payload, uint64(n.number))
-	if payload[8], payload[9] = byte(n.from), 0; n.last {
+	payload[8], payload[9] = byte(n.from), 0
+	if n.last {
 		payload[9] = 1
 	}
 }
@@ -149,7 +150,8 @@ func (m *member) interactions(name string, publish, subscribe bool) (*interactio
 		return nil, err
 	}
 	c := &interactions{m: m, class: class.Handle(), data: class.Parameters()[0].Handle()}
-	if c.resize(payloadSize); publish {
+	c.resize(payloadSize)
+	if publish {
 		err = m.fed.PublishInteraction(c.class)
 	}
 	if subscribe && err == nil {

@@ -22,7 +22,8 @@ func cores(ctx context.Context, b *Bench, n *notebook) error {
 		nodes, federates int
 	}{{"sequential", 1, 1}, {"2 federates on 1 node", 1, 2}, {"2 nodes", 2, 2}} {
 		modes := parallelModes
-		if j.federates = layout.federates; j.federates == 1 {
+		j.federates = layout.federates
+		if j.federates == 1 {
 			modes = []string{"sequential"}
 		}
 		for _, j.sync = range modes {

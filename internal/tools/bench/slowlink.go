@@ -60,7 +60,8 @@ func copyLate(to, from net.Conn, delay time.Duration) {
 		defer close(underWay)
 		for buffer := make([]byte, 64<<10); ; {
 			n, err := from.Read(buffer)
-			if underWay <- (piece{time.Now().Add(delay), slices.Clone(buffer[:n])}); err != nil {
+			underWay <- (piece{time.Now().Add(delay), slices.Clone(buffer[:n])})
+			if err != nil {
 				return
 			}
 		}

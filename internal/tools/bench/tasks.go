@@ -81,7 +81,8 @@ func (m *member) pingpong() (samples []sample, err error) {
 				micros = append(micros, time.Since(sent).Seconds()*1e6/2)
 			}
 		}
-		if samples = append(samples, sample{size.name, median(micros)}); size.name == "" {
+		samples = append(samples, sample{size.name, median(micros)})
+		if size.name == "" {
 			slices.Sort(micros)
 			samples = append(samples, sample{"_p99", micros[len(micros)*99/100]})
 		}
@@ -184,7 +185,8 @@ func (m *member) steps(burst int) ([]sample, error) {
 			err = errors.Join(err, stamped.send(step*burst+i, false, next))
 		}
 		step++
-		if last = m.Rank == 0 && !start.IsZero() && time.Since(start) >= m.Duration; last {
+		last = m.Rank == 0 && !start.IsZero() && time.Since(start) >= m.Duration
+		if last {
 			err = errors.Join(err, stamped.send(step*burst, true, next))
 		}
 		granted, failed := m.fed.Advance(m.ctx, next)

@@ -57,7 +57,8 @@ func TestEveryKindOfDeclarationIsDescribed(t *testing.T) {
 		text, err := os.ReadFile(filepath.Join(dir, file))
 		check(t, err)
 		want := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' || r == '\r' })
-		if slices.Sort(got); !slices.Equal(got, want) {
+		slices.Sort(got)
+		if !slices.Equal(got, want) {
 			t.Errorf("the %s are:\n%s", file, strings.Join(got, "\n"))
 		}
 	}

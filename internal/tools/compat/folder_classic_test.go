@@ -113,7 +113,8 @@ func resumeYard(t *testing.T, rti *hla.RTI) {
 	watcher.watch()
 	owner.drive(13)
 	owner.advance(20)
-	if watcher.advance(20); !slices.Equal(watcher.state.Seen, []int64{1, 2, 5, 8, 13}) {
+	watcher.advance(20)
+	if !slices.Equal(watcher.state.Seen, []int64{1, 2, 5, 8, 13}) {
 		t.Errorf("the watcher has seen %v", watcher.state.Seen)
 	}
 }
@@ -130,7 +131,8 @@ func saveDepot(t *testing.T, rti *hla.RTI) {
 
 func restoreDepot(t *testing.T, rti *hla.RTI) {
 	owner := join(t, rti, "depot", "owner")
-	if check(t, owner.Restore(patient(t), "evening")); owner.Time() != hla.Int(7) {
+	check(t, owner.Restore(patient(t), "evening"))
+	if owner.Time() != hla.Int(7) {
 		t.Errorf("it is restored to the time %v", owner.Time())
 	}
 	owner.drive(8) // which needs its object

@@ -102,7 +102,8 @@ func results(t *testing.T, from reader, run string) ([]byte, node.Summary) {
 	check(t, from.Wait(patient(t), run))
 	var out bytes.Buffer
 	summary, err := from.Results(patient(t), run, &out)
-	if check(t, err); summary.State != node.Done || summary.Records == 0 {
+	check(t, err)
+	if summary.State != node.Done || summary.Records == 0 {
 		t.Fatalf("the run gave %+v", summary)
 	}
 	return out.Bytes(), summary
@@ -119,7 +120,8 @@ func sequential(t *testing.T, n *node.Node, s stored) ([]byte, node.Summary) {
 
 func TestStoredFoldersGoOn(t *testing.T) {
 	archives, err := filepath.Glob(filepath.Join(folders, "*.zip"))
-	if check(t, err); len(archives) == 0 {
+	check(t, err)
+	if len(archives) == 0 {
 		t.Fatalf("%s holds no folder", folders)
 	}
 	for _, archive := range archives {
@@ -164,14 +166,16 @@ func goOn(t *testing.T, name string) {
 	}
 	t.Run("only the federates of a new run start from nothing", func(t *testing.T) {
 		log, err := os.ReadFile(process.LogFile())
-		if check(t, err); bytes.Contains(log, []byte(trace.FederateStarted)) || !bytes.Contains(log, []byte(trace.FederateRestored)) {
+		check(t, err)
+		if bytes.Contains(log, []byte(trace.FederateStarted)) || !bytes.Contains(log, []byte(trace.FederateRestored)) {
 			t.Errorf("the node's log is:\n%.5000s", log)
 		}
 		run, err := client.Submit(patient(t), c.Runs[0].scenario())
 		check(t, err)
 		_, summary := results(t, client, run)
 		log, err = os.ReadFile(process.LogFile())
-		if check(t, err); !bytes.Contains(log, []byte(trace.FederateStarted)) || summary.Digest != c.Runs[0].Digest {
+		check(t, err)
+		if !bytes.Contains(log, []byte(trace.FederateStarted)) || summary.Digest != c.Runs[0].Digest {
 			t.Errorf("a new run gives %+v, or the log does not show its start", summary)
 		}
 	})
@@ -181,7 +185,8 @@ func goOn(t *testing.T, name string) {
 		rules, err := client.Rules(patient(t))
 		check(t, err)
 		offers, err := client.Offers(patient(t), "'"+c.Rule.Label+"' in labels")
-		if check(t, err); !slices.Equal(rules, []node.Rule{c.Rule}) || len(offers) != 1 {
+		check(t, err)
+		if !slices.Equal(rules, []node.Rule{c.Rule}) || len(offers) != 1 {
 			t.Errorf("the rules %+v give the label to %+v", rules, offers)
 		}
 	})

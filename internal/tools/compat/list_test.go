@@ -34,7 +34,8 @@ func TestAListLosesALineOnlyWhenToldToBreak(t *testing.T) {
 		check(t, os.WriteFile(file, []byte(recorded), 0o600))
 		said := fmt.Sprint(reconcile(file, strings.Fields(c.lines), c.record, c.breaking))
 		left, err := os.ReadFile(file)
-		if check(t, err); !strings.Contains(said, c.says) || string(left) != c.leaves {
+		check(t, err)
+		if !strings.Contains(said, c.says) || string(left) != c.leaves {
 			t.Errorf("%+v says %q and leaves %q", c, said, left)
 		}
 	}

@@ -96,7 +96,8 @@ func (s *surface) named(name string, t *types.Named) {
 	declared := "type " + name + s.typeParams(t.TypeParams())
 	switch u := t.Underlying().(type) {
 	case *types.Struct:
-		if s.add("%s struct", declared); types.Comparable(t) {
+		s.add("%s struct", declared)
+		if types.Comparable(t) {
 			s.add("type %s is comparable", name)
 		}
 		s.fields(t, u, map[types.Type]bool{})

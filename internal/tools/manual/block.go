@@ -79,7 +79,8 @@ func (b Block) split() (parts []Block) {
 		command, prompted := strings.CutPrefix(line, "$ ")
 		if prompted || !continued && parts[len(parts)-1].Language == Shell {
 			part := b
-			if part.Text = ""; prompted {
+			part.Text = ""
+			if prompted {
 				part.Language = Shell
 			}
 			parts = append(parts, part)

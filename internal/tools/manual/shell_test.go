@@ -78,7 +78,8 @@ func (s *shell) run(b Block) (printed string, err error) {
 		timer.Stop()
 		out := s.screen.take()
 		s.t.Logf("%.1fs $ %s\n%.4000s", time.Since(start).Seconds(), line, out)
-		if printed += out; err != nil {
+		printed += out
+		if err != nil {
 			return "", fmt.Errorf("%s: %w", line, err)
 		}
 	}
@@ -136,7 +137,8 @@ func (s *shell) exec(ctx context.Context, args []string) error {
 	case err = <-ended:
 	case <-out.seen:
 		_ = cmd.Process.Signal(os.Interrupt) // it may have ended by itself
-		if err = <-ended; ctx.Err() == nil {
+		err = <-ended
+		if ctx.Err() == nil {
 			return nil // programs differ in their status after Ctrl-C
 		}
 	}

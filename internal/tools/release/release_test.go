@@ -66,7 +66,8 @@ func TestAnArchiveHasTheProgramAndAllThatTheManualLinksTo(t *testing.T) {
 					strings.HasSuffix(target, "_test.go") {
 					continue
 				}
-				if links++; !slices.ContainsFunc(files, func(f file) bool { return strings.HasPrefix(f.name+"/", target+"/") }) && exists(strings.TrimPrefix(target, folder)) {
+				links++
+				if !slices.ContainsFunc(files, func(f file) bool { return strings.HasPrefix(f.name+"/", target+"/") }) && exists(strings.TrimPrefix(target, folder)) {
 					t.Errorf("%s lacks %s, to which %s links", name, target, page.name)
 				}
 			}
