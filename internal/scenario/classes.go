@@ -41,7 +41,7 @@ func (p *parser) federation(v *value, groups []*group) *plan.Federation {
 	if !slices.ContainsFunc(groups, func(g *group) bool { return g.model == nil || len(g.model.Classes) > 0 }) {
 		p.add(v.at, "no model of the run has classes, so it has nothing to share with a federation; remove the key")
 	}
-	p.checkOutsiders(groups)
+	p.checkSharedReplicas(groups)
 	f := &plan.Federation{}
 	if v := p.require(s, "name", "add the federation's name, as its classic federates give it"); v != nil {
 		f.Name = p.classicName(v)

@@ -10,7 +10,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
-// noCloning is the mode in which every trigger takes the default.
+// noCloning is the mode in which a decision that is not fixed takes its first choice.
 const noCloning = "none"
 
 var cloneModes = []string{string(plan.Entire), string(plan.Incremental), noCloning}
@@ -18,13 +18,16 @@ var cloneModes = []string{string(plan.Entire), string(plan.Incremental), noCloni
 // A search compares its scenarios at most maxHorizons times, and by default usualHorizons times.
 const maxHorizons, usualHorizons = 100_000, 20
 
-// cloning reads the decisions, and how they are explored.
-func (p *parser) cloning(result *plan.Plan, top section, o Overrides, groups []*group) {
+// cloningParser reads the keys "decisions" and "cloning", and the flags that override them.
+type cloningParser struct{ *mistakes }
+
+// parse adds the decisions to a plan, and how they are explored.
+func (p cloningParser) parse(result *plan.Plan, top section, o Overrides, groups []*group) {
 	result.Decisions = p.choose(p.decisions(top.get("decisions")), o.Choose)
 	c, mode := &plan.Cloning{Live: plan.DefaultLive}, ""
 	at := place{source: "--clone"}
 	if v := top.get("cloning"); v != nil {
-		at, c.All, mode = v.at, true, p.cloningSection(c, v, result)
+		at, c.All, mode = v.at, true, p.settings(c, v, result)
 	}
 	if o.Clone != "" {
 		at = place{source: "--clone"}
@@ -54,7 +57,7 @@ func (p *parser) cloning(result *plan.Plan, top section, o Overrides, groups []*
 	}
 }
 
-func (p *parser) cloneMode(v *value) string {
+func (p cloningParser) cloneMode(v *value) string {
 	mode, ok := p.text(v, "mode")
 	if ok && !slices.Contains(cloneModes, mode) {
 		p.add(v.at, "unknown mode of cloning %s; %s", v, suggest(mode, cloneModes))
@@ -62,7 +65,7 @@ func (p *parser) cloneMode(v *value) string {
 	return mode
 }
 
-func (p *parser) cloningSection(c *plan.Cloning, v *value, result *plan.Plan) (mode string) {
+func (p cloningParser) settings(c *plan.Cloning, v *value, result *plan.Plan) (mode string) {
 	switch v.kind {
 	case null:
 		return ""
@@ -82,7 +85,7 @@ func (p *parser) cloningSection(c *plan.Cloning, v *value, result *plan.Plan) (m
 	return mode
 }
 
-func (p *parser) search(v *value, result *plan.Plan) *plan.Search {
+func (p cloningParser) search(v *value, result *plan.Plan) *plan.Search {
 	s, ok := p.section(v, "search", "minimize", "maximize", "keep", "every")
 	if !ok {
 		return nil
@@ -116,7 +119,7 @@ func (p *parser) search(v *value, result *plan.Plan) *plan.Search {
 	return search
 }
 
-func (p *parser) decisions(v *value) (all []plan.Decision) {
+func (p cloningParser) decisions(v *value) (all []plan.Decision) {
 	switch {
 	case v == nil || v.kind == null:
 		return nil
@@ -143,7 +146,7 @@ func (p *parser) decisions(v *value) (all []plan.Decision) {
 	return all
 }
 
-func (p *parser) trigger(d *plan.Decision, v *value) {
+func (p cloningParser) trigger(d *plan.Decision, v *value) {
 	s, _ := p.section(v, "a decision", "when", "explore", "choose")
 	if v := s.get("when"); v != nil {
 		if text, ok := p.text(v, "when"); ok {
@@ -164,7 +167,7 @@ func (p *parser) trigger(d *plan.Decision, v *value) {
 	}
 }
 
-func (p *parser) explore(v *value) (choices []string) {
+func (p cloningParser) explore(v *value) (choices []string) {
 	if v.kind != list || len(v.items) == 0 {
 		p.add(v.at, "explore needs a list of choices, such as [normal, overtime]; leave it out to explore all")
 	}
@@ -176,7 +179,7 @@ func (p *parser) explore(v *value) (choices []string) {
 	return choices
 }
 
-func (p *parser) choiceName(v *value) string {
+func (p cloningParser) choiceName(v *value) string {
 	name, ok := p.text(v, "a choice")
 	if err := plan.CheckChoiceName(name); ok && err != nil {
 		p.add(v.at, "the name %s %v", v, err)
@@ -184,8 +187,8 @@ func (p *parser) choiceName(v *value) string {
 	return name
 }
 
-// choose fixes decisions, which keep their conditions.
-func (p *parser) choose(decisions []plan.Decision, flags []string) []plan.Decision {
+// choose applies --choose. A decision that it fixes keeps its condition.
+func (p cloningParser) choose(decisions []plan.Decision, flags []string) []plan.Decision {
 	for _, flag := range flags {
 		at := place{source: "--choose " + quote(flag)}
 		choices, err := plan.ParseScenario(flag)

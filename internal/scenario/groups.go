@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,7 +29,8 @@ type group struct {
 	badParams bool
 	overrides map[string]*value // from --set, by parameter
 
-	// replicas have only a model and parameters, of which they set the pinned ones themselves.
+	// Of a replica, only the model and the parameters are used. pinned names the
+	// parameters that it sets itself; it inherits the others from its entry.
 	replicas []*group
 	pinned   []string
 }
@@ -54,9 +56,9 @@ func (p *parser) groups(v *value) []*group {
 			g.model = nil // the later entries are unread, so --set cannot be judged
 			break
 		}
-		if g.Name != "" && p.claim(entries, g.Name, g.at) {
+		if g.Name != "" && p.claimName(entries, g.Name, g.at) {
 			for i := range max(g.count, 1) {
-				if !p.claim(federates, g.federateName(i), g.at) {
+				if !p.claimName(federates, g.federateName(i), g.at) {
 					break
 				}
 			}
@@ -65,7 +67,7 @@ func (p *parser) groups(v *value) []*group {
 	return groups
 }
 
-func (p *parser) claim(taken map[string]place, name string, at place) bool {
+func (p *parser) claimName(taken map[string]place, name string, at place) bool {
 	if first, ok := taken[name]; ok {
 		p.add(at, "the federate name %q is already used at %v; give each entry its own name", name, first)
 		return false
@@ -108,7 +110,33 @@ func (p *parser) group(v *value) *group {
 	return g
 }
 
-// maxConditions is for each entry and key.
+// chooseModel reads an entry's code and model.
+func (p *parser) chooseModel(g *group, s section) {
+	models := p.models
+	if v := s.get("code"); v != nil {
+		g.Code, models = v.text, p.shipping.code(v)
+		if models == nil {
+			return
+		}
+		if names := slices.Sorted(maps.Keys(models)); len(names) == 1 && s.get("model") == nil {
+			g.model = models[names[0]]
+			return
+		}
+	}
+	if v := p.require(s, "model", "add model: NAME"); v != nil {
+		name, ok := p.text(v, "model")
+		g.model = models[name]
+		if ok && g.model == nil {
+			advice := suggest(name, slices.Sorted(maps.Keys(models)))
+			if s.get("code") == nil {
+				advice += "; for a model of your own add code: ./FOLDER, or use the program that has it built in"
+			}
+			p.add(v.at, "unknown model %s; %s", v, advice)
+		}
+	}
+}
+
+// maxConditions limits each "requires" and each "prefers".
 const maxConditions = 16
 
 func (p *parser) conditions(v *value, what string) (conditions []string) {
@@ -143,8 +171,8 @@ func (p *parser) syncs(v *value) (syncs []plan.Sync) {
 	return syncs
 }
 
-// timeKind returns the kind of time that the models share. If none is known it
-// returns Float, under which until draws no message that might be wrong.
+// timeKind returns the kind of time that the models share. If no model is known it
+// returns Float, which accepts the most values of until, so that no false error follows.
 func (p *parser) timeKind(groups []*group) vtime.Kind {
 	var first *modelabi.Definition
 	for _, g := range groups {

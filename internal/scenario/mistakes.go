@@ -43,7 +43,8 @@ type mistake struct {
 	text string
 }
 
-// mistakes holds the first maxMistakes, and one to show that there are more.
+// mistakes collects what is wrong with a scenario: the first maxMistakes, and one
+// to show that there are more. Its other methods read a value, or add a mistake.
 type mistakes struct{ found []mistake }
 
 func (m *mistakes) failed() bool { return len(m.found) > 0 }
@@ -80,10 +81,10 @@ func quote(text string) string {
 	return fmt.Sprintf("%q", text)
 }
 
-// plain takes the look-alikes of letters for the letters, and ignores case.
+// plain folds case and look-alike letters, for finding the name that was meant.
 func plain(name string) string { return strings.ToLower(norm.NFKC.String(clip(name))) }
 
-// suggest words the next step after an unknown name.
+// suggest returns the advice for an unknown name.
 func suggest(name string, valid []string) string {
 	const maxListed = 30
 	if len(valid) == 0 {

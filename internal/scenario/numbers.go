@@ -1,11 +1,14 @@
 package scenario
 
 import (
+	"math"
 	"math/big"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/p2pfed/p2pfed/internal/base/vtime"
 )
 
 const maxNumber = 400 // characters; enough for any float64 in full
@@ -95,7 +98,7 @@ func (m *mistakes) number(v *value, what string) (string, bool) {
 	return n, true
 }
 
-// whole returns least after a mistake.
+// whole reads a whole number in a range. After a mistake it returns least.
 func (m *mistakes) whole(v *value, what string, least, most int64) int64 {
 	text, _ := parseNumber(v.text)
 	n, err := strconv.ParseInt(text, 10, 64)
@@ -110,6 +113,21 @@ func (m *mistakes) whole(v *value, what string, least, most int64) int64 {
 	return least
 }
 
+func (m *mistakes) time(v *value, what string, kind vtime.Kind) vtime.Time {
+	if kind == vtime.Integer {
+		return vtime.Time(m.whole(v, what, 1, math.MaxInt64))
+	}
+	n, ok := m.number(v, what)
+	if !ok {
+		return 0
+	}
+	f, err := strconv.ParseFloat(n, 64)
+	if err != nil || f <= 0 {
+		m.add(v.at, "%s is %s; it must be above 0 and finite", what, v)
+	}
+	return vtime.FromFloat(f)
+}
+
 var spaceByUnit = regexp.MustCompile(`([0-9]) (\pL)|(\pL) ([0-9])`)
 
 func (m *mistakes) duration(v *value, what string, least time.Duration) time.Duration {
@@ -120,7 +138,8 @@ func (m *mistakes) duration(v *value, what string, least time.Duration) time.Dur
 	return d
 }
 
-// unquoted keeps wrong from blaming the quotes of a value that may have them.
+// unquoted drops the quotes of a duration or a size, where they are allowed, so
+// that the message does not blame them.
 func unquoted(v *value) *value {
 	plain := *v
 	plain.quoted = false

@@ -75,7 +75,7 @@ func (p *parser) checkParam(param *modelabi.Param, v *value, raw json.RawMessage
 	}
 	err := param.Check(raw)
 	if !param.Text {
-		// Only a parameter that takes no fractions refuses 1.0 but takes 1.
+		// A parameter is an integer if it accepts 1 but refuses 1.0.
 		onlyWhole := err == nil && param.Check(toJSON(v, false, ".0")) != nil
 		for _, s := range scalars {
 			if why := misspelling(s); err != nil && why != "" {
@@ -95,7 +95,7 @@ func (p *parser) checkParam(param *modelabi.Param, v *value, raw json.RawMessage
 }
 
 // toJSON converts a parameter's value, with suffix after each whole number.
-// What no parameter can hold becomes {}, for the model to refuse in its words.
+// A value of no possible type becomes {}, so that the model refuses it with its own message.
 func toJSON(v *value, asText bool, suffix string) json.RawMessage {
 	switch v.kind {
 	case list:

@@ -186,8 +186,8 @@ func (p *parser) configureReplicas(g *group) {
 	}
 }
 
-// checkOutsiders refuses what classic federates would see before any vote.
-func (p *parser) checkOutsiders(groups []*group) {
+// checkSharedReplicas refuses replicas whose output classic federates would see before it is voted on.
+func (p *parser) checkSharedReplicas(groups []*group) {
 	for _, g := range groups {
 		switch {
 		case g.Voting == nil:

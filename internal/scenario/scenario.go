@@ -1,14 +1,10 @@
-// Package scenario turns a scenario file into a plan, or into a list of its
-// mistakes. docs/scenarios.md describes the format.
 package scenario
 
 import (
 	"math"
 	"slices"
-	"strconv"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
@@ -33,19 +29,25 @@ type Overrides struct {
 	Attached
 }
 
-// parser goes on after a mistake, so that one attempt reports many. What its
-// methods return is only used for a plan if there was none.
+// parser goes on after a mistake, so that one attempt reports many. Its methods
+// then return stand-in values, and no plan is made.
 type parser struct {
 	mistakes
 	models     modelabi.Catalog
 	paramBytes int
-	shipping
+	shipping   shipping
+}
+
+func newParser(models modelabi.Catalog, attached Attached) *parser {
+	p := &parser{models: models}
+	p.shipping = shipping{mistakes: &p.mistakes, Attached: attached}
+	return p
 }
 
 // Parse checks a scenario and resolves it against models. The error has a line
 // for each mistake, which starts with file and line, or with the flag at fault.
 func Parse(file string, text []byte, o Overrides, models modelabi.Catalog) (*plan.Plan, error) {
-	p := &parser{models: models, shipping: shipping{Attached: o.Attached}}
+	p := newParser(models, o.Attached)
 	var result *plan.Plan
 	if root := p.readFile(file, text); root != nil {
 		result = p.scenario(root, o)
@@ -77,7 +79,7 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	if v := top.get("balance"); v != nil {
 		result.Unbalanced = !p.flag(v, "balance")
 	}
-	p.readShipping(top)
+	p.shipping.read(top)
 
 	groups := p.groups(p.require(top, "federates", "add a list such as federates: [{model: NAME}]"))
 	result.Time = p.timeKind(groups)
@@ -93,8 +95,8 @@ func (p *parser) scenario(root *value, o Overrides) *plan.Plan {
 	p.configure(groups)
 	result.Latency = p.classes(groups)
 	result.Federation = p.federation(top.get("federation"), groups)
-	p.cloning(result, top, o, groups)
-	p.finishShipping(result, groups)
+	cloningParser{&p.mistakes}.parse(result, top, o, groups)
+	p.shipping.finish(result, groups)
 	if p.failed() {
 		return nil
 	}
@@ -136,21 +138,6 @@ func (p *parser) sync(v *value, valid []string) plan.Sync {
 		p.add(v.at, "unknown sync %s; %s", quote(text), suggest(text, valid))
 	}
 	return plan.Sync(text)
-}
-
-func (p *parser) time(v *value, what string, kind vtime.Kind) vtime.Time {
-	if kind == vtime.Integer {
-		return vtime.Time(p.whole(v, what, 1, math.MaxInt64))
-	}
-	n, ok := p.number(v, what)
-	if !ok {
-		return 0
-	}
-	f, err := strconv.ParseFloat(n, 64)
-	if err != nil || f <= 0 {
-		p.add(v.at, "%s is %s; it must be above 0 and finite", what, v)
-	}
-	return vtime.FromFloat(f)
 }
 
 func (p *parser) checkpoint(v *value) plan.Checkpoint {

@@ -132,8 +132,8 @@ func cloningRule() rule {
 	}).orEmpty())
 }
 
-// addModels defines what an entry must be whose model is built in, and what is
-// offered for one with code, whose model may be another of the same name.
+// addModels adds the models' parameters. They are enforced for an entry with a built-in
+// model. For an entry with code they are only suggested, since its model may just share the name.
 func addModels(definitions rules, models modelabi.Catalog) {
 	names := slices.Sorted(maps.Keys(models))
 	// Replicas are checked like entries, unless they have code or take the entry's model.

@@ -125,10 +125,10 @@ decisions: {a: {odd: 1}}
 cloning: {odd: 1, search: {odd: 1}}
 federates: [{model: traffic, odd: 1, replicas: [{odd: 1}, {}], voting: {odd: 1}}]`
 	var parsed []string
-	p := &parser{models: catalog(t)}
+	p := newParser(catalog(t), Attached{})
 	root := p.readFile("s.yaml", []byte(everywhere))
 	for _, f := range root.fields { // one at a time, since only the first mistakes are reported
-		p := &parser{models: catalog(t)}
+		p := newParser(catalog(t), Attached{})
 		p.scenario(&value{kind: mapping, fields: []field{f}}, Overrides{})
 		for _, match := range regexp.MustCompile(`unknown key "odd".*\(valid: (.*)\)`).FindAllStringSubmatch(p.err().Error(), -1) {
 			parsed = append(parsed, strings.Join(slices.Sorted(strings.SplitSeq(match[1], ", ")), ", "))

@@ -61,3 +61,22 @@ func (m *mistakes) text(v *value, what string) (string, bool) {
 	}
 	return v.text, v.kind == scalar
 }
+
+// oneOrMore lets a single value stand for a list of it.
+func oneOrMore(v *value) []*value {
+	switch {
+	case v == nil || v.kind == null:
+		return nil
+	case v.kind == list:
+		return v.items
+	}
+	return []*value{v}
+}
+
+func (m *mistakes) flag(v *value, what string) bool {
+	word := strings.ToLower(v.text)
+	if v.kind != scalar || word != "true" && word != "false" {
+		m.add(v.at, "%s is %s; it must be true or false", what, v)
+	}
+	return word == "true"
+}

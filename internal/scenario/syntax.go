@@ -131,7 +131,7 @@ var (
 	comment      = regexp.MustCompile(`(^|\s)#.*`)
 )
 
-// explain finds the line of a syntax error and words its likely cause.
+// explain finds the line of a syntax error and explains its likely cause.
 func explain(text string, err error) (line int, cause string) {
 	parts := yamlError.FindStringSubmatch(err.Error())
 	problem := clip(parts[2])

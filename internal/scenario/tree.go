@@ -156,7 +156,7 @@ func splitNumber(a, b *yaml.Node) bool {
 		b.Column == a.Column+len(a.Value)+1 && beforeComma.MatchString(a.Value) && startsNumber.MatchString(b.Value)
 }
 
-// checkCommas refuses [0,5, 1,5], where only some commas seem to part items.
+// checkCommas refuses [0,5, 1,5], where some commas separate items and others may be decimal commas.
 func (b *builder) checkCommas(at place, items []*yaml.Node) {
 	tight, spaced := 0, false
 	for i := 1; i < len(items); i++ {

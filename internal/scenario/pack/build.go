@@ -85,8 +85,8 @@ func build(ctx context.Context, packages []goPackage, env ...string) ([]byte, er
 	return os.ReadFile(program)
 }
 
-// ownModFile lets the build add to a copy of go.mod what package guest needs
-// and the model does not. Workspaces and vendored modules must have that already.
+// ownModFile gives the build a copy of go.mod, to which it may add the requirements
+// of package guest. Workspaces and vendored modules must list those already.
 func ownModFile(ctx context.Context, dir, scratch string) (flags []string, err error) {
 	out, err := goCommand(ctx, dir, nil, "env", "-json", "GOMOD", "GOWORK")
 	var env struct{ GOMOD, GOWORK string }
@@ -106,7 +106,8 @@ func ownModFile(ctx context.Context, dir, scratch string) (flags []string, err e
 	return []string{"-mod=mod", "-modfile=" + filepath.Join(scratch, "go.mod")}, nil
 }
 
-// overlayMain has go see a main package below the first one, which may be internal.
+// overlayMain generates a main package that imports the models. An overlay puts it
+// inside the first package's folder, from where internal packages can be imported.
 func overlayMain(packages []goPackage, scratch string) (args []string, err error) {
 	source, models := fmt.Sprintf("package main\nimport %q\n", guestPackage), ""
 	for i, p := range packages {
