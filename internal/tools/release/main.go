@@ -37,7 +37,12 @@ func main() {
 	flag.StringVar(&r.version, "version", "", "the `VERSION`, such as v1.0.0 (default: the commit's tag, or else its time and hash)")
 	flag.StringVar(&r.out, "out", "dist", "the `FOLDER` for the archives, which must be absent or empty")
 	targets := flag.String("targets", strings.Join(allTargets, ","), "the `SYSTEMS` to build for")
+	list := flag.Bool("list-targets", false, "print the systems that a release is built for, and build nothing")
 	flag.Parse()
+	if *list {
+		fmt.Println(strings.Join(allTargets, "\n"))
+		return
+	}
 	r.targets = slices.Compact(slices.Sorted(strings.SplitSeq(*targets, ",")))
 	err := r.check()
 	if flag.NArg() > 0 {
