@@ -44,7 +44,7 @@ func handleOf(name string) uint64 {
 	return binary.BigEndian.Uint64(sum[:]) | 1<<2
 }
 
-// directory finds the things of one kind.
+// directory finds classes, members, dimensions or transportation types by name and by handle.
 type directory[T any] struct {
 	what     string
 	list     []*T // sorted by name

@@ -68,8 +68,8 @@ func (c *ObjectClass) Decode(values map[AttributeHandle][]byte, pointer any) err
 // AttributesOf returns the attributes that a struct has fields for, or all for a map.
 func (c *ObjectClass) AttributesOf(value any) ([]AttributeHandle, error) {
 	members, fields := (*class)(c).layout()
-	bound, err := fields.Bound(value)
-	return convert(bound, func(i int) AttributeHandle { return AttributeHandle(members[i].handle) }), (*class)(c).wrap(err)
+	matched, err := fields.Matched(value)
+	return convert(matched, func(i int) AttributeHandle { return AttributeHandle(members[i].handle) }), (*class)(c).wrap(err)
 }
 
 // Attribute is an attribute of an object class and of all its subclasses.

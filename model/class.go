@@ -114,22 +114,23 @@ func (e *Entity[P, S, E, T]) request(c *class, r modelabi.Request, regions ...Re
 	if r.Class, known = e.classes.index[c]; !known {
 		panic(modelabi.Violation(fmt.Sprintf("used the class %s, which is not in its Spec; add it to Classes", c.abi.Name)))
 	}
-	if op, callback := answerTo(c, r.Op); callback != "" && e.classes.callbacks[r.Class][op] == nil {
+	if op, callback := requiredCallback(c, r.Op); callback != "" && e.classes.callbacks[r.Class][op] == nil {
 		panic(modelabi.Violation(fmt.Sprintf("needs a callback for %s; add model.%s to the Callbacks of its Spec", c.abi.Name, callback)))
 	}
-	r.Ranges, r.Sizes = e.asked.Ranges[:0], e.asked.Sizes[:0]
+	r.Ranges, r.Sizes = e.lastRequest.Ranges[:0], e.lastRequest.Sizes[:0]
 	for _, region := range regions {
 		r.Sizes = append(r.Sizes, len(region))
 		for _, x := range region {
 			r.Ranges = append(r.Ranges, modelabi.Range(x))
 		}
 	}
-	e.asked = r
-	return Object(e.host.Request(&e.asked))
+	e.lastRequest = r
+	return Object(e.host.Request(&e.lastRequest))
 }
 
-// answerTo returns the callback without which a request would be lost unseen.
-func answerTo(c *class, op modelabi.Op) (modelabi.Op, string) {
+// requiredCallback returns the callback that a model must have for a request, or "" for
+// none. Without it, what the request brings would be dropped silently.
+func requiredCallback(c *class, op modelabi.Op) (modelabi.Op, string) {
 	switch {
 	case op == modelabi.HandOver:
 		return op, "OnHandOver"

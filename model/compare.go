@@ -5,7 +5,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
-// comparisons gives a definition what voting and the check of determinism need of the model's types.
+// comparisons adds to a definition the functions that show and compare events, states
+// and records. Replicas' votes and the check of determinism use them.
 func comparisons[P, S, E any, T Time](spec *Spec[P, S, E, T], states *codec.Codec[S], events *codec.Codec[E], def *modelabi.Definition) {
 	def.Show, def.ShowState = show(events), show(states)
 	if spec.AgreeEvents != nil {

@@ -8,7 +8,7 @@ import (
 
 // This file lets the engine handle an event a second time, on a copy of its entity.
 
-// keptCopy is the size up to which a copy stays for the next, which then allocates nothing.
+// keptCopy is the largest state, in bytes, whose copy is kept for reuse, which saves allocating the next.
 const keptCopy = 64 << 10
 
 func (p *population[P, S, E, T]) AppendWithin(b []byte, i, limit int) ([]byte, bool) {

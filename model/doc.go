@@ -4,6 +4,8 @@
 // events of type E, one at a time, in order of time. The engine owns the loop:
 // it saves and restores states, so the same model runs sequentially,
 // conservatively or optimistically, and resumes on another node after a crash.
+// An entity is a logical process of parallel discrete-event simulation, and the
+// optimistic mode is Jefferson's Time Warp.
 //
 // In return a model must be deterministic. A handler may depend only on its
 // [Entity] and its event, and may act only through that Entity: no globals, no

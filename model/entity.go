@@ -27,12 +27,12 @@ type Entity[P, S, E any, T Time] struct {
 	classes *classes[P, S, E, T]
 
 	// Scratch space, here so that sending and emitting do not allocate.
-	outgoing E
-	outboxes []any
-	asked    modelabi.Request
-	encoded  []byte
-	record   bytes.Buffer
-	encoder  *json.Encoder
+	outgoing    E
+	outboxes    []any
+	lastRequest modelabi.Request
+	encoded     []byte
+	record      bytes.Buffer
+	encoder     *json.Encoder
 }
 
 // ID returns the entity's number within its model, from 0.

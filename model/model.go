@@ -38,9 +38,9 @@ type Spec[P, S, E any, T Time] struct {
 	Lookahead func(P) T
 	// Seed returns the seed of the entities' random generators.
 	Seed func(P) uint64
-	// Memory returns the bytes that each entity is sure to need for what its state
-	// points to and for its events, at 120 each. A node without room for them then
-	// says so at once, and not when they have filled it.
+	// Memory returns the least memory that an entity needs, in bytes: what its state
+	// points to, plus 120 for each pending event. A node that is too small then
+	// refuses the entities at once, and not only when they have filled it.
 	Memory func(P) int64
 
 	// Init runs once for each entity at time 0, on a zero state.

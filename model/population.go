@@ -9,7 +9,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
-// population gives the engine a view in bytes of a block of typed entities.
+// population is a block of typed entities, which the engine sees only as bytes.
 type population[P, S, E any, T Time] struct {
 	entity   Entity[P, S, E, T]
 	init     func(*Entity[P, S, E, T])

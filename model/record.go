@@ -10,7 +10,7 @@ import (
 	"strings"
 )
 
-// refuseRecord words why encoding/json has refused a record, which it does without saying where.
+// refuseRecord explains why encoding/json has refused a record. It names the field, which that package does not.
 func refuseRecord(record any, err error) string {
 	if _, ok := errors.AsType[*json.UnsupportedValueError](err); ok {
 		search := floatSearch{}
@@ -25,7 +25,8 @@ func refuseRecord(record any, err error) string {
 	return fmt.Sprintf("emitted a record that is not JSON: %v", err)
 }
 
-// floatSearch looks for a NaN or an infinity. It holds the pointers, maps and slices that it is in, since a record may hold itself.
+// floatSearch looks for a NaN or an infinity. It holds the pointers, maps and slices
+// on the path to the present value, since a record may contain itself.
 type floatSearch map[visit]bool
 
 type visit struct {

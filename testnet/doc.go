@@ -20,4 +20,7 @@
 //
 // Unless a pool is detached, its nodes end with the process that started them,
 // however that ends. Ctrl-C reaches only that process.
+//
+// Below this package, faults has the tests that do such things to real pools, and
+// internal/sim the simulator that runs whole pools in one thread from a seed.
 package testnet

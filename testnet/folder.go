@@ -62,11 +62,11 @@ func Open(dir string) (*Pool, error) {
 	}
 }
 
-// claimFolder leaves a folder as it is if any of a number of nodes could not be made there.
+// claimFolder marks the folder as this pool's. It changes nothing unless all the nodes fit there.
 func (p *Pool) claimFolder(nodes int) error {
 	path := filepath.Join(p.cfg.Dir, poolFile)
 	for i := range nodes {
-		if err := p.nodeAt(i).checkRoom(); err != nil {
+		if err := p.nodeAt(i).checkUnused(); err != nil {
 			return err
 		}
 	}
@@ -84,7 +84,7 @@ func (p *Pool) newNode() (*Node, error) {
 	defer p.mu.Unlock()
 	for i := len(p.nodes); ; i++ {
 		n := p.nodeAt(i)
-		if err := n.checkRoom(); err != nil {
+		if err := n.checkUnused(); err != nil {
 			return nil, err
 		}
 		if err := claim(n.recordPath()); errors.Is(err, os.ErrExist) {
@@ -104,8 +104,8 @@ func (p *Pool) nodeAt(i int) *Node { return &Node{pool: p, name: "node-" + strco
 
 func (n *Node) recordPath() string { return n.Dir() + ".json" }
 
-// checkRoom keeps a new node from the files of others, which it would add to or wipe.
-func (n *Node) checkRoom() error {
+// checkUnused refuses to put a new node where there are foreign files, which it would change or wipe.
+func (n *Node) checkUnused() error {
 	for _, path := range []string{n.Dir(), n.LogFile()} {
 		if exists(path) && !exists(n.recordPath()) {
 			return fmt.Errorf("%w: %s is in the way of a new node; move it", node.ErrInvalid, path)

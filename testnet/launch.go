@@ -53,7 +53,7 @@ func (n *Node) start(ctx context.Context, invitation string) error {
 			exited := c.hasExited()
 			output, err := io.ReadAll(io.NewSectionReader(log, before.Size(), math.MaxInt32))
 			if exited {
-				return false, fmt.Errorf("it ended (%w) and said: %s", cmp.Or(c.err, errors.New("exit status 0")), lastWords(output))
+				return false, fmt.Errorf("it ended (%w) and said: %s", cmp.Or(c.err, errors.New("exit status 0")), endOf(output))
 			}
 			return hasReadyLine(output), err
 		})
@@ -136,6 +136,6 @@ func hasReadyLine(output []byte) bool {
 	return false
 }
 
-func lastWords(output []byte) []byte {
+func endOf(output []byte) []byte {
 	return bytes.TrimSpace(output[max(0, len(output)-2000):])
 }

@@ -26,10 +26,10 @@ type Node struct {
 	pool *Pool
 	name string
 
-	mu     sync.Mutex
-	record nodeRecord
-	child  *child // nil if another process started the node
-	relay  relay
+	mu      sync.Mutex
+	record  nodeRecord
+	child   *child // nil if another process started the node
+	forward portForward
 }
 
 // Name returns the node's name in the pool.
@@ -68,7 +68,7 @@ func (n *Node) Client(ctx context.Context) (*node.Client, error) {
 	if p.state() == Stopped {
 		return nil, fmt.Errorf("%w on %s", node.ErrNotRunning, n.Dir())
 	}
-	dir, err := n.relay.reach(p, n.Dir())
+	dir, err := n.forward.open(p, n.Dir())
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach %s in its network namespace: %w", n.name, err)
 	}
@@ -118,7 +118,7 @@ func (n *Node) change(verb string, send func(pid int) error, want State) error {
 	return nil
 }
 
-// Stop has the node leave politely, and returns when its process is gone. If
+// Stop has the node leave the pool in good order, and returns when its process is gone. If
 // that fails, or ctx ends first, it kills the node and returns an error.
 // It does nothing to a stopped node.
 func (n *Node) Stop(ctx context.Context) error {
@@ -191,7 +191,7 @@ func (n *Node) awaitExit(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("waiting for %s to exit: %w", n.name, err)
 	}
-	n.relay.close()
+	n.forward.close()
 	return nil
 }
 

@@ -15,28 +15,28 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// relay brings the HTTP port of a node in another network namespace, which is
+// portForward brings the HTTP port of a node in another network namespace, which is
 // on that namespace's loopback, to this process's loopback.
-type relay struct {
+type portForward struct {
 	mu       sync.Mutex
 	target   process
 	listener net.Listener
-	dir      string // holds the node's api.json, with the relay's URL
+	dir      string // holds the node's api.json, with the forwarded URL
 }
 
-// reach returns the folder to dial for the node on dir.
-func (r *relay) reach(p process, dir string) (string, error) {
+// open starts the forward if the node on dir needs one, and returns the folder to dial.
+func (f *portForward) open(p process, dir string) (string, error) {
 	theirs, _ := os.Readlink(namespacePath(p.PID)) // empty if it has ended, as Dial will say
 	ours, _ := os.Readlink("/proc/thread-self/ns/net")
 	if theirs == "" || theirs == ours {
 		return dir, nil
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.listener != nil && r.target == p {
-		return r.dir, nil
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.listener != nil && f.target == p {
+		return f.dir, nil
 	}
-	r.closeLocked()
+	f.closeLocked()
 	text, err := os.ReadFile(filepath.Join(dir, "api.json"))
 	if err != nil {
 		return "", err
@@ -45,33 +45,33 @@ func (r *relay) reach(p process, dir string) (string, error) {
 	if err := json.Unmarshal(text, &api); err != nil {
 		return "", err
 	}
-	if r.listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+	if f.listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
 		return "", err
 	}
-	go forward(r.listener, p, strings.TrimPrefix(api.URL, "http://"))
-	if r.dir, err = os.MkdirTemp(filepath.Dir(dir), filepath.Base(dir)+".relay-"); err == nil {
-		text = bytes.Replace(text, []byte(api.URL), []byte("http://"+r.listener.Addr().String()), 1)
-		err = os.WriteFile(filepath.Join(r.dir, "api.json"), text, 0o600)
+	go forward(f.listener, p, strings.TrimPrefix(api.URL, "http://"))
+	if f.dir, err = os.MkdirTemp(filepath.Dir(dir), filepath.Base(dir)+".forward-"); err == nil {
+		text = bytes.Replace(text, []byte(api.URL), []byte("http://"+f.listener.Addr().String()), 1)
+		err = os.WriteFile(filepath.Join(f.dir, "api.json"), text, 0o600)
 	}
 	if err != nil {
-		r.closeLocked()
+		f.closeLocked()
 		return "", err
 	}
-	r.target = p
-	return r.dir, nil
+	f.target = p
+	return f.dir, nil
 }
 
-func (r *relay) close() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.closeLocked()
+func (f *portForward) close() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.closeLocked()
 }
 
-func (r *relay) closeLocked() {
-	if r.listener != nil {
-		r.listener.Close()
-		os.RemoveAll(r.dir)
-		r.listener = nil
+func (f *portForward) closeLocked() {
+	if f.listener != nil {
+		f.listener.Close()
+		os.RemoveAll(f.dir)
+		f.listener = nil
 	}
 }
 

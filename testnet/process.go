@@ -1,6 +1,6 @@
 package testnet
 
-// process names one process for good. An ID alone does not, since IDs are reused.
+// process identifies a process by its ID and its start time, since IDs are reused.
 type process struct {
 	PID     int    `json:"pid"`
 	Started string `json:"started"`

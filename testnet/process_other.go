@@ -29,8 +29,8 @@ func inspect(pid int) (started string, state State) {
 	return started, Running
 }
 
-// relay has nothing to do where there are no network namespaces.
-type relay struct{}
+// portForward has nothing to do where there are no network namespaces.
+type portForward struct{}
 
-func (*relay) reach(_ process, dir string) (string, error) { return dir, nil }
-func (*relay) close()                                      {}
+func (*portForward) open(_ process, dir string) (string, error) { return dir, nil }
+func (*portForward) close()                                     {}

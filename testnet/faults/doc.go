@@ -1,5 +1,5 @@
-// Package faults holds only tests. They run pools of real node processes, do
-// to them what happens in a lab, and compare the results with a sequential run.
+// Package faults holds only tests. They run pools of real node processes, inject
+// crashes, partitions and disk faults, and compare the results with a sequential run.
 //
 //	go test ./testnet/faults
 //	go test ./testnet/faults -run TwoNodes -seed 17

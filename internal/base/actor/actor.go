@@ -29,8 +29,8 @@ const (
 type Scheduler interface {
 	// Spawn adds an idle actor. Wake may be called from anywhere and does not block.
 	Spawn(step func() State) (wake func())
-	// Soon returns a function that has wake called a moment later, once for all
-	// the calls in that moment.
+	// Soon returns a delayed form of wake. It waits a few milliseconds, and then
+	// wakes the actor once for all the calls in that time.
 	Soon(wake func()) func()
 }
 
@@ -46,7 +46,7 @@ type Mailbox[T any] struct {
 // offerLimit is how many inputs may wait before Offer drops more.
 const offerLimit = 1 << 14
 
-// Post adds an input whose sender has its own flow control.
+// Post adds an input and never drops it, so the sender must have its own flow control.
 func (m *Mailbox[T]) Post(item T) {
 	m.mu.Lock()
 	m.items = append(m.items, item)
@@ -54,7 +54,7 @@ func (m *Mailbox[T]) Post(item T) {
 	m.Wake()
 }
 
-// Offer adds an input that its sender repeats if need be.
+// Offer adds an input, or drops it if the mailbox is full, so the sender must be able to repeat it.
 func (m *Mailbox[T]) Offer(item T) {
 	m.mu.Lock()
 	if len(m.items) < offerLimit {

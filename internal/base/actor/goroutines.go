@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// moment is long enough for a timer to cost next to nothing.
-const moment = 5 * time.Millisecond
+// soonDelay is the delay of Soon. It is long enough that its timers cost next to nothing.
+const soonDelay = 5 * time.Millisecond
 
 // Network is what an actor can read for itself, instead of being woken by
 // another goroutine; see express.Poller.
@@ -34,8 +34,8 @@ type group struct {
 // NewGoroutines makes a scheduler without actors.
 func NewGoroutines() Goroutines { return Goroutines{group: &group{quit: make(chan struct{})}} }
 
-// Reading returns a scheduler for the actors to whom each microsecond of a
-// message's way matters. It stops with g.
+// Reading returns a scheduler whose actors poll the network themselves, which saves
+// a hand-off between threads for each message. It stops with g.
 func (g Goroutines) Reading(network Network) Goroutines { return Goroutines{g.group, network} }
 
 // Spawn gives the actor a goroutine.
@@ -93,18 +93,18 @@ func (g Goroutines) run(step func() State) State {
 // Soon implements Scheduler.
 func (Goroutines) Soon(wake func()) func() {
 	var armed atomic.Bool
-	ring := func() {
+	fire := func() {
 		armed.Store(false)
 		wake()
 	}
 	return func() {
 		if !armed.Load() && !armed.Swap(true) {
-			time.AfterFunc(moment, ring)
+			time.AfterFunc(soonDelay, fire)
 		}
 	}
 }
 
-// Stop ends the actors after their present steps, and closes the channel then.
+// Stop ends the actors after their present steps. The channel closes once all have ended.
 func (g Goroutines) Stop() <-chan struct{} {
 	g.stopped.Store(true)
 	close(g.quit)

@@ -1,5 +1,5 @@
 // Package durable writes files so that they outlast a power cut, on every
-// system, and words the faults of a machine that keep it from doing so.
+// system, and explains the machine's errors that prevent it.
 //
 // It relies on [os.File.Sync], which is F_FULLFSYNC on macOS and
 // FlushFileBuffers on Windows.
@@ -12,7 +12,7 @@ import (
 	"path/filepath"
 )
 
-// WriteFile replaces a file at once, by one that only its owner can read.
+// WriteFile replaces a file atomically, by one that only its owner can read.
 func WriteFile(path string, data []byte) error {
 	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
 	if err != nil {

@@ -7,7 +7,7 @@ import (
 	"syscall"
 )
 
-// fault is something that a machine can have wrong, with what its owner can do.
+// fault is an error of the operating system, with advice for the machine's owner.
 type fault struct {
 	errno  syscall.Errno
 	advice string
@@ -36,7 +36,7 @@ var faults = append([]fault{
 }, systemFaults...)
 
 // Fault finds a fault of the machine in an error, and returns it with the next
-// step, or else nil. It goes by the text too, which is all that Badger keeps.
+// step, or else nil. It also matches the error's text, since Badger drops the types of errors.
 func Fault(err error) error {
 	for _, f := range faults {
 		if err != nil && (errors.Is(err, f.errno) || strings.Contains(err.Error(), f.errno.Error())) {

@@ -13,9 +13,9 @@ const (
 	// maxRecords and maxBytes bound the queue.
 	maxRecords = 4096
 	maxBytes   = 4 << 20
-	// patience is how long Close waits for one record, and longest for all.
-	patience = 500 * time.Millisecond
-	longest  = 3 * time.Second
+	// Close waits up to patience for each record, and up to closeTimeout for all.
+	patience     = 500 * time.Millisecond
+	closeTimeout = 3 * time.Second
 )
 
 // Handler is a [slog.Handler] whose Handle never waits.
@@ -31,8 +31,8 @@ type queue struct {
 	root    slog.Handler
 	entries chan entry
 	bytes   atomic.Int64
-	// dropped counts all lost records, and untold those that the log has not mentioned.
-	dropped, untold atomic.Uint64
+	// dropped counts all lost records, and unreported those that the log has not yet mentioned.
+	dropped, unreported atomic.Uint64
 
 	closed   context.Context
 	close    context.CancelFunc
@@ -96,7 +96,7 @@ func (q *queue) Dropped() uint64 { return q.dropped.Load() }
 
 func (q *queue) drop() {
 	q.dropped.Add(1)
-	q.untold.Add(1)
+	q.unreported.Add(1)
 }
 
 func (q *queue) run() {
@@ -111,7 +111,7 @@ func (q *queue) run() {
 		case <-q.closed.Done():
 		}
 		if len(q.entries) == 0 {
-			q.tell()
+			q.reportDropped()
 		}
 		select {
 		case q.progress <- struct{}{}:
@@ -120,23 +120,23 @@ func (q *queue) run() {
 	}
 }
 
-// tell has the log say that it has a gap, whatever its level.
-func (q *queue) tell() {
-	count := q.untold.Swap(0)
+// reportDropped logs how many records were lost, whatever the log's level.
+func (q *queue) reportDropped() {
+	count := q.unreported.Swap(0)
 	if count == 0 {
 		return
 	}
 	r := slog.NewRecord(time.Now(), slog.LevelWarn, "log lines were dropped, because the log was not read", 0)
 	r.AddAttrs(slog.Uint64("dropped", count))
 	if q.root.Handle(context.Background(), r) != nil {
-		q.untold.Add(count)
+		q.unreported.Add(count)
 	}
 }
 
-// Close waits for the queued records, as long as the log takes them.
+// Close waits for the queued records to be written, unless the log has stalled.
 func (q *queue) Close() {
 	q.close()
-	for end := time.After(longest); ; {
+	for end := time.After(closeTimeout); ; {
 		select {
 		case <-q.progress:
 			continue

@@ -25,7 +25,7 @@ type Space struct {
 	Addresses int64
 }
 
-// ReadSpace leaves unlimited what the system does not tell.
+// ReadSpace asks the system. What that does not tell is Unlimited.
 func ReadSpace() Space {
 	s := Space{Total: Unlimited, Free: Unlimited, Addresses: Unlimited}
 	if m, err := mem.VirtualMemory(); err == nil {
@@ -36,7 +36,7 @@ func ReadSpace() Space {
 	return s
 }
 
-// Addresses is that of ReadSpace, and far cheaper.
+// Addresses returns ReadSpace().Addresses at a far lower cost.
 func Addresses() int64 {
 	s := Space{Addresses: Unlimited}
 	narrowToUlimits(&s)

@@ -49,7 +49,7 @@ func narrowToUlimits(s *Space) {
 // Kills returns how many processes the kernel has killed for want of memory.
 func Kills() int64 { return readStats("/proc/vmstat")["oom_kill"] }
 
-// Sacrifice has the kernel kill a child before its node, should memory run out.
+// Sacrifice makes a child process the first that the kernel kills for want of memory, so that its node survives.
 func Sacrifice(pid int) {
 	_ = os.WriteFile("/proc/"+strconv.Itoa(pid)+"/oom_score_adj", []byte("1000"), 0) // otherwise it goes by size
 }
@@ -111,7 +111,7 @@ func (c cgroup) narrow(s *Space) {
 	s.narrow(limit, max(0, used-stats[prefix+"active_file"]-stats[prefix+"inactive_file"]-stats["slab_reclaimable"]))
 }
 
-// number reads a file that holds one, and not "max".
+// number reads a file that holds one number. It reports false for "max".
 func (c cgroup) number(name string) (n int64, ok bool) {
 	text, _ := os.ReadFile(filepath.Join(c.dir, name)) // the root has no limit
 	n, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64)

@@ -1,4 +1,4 @@
-// Package store is a node's durable memory: a small key-value interface, which
+// Package store is a node's durable storage: a small key-value interface, which
 // package badgerdisk and the simulator implement.
 package store
 
@@ -24,7 +24,7 @@ type Disk interface {
 	Delete(key string)
 	// Sync makes the writes durable. After an error it may be tried again.
 	Sync() error
-	// Room says why the disk is too full for more checkpoints, if it is.
+	// Room returns an error if the disk is too full for more checkpoints.
 	// Sync goes on working for a while after that.
 	Room() error
 	// Reclaim gives the space of deleted values back to the file system.

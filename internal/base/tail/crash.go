@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// crashMarks begin the lines with which Go's report of a crash begins.
+// crashMarks are the prefixes of the first line of Go's crash report.
 var crashMarks = []string{"panic: ", "fatal error: ", "runtime: "}
 
 // UntilCrash passes on what a Go program prints, but not the stacks that it dies
@@ -33,7 +33,7 @@ func (u *UntilCrash) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// Origin continues a sentence with the line of source at which a Go program has crashed, if it has.
+// Origin returns the line at which a Go program has crashed, as " (file.go:12)", or else "".
 func (b *Buffer) Origin() string {
 	_, stack, _ := strings.Cut(b.String(), " [running")
 	stack, _, _ = strings.Cut(stack, "\n\n")

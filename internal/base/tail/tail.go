@@ -1,4 +1,4 @@
-// Package tail keeps a program's last words.
+// Package tail keeps the end of a program's output, to explain why it has ended.
 package tail
 
 import (
@@ -7,7 +7,7 @@ import (
 	"sync"
 )
 
-// size holds the start of a Go program's dying message, in spite of the stacks that follow it.
+// size is enough to keep a Go program's crash message, in spite of the stacks that follow it.
 const size = 64 << 10
 
 // Buffer keeps the end of what is written to it. It is safe for concurrent use.
@@ -32,7 +32,8 @@ func (b *Buffer) String() string {
 	return string(b.data)
 }
 
-// Gist continues a sentence with the line that tells most, if there is any.
+// Gist returns a clause for an error message, such as `, saying "goodbye"`. It quotes
+// the cause of a crash, or else the last line. It is empty if there was no output.
 func (b *Buffer) Gist() string {
 	var gist string
 	for line := range strings.Lines(b.String()) {

@@ -45,7 +45,7 @@ func TestAfter(t *testing.T) {
 	}
 }
 
-// The time bound relies on this: no later cause or longer delay gives an
+// LBTS relies on this: no later cause or longer delay gives an
 // earlier event, even where floats round.
 func TestAfterIsMonotonic(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {

@@ -1,6 +1,6 @@
 package wire
 
-// Version is that of everything that nodes say to each other.
+// Version is the version of all protocols between nodes.
 const Version = 2
 
 // Plane is one of the streams from one node to another. They are separate so
@@ -15,9 +15,9 @@ const (
 	Planes
 )
 
-// MaxSnapshot replaces the control plane's limit for a member that may lead. The limits
-// of runs and of classic federations add up to more than that, and a node that could
-// not be sent the pool's state could neither join nor catch up.
+// MaxSnapshot is the size limit of a control message from a node that may lead the log.
+// The pool's state can outgrow the usual limit, and a node that cannot be sent that
+// state can neither join nor catch up.
 const MaxSnapshot = 1 << 30
 
 // MaxMessage returns the size limit of a message on the plane.

@@ -62,7 +62,7 @@ func (r *Reader) Err() error {
 	return nil
 }
 
-// Close is Err for a format that must be used up.
+// Close is Err, but also fails if bytes are left over.
 func (r *Reader) Close() error {
 	if r.More() {
 		r.Fail()

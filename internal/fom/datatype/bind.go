@@ -72,7 +72,8 @@ func (f *Fields) bind(v reflect.Value) (holder, error) {
 	return holder{f, v, paths}, nil
 }
 
-// findPaths refuses a Go field that matches nothing, or a slip would lose data unseen.
+// findPaths matches a struct's fields to ours. It refuses one that matches nothing,
+// since a typo would otherwise lose data silently.
 func (f *Fields) findPaths(t reflect.Type, prefix []int, paths [][]int) error {
 	for field := range t.Fields() {
 		tag, path := field.Tag.Get("hla"), slices.Concat(prefix, field.Index)
@@ -144,7 +145,7 @@ func (h holder) clear(i int) {
 	}
 }
 
-// follow passes pointers and interfaces. It returns no value for a nil one.
+// follow dereferences pointers and interfaces. It returns no value for a nil one.
 func follow(v reflect.Value) reflect.Value {
 	for i := 0; i < maxDepth && (v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface); i++ {
 		v = v.Elem()
@@ -152,7 +153,7 @@ func follow(v reflect.Value) reflect.Value {
 	return v
 }
 
-// allocate passes pointers, and makes what a nil one should point to.
+// allocate dereferences pointers, and allocates a value for each that is nil.
 func allocate(v reflect.Value) reflect.Value {
 	for i := 0; i < maxDepth && v.Kind() == reflect.Pointer; i++ {
 		if v.IsNil() {

@@ -46,11 +46,13 @@ type builder struct {
 	choices  int
 }
 
+// holds notes that holder contains part, and returns part.
 func (b *builder) holds(holder, part *Type) *Type {
 	b.holders[part] = append(b.holders[part], holder)
 	return part
 }
 
+// passUp raises the octet boundary of all types that contain t to at least t's.
 func (b *builder) passUp(t *Type) {
 	for raised := []*Type{t}; len(raised) > 0; raised = raised[1:] {
 		for _, holder := range b.holders[raised[0]] {
@@ -61,7 +63,7 @@ func (b *builder) passUp(t *Type) {
 	}
 }
 
-// needs returns the types of which every value of d holds a value.
+// needs returns the types that every value of d contains. They must be built first.
 func needs(d *omt.Type) []omt.Word {
 	switch d.Kind {
 	case omt.Basic:

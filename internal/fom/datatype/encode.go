@@ -82,7 +82,7 @@ func isBytes(v reflect.Value) bool {
 }
 
 func (e *encoder) array(t *Type, v reflect.Value) (err error) {
-	var encoded []byte // all elements, where they need no look each
+	var encoded []byte // all the elements, if they can be encoded in one piece
 	var n int
 	switch {
 	case v.Kind() == reflect.String && (t.isText() || t.isOctets()):

@@ -9,7 +9,7 @@ import (
 type enumerator struct {
 	name string
 	bits uint64
-	fits bool // the representation
+	fits bool // whether the representation can hold the value
 }
 
 // enumerators lets names and values repeat. The first of each counts.
@@ -20,7 +20,7 @@ type enumerators struct {
 	boolean bool
 }
 
-// setEnumerators makes an enumeration of a copy of its representation.
+// setEnumerators turns t, a copy of the representation type, into an enumeration.
 func (t *Type) setEnumerators(d *omt.Type) {
 	e := &enumerators{
 		list:    make([]enumerator, len(d.Parts)),

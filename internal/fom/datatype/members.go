@@ -57,8 +57,8 @@ func errNoHolder(value any) error {
 	return fmt.Errorf("a Go %T does not match a class; use a struct or a map[string]any", value)
 }
 
-// Bound lists the fields that a struct has, nil pointers included. A map has them all.
-func (f *Fields) Bound(value any) (fields []int, err error) {
+// Matched lists the fields that a struct has, nil pointers included. A map has them all.
+func (f *Fields) Matched(value any) (fields []int, err error) {
 	v := follow(reflect.ValueOf(value))
 	if !canHold(v) {
 		return nil, errNoHolder(value)

@@ -79,7 +79,8 @@ func Generate(modules []*fom.Module, o Options) ([]byte, error) {
 	return format.Source(g.out.Bytes())
 }
 
-// declarations reaches what package fom keeps to itself, through the modules' stored form.
+// declarations returns the modules as omt holds them. Package fom does not export
+// that, so they make a round trip through their stored form.
 func declarations(modules []*fom.Module) (own []*omt.Module, merged *omt.Module, err error) {
 	model, err := fom.Merge(modules...)
 	if err != nil {

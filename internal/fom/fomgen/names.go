@@ -21,7 +21,7 @@ func camel(name string) string {
 	return joined.String()
 }
 
-// exported is never a keyword or a predeclared name, since those are in lower case.
+// exported returns an exported identifier, which so cannot be a keyword or a predeclared name.
 func exported(name string) string {
 	name = camel(name)
 	if !token.IsExported(name) {
@@ -61,7 +61,7 @@ func (s *scope) claim(choices ...string) (name string) {
 
 var plainWord = regexp.MustCompile(`^[\w.-]+$`)
 
-// shown keeps a user's text inside its comment.
+// shown quotes a user's text if need be, so that it cannot break out of a comment.
 func shown(text string) string {
 	if plainWord.MatchString(text) {
 		return text

@@ -67,7 +67,7 @@ func (g *generator) reference(t *datatype.Type) string {
 	return g.spell(t.Form())
 }
 
-// spell takes anything but a record.
+// spell returns the Go type literal for any form but a record.
 func (g *generator) spell(f datatype.Form) string {
 	switch {
 	case f.Go != "":
@@ -87,7 +87,7 @@ func (g *generator) inline(t *datatype.Type) string {
 	return g.reference(t)
 }
 
-// arraySize is 0 for what becomes a slice. A type can hold itself only through
+// arraySize returns the bytes of a Go array, or 0 if it becomes a slice. A type can hold itself only through
 // slices and alternatives, so the recursion ends.
 func (g *generator) arraySize(f datatype.Form) int {
 	if f.Length == 0 || f.Length > maxInline {
@@ -99,7 +99,7 @@ func (g *generator) arraySize(f datatype.Form) int {
 	return 0
 }
 
-// size is that of the Go type, without its padding, and at least 1.
+// size returns the bytes of the Go type, without padding, and at least 1.
 func (g *generator) size(t *datatype.Type) int {
 	const pointer, slice = 8, 24
 	if size := g.sizes[t]; size > 0 {
@@ -124,7 +124,7 @@ func (g *generator) size(t *datatype.Type) int {
 	return g.sizes[t]
 }
 
-// refusal says why values of a type cannot be decoded, whichever alternatives they have.
+// refusal says why no value of a type can be decoded, or is "" if some can.
 func (g *generator) refusal(t *datatype.Type) string {
 	if why, known := g.refusals[t]; known {
 		return why

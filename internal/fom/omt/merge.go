@@ -42,17 +42,17 @@ type declaration[R row] struct {
 	format Format
 }
 
-// namesakes holds the declarations of each name, in the order of the modules.
-type namesakes[R row] map[string][]declaration[R]
+// byName holds the declarations of each name, in the order of the modules.
+type byName[R row] map[string][]declaration[R]
 
-func (n namesakes[R]) add(rows []R, format Format) {
+func (n byName[R]) add(rows []R, format Format) {
 	for _, r := range rows {
 		n[r.name().Text] = append(n[r.name().Text], declaration[R]{r, format})
 	}
 }
 
 // combine makes one row of each name. Sorting puts a class after its superclass.
-func (n namesakes[R]) combine(merge func([]declaration[R]) (R, error)) ([]R, error) {
+func (n byName[R]) combine(merge func([]declaration[R]) (R, error)) ([]R, error) {
 	rows := make([]R, 0, len(n))
 	for _, name := range slices.Sorted(maps.Keys(n)) {
 		r, err := merge(n[name])
@@ -65,7 +65,7 @@ func (n namesakes[R]) combine(merge func([]declaration[R]) (R, error)) ([]R, err
 }
 
 func mergeTable[R row](merged *Module, all []*Module, table func(*Module) *[]R, merge func([]declaration[R]) (R, error)) (err error) {
-	rows := namesakes[R]{}
+	rows := byName[R]{}
 	for _, m := range all {
 		rows.add(*table(m), m.Format)
 	}
@@ -73,7 +73,7 @@ func mergeTable[R row](merged *Module, all []*Module, table func(*Module) *[]R, 
 	return err
 }
 
-// subject is a thing that several modules declare, as errors name it.
+// subject names, for errors, something that several modules declare: "dimension X".
 type subject string
 
 func (s subject) conflict(column string, have, other Word) error {
@@ -81,7 +81,7 @@ func (s subject) conflict(column string, have, other Word) error {
 		s, column, cmp.Or(other.Text, "NA"), cmp.Or(have.Text, "NA"), have.place())
 }
 
-// equal demands the same of both modules.
+// equal requires both modules to give the same value.
 func (s subject) equal(column string, have, other Word) error {
 	if have.Text != other.Text {
 		return s.conflict(column, have, other)
@@ -89,7 +89,7 @@ func (s subject) equal(column string, have, other Word) error {
 	return nil
 }
 
-// fill is equal for a column that either module may leave out.
+// fill is like equal, but either module may leave the column out; have gets the value.
 func (s subject) fill(column string, have *Word, other Word) error {
 	if other.Text == "" {
 		return nil
@@ -143,7 +143,7 @@ func firstMissing(wanted, in []string) (string, bool) {
 func (h hierarchy) merge(list []declaration[Class]) (merged Class, err error) {
 	merged = Class{Name: list[0].row.Name}
 	s := subject(h.class + " " + merged.Name.Text)
-	members := namesakes[Member]{}
+	members := byName[Member]{}
 	var closed *Class // the first full declaration that may not be added to
 	var added []Word  // dimensions from modules that may add them
 	for _, d := range list {

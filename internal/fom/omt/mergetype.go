@@ -80,9 +80,9 @@ func (s subject) sameParts(t, other *Type) error {
 	return nil
 }
 
-// uniteParts returns the enumerators or alternatives of all declarations. Their
-// order gives ranges their meaning, so it must not follow that of the modules:
-// the longest declaration leads.
+// uniteParts returns the enumerators or alternatives of all declarations. Ranges
+// such as [A .. C] depend on their order, so that must not depend on the order of
+// the modules. The longest declaration comes first.
 func (s subject) uniteParts(list []declaration[Type]) ([]Part, error) {
 	type parts struct {
 		list  []Part

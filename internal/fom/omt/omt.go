@@ -1,5 +1,3 @@
-// Package omt holds object models as their files declare them, in the terms of
-// the HLA Object Model Template. It reads, checks, merges, stores and prints them.
 package omt
 
 import (

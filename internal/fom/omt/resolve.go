@@ -20,7 +20,8 @@ type resolver struct {
 	err                                                       error
 }
 
-// need demands that t has the names that a user of the kind what gives.
+// need checks that each name in list is defined in t. For the error, what and user
+// are the kind and the name of the declaration that refers to them.
 func (r *resolver) need(t table, what string, user Word, list ...Word) {
 	for _, w := range list {
 		if _, defined := slices.BinarySearch(t.names, w.Text); defined || w.Text == "" || r.err != nil {

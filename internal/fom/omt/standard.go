@@ -10,7 +10,7 @@ import (
 // MIM is the designator of the standard's management and initialization module.
 const MIM = "HLAstandardMIM"
 
-// Built-in words stand on line 0 of one of two files. A module may repeat a
+// Built-in words have line 0, and one of these two names as their file. A module may repeat a
 // predefined declaration but not contradict it. The management declarations
 // differ between editions and describe what the RTI itself sends, so a module's
 // copy of one is ignored.

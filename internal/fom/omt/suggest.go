@@ -6,7 +6,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/spelling"
 )
 
-// Suggest words the next step after a name that is none of names.
+// Suggest returns the advice for a name that is not among names.
 func Suggest(mistyped string, names []string) string {
 	const listed = 8
 	if meant, found := spelling.Meant(mistyped, names); found {

@@ -144,7 +144,7 @@ func (e *element) word(tag string) Word {
 	return Word{File: e.File, Line: e.Line}
 }
 
-// value is word for a column that may say "NA".
+// value is like word, but reads "NA" as empty.
 func (e *element) value(tag string) Word { return applicable(e.word(tag)) }
 
 func applicable(w Word) Word {
@@ -155,7 +155,7 @@ func applicable(w Word) Word {
 }
 
 // checkSpelling refuses a child that is nearly one of tags. Other unknown
-// children are taken for a tool's extensions, but a slip would lose data unseen.
+// children are taken for a tool's extensions, but a typo would silently lose data.
 func (e *element) checkSpelling(tags ...string) error {
 	for _, c := range e.children {
 		for _, tag := range tags {

@@ -10,7 +10,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
-// Class has one of its fields set.
+// Class is an object class or an interaction class; exactly one field is set.
 type Class struct {
 	Object      *fom.ObjectClass
 	Interaction *fom.InteractionClass
@@ -64,7 +64,7 @@ func Of(def *modelabi.Definition) (classes []Class, err error) {
 	return classes, nil
 }
 
-// Encode takes a pointer to the class's struct.
+// Encode encodes the members in value, a pointer to the class's struct.
 func (c Class) Encode(value any) (modelabi.Encoded, error) {
 	if c.Object != nil {
 		values, err := c.Object.Encode(value)
@@ -74,7 +74,7 @@ func (c Class) Encode(value any) (modelabi.Encoded, error) {
 	return rekey[uint64](values), err
 }
 
-// Decode leaves out the members that the class has only in a merged FOM.
+// Decode fills the class's struct. It skips members that other modules have added to the class.
 func (c Class) Decode(values modelabi.Encoded, pointer any) error {
 	if c.Object != nil {
 		known := map[fom.AttributeHandle][]byte{}

@@ -24,13 +24,15 @@ type encoder struct {
 	limit   int
 }
 
-// What it costs to copy each of these, beyond its bytes, in bytes of a plain array.
+// The extra cost of copying a slice's item, a pointer and a map's entry. The unit is
+// the cost of copying one byte of a plain array.
 const itemCost, pointerCost, entryCost = 32, 128, 512
 
 // overLimit is the panic of an encoder that has reached its limit.
 type overLimit struct{}
 
-// spend is called before n parts are encoded, each of about size bytes and with a cost beyond those.
+// spend charges for n parts that are about to be encoded, each with size bytes and an
+// extra cost. It panics with overLimit if they exceed the limit.
 func (e *encoder) spend(b []byte, n, size, cost int) {
 	if e.limited {
 		e.limit -= n * cost

@@ -17,7 +17,7 @@ func Size[T any](values []T) int64 {
 	return s.total
 }
 
-// mapCost is a map's own, and mapSlack stands for its empty slots.
+// mapCost is the size of an empty map. mapSlack multiplies its entries, to allow for empty slots.
 const mapCost, mapSlack = 48, 2
 
 type sizer struct {

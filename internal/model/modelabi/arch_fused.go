@@ -2,5 +2,6 @@
 
 package modelabi
 
-// Arch is its own from GOAMD64=v3 on, where the compiler fuses multiplications with additions.
+// Arch sets GOAMD64=v3 and later apart: there the compiler fuses multiplications
+// with additions, which rounds differently.
 const Arch = "amd64v3"

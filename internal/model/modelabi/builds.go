@@ -24,7 +24,8 @@ func (d *Definition) Identify(version string, traits []string) {
 	linked.note(d)
 }
 
-// Disown has one of p2pfed's own models count as a user's, since its source has been edited.
+// Disown makes a model count as a user's: without a Version, it is identified by its
+// executable. That also applies to one of p2pfed's own whose source has been edited.
 func (d *Definition) Disown() {
 	d.Own = false
 	if Portable(d.Build) == d.unversioned {
@@ -32,8 +33,9 @@ func (d *Definition) Disown() {
 	}
 }
 
-// Fits reports whether the model can read the checkpoints of another build, and may
-// behave alike: they differ only in their programs, or in a Version that the other lacks.
+// Fits reports whether this model can read the checkpoints of another build. That holds
+// if the two differ only in their executables, or in a Version that the other lacks.
+// Whether they also behave alike is for the user to say.
 func (d *Definition) Fits(build string) bool {
 	return archOf(build) == Arch && Portable(build) == d.unversioned
 }

@@ -4,7 +4,7 @@ package modelabi
 type Class struct {
 	Name        string
 	Interaction bool
-	// Heard is set if the model has the callback that a subscription needs.
+	// Heard is set if the model can subscribe to the class: it has OnUpdate or OnInteraction for it.
 	Heard bool
 	// Dimensions names the ranges of the class's regions, in order.
 	Dimensions []string
@@ -46,7 +46,7 @@ type Request struct {
 // Encoded is a class's struct as HLA encodes it, by the handles of its members.
 type Encoded map[uint64][]byte
 
-// Notice is what an entity hears of another's Request.
+// Notice is another entity's Request, as it is delivered to a callback.
 type Notice struct {
 	Op     Op
 	Class  int // in the receiver's Definition.Classes

@@ -19,7 +19,7 @@ func Excerpts(values ...[]byte) []string {
 	return texts
 }
 
-// commonPrefix is that of the first value and the first other that differs from it.
+// commonPrefix returns how many bytes the first value shares with the first that differs from it.
 func commonPrefix(values [][]byte) (n int) {
 	i := slices.IndexFunc(values, func(v []byte) bool { return !bytes.Equal(v, values[0]) })
 	for i > 0 && n < min(len(values[0]), len(values[i])) && values[0][n] == values[i][n] {

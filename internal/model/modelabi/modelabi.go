@@ -29,7 +29,7 @@ type Definition struct {
 	Own bool
 	// unversioned is the types' part of the Build that it would have without a Version.
 	unversioned string
-	// Fields names those of the state, if that is a struct.
+	// Fields has the names of the state's fields, if the state is a struct.
 	Fields []string
 	// Event and State identify the model's types.
 	Event, State string
@@ -37,7 +37,7 @@ type Definition struct {
 	Show, ShowState func(encoded []byte) []byte
 	// AgreeEvents and AgreeRecords are the model's own comparisons, if it has them.
 	AgreeEvents, AgreeRecords func(a, b []byte) bool
-	// Journaled models undo their own changes; see Host.OnRollback.
+	// Journaled models keep an undo log of their changes; see Host.OnRollback.
 	Journaled bool
 	// FOM is the text of the module that declares Classes.
 	FOM     string
@@ -102,7 +102,7 @@ type Population interface {
 	Load(i int, state []byte) error
 	// AppendWithin is Append, unless that costs more than copying limit bytes.
 	AppendWithin(b []byte, i, limit int) (with []byte, ok bool)
-	// Copy returns a population whose only entity is number i again, with a state that
+	// Copy returns a population that holds only a copy of entity i, with a state that
 	// Append wrote and another host. It is valid until the next Copy of any population.
 	Copy(i int, state []byte, host Host) (Population, error)
 	// Redirect gives the entities another host.
@@ -132,8 +132,8 @@ type Host interface {
 	Entities(group string) int
 	// Resource returns a file of the run, which must not be changed.
 	Resource(name string) []byte
-	// Reserve is due before a model allocates much. It panics with a Fatal if the node has no room,
-	// or the federate has been stopped. With 0 bytes it looks at once.
+	// Reserve must be called before a model allocates much. It panics with a Fatal if the node has
+	// no room, or the federate has been stopped. Reserve(0) forces that check.
 	Reserve(bytes int64)
 	// Speculating reports whether the current event may be rolled back.
 	Speculating() bool

@@ -14,7 +14,8 @@ type Violation string
 // Fatal is a Violation that has ended a model's program, with all its states.
 type Fatal string
 
-// DescribePanic words what recover has returned as a Violation is worded.
+// DescribePanic turns what recover has returned into text that, like a Violation,
+// continues the words "entity N at time T".
 func DescribePanic(cause any) string {
 	switch what := cause.(type) {
 	case Violation:

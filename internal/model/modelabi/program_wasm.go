@@ -1,4 +1,4 @@
 package modelabi
 
-// programID is of no use to a guest, whose code the run's files identify.
+// programID is a constant in a guest, since the run's files identify its code.
 func programID() string { return "guest" }

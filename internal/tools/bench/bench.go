@@ -114,7 +114,7 @@ func median(values []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// inFolder lends use an empty folder.
+// inFolder calls use with an empty folder, which it removes afterwards.
 func (b *Bench) inFolder(use func(dir string) error) error {
 	dir, err := os.MkdirTemp(b.Dir, "")
 	if err != nil {

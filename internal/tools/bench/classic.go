@@ -31,7 +31,7 @@ type order struct {
 	Invitation string        `json:"invitation"`
 }
 
-// answer comes from a member when it is done, and from rank 0 also once its node is up.
+// answer is a member's output. Each sends its samples when it is done; rank 0 first sends its invitation.
 type answer struct {
 	Invitation string   `json:"invitation,omitempty"`
 	Samples    []sample `json:"samples,omitempty"`
@@ -60,7 +60,7 @@ func (b *Bench) federation(ctx context.Context, job order) (answers [][]sample, 
 			o.Rank, o.Duration, o.Dir, o.Invitation = rank, b.Duration, filepath.Join(dir, strconv.Itoa(rank)), invitation
 			said := make(chan answer, 2)
 			running.Go(func() {
-				fail(fmt.Errorf("federate %d: %w", rank, o.carryOut(ctx, said)))
+				fail(fmt.Errorf("federate %d: %w", rank, o.run(ctx, said)))
 				close(said)
 			})
 			if rank == 0 {
@@ -74,15 +74,15 @@ func (b *Bench) federation(ctx context.Context, job order) (answers [][]sample, 
 	return answers, err
 }
 
-// carryOut runs a member's process until ctx ends, or it fails.
-func (o order) carryOut(ctx context.Context, said chan<- answer) error {
+// run runs a member's process until ctx ends, or it fails.
+func (o order) run(ctx context.Context, said chan<- answer) error {
 	program, err := os.Executable()
 	if err != nil {
 		return err
 	}
 	cmd := exec.CommandContext(ctx, program, MemberCommand)
-	var complaint bytes.Buffer
-	cmd.Stderr = &complaint
+	var stderr bytes.Buffer
+	cmd.Stderr = &stderr
 	in, err := cmd.StdinPipe()
 	if err != nil {
 		return err
@@ -102,5 +102,5 @@ func (o order) carryOut(ctx context.Context, said chan<- answer) error {
 		}
 		said <- a
 	}
-	return fmt.Errorf("%w: %s", cmd.Wait(), bytes.TrimSpace(complaint.Bytes()))
+	return fmt.Errorf("%w: %s", cmd.Wait(), bytes.TrimSpace(stderr.Bytes()))
 }

@@ -16,11 +16,11 @@ import (
 type lab struct {
 	*testnet.Pool
 	clients []*node.Client
-	// progressed gives the next run as much time as the first.
+	// progressed restarts the watchdog, so that each run gets the full time.
 	progressed func()
 }
 
-// inLab lends use a new pool. If that stalls, its nodes are killed, which ends every wait.
+// inLab calls use with a new pool. If that stalls, its nodes are killed, which ends every wait.
 func (b *Bench) inLab(ctx context.Context, nodes int, cfg testnet.Config, use func(*lab) error) error {
 	return b.inFolder(func(dir string) (err error) {
 		l := &lab{}

@@ -23,7 +23,7 @@ func entities(ctx context.Context, b *Bench, n *notebook) error {
 			if mode != "sequential" {
 				j.federates = 2
 			}
-			s, grown, err := b.weigh(ctx, j)
+			s, grown, err := b.runForMemory(ctx, j)
 			if err != nil {
 				return err
 			}
@@ -36,8 +36,8 @@ func entities(ctx context.Context, b *Bench, n *notebook) error {
 	return nil
 }
 
-// weigh runs a job with a node for each federate, and also returns how far these have grown.
-func (b *Bench) weigh(ctx context.Context, j job) (s node.Summary, grown float64, err error) {
+// runForMemory runs a job with a node for each federate. It also returns the peak growth of the nodes' resident memory.
+func (b *Bench) runForMemory(ctx context.Context, j job) (s node.Summary, grown float64, err error) {
 	err = b.inLab(ctx, j.federates, testnet.Config{}, func(l *lab) error {
 		before := l.resident(ctx)
 		run, err := l.clients[0].Submit(ctx, j.scenario())

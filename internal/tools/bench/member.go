@@ -41,7 +41,7 @@ func Member(ctx context.Context, in io.Reader, out io.Writer) error {
 		_, _ = io.Copy(io.Discard, in) // an error is an end too
 		cancel()
 	}()
-	// The node is not closed: leaving politely would only delay the next run.
+	// The node is not closed: leaving the pool would only delay the next run.
 	n, err := node.Start(ctx, node.Config{Dir: m.Dir, Join: m.Invitation, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, API: "127.0.0.1:0"})
 	if err != nil {
 		return err

@@ -26,7 +26,7 @@ func moves(ctx context.Context, b *Bench, n *notebook) error {
 	return nil
 }
 
-// moveAround takes each pause from the federate that stays.
+// moveAround moves one federate to each free node. It reads the pause from the federate that stays.
 func (l *lab) moveAround(ctx context.Context, j job, note func(string, float64)) error {
 	client := l.clients[0]
 	run, err := client.Submit(ctx, j.scenario())

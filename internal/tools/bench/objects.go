@@ -27,15 +27,15 @@ func manyObjects(ctx context.Context, b *Bench, n *notebook) error {
 	return nil
 }
 
-// sea is the class and the space of the objects task.
-type sea struct {
+// objectSpace is a member of the objects task, with the class and the space that it uses.
+type objectSpace struct {
 	*member
 	class      *fom.ObjectClass
 	attributes []fom.AttributeHandle
 }
 
-// square is the i-th of 128 by 128 that do not overlap.
-func (s sea) square(i int) (ranges []hla.Range) {
+// square returns the i-th of 128 by 128 squares that do not overlap.
+func (s objectSpace) square(i int) (ranges []hla.Range) {
 	for _, d := range s.class.Dimensions() {
 		side := d.UpperBound() / 128
 		lower := uint64(i%128) * side
@@ -54,18 +54,18 @@ func (m *member) objects() ([]sample, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := sea{m, class, []fom.AttributeHandle{position.Handle()}}
+	s := objectSpace{m, class, []fom.AttributeHandle{position.Handle()}}
 	if m.Rank == 0 {
-		return s.launch()
+		return s.register()
 	}
-	return s.survey()
+	return s.subscribe()
 }
 
 func microsEach(count int, since time.Time) sample {
 	return sample{Value: time.Since(since).Seconds() * 1e6 / float64(count)}
 }
 
-func (s sea) launch() ([]sample, error) {
+func (s objectSpace) register() ([]sample, error) {
 	start, err := time.Now(), s.fed.Publish(s.class.Handle(), s.attributes...)
 	for i := 0; i < s.Size/objectsInARegion && err == nil; i++ {
 		var region hla.RegionHandle
@@ -80,7 +80,7 @@ func (s sea) launch() ([]sample, error) {
 	return []sample{microsEach(s.Size, start)}, s.meet("registered")
 }
 
-func (s sea) survey() ([]sample, error) {
+func (s objectSpace) subscribe() ([]sample, error) {
 	const moves = 200
 	inScope := 0
 	s.handle = func(e hla.Event) error {

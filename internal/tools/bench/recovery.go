@@ -61,8 +61,8 @@ func (l *lab) pickVictim(ctx context.Context, leader bool, gvt float64) (victim 
 	return victim, err
 }
 
-// passesOldGVT holds once GVT has risen, as the restarted federate too has seen.
-// GVT stood still from the kill, but the last word of it may still be on its way.
+// passesOldGVT holds once GVT has risen after the restart. A report from before the
+// kill may arrive late, so a rise counts only once the restarted federate is past the old GVT.
 func passesOldGVT() func(node.Status, node.RunStatus) bool {
 	old := math.Inf(1)
 	return func(_ node.Status, r node.RunStatus) bool {

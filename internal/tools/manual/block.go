@@ -20,7 +20,7 @@ type Block struct {
 	Language string
 	// File is where the reader is told to save it.
 	File string
-	// Skipped says that it is left out; SkippedCommands how those start that are, if it is not.
+	// Skipped leaves out the whole block, and SkippedCommands the commands with these prefixes.
 	Skipped         bool
 	SkippedCommands []string
 	// Needs names programs beyond Go and a shell's usual ones.

@@ -15,7 +15,7 @@ import (
 	"time"
 )
 
-// fileTime stands for every file's own, which would make each build differ.
+// fileTime is the time of every file in an archive. Their real times would make each build differ.
 var fileTime = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
 
 type file struct {

@@ -16,16 +16,16 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/version"
 )
 
-// pinned overrides the settings of the builder's that would change the bytes.
+// pinned overrides those settings of the environment that would change the program's bytes.
 var pinned = []string{"CGO_ENABLED=0", "GOFLAGS=-mod=readonly", "GOWORK=off", "GOAMD64=v1", "GOARM64=v8.0", "GOFIPS140=off"}
 
 func goCommand(ctx context.Context, dir string, env []string, args ...string) (string, error) {
-	var complaints bytes.Buffer
+	var stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, "go", args...)
-	cmd.Dir, cmd.Env, cmd.Stderr = dir, slices.Concat(os.Environ(), pinned, env), &complaints
+	cmd.Dir, cmd.Env, cmd.Stderr = dir, slices.Concat(os.Environ(), pinned, env), &stderr
 	out, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("go %s: %w\n%s", args[0], err, &complaints)
+		return "", fmt.Errorf("go %s: %w\n%s", args[0], err, &stderr)
 	}
 	return strings.TrimSpace(string(out)), nil
 }
