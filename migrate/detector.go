@@ -1,5 +1,3 @@
-// Package migrate decides that a node has failed, and where federates run. It
-// does no I/O: the log's leader feeds it and proposes the commands it returns.
 package migrate
 
 import (
@@ -47,7 +45,7 @@ func (d *Detector) contact(id wire.NodeID) *contact {
 // Tick advances the detector's time.
 func (d *Detector) Tick() { d.now++ }
 
-// Heard notes a message from a node, and reports whether that ends a doubt.
+// Heard notes a message from a node, and reports whether it was not Responsive before.
 func (d *Detector) Heard(id wire.NodeID) bool {
 	doubted := !d.Responsive(id)
 	*d.contact(id) = contact{since: d.now, heard: true}
@@ -59,7 +57,7 @@ func (d *Detector) Heard(id wire.NodeID) bool {
 func (d *Detector) Refused(id wire.NodeID) { d.contact(id).refuses = true }
 
 // Lead starts the clocks anew for a new leader, since followers do not talk to
-// each other. The leader before has had its time.
+// each other. The previous leader's clock keeps running, since this node did hear from it.
 func (d *Detector) Lead(previous wire.NodeID) {
 	d.ledAt = d.now
 	maps.DeleteFunc(d.nodes, func(id wire.NodeID, _ *contact) bool { return id != previous })

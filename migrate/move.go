@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/base/invalid"
+	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
@@ -55,6 +56,19 @@ func Move(ctx context.Context, p Pool, survey func(*pool.State) *Survey, runID, 
 			return err
 		}
 	}
+}
+
+// Arrivals returns a command for each move to a node that can now be completed: the
+// node holds a fresh checkpoint of the federate, and is prepared to start its run's code.
+func Arrivals(state *pool.State, self wire.NodeID, prepared func(*pool.Run) bool) (commands []pool.Command) {
+	for _, run := range state.Runs {
+		for i := 0; run.End == nil && i < len(run.Federates); i++ {
+			if m := run.Federates[i].Move; m != nil && m.To == self && !m.Ready && prepared(run) && run.CopiedAhead(i) {
+				commands = append(commands, pool.Command{Ready: m})
+			}
+		}
+	}
+	return commands
 }
 
 func errEnded(federate string) error {

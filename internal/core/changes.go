@@ -7,50 +7,51 @@ import (
 )
 
 // traceChanges logs what an operator would want to know of a new state.
-func (n *Node) traceChanges(before, after *pool.State) {
+func traceChanges(emit trace.Sink, before, after *pool.State) {
 	for _, m := range after.Members {
 		switch old := before.Member(m.ID); {
 		case m.Presence == pool.Up && (old == nil || old.Presence != pool.Up):
-			n.cfg.Trace(trace.Event{Kind: trace.NodeUp, Node: m.Name})
+			emit(trace.Event{Kind: trace.NodeUp, Node: m.Name})
 		case m.Presence == pool.Left && before.IsUp(m.ID):
-			n.cfg.Trace(trace.Event{Kind: trace.NodeLeft, Node: m.Name})
+			emit(trace.Event{Kind: trace.NodeLeft, Node: m.Name})
 		case m.Presence != pool.Up && before.IsUp(m.ID):
-			n.cfg.Trace(trace.Event{Kind: trace.NodeDown, Node: m.Name})
+			emit(trace.Event{Kind: trace.NodeDown, Node: m.Name})
 		case old != nil && m.Barred() && !old.Barred():
-			n.cfg.Trace(trace.Event{Kind: trace.NodeBarred, Node: m.Name})
+			emit(trace.Event{Kind: trace.NodeBarred, Node: m.Name})
 		}
 	}
 	for _, run := range after.Runs {
 		old := before.Federation(run.Federation)
 		if old == run {
 			continue
-		} else if old != nil && run.Plan.Replicated() {
-			n.traceReplicas(before, old, run)
+		}
+		if old != nil && run.Plan.Replicated() {
+			traceReplicas(emit, before, old, run)
 		}
 		if old != nil && run.End == nil && run.Tree == nil { // a run that begins to clone gives its federates to a branch
-			n.tracePlacements(before, after, old, run)
+			tracePlacements(emit, before, after, old, run)
 		}
 		switch {
 		case run.Branch != nil && old == nil:
-			n.cfg.Trace(trace.Event{Kind: trace.BranchStarted, Run: run.ID})
+			emit(trace.Event{Kind: trace.BranchStarted, Run: run.ID})
 		case run.Branch != nil && run.End != nil:
 		case old == nil && run.End == nil:
-			n.cfg.Trace(trace.Event{Kind: trace.RunStarted, Run: run.ID})
+			emit(trace.Event{Kind: trace.RunStarted, Run: run.ID})
 		case old == nil:
 		case old.End == nil && run.End != nil:
-			n.cfg.Trace(trace.Event{Kind: trace.RunEnded, Run: run.ID, Detail: run.End.Failure})
+			emit(trace.Event{Kind: trace.RunEnded, Run: run.ID, Detail: run.End.Failure})
 		case run.Line != nil && old.Awaits(run.Line.Round):
-			n.cfg.Trace(trace.Event{Kind: trace.Stable, Run: run.ID})
+			emit(trace.Event{Kind: trace.Stable, Run: run.ID})
 		}
 	}
 	for _, x := range after.Registry.Executions {
 		if old := before.Registry.ByID(x.ID); old != nil && old != x {
-			n.traceClassics(before, after, old, x)
+			traceClassics(emit, before, after, old, x)
 		}
 	}
 }
 
-func (n *Node) tracePlacements(before, after *pool.State, old, run *pool.Run) {
+func tracePlacements(emit trace.Sink, before, after *pool.State, old, run *pool.Run) {
 	for i, was := range old.Federates {
 		p := run.Federates[i]
 		e := trace.Event{Run: run.ID, Federate: run.Plan.Federates[i].Name, Node: after.Name(p.Host)}
@@ -68,35 +69,36 @@ func (n *Node) tracePlacements(before, after *pool.State, old, run *pool.Run) {
 		default:
 			continue
 		}
-		n.cfg.Trace(e)
+		emit(e)
 	}
 }
 
 // traceClassics tells of recoverable federates. Others resign when they are lost.
-func (n *Node) traceClassics(before, after *pool.State, old, x *execution.Execution) {
+func traceClassics(emit trace.Sink, before, after *pool.State, old, x *execution.Execution) {
 	for _, m := range x.Members {
 		switch was := old.Member(m.Handle); {
 		case was == nil || m.Run != 0:
 		case was.Host != 0 && m.Host == 0:
-			n.cfg.Trace(trace.Event{Kind: trace.FederateLost, Run: x.Name, Federate: m.Name, Node: before.Name(was.Host)})
+			emit(trace.Event{Kind: trace.FederateLost, Run: x.Name, Federate: m.Name, Node: before.Name(was.Host)})
 		case was.Host == 0 && m.Host != 0:
-			n.cfg.Trace(trace.Event{Kind: trace.Recovered, Run: x.Name, Federate: m.Name, Node: after.Name(m.Host)})
+			emit(trace.Event{Kind: trace.Recovered, Run: x.Name, Federate: m.Name, Node: after.Name(m.Host)})
 		}
 	}
 }
 
-func (n *Node) traceReplicas(before *pool.State, old, run *pool.Run) {
+func traceReplicas(emit trace.Sink, before *pool.State, old, run *pool.Run) {
 	for i, p := range run.Federates {
 		e := trace.Event{Run: run.ID, Federate: run.Plan.Federates[i].Name, Node: before.Name(old.Federates[i].Host)}
 		if p.Offences > old.Federates[i].Offences {
-			if e.Kind = trace.ReplicaFaulty; p.Verdict != old.Federates[i].Verdict {
+			e.Kind = trace.ReplicaFaulty
+			if p.Verdict != old.Federates[i].Verdict {
 				e.Detail = p.Verdict.String()
 			}
-			n.cfg.Trace(e)
+			emit(e)
 		}
 		if p.Retired && !old.Federates[i].Retired {
 			e.Kind, e.Detail = trace.ReplicaRetired, ""
-			n.cfg.Trace(e)
+			emit(e)
 		}
 	}
 }

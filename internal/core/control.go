@@ -3,28 +3,20 @@ package core
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"slices"
-	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/pool/agreed"
-	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/internal/run/federate"
 	"github.com/p2pfed/p2pfed/migrate"
 )
 
+// This file is the control actor: every function in it runs there.
+
 // pauseAfter is the number of ticks without a leader that an election may take.
 const pauseAfter = 10
-
-const (
-	// moveTicks is how long a closed node waits for a federate to move. After that
-	// it stops it, and the federate goes on elsewhere from the stable line.
-	moveTicks    = 30
-	balanceEvery = 10
-)
 
 // ErrForgotten means that the pool has given this node's place to another.
 var ErrForgotten = errors.New("this node is no longer a member of its pool; start it with --join and a new invitation")
@@ -32,44 +24,18 @@ var ErrForgotten = errors.New("this node is no longer a member of its pool; star
 // ErrRevoked means that an administrator has put this node out.
 var ErrRevoked = errors.New("this node has been revoked by an administrator of its pool")
 
-// control is the state of the control actor.
-type control struct {
-	log       *agreed.Log
-	detector  *migrate.Detector
-	state     *pool.State  // as last acted on
-	roster    *pool.Roster // the state's, or a later one
-	profile   pool.Profile
-	residents []*resident
-	supplies  []*supply
-	balancer  migrate.Balancer
-	visitors  []visitor
-	lost      map[execution.Expire]int // ticks
-	blocking  map[pool.Incarnation]int // since which tick
-	peers     map[wire.NodeID]peer
-
-	now                  int
-	tickWaits            atomic.Bool
-	due                  bool // there may be something to propose
-	leader               wire.NodeID
-	lastLeader           wire.NodeID
-	leaderless           int // ticks
-	leaving              bool
-	closedAt, balancedAt int
-	fatal                error
-
-	proposed map[string]int // when each command was last proposed
-	requests []*request
-}
-
+// step handles the mailbox, and then proposes and applies until nothing changes.
 func (n *Node) step() actor.State {
 	for _, call := range n.mailbox.Take() {
 		if n.fatal == nil {
 			call()
 		}
 	}
-	for n.flush(); n.due && n.fatal == nil; n.flush() {
+	n.flush()
+	for n.due && n.fatal == nil {
 		n.due = false
 		n.decide()
+		n.flush()
 	}
 	if n.fatal != nil {
 		n.Stop()
@@ -77,7 +43,7 @@ func (n *Node) step() actor.State {
 		return actor.Done
 	}
 	n.publish()
-	n.answer()
+	n.proposals.answer()
 	return actor.Idle
 }
 
@@ -93,22 +59,23 @@ func (n *Node) flush() {
 		if leader == n.cfg.Self {
 			n.detector.Lead(n.lastLeader)
 		}
-		if n.leader, n.due = leader, true; leader != 0 {
+		if leader != 0 {
 			n.lastLeader, n.leaderless = leader, 0
-			clear(n.proposed)
 		}
+		n.leader, n.due = leader, true
+		n.proposals.leaderChanged(leader != 0)
 	}
 	state := n.log.State()
 	if state == n.state {
 		return
 	}
-	n.traceChanges(n.state, state)
-	n.state, n.due = state, true
+	traceChanges(n.cfg.Trace, n.state, state)
+	n.state, n.peers.applied, n.due = state, state.Index, true
 	if n.serving() {
 		n.log.Rebuilt()
 	}
 	n.checkpoints.Update(state)
-	n.host()
+	n.updateFederates()
 	if self := state.Member(n.cfg.Self); self == nil && state.Index >= uint64(n.cfg.Self) {
 		n.fatal = ErrForgotten
 	} else if self != nil && self.Revoked && !slices.Contains(n.log.Voters(), self.ID) {
@@ -116,26 +83,57 @@ func (n *Node) flush() {
 	}
 }
 
+// updateFederates tells the federates of the state, and only then lets the router deliver the frames that were sent in it.
+func (n *Node) updateFederates() {
+	n.managed.update(n.state, n.serving())
+	n.classic.update(n.state)
+	receivers := map[address]receiver{}
+	n.managed.addReceivers(receivers)
+	n.classic.addReceivers(n.state, receivers)
+	n.router.update(n.state, receivers)
+	if n.cfg.Hosted != nil {
+		n.cfg.Hosted(n.state)
+	}
+}
+
+func (n *Node) launch(in pool.Incarnation, run *pool.Run) federate.Runner {
+	return n.cfg.Launch(federate.Config{
+		Incarnation: in, Run: run, Models: n.cfg.Models, Scheduler: cmp.Or(n.cfg.Engines, n.cfg.Scheduler),
+		Quantum:  n.cfg.NewQuantum(federate.QuantumOf(run.Plan, in.Federate)),
+		Unstable: n.cfg.Limits.Unstable, Save: n.checkpoints.Save, Trace: n.cfg.Trace, Settled: n.cfg.Settled,
+		Host: n.Host(), Propose: n.propose,
+	})
+}
+
 func (n *Node) tick() {
 	n.tickWaits.Store(false)
-	n.now++
 	n.due = true
+	if n.leader == 0 {
+		n.leaderless++
+	}
 	n.detector.Tick()
+	n.availability.Tick()
 	n.log.Tick()
 	n.checkpoints.Tick()
 	n.router.tick(&n.state.Roster)
-	maps.DeleteFunc(n.proposed, func(_ string, at int) bool { return n.now-at >= repeatEvery })
-	if n.leader == 0 {
-		if n.leaderless++; n.leaderless%repeatEvery == 0 || n.now == 1 {
-			n.greet()
-		}
+	n.proposals.tick()
+	n.peers.tick(n.leaderless)
+	n.managed.tick(n.paused(), n.availability.Evicting(), n.proposals.propose)
+	n.files.tick(n.state)
+	n.classic.tick()
+	n.proposals.propose(n.expiry.Tick(n.state.Registry.Executions, n.serving(), n.leader == n.cfg.Self)...)
+}
+
+func (n *Node) receive(from wire.NodeID, message []byte) {
+	alive, err := n.peers.receive(from, message)
+	if alive && n.detector.Heard(from) {
+		n.due = true
 	}
-	n.tickResidents()
-	n.tendSupplies()
-	for _, v := range n.visitors {
-		v.Tick()
+	if errors.Is(err, wire.ErrMalformed) {
+		n.refuse(from, err)
+	} else {
+		n.fatal = err
 	}
-	n.watchMembers()
 }
 
 // decide proposes whatever the state lacks. It relies on no memory of what it
@@ -144,80 +142,65 @@ func (n *Node) decide() {
 	if n.leader == 0 {
 		return
 	}
-	n.announce()
-	n.welcome()
-	for _, r := range n.requests {
-		if !r.applied {
-			n.propose(r.command)
-		}
+	working := len(n.managed.list.all()) > 0 && n.serving()
+	if c := n.availability.Announce(n.state.Member(n.cfg.Self), working); c != nil {
+		n.proposals.propose(*c)
 	}
-	if !n.log.Current() {
+	n.proposals.propose(migrate.Arrivals(n.state, n.cfg.Self, func(run *pool.Run) bool { return n.files.of(n.state, run).settled() })...)
+	n.proposals.proposeRequests()
+	if !n.log.Current() { // the rest is the leader's
 		return
 	}
-	commands := n.detector.Failures(&n.state.Roster)
-	if len(commands) == 0 && n.detector.Informed(&n.state.Roster) { // machines often fail together, and one epoch can serve them all
-		survey := &migrate.Survey{State: n.state, Responsive: n.detector.Responsive, Reading: n.cfg.Reading}
-		if commands = n.patiently(migrate.Placements(survey)); len(commands) == 0 && n.now >= n.balancedAt+balanceEvery {
-			commands, n.balancedAt = n.balancer.Moves(survey), n.now
-		}
-	}
+	n.proposals.propose(n.coordinator.Decide(n.detector, n.state, n.cfg.Reading)...)
 	for _, m := range n.state.Members {
 		if m.Revoked && !slices.Contains(n.log.Voters(), m.ID) {
-			commands = append(commands, pool.Command{Forget: &m.ID})
+			n.proposals.propose(pool.Command{Forget: &m.ID})
 		}
-	}
-	for _, c := range commands {
-		n.propose(c)
 	}
 	n.log.Reconcile(n.detector.Responsive)
 }
 
-// patiently holds back the retirement of a replica, whose node may only be restarting.
-func (n *Node) patiently(commands []pool.Command) []pool.Command {
-	before := n.blocking
-	n.blocking = map[pool.Incarnation]int{}
-	return slices.DeleteFunc(commands, func(c pool.Command) bool {
-		if c.Retire == nil {
-			return false
-		}
-		since := cmp.Or(before[*c.Retire], n.now)
-		n.blocking[*c.Retire] = since
-		return n.now-since < actor.Ticks(n.state.Live(*c.Retire).Plan.Voting(c.Retire.Federate).Patience)
-	})
-}
-
-// announce keeps the pool's record of this node true.
-func (n *Node) announce() {
-	m, own := n.state.Member(n.cfg.Self), n.profile
-	switch {
-	case m == nil || own.Addrs == nil:
-	case n.leaving && (len(n.residents) == 0 || !n.serving()):
-		if m.Presence != pool.Left {
-			n.propose(pool.Command{Depart: &pool.Depart{Node: m.ID, Since: m.Since, Presence: pool.Left}})
-		}
-	case m.Presence != pool.Up || m.Boot != own.Boot || m.Full != own.Full || m.Closed != own.Closed ||
-		!slices.Equal(m.Addrs, own.Addrs) || !slices.Equal(m.Native, own.Native):
-		n.propose(pool.Command{Arrive: &pool.Arrive{Node: m.ID, Since: m.Since, Profile: own}})
-	}
-}
-
 func (n *Node) close(reason string) {
-	if n.profile.Closed == "" {
-		n.closedAt = n.now
+	if !n.availability.Close(reason) {
+		return
 	}
-	if !n.leaving && reason != n.profile.Closed {
-		n.profile.Closed, n.due = reason, true
-		n.cfg.Trace(trace.Event{Kind: map[bool]trace.Kind{true: trace.Opened, false: trace.Closed}[reason == ""], Detail: reason})
+	n.due = true
+	if reason == "" {
+		n.cfg.Trace(trace.Event{Kind: trace.Opened})
+	} else {
+		n.cfg.Trace(trace.Event{Kind: trace.Closed, Detail: reason})
 	}
 }
 
-// evicting reports whether the owner has waited long enough for the federates to move.
-func (n *Node) evicting() bool { return n.profile.Closed != "" && n.now >= n.closedAt+moveTicks }
-
-func (n *Node) setFull(reason string) {
-	if n.profile.Full, n.due = reason, true; reason != "" {
-		n.cfg.Trace(trace.Event{Kind: trace.DiskFull, Detail: reason})
+// publish makes a new view, if anything in it has changed.
+func (n *Node) publish() {
+	v := &View{
+		Self: n.cfg.Self, State: n.state, Roster: n.peers.latestRoster(n.state), Leader: n.leader, Voters: n.log.Voters(),
+		Serving: n.serving(), Full: n.availability.Profile.Full,
 	}
+	if err := n.log.Stalled(); err != nil {
+		v.Full, v.Paused = err.Error(), "this node cannot write its log: "+err.Error()
+	} else if n.paused() {
+		n.peers.explainPause(v)
+	}
+	old := n.view.Load()
+	if old != nil && old.State == v.State && old.Roster == v.Roster && old.Leader == v.Leader && old.Paused == v.Paused &&
+		old.Full == v.Full && slices.Equal(old.Unreachable, v.Unreachable) {
+		return
+	}
+	if old != nil && old.Paused == "" && v.Paused != "" {
+		n.cfg.Trace(trace.Event{Kind: trace.Paused, Detail: v.Paused})
+	} else if old != nil && old.Paused != "" && v.Paused == "" {
+		n.cfg.Trace(trace.Event{Kind: trace.Resumed})
+	}
+	n.view.Store(v)
+	n.cfg.Changed(v)
+}
+
+// serving reports whether the pool records this start of the node as up.
+func (n *Node) serving() bool {
+	m := n.state.Member(n.cfg.Self)
+	return m != nil && m.Presence == pool.Up && m.Boot == n.cfg.Boot
 }
 
 func (n *Node) paused() bool { return n.leader == 0 && n.leaderless >= pauseAfter }

@@ -17,9 +17,9 @@ func (*OldCopyError) Error() string {
 	return agreed.ErrOldCopy.Error() + ", or another node runs on a copy of it; start this node again, and it catches up with its pool"
 }
 
-// oldCopy takes the boot that the pool has recorded for this node, if that is known.
-func (n *Node) oldCopy(recorded uint64) error {
-	e := &OldCopyError{Boot: max(recorded, n.cfg.Boot), Roster: *n.roster}
+// oldCopy makes the error. Recorded is the boot that the pool has for this node, or 0 if that is not known.
+func (p *peers) oldCopy(recorded uint64) error {
+	e := &OldCopyError{Boot: max(recorded, p.boot), Roster: *p.roster}
 	e.Roster.Version = 0 // so that any peer's replaces it
 	return e
 }

@@ -12,34 +12,34 @@ import (
 
 // latestVoters returns the voters according to the node within reach that knows
 // most. A node that left early has missed how the others passed their votes on.
-func (n *Node) latestVoters() []wire.NodeID {
-	voters, index := n.log.Voters(), n.state.Index
-	for _, m := range n.roster.Members {
-		if p := n.peers[m.ID]; n.reaches(m.ID) && p.applied > index && len(p.voters) > 0 {
-			voters, index = p.voters, p.applied
+func (p *peers) latestVoters() []wire.NodeID {
+	voters, index := p.log.Voters(), p.applied
+	for _, m := range p.roster.Members {
+		if other := p.heard[m.ID]; p.reaches(m.ID) && other.applied > index && len(other.voters) > 0 {
+			voters, index = other.voters, other.applied
 		}
 	}
 	return voters
 }
 
-// explainPause says which nodes the pool needs.
-func (n *Node) explainPause(v *View) {
-	voters := n.latestVoters()
+// explainPause fills in a view's Paused and Unreachable: which nodes the pool needs.
+func (p *peers) explainPause(v *View) {
+	voters := p.latestVoters()
 	var absent, rebuilding, outdated []string
 	passedOn := false
 	for _, m := range v.Roster.Members {
-		p, reached := n.peers[m.ID], n.reaches(m.ID)
+		other, reached := p.heard[m.ID], p.reaches(m.ID)
 		if !reached {
 			v.Unreachable = append(v.Unreachable, m.ID)
 		}
 		passedOn = passedOn || m.Presence == pool.Left && m.MayVote()
 		switch {
 		case len(voters) > 0 && !slices.Contains(voters, m.ID):
-		case !reached && p.outdatedAt > 0 && n.now-p.outdatedAt <= pauseAfter:
+		case !reached && other.outdatedAt > 0 && p.now-other.outdatedAt <= pauseAfter:
 			outdated = append(outdated, m.Name)
 		case !reached:
 			absent = append(absent, m.Name)
-		case (p.rebuilding || m.ID == v.Self && n.log.Rebuilding()) && !agreed.CountsRebuilding(len(voters)):
+		case (other.rebuilding || m.ID == v.Self && p.log.Rebuilding()) && !agreed.CountsRebuilding(len(voters)):
 			rebuilding = append(rebuilding, m.Name)
 		}
 	}

@@ -13,10 +13,35 @@ import (
 const (
 	kindLog    = iota
 	kindHello  // from a node without a leader, with the version of its roster
-	kindRoster // the answer, with the sender's standing, and a later roster or nothing
+	kindRoster // the answer, with the voters that the sender knows, and a later roster or nothing
 	// kindOutdated answers a boot that the pool's record supersedes, with that record.
 	kindOutdated
 )
+
+// agreedLog is what peers needs of an agreed.Log.
+type agreedLog interface {
+	Receive(from wire.NodeID, message []byte) error
+	Forgot(applied uint64) bool
+	Rebuilding() bool
+	Voters() []wire.NodeID
+}
+
+// peers is a node's end of the control plane. It carries the agreed log's messages,
+// and keeps out those of old copies of a folder. Without a leader it greets the
+// other members, to learn who is there and which members this node has missed.
+type peers struct {
+	self    wire.NodeID
+	boot    uint64
+	network Network
+	log     agreedLog
+
+	// roster is that of the state, or a later one from a peer.
+	roster *pool.Roster
+	// applied is the index of the state that the node has acted on.
+	applied uint64
+	heard   map[wire.NodeID]peer
+	now     int
+}
 
 // peer is what this node last heard from another.
 type peer struct {
@@ -29,114 +54,133 @@ type peer struct {
 	outdatedAt int
 }
 
-func (n *Node) send(to wire.NodeID, kind byte, body []byte) {
-	head := wire.AppendUint(wire.AppendUint(append(make([]byte, 0, 24+len(body)), kind), n.state.Index), n.cfg.Boot)
-	n.cfg.Network.Send(to, wire.Control, append(head, body...))
+func newPeers(cfg *Config) *peers {
+	return &peers{self: cfg.Self, boot: cfg.Boot, network: cfg.Network, roster: new(cfg.Roster), heard: map[wire.NodeID]peer{}}
 }
 
-// greet finds out who is still there, and whether the pool has members that
-// this node would refuse.
-func (n *Node) greet() {
-	for _, m := range n.roster.Members {
-		if m.ID != n.cfg.Self {
-			n.send(m.ID, kindHello, wire.AppendUint(nil, n.roster.Version))
+// tick is told for how many ticks the node has had no leader, or 0 if it has one.
+func (p *peers) tick(leaderless int) {
+	p.now++
+	if leaderless == 0 || leaderless%repeatEvery != 0 && p.now != 1 {
+		return
+	}
+	for _, m := range p.roster.Members {
+		if m.ID != p.self {
+			p.send(m.ID, kindHello, wire.AppendUint(nil, p.roster.Version))
 		}
 	}
 }
 
-func (n *Node) distrusts(id wire.NodeID) bool {
-	m := n.roster.Member(id)
+// latestRoster adopts a state's roster, unless a peer has sent a later one.
+func (p *peers) latestRoster(state *pool.State) *pool.Roster {
+	if state.Version >= p.roster.Version && state.Index > 0 {
+		p.roster = &state.Roster
+	}
+	return p.roster
+}
+
+func (p *peers) send(to wire.NodeID, kind byte, body []byte) {
+	head := wire.AppendUint(wire.AppendUint(append(make([]byte, 0, 24+len(body)), kind), p.applied), p.boot)
+	p.network.Send(to, wire.Control, append(head, body...))
+}
+
+func (p *peers) distrusts(id wire.NodeID) bool {
+	m := p.roster.Member(id)
 	return m != nil && m.Role == pool.Worker
 }
 
 // reaches reports whether a node has answered this one's greetings lately.
-func (n *Node) reaches(id wire.NodeID) bool {
-	p, ok := n.peers[id]
-	return id == n.cfg.Self || ok && n.now-p.at <= pauseAfter
+func (p *peers) reaches(id wire.NodeID) bool {
+	other, ok := p.heard[id]
+	return id == p.self || ok && p.now-other.at <= pauseAfter
 }
 
-func (n *Node) receive(from wire.NodeID, message []byte) {
+// ahead returns a member within reach that has applied entries after an index, or nil.
+func (p *peers) ahead(index uint64) *pool.Member {
+	for _, m := range p.roster.Members {
+		if p.reaches(m.ID) && p.heard[m.ID].applied > index {
+			return m
+		}
+	}
+	return nil
+}
+
+// receive reports whether a message shows its sender to be alive. An error is
+// wire.ErrMalformed, or else means that the node cannot go on.
+func (p *peers) receive(from wire.NodeID, message []byte) (alive bool, _ error) {
 	r := wire.NewReader(message)
 	kind, applied, boot := r.Uint(), r.Uint(), r.Uint()
-	m, p, err := n.roster.Member(from), n.peers[from], r.Err()
+	m, sender := p.roster.Member(from), p.heard[from]
 	switch {
-	case err != nil:
+	case r.Err() != nil:
+		return false, r.Err()
 	case kind == kindOutdated:
-		if recorded := r.Uint(); pool.Supersedes(recorded, n.cfg.Boot) && !n.distrusts(from) {
-			err = n.oldCopy(recorded)
+		if recorded := r.Uint(); pool.Supersedes(recorded, p.boot) && !p.distrusts(from) {
+			return false, p.oldCopy(recorded)
 		}
+		return false, nil
 	case m != nil && pool.Supersedes(m.Boot, boot): // its votes and entries cannot be trusted
-		p.outdatedAt = n.now
-		n.peers[from] = p
-		n.send(from, kindOutdated, wire.AppendUint(nil, m.Boot))
-	case m != nil && !n.distrusts(from) && n.log.Forgot(applied):
-		err = n.oldCopy(0)
-	default:
-		n.due = n.detector.Heard(from) || n.due
-		p.applied, p.at = applied, n.now
-		n.peers[from] = p
-		err = n.act(from, kind, &r)
+		sender.outdatedAt = p.now
+		p.heard[from] = sender
+		p.send(from, kindOutdated, wire.AppendUint(nil, m.Boot))
+		return false, nil
+	case m != nil && !p.distrusts(from) && p.log.Forgot(applied):
+		return false, p.oldCopy(0)
 	}
-	switch {
-	case errors.Is(err, wire.ErrMalformed):
-		n.refuse(from, err)
-	case errors.Is(err, agreed.ErrOldCopy):
-		n.fatal = n.oldCopy(0)
-	default:
-		n.fatal = err
-	}
-}
-
-// standing returns what a node without a leader needs in order to say what the pool waits for.
-func (n *Node) standing() []byte {
-	b, voters := []byte{0}, n.log.Voters()
-	if n.log.Rebuilding() {
-		b[0] = 1
-	}
-	b = wire.AppendUint(b, len(voters))
-	for _, id := range voters {
-		b = wire.AppendUint(b, id)
-	}
-	return b
-}
-
-func (n *Node) noteStanding(from wire.NodeID, r *wire.Reader) {
-	p := n.peers[from]
-	p.rebuilding, p.voters = r.Bool(), nil
-	for range r.Below(pool.MaxMembers) {
-		p.voters = append(p.voters, wire.NodeID(r.Uint()))
-	}
-	n.peers[from] = p
-}
-
-func (n *Node) act(from wire.NodeID, kind uint64, r *wire.Reader) error {
+	sender.applied, sender.at = applied, p.now
+	p.heard[from] = sender
+	err := wire.ErrMalformed
 	switch kind {
 	case kindLog:
-		return n.log.Receive(from, r.Rest())
+		err = p.log.Receive(from, r.Rest())
 	case kindHello:
-		body := n.standing()
-		if r.Uint() < n.roster.Version {
-			text, _ := json.Marshal(n.roster) // it always encodes
-			body = append(wire.AppendUint(body, n.roster.Version), text...)
-		}
-		n.send(from, kindRoster, body)
-		return r.Err()
+		err = p.answerHello(from, &r)
 	case kindRoster:
-		n.noteStanding(from, r)
-		if r.Err() != nil {
-			return r.Err()
-		}
-		if r.Uint() <= n.roster.Version || n.distrusts(from) { // most answers bring nothing new
-			return nil
-		}
-		roster := &pool.Roster{}
-		if json.Unmarshal(r.Rest(), roster) != nil || roster.HasGaps() || roster.Pool != n.roster.Pool {
-			return wire.ErrMalformed
-		}
-		if roster.Version > n.roster.Version {
-			n.roster = roster
-		}
+		err = p.takeAnswer(from, &r)
+	}
+	if errors.Is(err, agreed.ErrOldCopy) {
+		err = p.oldCopy(0)
+	}
+	return true, err
+}
+
+// answerHello gives a node without a leader what it needs in order to say what the pool waits for.
+func (p *peers) answerHello(from wire.NodeID, r *wire.Reader) error {
+	body, voters := []byte{0}, p.log.Voters()
+	if p.log.Rebuilding() {
+		body[0] = 1
+	}
+	body = wire.AppendUint(body, len(voters))
+	for _, id := range voters {
+		body = wire.AppendUint(body, id)
+	}
+	if r.Uint() < p.roster.Version {
+		text, _ := json.Marshal(p.roster) // it always encodes
+		body = append(wire.AppendUint(body, p.roster.Version), text...)
+	}
+	p.send(from, kindRoster, body)
+	return r.Err()
+}
+
+func (p *peers) takeAnswer(from wire.NodeID, r *wire.Reader) error {
+	sender := p.heard[from]
+	sender.rebuilding, sender.voters = r.Bool(), nil
+	for range r.Below(pool.MaxMembers) {
+		sender.voters = append(sender.voters, wire.NodeID(r.Uint()))
+	}
+	p.heard[from] = sender
+	if r.Err() != nil {
+		return r.Err()
+	}
+	if r.Uint() <= p.roster.Version || p.distrusts(from) { // most answers bring no later roster
 		return nil
 	}
-	return wire.ErrMalformed
+	roster := &pool.Roster{}
+	if json.Unmarshal(r.Rest(), roster) != nil || roster.HasGaps() || roster.Pool != p.roster.Pool {
+		return wire.ErrMalformed
+	}
+	if roster.Version > p.roster.Version {
+		p.roster = roster
+	}
+	return nil
 }

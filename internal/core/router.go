@@ -12,9 +12,12 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// router carries frames between federates and links.
+// router carries frames between federates and links. It is safe for concurrent use.
 type router struct {
-	node *Node
+	self    wire.NodeID
+	boot    uint64
+	network Network
+	trace   trace.Sink
 
 	linksMu sync.RWMutex
 	links   map[wire.NodeID]*link.Link
@@ -28,9 +31,7 @@ type router struct {
 
 	mu        sync.Mutex
 	applied   uint64
-	residents []*resident
-	visitors  []visitor
-	byName    map[address]receiver
+	receivers map[address]receiver
 	// early holds the frames of epochs that this node has not reached. There
 	// are few: their senders cannot finish a round without their receivers.
 	early []arrival
@@ -42,7 +43,7 @@ type arrival struct {
 	frame []byte
 }
 
-// receiver is a federate here. Its run is set if it counts votes.
+// receiver is a federate here. Its run is set if that has replicas, whose frames count as votes.
 type receiver struct {
 	deliver func(frame []byte)
 	run     *pool.Run
@@ -51,6 +52,10 @@ type receiver struct {
 type address struct {
 	federation uint64
 	federate   uint32
+}
+
+func newRouter(cfg *Config) *router {
+	return &router{self: cfg.Self, boot: cfg.Boot, network: cfg.Network, trace: cfg.Trace, links: map[wire.NodeID]*link.Link{}}
 }
 
 func (r *router) link(id wire.NodeID) *link.Link {
@@ -62,11 +67,11 @@ func (r *router) link(id wire.NodeID) *link.Link {
 	}
 	r.linksMu.Lock()
 	defer r.linksMu.Unlock()
-	if cfg := &r.node.cfg; r.links[id] == nil {
+	if r.links[id] == nil {
 		r.links[id] = link.New(link.Config{
-			Boot: pool.Starts(cfg.Boot), Held: !r.recorded, Deliver: func(frame []byte) { r.deliver(arrival{id, frame}) },
-			Wake:     func() { cfg.Network.WakeLink(id) },
-			Repeated: func() { cfg.Trace(trace.Event{Kind: trace.LinkRepeat}) },
+			Boot: pool.Starts(r.boot), Held: !r.recorded, Deliver: func(frame []byte) { r.deliver(arrival{id, frame}) },
+			Wake:     func() { r.network.WakeLink(id) },
+			Repeated: func() { r.trace(trace.Event{Kind: trace.LinkRepeat}) },
 		})
 	}
 	return r.links[id]
@@ -96,7 +101,7 @@ func (r *router) tick(roster *pool.Roster) {
 }
 
 func (r *router) transmit(to wire.NodeID, frame []byte) {
-	if to == r.node.cfg.Self {
+	if to == r.self {
 		r.deliver(arrival{to, frame})
 	} else if l := r.link(to); l.Queue(frame) {
 		r.unpushedMu.Lock()
@@ -127,7 +132,7 @@ func (r *router) deliver(a arrival) {
 	defer r.mu.Unlock()
 	if !r.route(a) {
 		r.early = append(r.early, a)
-		r.node.cfg.Trace(trace.Event{Kind: trace.FrameEarly})
+		r.trace(trace.Event{Kind: trace.FrameEarly})
 	}
 }
 
@@ -139,7 +144,7 @@ func (r *router) route(a arrival) bool {
 	if h.Epoch > r.applied {
 		return false
 	}
-	switch to := r.byName[address{h.Federation, h.To}]; {
+	switch to := r.receivers[address{h.Federation, h.To}]; {
 	case to.deliver == nil:
 	case to.run != nil && (int(h.From) >= len(to.run.Federates) || to.run.Federates[h.From].Host != a.from): // a node votes only for what it hosts
 	default:
@@ -148,32 +153,13 @@ func (r *router) route(a arrival) bool {
 	return true
 }
 
-// update follows the log. The federates must have been told of the state already.
-func (r *router) update(state *pool.State, residents []*resident, visitors []visitor) {
-	if m := state.Member(r.node.cfg.Self); !r.recorded && m != nil && m.Boot == r.node.cfg.Boot {
+// update adopts a state, with the federates that run here in it. They must have been told of it already.
+func (r *router) update(state *pool.State, receivers map[address]receiver) {
+	if m := state.Member(r.self); !r.recorded && m != nil && m.Boot == r.boot {
 		r.releaseLinks()
 	}
-	byName := map[address]receiver{}
-	for _, g := range residents {
-		to := receiver{deliver: g.Deliver}
-		if g.run.Plan.Replicated() {
-			to.run = g.run
-		}
-		byName[address{g.in.Federation, uint32(g.in.Federate)}] = to
-	}
-	for _, v := range visitors {
-		if m := state.Registry.ByID(v.execution).Holder(v.token); m != nil {
-			byName[address{v.execution, uint32(m.Handle)}] = receiver{deliver: v.Deliver}
-		}
-	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.applied, r.residents, r.visitors, r.byName = state.Index, residents, visitors, byName
+	r.applied, r.receivers = state.Index, receivers
 	r.early = slices.DeleteFunc(r.early, r.route)
-}
-
-func (r *router) hosted() ([]*resident, []visitor) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.residents, r.visitors
 }

@@ -3,7 +3,6 @@ package core
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/agreed"
@@ -18,7 +17,7 @@ type View struct {
 	// Leader is 0 during an election or a pause.
 	Leader wire.NodeID
 	Voters []wire.NodeID
-	// Serving is set while the pool has this start of the node down as up.
+	// Serving is set while the pool records this start of the node as up.
 	Serving bool
 	// Paused says why the pool can decide nothing, as seen from here.
 	Paused string
@@ -26,35 +25,6 @@ type View struct {
 	Unreachable []wire.NodeID
 	// Full says why this node takes no more data.
 	Full string
-}
-
-func (n *Node) publish() {
-	if n.state.Version >= n.roster.Version && n.state.Index > 0 {
-		n.roster = &n.state.Roster
-	}
-	v := &View{Self: n.cfg.Self, State: n.state, Roster: n.roster, Leader: n.leader, Voters: n.log.Voters(), Serving: n.serving(), Full: n.profile.Full}
-	if err := n.log.Stalled(); err != nil {
-		v.Full, v.Paused = err.Error(), "this node cannot write its log: "+err.Error()
-	} else if n.paused() {
-		n.explainPause(v)
-	}
-	old := n.view.Load()
-	if old != nil && old.State == v.State && old.Roster == v.Roster && old.Leader == v.Leader && old.Paused == v.Paused &&
-		old.Full == v.Full && slices.Equal(old.Unreachable, v.Unreachable) {
-		return
-	}
-	if old != nil && old.Paused == "" && v.Paused != "" {
-		n.cfg.Trace(trace.Event{Kind: trace.Paused, Detail: v.Paused})
-	} else if old != nil && old.Paused != "" && v.Paused == "" {
-		n.cfg.Trace(trace.Event{Kind: trace.Resumed})
-	}
-	n.view.Store(v)
-	n.cfg.Changed(v)
-}
-
-func (n *Node) serving() bool {
-	m := n.state.Member(n.cfg.Self)
-	return m != nil && m.Presence == pool.Up && m.Boot == n.cfg.Boot
 }
 
 // Copies returns the number of nodes that are up and hold a checkpoint.
@@ -78,9 +48,9 @@ func (v *View) MayExit() bool {
 	if self == nil || v.Paused != "" {
 		return true
 	}
-	heirs := slices.ContainsFunc(v.State.Members, func(m *pool.Member) bool { return m.Presence == pool.Up && m.MayVote() })
+	successors := slices.ContainsFunc(v.State.Members, func(m *pool.Member) bool { return m.Presence == pool.Up && m.MayVote() })
 	needed := v.Leader == v.Self || slices.Contains(v.Voters, v.Self) && !agreed.KeepVotes(&v.State.Roster, v.Voters)
-	if self.Presence != pool.Left || heirs && needed {
+	if self.Presence != pool.Left || successors && needed {
 		return false
 	}
 	short := func(c pool.Checkpoint) bool {
