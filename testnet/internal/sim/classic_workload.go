@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
 // This file is what the members of a classic federation compute, apart from any RTI.
 
-var stepperFOM = func() *fom.Module {
-	module, err := fom.Parse("steppers.xml", []byte(`<objectModel xmlns="http://standards.ieee.org/IEEE1516-2025">
+var stepperFOM = mustParse("steppers.xml", `<objectModel xmlns="http://standards.ieee.org/IEEE1516-2025">
 <objects><objectClass><name>HLAobjectRoot</name>
   <objectClass><name>Mover</name><dimensions><dimension>X</dimension></dimensions>
     <attribute><name>Word</name><dataType>Word</dataType><order>TimeStamp</order></attribute></objectClass>
@@ -25,12 +23,7 @@ var stepperFOM = func() *fom.Module {
 </interactionClass></interactions>
 <dimensions><dimension><name>X</name><upperBound>1000</upperBound></dimension></dimensions>
 <dataTypes><simpleDataTypes><simpleData><name>Word</name><representation>HLAunsignedInteger64BE</representation></simpleData></simpleDataTypes></dataTypes>
-</objectModel>`))
-	if err != nil {
-		panic(err)
-	}
-	return module
-}()
+</objectModel>`)
 
 const (
 	// maxDelay is the most that a signal is due after it is sent.

@@ -14,6 +14,8 @@ import (
 
 const auditedDays = 30
 
+var supplyFOM = mustParse("supplychain.xml", supplychain.FOM)
+
 // auditor is a classic federate that is cloned with the supply chain. It adds up
 // the products, and so must agree with the transport in each scenario.
 type auditor struct {
@@ -58,13 +60,9 @@ func clonedWithAuditor(t trial) {
 }
 
 func (a *auditor) main(ctx context.Context, rti *hla.RTI, scenario string) error {
-	module, err := fom.Parse("supplychain.xml", []byte(supplychain.FOM))
-	if err != nil {
-		return err
-	}
 	var sum int64
 	f, err := rti.Join(ctx, hla.Config{
-		Federation: "trade", Create: true, Modules: []*fom.Module{module}, Name: "auditor", CheckpointEvery: a.every, ReturnWithin: time.Hour,
+		Federation: "trade", Create: true, Modules: []*fom.Module{supplyFOM}, Name: "auditor", CheckpointEvery: a.every, ReturnWithin: time.Hour,
 		GetState: func() ([]byte, error) { return json.Marshal(sum) }, SetState: func(data []byte) error { return json.Unmarshal(data, &sum) },
 	})
 	if err != nil {

@@ -14,13 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 )
 
-var trafficFOM = func() *fom.Module {
-	module, err := fom.Parse("traffic.xml", []byte(traffic.FOM))
-	if err != nil {
-		panic(err)
-	}
-	return module
-}()
+var trafficFOM = mustParse("traffic.xml", traffic.FOM)
 
 // observer is a recoverable classic federate that watches a run of the traffic
 // model. Every vehicle reports once a second, so it knows what it must see.

@@ -21,6 +21,7 @@ type machine struct {
 	boot        uint64
 	log, blocks storage
 	process     *process // nil while none runs
+	topics      *pubsub  // of its latest process
 	// A volunteer does not vote, and may be a worker.
 	volunteer, worker bool
 	// dark is set while the machine does not even refuse connections.
@@ -59,7 +60,7 @@ func (w *world) start(m *machine) {
 	}
 	w.say("%s starts", m.name)
 	p := &process{w: w, m: m, streams: map[streamName]*stream{}}
-	m.process, m.dark = p, false
+	m.process, m.topics, m.dark = p, newPubsub(p), false
 	m.boot = pool.NextBoot(m.boot, w.rand.Uint64())
 	cfg := core.Config{
 		Self: m.id, Roster: m.roster, Boot: m.boot, FailureTicks: w.failureTicks, Limits: w.limits,

@@ -10,6 +10,7 @@ import (
 type network struct {
 	// cuts and delays apply in one direction, until a time.
 	cuts, delays map[route]time.Duration
+	topicFaults  topicFaults
 }
 
 func newNetwork() network {
@@ -146,11 +147,7 @@ func (s *stream) carry(message []byte) {
 		s.end(max(w.now, s.last), redial+w.upTo(10*redial))
 		return
 	}
-	delay := w.latency/2 + w.about(w.latency/2)
-	if w.now < w.delays[r] {
-		delay += w.upTo(w.delays[r] - w.now)
-	}
-	s.last = max(s.last, w.now+delay)
+	s.last = max(s.last, w.now+w.transit(r))
 	if at := s.last; s.breaksAt == never {
 		s.to.after(at-w.now, func() {
 			if at <= s.breaksAt {
@@ -158,4 +155,13 @@ func (s *stream) carry(message []byte) {
 			}
 		})
 	}
+}
+
+// transit draws the time that a message takes on a route.
+func (w *world) transit(r route) time.Duration {
+	delay := w.latency/2 + w.about(w.latency/2)
+	if w.now < w.delays[r] {
+		delay += w.upTo(w.delays[r] - w.now)
+	}
+	return delay
 }

@@ -30,7 +30,7 @@ var errKilled = errors.New("the process has died")
 func (w *world) launch(p *process, main func(*program)) *program {
 	g := &program{p: p}
 	host := p.node.Host()
-	host.Park = g.park
+	host.Park, host.Topics = g.park, p.m.topics
 	host.Go = func(f func(hosting.Host)) { w.launch(p, func(child *program) { f(child.host) }) }
 	g.host, g.rti = host, hlaabi.New(host)
 	g.resume, g.stop = iter.Pull(func(yield func(struct{}) bool) {

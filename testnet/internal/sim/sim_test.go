@@ -47,6 +47,12 @@ func TestSharedSeeds(t *testing.T) {
 	runSeeds(t, RunShared, sharedBatch, []trace.Kind{trace.FederateRestored, trace.ReplayDropped, trace.Voided, trace.BatchRepeat, inputLost})
 }
 
+func TestTopicsSeeds(t *testing.T) {
+	runSeeds(t, RunTopics, 30, []trace.Kind{
+		carriedByTopic, repairedByResend, awaitedDelivery, senderLost, datagramRefused, datagramLost, datagramRepeated, datagramOvertook, trace.BatchRepeat,
+	})
+}
+
 func TestReplicatedSeeds(t *testing.T) {
 	rare := []trace.Kind{
 		trace.ReplicaFaulty, trace.ReplicaJoined, trace.NodeBarred, trace.FrameFetched, trace.FrameOutvoted, trace.CallMissed,

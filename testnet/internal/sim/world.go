@@ -45,6 +45,8 @@ type hooks struct {
 	started, died []func(*process)
 	view          []func(*process, *core.View)
 	trace         []func(*process, trace.Event)
+	// datagram is told of one that has come to a process on a topic, or was lost on its way there.
+	datagram []func(to *process, data []byte, arrived bool)
 	// describe adds to the report of a seed that makes no progress.
 	describe []func() string
 }
