@@ -207,7 +207,7 @@ func (p *stepper) saveOrRestore(now int64) (back bool, err error) {
 		}
 		err = p.f.RequestSave(background, saveLabel, at)
 	case fed.restoreAt:
-		fed.restoreAt, back = -1, true
+		fed.restoreAt, fed.restored, back = -1, true, true
 		err = p.f.Restore(background, saveLabel)
 	}
 	return back, except(err, hla.ErrFederationNotRestored, hla.ErrSaveInProgress, hla.ErrSpeculating)
@@ -270,8 +270,6 @@ func (p *stepper) handle(e hla.Event) error {
 		if e.Class == p.tokens.Class.Handle() {
 			p.state.Token = e.Object
 		}
-	case hla.MemberResigned:
-		p.federation.memberResigned = p.federation.memberResigned || e.Lost != "" && int(e.Federate) <= p.federation.size
 	case hla.Removed:
 		p.held = p.held || e.Object == p.state.Token
 	case hla.Unavailable: // nobody denies it, but it goes with a member that is resigned

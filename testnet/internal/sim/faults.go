@@ -13,11 +13,6 @@ type fault struct {
 	do   func(w *world, victim *process, lasts time.Duration)
 }
 
-const wiping, damaging = "a machine is lost with its folder", "blocks are damaged"
-
-// destroys reports whether a fault loses stored data for good.
-func (f fault) destroys() bool { return f.name == wiping || f.name == damaging }
-
 var allFaults = slices.Concat(crashes, otherFaults, plannedFaults)
 
 var crashes = []fault{
@@ -94,30 +89,6 @@ func partition(w *world, victim *machine, lasts time.Duration, bothWays bool) {
 			if bothWays {
 				w.cuts[route{b, a}] = w.now + lasts
 			}
-		}
-	}
-}
-
-// wipe spares the last node that serves, since somebody must be left to ask.
-func wipe(w *world, victim *process, _ time.Duration) {
-	if slices.ContainsFunc(w.live(), func(p *process) bool { return p != victim && p.node.View().Serving && !p.m.volunteer }) {
-		w.kill(victim.m, w.chance(2))
-		w.retire(victim.m)
-	}
-}
-
-// damage deletes some stored blocks, and flips a bit in others.
-func damage(w *world, victim *process, _ time.Duration) {
-	victim.m.harmed = true
-	blocks, share := victim.m.blocks, pick(w, 1, 3, 10)
-	for _, key := range blocks.keys("") {
-		switch {
-		case !w.chance(share):
-		case w.chance(2):
-			delete(blocks, key)
-		default:
-			blocks[key] = slices.Clone(blocks[key])
-			blocks[key][w.rand.IntN(len(blocks[key]))] ^= 1 << w.rand.IntN(8)
 		}
 	}
 }

@@ -112,3 +112,14 @@ func (in *injector) inject(at *process, after trace.Kind) {
 	w.mendedAt = max(w.mendedAt, w.now+lasts)
 	f.do(w, victim, lasts)
 }
+
+// startClassic is start for a kind with classic checkpoints. A third of its seeds destroy data, and may then need the operator's help.
+func (in *injector) startClassic() {
+	w := in.w
+	if w.chance(3) {
+		in.destructive = true
+		in.kinds = append(in.kinds, pick(w, classicDiskFaults...), pick(w, classicDiskFaults...))
+		w.after(helpEvery, w.help)
+	}
+	in.start()
+}

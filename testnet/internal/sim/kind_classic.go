@@ -6,15 +6,19 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/base/trace"
-	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 const federationName, saveLabel = "steppers", "midway"
+
+// shortPatience is a wait for a lost member that is often too short.
+const shortPatience = time.Second
 
 // federation is a classic federation, with the user who starts its federates again.
 type federation struct {
@@ -27,8 +31,9 @@ type federation struct {
 	latecomers        int
 	// memberResigned is set when a member has been resigned, so that the results may differ.
 	memberResigned bool
-	// latest is the most recent view of any node.
-	latest *core.View
+	// restored is set once a restore has been asked for. It leaves the members without checkpoints for a while.
+	restored bool
+	check    *classicChecker
 }
 
 // member is a recoverable federate through all its incarnations.
@@ -45,9 +50,14 @@ type member struct {
 	request   hla.Request
 	pace      time.Duration
 
-	current              *program
-	startedAt            time.Duration
-	incarnations         []*stepper
+	current      *program
+	startedAt    time.Duration
+	incarnations []*stepper
+	// abandoned is set if its checkpoint is lost, and its user has given up.
+	abandoned bool
+	// joinedAt is when it last had an incarnation that was through Join.
+	joinedAt time.Duration
+	// It is ready from its first checkpoint on, leaving once it has asked to resign, and done when it is not to be started again.
 	ready, leaving, done bool
 }
 
@@ -59,11 +69,11 @@ func classic(t trial) {
 	w := t.w
 	fed := &federation{
 		w: w, workload: workload{size: 2 + w.rand.IntN(3), until: 20 + w.rand.Int64N(20), seed: w.rand.Uint64()},
-		every: pick[time.Duration](w, 1, 3, 10, 600) * time.Second / 10, patience: pick(w, time.Minute, time.Minute, time.Minute, time.Second),
+		every: pick[time.Duration](w, 1, 3, 10, 600) * time.Second / 10, patience: pick(w, time.Minute, time.Minute, time.Minute, shortPatience),
 		saveAt: pick[int64](w, -1, 3, 8), restoreAt: pick[int64](w, -1, 14),
 	}
-	fed.latest = w.leader()
-	w.on.view = append(w.on.view, fed.watch)
+	fed.check = checkClassic(w, federationName)
+	fed.check.onResigned = fed.checkResignation
 	w.on.describe = append(w.on.describe, fed.describe)
 	fed.runSequentially()
 	for i := range fed.size {
@@ -78,7 +88,7 @@ func classic(t trial) {
 		w.after(0, fed.supervise)
 	})
 	w.await("the members to be ready", fed.allReady, func() {
-		t.faults.start()
+		t.faults.startClassic()
 		if fed.restoreAt < 0 { // which would take the members back, and not the viewer
 			fed.keepViewer()
 		}
@@ -97,14 +107,8 @@ func (fed *federation) allReady() bool {
 }
 
 func (fed *federation) over() bool {
-	x := fed.latest.State.Registry.Execution(federationName)
+	x := fed.check.execution()
 	return fed.latecomers == 0 && len(fed.w.programs) == 0 && len(x.Members) == 0 && fed.allDone()
-}
-
-// reactionsLost reports whether the order of a reactive member's callbacks may have been lost with those who held it.
-func (fed *federation) reactionsLost() bool {
-	restarted := slices.DeleteFunc(slices.Clone(fed.members), func(p *member) bool { return len(p.incarnations) < 2 && p.current.running() })
-	return len(restarted) > 1 && slices.ContainsFunc(restarted, func(p *member) bool { return p.reactive })
 }
 
 func (fed *federation) allDone() bool {
@@ -114,51 +118,81 @@ func (fed *federation) allDone() bool {
 // supervise starts a member again when it has ended, or when the pool has lost
 // it, though it may only be suspended or cut off.
 func (fed *federation) supervise() {
-	w, x := fed.w, fed.latest.State.Registry.Execution(federationName)
-	for _, p := range fed.members {
-		lost := x != nil && p.ready && (x.Named(p.name) == nil || x.Named(p.name).Host == 0) && w.now > p.startedAt+2*time.Second
-		if live := w.live(); p.done || len(live) == 0 || p.current.running() && !lost {
+	w, x := fed.w, fed.check.execution()
+	for _, m := range fed.members {
+		if slices.ContainsFunc(m.incarnations, (*stepper).running) {
+			m.joinedAt = w.now
+		} else if !m.done && fed.check.waitsForHolder(m.name, m.joinedAt) {
+			w.reach(checkpointAbsent)
+			w.ended = true
+		}
+		lost := x != nil && m.ready && (x.Named(m.name) == nil || x.Named(m.name).Host == 0) && w.now > m.startedAt+2*time.Second
+		if m.done || len(w.live()) == 0 || m.current.running() && !lost {
 			continue
 		}
-		if p.current.running() {
+		if m.current.running() {
 			w.reach("a federate is started again while its old process lives")
 		}
-		p.startedAt, p.current = w.now, w.launch(pick(w, w.live()...), func(g *program) {
-			w.say("%s starts on %s", p.name, g.p.m.name)
-			err := (&stepper{member: p, program: g}).main()
-			if errors.Is(err, hla.ErrReplayDiffers) && (p.forgetful || fed.memberResigned || fed.reactionsLost()) {
-				w.reach(replayDiffers)
-				err = nil
-			}
-			w.report(g, p.name, err)
-			if !p.ready { // it cannot resume, and the others may have started without it
-				w.reach("a false failure before the first checkpoint ends the seed")
-				w.ended = true
-			}
-		})
+		m.startedAt = w.now
+		m.current = w.launch(pick(w, w.live()...), func(g *program) { fed.incarnate(m, g) })
 	}
 	w.after(w.upTo(time.Second), fed.supervise)
 }
 
-// watch follows the most recent view of any node.
-func (fed *federation) watch(_ *process, v *core.View) {
-	if v.State.Index <= fed.latest.State.Index {
+// incarnate runs one incarnation of a member, and judges how it ends.
+func (fed *federation) incarnate(m *member, g *program) {
+	w := fed.w
+	w.say("%s starts on %s", m.name, g.p.m.name)
+	err := (&stepper{member: m, program: g}).main()
+	switch {
+	case g.p.dead:
+	case errors.Is(err, hla.ErrReplayDiffers) && fed.replayMayDiffer(m):
+		w.reach(replayDiffers)
+		err = nil
+	case fed.check.explainsLoss(m.name, err):
+		w.reach(checkpointLost)
+		m.done, m.abandoned, err = true, true, nil
+	}
+	w.report(g, m.name, err)
+	if !m.ready { // it cannot resume, and the others may have started without it
+		w.reach("a false failure before the first checkpoint ends the seed")
+		w.ended = true
+	}
+}
+
+// replayMayDiffer reports whether a member has a reason to send something else in its replay.
+func (fed *federation) replayMayDiffer(m *member) bool {
+	// The order of its callbacks is kept by the others, and may be lost with one of them.
+	lostToo := func(o *member) bool { return o != m && (len(o.incarnations) > 1 || !o.current.running()) }
+	return m.forgetful || fed.memberResigned || m.reactive && slices.ContainsFunc(fed.members, lostToo)
+}
+
+// checkResignation wants a reason for each member that is resigned without having
+// asked. From then on the states cannot be checked, so this is the last chance to fail.
+func (fed *federation) checkResignation(n *execution.Notice) {
+	i := slices.IndexFunc(fed.members, func(m *member) bool { return m.name == n.Label })
+	if i < 0 || int(n.By) > fed.size || !fed.members[i].ready || fed.members[i].leaving {
 		return
 	}
-	fed.latest = v
-	x := v.State.Registry.Execution(federationName)
-	resigned := func(p *member) bool {
-		return p.ready && !p.leaving && (x.Named(p.name) == nil || int(x.Named(p.name).Handle) > fed.size)
+	m, explained := fed.members[i], false
+	switch {
+	case strings.Contains(n.Reason, "resumed from its checkpoint"):
+		explained = fed.replayMayDiffer(m)
+	case strings.Contains(n.Reason, "did not return"):
+		explained = m.abandoned || fed.patience == shortPatience
+	default: // it was lost, and had no checkpoint
+		explained = fed.restored
 	}
-	if x != nil && !fed.memberResigned && slices.ContainsFunc(fed.members, resigned) {
-		fed.memberResigned = true
-		fed.w.reach("a recoverable federate is resigned")
+	if !explained {
+		fed.w.fail("%s is resigned, and no fault explains it: %s", m.name, n.Reason)
 	}
+	fed.w.reach("a recoverable federate is resigned")
+	fed.memberResigned = true
 }
 
 // checkOwners checks that the token has at most one owner, among the incarnations that the pool counts as alive.
 func (fed *federation) checkOwners() {
-	x := fed.latest.State.Registry.Execution(federationName)
+	x := fed.check.execution()
 	var owners []string
 	for _, member := range fed.members {
 		if m, p := x.Named(member.name), member.incarnations[len(member.incarnations)-1]; m != nil && m.Host == p.p.m.id && p.running() && !p.p.suspended {

@@ -24,7 +24,10 @@ type observer struct {
 	regulates bool
 	every     time.Duration
 
-	constrained, ready, done bool
+	// runFailed ends its watch. Whether the run had the right to fail is checked with the run.
+	runFailed                         func() bool
+	startedAt                         time.Duration
+	joining, constrained, ready, done bool
 }
 
 // RunShared is Run for a run that shares a federation with classic federates.
@@ -39,14 +42,32 @@ func shared(t trial) {
 	}
 	o := &observer{vehicles: 4 + w.rand.IntN(12), seconds: 6, regulates: w.chance(2), every: pick[time.Duration](w, 1, 10, 600) * time.Second / 10}
 	w.say("%+v", *o)
-	t.runs.submit(t.runs.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
+	j := t.runs.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
 		"sync: %s, params: {vehicles: %d, districts: 2, blocks: 2, report_every: 1, seed: %d}}]}",
-		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9))))
+		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9)))
+	t.runs.submit(j)
+	check := checkClassic(w, "city")
+	o.runFailed = func() bool {
+		run := check.state.Run(j.id)
+		return run != nil && run.End != nil && run.End.Failure != ""
+	}
 	var watching, late, viewing *program
 	var supervise func()
 	supervise = func() {
 		if live := w.live(); !o.done && !watching.running() && len(live) > 0 {
-			watching = w.launch(pick(w, live...), func(g *program) { w.report(g, "the observer", o.watch(g)) })
+			o.startedAt, o.joining = w.now, true
+			watching = w.launch(pick(w, live...), func(g *program) {
+				err := o.watch(g)
+				if check.explainsLoss("observer", err) { // the run may wait an hour for it
+					w.reach(checkpointLost)
+					w.ended, err = true, nil
+				}
+				w.report(g, "the observer", err)
+			})
+		}
+		if o.joining && check.waitsForHolder("observer", o.startedAt) {
+			w.reach(checkpointAbsent)
+			w.ended = true
 		}
 		if live := w.live(); o.ready && !o.done && !late.running() && len(live) > 0 && w.chance(2) {
 			late = w.launch(pick(w, live...), func(g *program) { w.report(g, "a latecomer", o.dropIn(g)) })
@@ -59,7 +80,7 @@ func shared(t trial) {
 	}
 	supervise()
 	w.await("the observer to be ready", func() bool { return o.ready }, func() {
-		t.faults.start()
+		t.faults.startClassic()
 		w.await("the observer and the faults to end", func() bool { return o.done && t.faults.over() }, t.runs.finish)
 	})
 }
@@ -87,6 +108,7 @@ func (o *observer) watch(g *program) error {
 		},
 		GetState: func() ([]byte, error) { return json.Marshal(seen) }, SetState: func(data []byte) error { return json.Unmarshal(data, &seen) },
 	})
+	o.joining = false
 	if err != nil {
 		return err
 	}
@@ -106,6 +128,9 @@ func (o *observer) watch(g *program) error {
 		o.ready = true
 	}
 	for now := f.Time().Int(); err == nil && now < 1000*o.seconds && g.sleep(w.about(200*time.Millisecond)); now = f.Time().Int() {
+		if o.runFailed() {
+			break
+		}
 		if distinct := slices.Compact(slices.Sorted(slices.Values(seen))); now > 0 && (len(seen) != o.vehicles || len(distinct) != o.vehicles) {
 			return fmt.Errorf("in the second before %d it sees %d updates of %d vehicles, and there are %d", now, len(seen), len(distinct), o.vehicles)
 		}
