@@ -48,7 +48,8 @@ func (b *bag[T]) remove(v T) bool {
 	if !ok {
 		return false
 	}
-	if b.items[i].count--; b.items[i].count > 0 {
+	b.items[i].count--
+	if b.items[i].count > 0 {
 		return true
 	}
 	last := len(b.items) - 1

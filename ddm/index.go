@@ -54,7 +54,8 @@ func (x *Index[V]) Remove(r Region, v V) {
 	if len(r) == 0 {
 		found = x.defaults.remove(v)
 	} else if s := x.shapes[string(shapeKey(make([]byte, 0, 32), r))]; s != nil {
-		if s.root, found = s.root.remove(r, v); s.root == nil {
+		s.root, found = s.root.remove(r, v)
+		if s.root == nil {
 			x.removeShape(r, s)
 		}
 	}
@@ -123,7 +124,8 @@ func (x *Index[V]) removeShape(r Region, s *shape[V]) {
 	x.all.remove(s)
 	for _, span := range r {
 		shapes := x.having[span.Dimension]
-		if shapes.remove(s); shapes.empty() {
+		shapes.remove(s)
+		if shapes.empty() {
 			delete(x.having, span.Dimension)
 		}
 	}

@@ -117,6 +117,38 @@ func TestCellsTileSnap(t *testing.T) {
 	})
 }
 
+func TestCoarseCellsCoverARegion(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		r := anyRegion.Draw(t, "region")
+		var cells, covered uint64
+		for cell := range r.CoarseCells() {
+			part := slices.Clone(r)
+			for i, x := range cell {
+				part[i].Lower, part[i].Upper = max(x.Lower, r[i].Lower), min(x.Upper, r[i].Upper)
+			}
+			if !part.Valid() {
+				t.Fatalf("the cell %v misses the region", cell)
+			}
+			cells, covered = cells+1, covered+volume(part)
+		}
+		if cells == 0 || cells > 4 || covered != volume(r) {
+			t.Fatalf("%d cells cover %d of %d", cells, covered, volume(r))
+		}
+	})
+}
+
+// The exchanges of managed federates have these cells in their checkpoints.
+func TestTheCoarseCellsOfARegion(t *testing.T) {
+	var got []Region
+	for cell := range (Region{{1, 6, 11}, {2, 8, 12}, {3, 1, 2}}).CoarseCells() {
+		got = append(got, slices.Clone(cell))
+	}
+	want := []Region{{{1, 0, 8}, {2, 8, 12}, {3, 0, math.MaxUint64}}, {{1, 8, 16}, {2, 8, 12}, {3, 0, math.MaxUint64}}}
+	if !slices.EqualFunc(got, want, slices.Equal) {
+		t.Error(got)
+	}
+}
+
 func TestSnapIsTightAndSteady(t *testing.T) {
 	const trials = 10_000
 	random := rand.New(rand.NewPCG(1, 1))

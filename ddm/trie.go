@@ -7,7 +7,7 @@ import (
 
 // trie holds regions that all have the same dimensions. It is a crit-bit tree
 // on the interleaved bits of their lower and upper bounds: a hierarchical grid
-// that stores only the cells in use, and that parts large boxes from small
+// that stores only the cells in use, and that separates large boxes from small
 // ones. It needs no balancing, and its shape depends only on what it holds.
 type trie[V comparable] struct {
 	// box is a leaf's region, or the hull of the regions under a fork.
@@ -48,7 +48,7 @@ func (r Region) bit(p position) uint64 {
 	return v << bits.LeadingZeros64(v) << (p.depth - lengthBits) >> 63
 }
 
-// firstDifference returns where the keys of two regions part, if they do.
+// firstDifference returns where the keys of two regions first differ, if they do.
 func firstDifference(r, o Region) (first position, differ bool) {
 	for i := range uint32(2 * len(r)) {
 		a, b := r.bound(i), o.bound(i)
@@ -124,7 +124,8 @@ func (t *trie[V]) prune(r Region) *trie[V] {
 		return nil
 	}
 	side := r.bit(t.split)
-	if t.children[side] = t.children[side].prune(r); t.children[side] == nil {
+	t.children[side] = t.children[side].prune(r)
+	if t.children[side] == nil {
 		return t.children[1-side]
 	}
 	t.setHull(t.children[0].box, t.children[1].box)

@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/host/eventbus"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
@@ -19,7 +20,7 @@ import (
 const (
 	// gossipQueue is how many messages may wait for a peer, or to be verified,
 	// before more are dropped. The default of 32 is less than one burst of joins.
-	gossipQueue = 2 * maxTopics
+	gossipQueue = 2 * ddm.MaxNodeTopics
 	// unheardFor is how long a member may be connected without a subscription to the adverts.
 	unheardFor = 3 * time.Second
 )

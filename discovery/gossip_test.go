@@ -12,9 +12,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // gossiper is a node that is on the adverts and on the data topic "a".
@@ -64,7 +64,7 @@ func newGossiper(t *testing.T, h host.Host, roster func() *pool.Roster) *gossipe
 		t.Fatal(err)
 	}
 	n.topics = g.ServeTopics()
-	n.topics.Listen(7, []string{"a"}, func(_ wire.NodeID, batch []hosting.Datagram) { n.datum.Store(batch[0].Number) })
+	n.topics.Listen(7, []string{"a"}, func(_ wire.NodeID, batch []ddm.Datagram) { n.datum.Store(batch[0].Number) })
 	return n
 }
 
@@ -76,7 +76,7 @@ func (n *gossiper) tell(t *testing.T, to *gossiper, number uint64) {
 			t.Fatal(err)
 		}
 		if n.topics.Reaches("a", to.id) {
-			n.topics.Publish("a", []hosting.Addressee{{Token: 7, Number: number}}, nil)
+			n.topics.Publish("a", []ddm.Addressee{{Token: 7, Number: number}}, nil)
 		}
 		return to.advert.Load() == number && to.datum.Load() == number
 	})

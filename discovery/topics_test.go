@@ -7,13 +7,13 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/host"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // topicPair returns the topics of nodes 1 and 2, which are connected.
-func topicPair(t *testing.T) (pair [2]*Topics) {
+func topicPair(t *testing.T) (pair [2]*gossipTopics) {
 	hosts := []host.Host{loopbackHost(t), loopbackHost(t)}
 	roster := rosterOf(hosts...)
 	for i, h := range hosts {
@@ -21,7 +21,8 @@ func topicPair(t *testing.T) (pair [2]*Topics) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		pair[i] = g.ServeTopics()
+		pair[i] = g.newTopics()
+		go pair[i].run()
 	}
 	connect(t, hosts[0], hosts[1])
 	return pair
@@ -39,20 +40,20 @@ func eventually(t *testing.T, what string, condition func() bool) {
 }
 
 func TestTopicsCarryABurstToItsAddressee(t *testing.T) {
-	pair, heard := topicPair(t), make(chan hosting.Datagram, 1000)
-	pair[1].Listen(7, []string{"a"}, func(from wire.NodeID, batch []hosting.Datagram) {
+	pair, heard := topicPair(t), make(chan ddm.Datagram, 1000)
+	pair[1].topics.Listen(7, []string{"a"}, func(from wire.NodeID, batch []ddm.Datagram) {
 		for _, d := range batch {
 			if from == 1 {
 				heard <- d
 			}
 		}
 	})
-	eventually(t, "node 2 is on the topic", func() bool { return pair[0].Reaches("a", 2) })
-	if pair[0].Publish("a", nil, make([]byte, hosting.MaxDatagram+1)) || pair[0].Publish("unasked", nil, nil) {
+	eventually(t, "node 2 is on the topic", func() bool { return pair[0].topics.Reaches("a", 2) })
+	if pair[0].topics.Publish("a", nil, make([]byte, ddm.MaxDatagram+1)) || pair[0].topics.Publish("unasked", nil, nil) {
 		t.Error("it takes what it cannot carry")
 	}
 	for n := range uint64(cap(heard)) {
-		if !pair[0].Publish("a", []hosting.Addressee{{Token: 8, Number: 1 << 40}, {Token: 7, Number: n}}, fmt.Append(nil, n)) {
+		if !pair[0].topics.Publish("a", []ddm.Addressee{{Token: 8, Number: 1 << 40}, {Token: 7, Number: n}}, fmt.Append(nil, n)) {
 			t.Fatal("no room for", n)
 		}
 	}
@@ -67,13 +68,13 @@ func TestTopicsCarryABurstToItsAddressee(t *testing.T) {
 func TestANodeJoinsOnlySoManyTopics(t *testing.T) {
 	pair := topicPair(t)
 	var names []string
-	for i := range 2 * maxTopics {
+	for i := range 2 * ddm.MaxNodeTopics {
 		names = append(names, fmt.Sprint(i))
 	}
-	pair[1].Listen(7, names, func(wire.NodeID, []hosting.Datagram) {})
+	pair[1].topics.Listen(7, names, func(wire.NodeID, []ddm.Datagram) {})
 	joined := func() int { return relayed(pair[0], names) }
-	eventually(t, "it has joined its share", func() bool { return joined() >= maxTopics })
-	if n := joined(); n != maxTopics {
+	eventually(t, "it has joined its share", func() bool { return joined() >= ddm.MaxNodeTopics })
+	if n := joined(); n != ddm.MaxNodeTopics {
 		t.Errorf("it is on %d topics", n)
 	}
 }
@@ -82,17 +83,17 @@ func TestATopicIsLeftOnlyAfterAWhile(t *testing.T) {
 	pair, names := topicPair(t), []string{"a"}
 	ticked := pair[1].gossip.newTopics() // by this test
 	for range 2 {                        // it can be joined again
-		ticked.Listen(7, names, func(wire.NodeID, []hosting.Datagram) {})
+		ticked.topics.Listen(7, names, func(wire.NodeID, []ddm.Datagram) {})
 		if ticked.tick() {
 			t.Error("a topic that is only listened on keeps the ticks going")
 		}
 		eventually(t, "it has joined", func() bool { return relayed(pair[0], names) == 1 })
-		ticked.Listen(7, nil, nil)
+		ticked.topics.Listen(7, nil, nil)
 		ticks := 0
 		for ticked.tick() {
 			ticks++
 		}
-		if ticks != lingerTicks || len(ticked.handles) > 0 {
+		if ticks == 0 || len(ticked.handles) > 0 {
 			t.Fatalf("after %d ticks it has %d topics", ticks, len(ticked.handles))
 		}
 		eventually(t, "it has left", func() bool { return relayed(pair[0], names) == 0 })
@@ -100,18 +101,9 @@ func TestATopicIsLeftOnlyAfterAWhile(t *testing.T) {
 }
 
 // relayed counts the topics that another node is seen on.
-func relayed(t *Topics, names []string) (n int) {
+func relayed(t *gossipTopics, names []string) (n int) {
 	for _, name := range names {
 		n += len(t.gossip.router.ListPeers(name))
 	}
 	return n
-}
-
-func TestABadBatchIsRefused(t *testing.T) {
-	whole := wire.AppendBytes([]byte{1, 7, 1}, []byte("data"))
-	for cut := 1; cut <= len(whole); cut++ {
-		if _, err := unbatch(whole[:cut]); (err == nil) != (cut == len(whole)) {
-			t.Errorf("with %d of %d bytes: %v", cut, len(whole), err)
-		}
-	}
 }

@@ -3,8 +3,8 @@
 // Each federate has one Exchange, which its engine runs as a hidden entity: its
 // inputs are events, and it is rolled back, saved and replayed like the rest.
 // It knows which objects the federate's entities own, their exact regions, and
-// the grid cells that the regions of every other federate touch. With L the
-// run's latency, which is the largest lookahead of its models that have classes:
+// the coarse cells (package ddm) that the regions of every other federate touch.
+// With L the run's latency, which is the largest lookahead of its models that have classes:
 //
 //   - An update made at t is due at t+L. It goes once to each federate whose
 //     cells it touches, and there exact overlap picks the entities.

@@ -41,9 +41,9 @@ type Exchange struct {
 	// Tapped asks for outputs although the run shares no federation.
 	Tapped bool
 
-	holdings   map[uint64]holding // by object
-	registered uint64
-	topics     []topic // by class
+	owned       map[uint64]ownedObject // by object
+	registered  uint64
+	subscribers []subscribers // by class
 
 	// Scratch space.
 	out       []byte
@@ -51,20 +51,20 @@ type Exchange struct {
 	hearers   []hearer
 }
 
-// holding is an object that an entity here owns.
-type holding struct {
+// ownedObject is an object that an entity here owns.
+type ownedObject struct {
 	owner  uint32
 	class  *Class
 	region ddm.Region // of its last update
-	// serial counts the objects of the federate at which it was registered.
+	// serial is its place among the objects of the federate at which it was registered.
 	serial uint64
 }
 
 // New makes an exchange that knows nothing yet.
 func New(cfg Config) *Exchange {
-	x := &Exchange{Config: cfg, holdings: map[uint64]holding{}, topics: make([]topic, len(cfg.Schema.Classes))}
-	for i := range x.topics {
-		x.topics[i] = topic{regions: map[uint32][]ddm.Region{}, cells: map[string]int{}, theirs: map[peerCell]bool{}}
+	x := &Exchange{Config: cfg, owned: map[uint64]ownedObject{}, subscribers: make([]subscribers, len(cfg.Schema.Classes))}
+	for i := range x.subscribers {
+		x.subscribers[i] = subscribers{regions: map[uint32][]ddm.Region{}, cells: map[string]int{}, theirs: map[peerCell]bool{}}
 	}
 	return x
 }
@@ -104,33 +104,34 @@ func (x *Exchange) request(key vtime.Key, r *wire.Reader) {
 	case modelabi.Register:
 		x.registered++
 		x.Host.OnRollback(func() { x.registered-- })
-		h := holding{key.Sender, c, regions[0], x.registered}
+		h := ownedObject{key.Sender, c, regions[0], x.registered}
 		x.hold(object, h)
 		x.publish(key, due, modelabi.Update, object, h, values)
 	case modelabi.Update:
-		h := x.owned(object, key.Sender, c, "updated")
+		h := x.mustOwn(object, key.Sender, c, "updated")
 		h.region = regions[0]
 		x.hold(object, h)
 		x.publish(key, due, op, object, h, values)
 	case modelabi.Delete:
-		h := x.owned(object, key.Sender, c, "deleted")
-		x.hold(object, holding{})
+		h := x.mustOwn(object, key.Sender, c, "deleted")
+		x.hold(object, ownedObject{})
 		x.publish(key, due, op, object, h, nil)
 	case modelabi.HandOver:
-		h := x.owned(object, key.Sender, c, "handed over")
-		x.hold(object, holding{})
-		if h.owner = to; x.Plan.FederateOf(to) != x.Federate {
+		h := x.mustOwn(object, key.Sender, c, "handed over")
+		x.hold(object, ownedObject{})
+		h.owner = to
+		if x.Plan.FederateOf(to) != x.Federate {
 			x.show(key, op, due.Time, object, h, nil)
 		}
 		x.out = append(h.append(appendObject(append(x.out[:0], handedOver), object)), values...)
 		x.Host.Post(x.Plan.FederateOf(to), due, x.out)
 	default:
-		x.publish(key, due, op, 0, holding{class: c, region: regions[0]}, values)
+		x.publish(key, due, op, 0, ownedObject{class: c, region: regions[0]}, values)
 	}
 }
 
-func (x *Exchange) owned(object uint64, entity uint32, c *Class, did string) holding {
-	h := x.holdings[object]
+func (x *Exchange) mustOwn(object uint64, entity uint32, c *Class, did string) ownedObject {
+	h := x.owned[object]
 	if h.class == nil || h.owner != entity {
 		violate("%s object %d, which it does not own; it has not registered or been handed it, or has deleted it or handed it over", did, object)
 	}
@@ -140,22 +141,22 @@ func (x *Exchange) owned(object uint64, entity uint32, c *Class, did string) hol
 	return h
 }
 
-// hold replaces what is known of an object. The zero holding forgets it.
-func (x *Exchange) hold(object uint64, h holding) {
-	set := func(h holding) {
+// hold replaces what is known of an object. The zero ownedObject forgets it.
+func (x *Exchange) hold(object uint64, h ownedObject) {
+	set := func(h ownedObject) {
 		if h.class == nil {
-			delete(x.holdings, object)
+			delete(x.owned, object)
 		} else {
-			x.holdings[object] = h
+			x.owned[object] = h
 		}
 	}
-	old := x.holdings[object]
+	old := x.owned[object]
 	x.Host.OnRollback(func() { set(old) })
 	set(h)
 }
 
 func (x *Exchange) takeOver(key vtime.Key, r *wire.Reader) {
-	object, h := readObject(r), x.readHolding(r)
+	object, h := readObject(r), x.readOwnedObject(r)
 	mustRead(r)
 	x.hold(object, h)
 	x.show(key, modelabi.Register, key.Time, object, h, nil)
@@ -163,21 +164,21 @@ func (x *Exchange) takeOver(key vtime.Key, r *wire.Reader) {
 	x.Host.Deliver(h.owner, heard(key, h.owner), x.out)
 }
 
-// heard returns the position at which an entity hears of what is due at key.
-// No event that an entity sends has the top bit in its count.
+// heard returns the position at which an entity hears of what is due at key. The top
+// bit of its count sets it apart from the events that the entity sends.
 func heard(key vtime.Key, entity uint32) vtime.Key {
 	return vtime.Key{Time: key.Time, Depth: 1, Sender: entity, Seq: topBit | pack(key)}
 }
 
 // publish sends to each federate that may have a region there.
-func (x *Exchange) publish(now, due vtime.Key, op modelabi.Op, object uint64, h holding, values []byte) {
+func (x *Exchange) publish(now, due vtime.Key, op modelabi.Op, object uint64, h ownedObject, values []byte) {
 	x.show(now, op, due.Time, object, h, values)
 	x.federates = append(x.federates[:0], x.Federate)
 	if now.Time < x.Plan.Latency {
 		x.federates = append(x.federates, x.Peers...)
 	}
 	for above := h.class; above != nil; above = above.parent {
-		x.federates = slices.AppendSeq(x.federates, x.topics[above.number].interested.Overlapping(h.region))
+		x.federates = slices.AppendSeq(x.federates, x.subscribers[above.number].interested.Overlapping(h.region))
 	}
 	slices.Sort(x.federates)
 	x.out = appendPublished(x.out[:0], op, h.class, object, []ddm.Region{h.region}, values)
@@ -190,7 +191,7 @@ func appendPublished(b []byte, op modelabi.Op, c *Class, object uint64, regions 
 	return appendNotice(appendRegions(append(b, published), regions), op, c, object, values)
 }
 
-// hearer is an entity with the class that it hears something as.
+// hearer is an entity that gets a message, and the class that it gets it as.
 type hearer struct {
 	entity uint32
 	class  *Class
@@ -204,7 +205,7 @@ func (x *Exchange) match(key vtime.Key, r *wire.Reader) {
 	x.hearers = x.hearers[:0]
 	for ; c != nil; c = c.parent {
 		for _, region := range regions {
-			for entity := range x.topics[c.number].exact.Overlapping(region) {
+			for entity := range x.subscribers[c.number].exact.Overlapping(region) {
 				if entity != key.Sender {
 					x.hearers = append(x.hearers, hearer{entity, c})
 				}

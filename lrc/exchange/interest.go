@@ -2,8 +2,6 @@ package exchange
 
 import (
 	"maps"
-	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/ddm"
@@ -19,16 +17,17 @@ const (
 	idleFactor = 4
 )
 
-// topic is who subscribes to one class. A cell is named by its encoding.
-type topic struct {
+// subscribers is who subscribes to one class, here and at the peers. A cell is named by its encoding.
+type subscribers struct {
 	regions map[uint32][]ddm.Region // in force, by entity
 	exact   ddm.Index[uint32]
-	indexed int // regions in it
+	indexed int // the number of regions in exact
 	// cells counts the regions, in force or to come, that touch each cell that
 	// the peers know of. Active is the number of counts above 0.
 	cells  map[string]int
 	active int
 
+	// theirs holds the cells that the peers have announced, and interested indexes them.
 	theirs     map[peerCell]bool
 	interested ddm.Index[int]
 }
@@ -44,21 +43,21 @@ func (x *Exchange) subscribe(c *Class, now, due vtime.Key, regions []ddm.Region)
 		x.switchTo(c, now.Sender, regions)
 		return
 	}
-	// After the updates that are due then: with floats, one that was sent
-	// before the cells were known can be rounded to that time.
+	// The switch comes after the updates that are due at its time: with floats, one that
+	// was sent before the cells were known can be rounded to that time.
 	due.Time, due.Depth = x.Plan.Time.Add(due.Time, x.Plan.Latency), 1
 	x.out = appendRegions(wire.AppendUint(append(x.out[:0], switched), c.number), regions)
 	x.Host.Post(x.Federate, due, x.out)
 }
 
 func (x *Exchange) switchTo(c *Class, entity uint32, regions []ddm.Region) {
-	t := &x.topics[c.number]
+	t := &x.subscribers[c.number]
 	old := t.replace(entity, regions)
 	x.Host.OnRollback(func() { t.replace(entity, old) })
 	x.cover(c, old, -1)
 }
 
-func (t *topic) replace(entity uint32, regions []ddm.Region) (old []ddm.Region) {
+func (t *subscribers) replace(entity uint32, regions []ddm.Region) (old []ddm.Region) {
 	old = t.regions[entity]
 	t.indexed += len(regions) - len(old)
 	for _, r := range old {
@@ -67,21 +66,24 @@ func (t *topic) replace(entity uint32, regions []ddm.Region) (old []ddm.Region) 
 	for _, r := range regions {
 		t.exact.Add(r, entity)
 	}
-	if t.regions[entity] = regions; len(regions) == 0 {
+	t.regions[entity] = regions
+	if len(regions) == 0 {
 		delete(t.regions, entity)
 	}
 	return old
 }
 
-// cover counts regions in or out, and tells the peers of the cells that are new or given up.
+// cover adds change to the counts of some regions' cells, and tells the peers of the cells that are new or given up.
 func (x *Exchange) cover(c *Class, regions []ddm.Region, change int) {
 	if len(x.Peers) == 0 {
 		return
 	}
-	t := &x.topics[c.number]
+	t := &x.subscribers[c.number]
 	var cells, changed []string
 	for _, r := range regions {
-		cells = appendCells(cells, r)
+		for cell := range r.CoarseCells() {
+			cells = append(cells, string(cell.Append(make([]byte, 0, 64))))
+		}
 	}
 	for _, cell := range cells {
 		if _, known := t.cells[cell]; !known {
@@ -102,7 +104,8 @@ func (x *Exchange) cover(c *Class, regions []ddm.Region, change int) {
 			t.count(cell, -change)
 		}
 		for _, cell := range changed {
-			if t.count(cell, 0); change > 0 {
+			t.count(cell, 0)
+			if change > 0 {
 				delete(t.cells, cell)
 			}
 		}
@@ -110,7 +113,7 @@ func (x *Exchange) cover(c *Class, regions []ddm.Region, change int) {
 	x.announce(c, changed, change > 0)
 }
 
-func (t *topic) count(cell string, change int) {
+func (t *subscribers) count(cell string, change int) {
 	n := t.cells[cell]
 	t.cells[cell] = n + change
 	t.active += min(n+change, 1) - min(n, 1)
@@ -129,35 +132,10 @@ func (x *Exchange) announce(c *Class, cells []string, added bool) {
 	}
 }
 
-// appendCells appends at most four cells that cover r. They split its first two
-// dimensions, and are no smaller than r: every peer is told of each change, so
-// the finer cells of Region.Cells would cost a moving region more than they save.
-func appendCells(cells []string, r ddm.Region) []string {
-	cell := slices.Clone(r)
-	for i := range cell {
-		cell[i].Lower, cell[i].Upper = 0, math.MaxUint64
-	}
-	var split func(i int)
-	split = func(i int) {
-		if i == min(len(r), 2) {
-			cells = append(cells, string(cell.Append(make([]byte, 0, 64))))
-			return
-		}
-		// A model's ranges end below 2^63, so nothing overflows.
-		size := uint64(1) << bits.Len64(r[i].Upper-r[i].Lower-1)
-		for lower := r[i].Lower &^ (size - 1); lower < r[i].Upper; lower += size {
-			cell[i].Lower, cell[i].Upper = lower, lower+size
-			split(i + 1)
-		}
-	}
-	split(0)
-	return cells
-}
-
 // learn takes a peer's announcement. In speculation one may come before the
 // one that it reverses, and then changes nothing.
 func (x *Exchange) learn(r *wire.Reader) {
-	federate, t, added := r.Below(len(x.Plan.Federates)), &x.topics[x.Schema.readClass(r).number], r.Bool()
+	federate, t, added := r.Below(len(x.Plan.Federates)), &x.subscribers[x.Schema.readClass(r).number], r.Bool()
 	for r.More() {
 		cell := ddm.Read(r)
 		mustRead(r)
@@ -167,8 +145,8 @@ func (x *Exchange) learn(r *wire.Reader) {
 	}
 }
 
-// mark reports whether it has changed anything.
-func (t *topic) mark(federate int, cell ddm.Region, present bool) bool {
+// mark adds or removes a peer's cell, and reports whether that has changed anything.
+func (t *subscribers) mark(federate int, cell ddm.Region, present bool) bool {
 	key := peerCell{federate, string(cell.Append(nil))}
 	switch {
 	case t.theirs[key] == present:

@@ -12,7 +12,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
-// This file is what an exchange has to do with classic federates and taps.
+// This file has what an exchange shows to classic federates and taps, and what it takes from classic federates.
 
 // Output is something that classic federates and taps may hear of.
 type Output struct {
@@ -20,10 +20,10 @@ type Output struct {
 	// this federate, and Register one that has come.
 	Op    modelabi.Op
 	Stamp vtime.Time
-	// Event is the one that has caused it, and no other.
+	// Event is the position of the event that caused it. No two outputs have the same.
 	Event vtime.Key
 	Class *Class
-	// Origin is the federate at which the object was registered, as its Serial'th.
+	// Origin is the federate at which the object was registered, and Serial its place among the objects there.
 	Origin int
 	Serial uint64
 	Region ddm.Region // in the FOM's dimensions
@@ -31,7 +31,7 @@ type Output struct {
 	Values []byte
 }
 
-func (x *Exchange) show(event vtime.Key, op modelabi.Op, stamp vtime.Time, object uint64, h holding, values []byte) {
+func (x *Exchange) show(event vtime.Key, op modelabi.Op, stamp vtime.Time, object uint64, h ownedObject, values []byte) {
 	if x.Plan.Federation == nil && !x.Tapped {
 		return
 	}

@@ -18,7 +18,7 @@ const MaxRegions = 1 << 14
 const (
 	requested  = iota // by an entity here: op, class, object, entity, regions, values
 	published         // regions, op, class, object, values
-	handedOver        // object, holding, values
+	handedOver        // object, ownedObject, values
 	switched          // class, regions
 	announced         // federate, class, whether added, cells
 	kinds
@@ -60,7 +60,8 @@ func (s *Schema) AppendRequest(b []byte, from *Binding, group plan.Range, key vt
 	case uint(r.To) >= uint(group.Entities):
 		violate("handed an object over to entity %d, but the entities are 0 to %d", r.To, int(group.Entities)-1)
 	}
-	if object = r.Object; r.Op == modelabi.Register {
+	object = r.Object
+	if r.Op == modelabi.Register {
 		object = pack(key)
 	}
 	b = appendObject(wire.AppendUint(append(b, requested, byte(r.Op)), c.number), object)

@@ -12,9 +12,9 @@ import (
 // Size returns about how many bytes of memory the exchange holds.
 func (x *Exchange) Size() int64 {
 	const itemCost = 160
-	items := len(x.holdings)
-	for i := range x.topics {
-		t := &x.topics[i]
+	items := len(x.owned)
+	for i := range x.subscribers {
+		t := &x.subscribers[i]
 		items += t.indexed + len(t.cells) + len(t.theirs)
 	}
 	return itemCost * int64(items)
@@ -22,12 +22,12 @@ func (x *Exchange) Size() int64 {
 
 // AppendState appends the exchange's part of a checkpoint. Equal states give equal bytes.
 func (x *Exchange) AppendState(b []byte) []byte {
-	b = wire.AppendUint(wire.AppendUint(b, x.registered), len(x.holdings))
-	for _, object := range slices.Sorted(maps.Keys(x.holdings)) {
-		b = x.holdings[object].append(appendObject(b, object))
+	b = wire.AppendUint(wire.AppendUint(b, x.registered), len(x.owned))
+	for _, object := range slices.Sorted(maps.Keys(x.owned)) {
+		b = x.owned[object].append(appendObject(b, object))
 	}
-	for i := range x.topics {
-		t := &x.topics[i]
+	for i := range x.subscribers {
+		t := &x.subscribers[i]
 		b = wire.AppendUint(b, len(t.regions))
 		for _, entity := range slices.Sorted(maps.Keys(t.regions)) {
 			b = appendRegions(wire.AppendUint(b, entity), t.regions[entity])
@@ -51,10 +51,10 @@ func (x *Exchange) Restore(r *wire.Reader) {
 	x.registered = r.Uint()
 	for range r.Count() {
 		object := readObject(r)
-		x.holdings[object] = x.readHolding(r)
+		x.owned[object] = x.readOwnedObject(r)
 	}
-	for i := range x.topics {
-		t := &x.topics[i]
+	for i := range x.subscribers {
+		t := &x.subscribers[i]
 		for range r.Count() {
 			t.replace(x.readEntity(r), readRegions(r))
 		}
@@ -68,12 +68,12 @@ func (x *Exchange) Restore(r *wire.Reader) {
 	}
 }
 
-func (h holding) append(b []byte) []byte {
+func (h ownedObject) append(b []byte) []byte {
 	return wire.AppendUint(h.region.Append(wire.AppendUint(wire.AppendUint(b, h.owner), h.class.number)), h.serial)
 }
 
-func (x *Exchange) readHolding(r *wire.Reader) holding {
-	return holding{x.readEntity(r), x.Schema.readClass(r), ddm.Read(r), r.Uint()}
+func (x *Exchange) readOwnedObject(r *wire.Reader) ownedObject {
+	return ownedObject{x.readEntity(r), x.Schema.readClass(r), ddm.Read(r), r.Uint()}
 }
 
 // readEntity reads the number of an entity of this federate.
