@@ -13,6 +13,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/testnet"
 )
@@ -62,6 +63,12 @@ func TestScripts(t *testing.T) {
 			examples, err := filepath.Abs("../simulations")
 			env.Setenv("SIMULATIONS", examples)
 			return err
+		},
+		Condition: func(name string) (bool, error) {
+			if name != "long" {
+				return false, errors.New("there is no such condition")
+			}
+			return testmode.IsLong(), nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exitsCommand, "capture": captureCommand, "eventually": eventuallyCommand, "tidy": tidyCommand,

@@ -12,8 +12,10 @@
 package testmode
 
 import (
+	"flag"
 	"fmt"
 	"os"
+	"strconv"
 	"testing"
 )
 
@@ -60,6 +62,27 @@ func Soak(t testing.TB) {
 	if !IsSoak() {
 		t.Skipf("needs %s=soak", modeVariable)
 	}
+}
+
+// RapidChecks sets how many cases package rapid draws for this test, unless
+// -rapid.checks was given. The test must not be parallel, since that flag is global.
+func RapidChecks(t testing.TB, quick, long, soak int) {
+	t.Helper()
+	checks := flag.Lookup("rapid.checks")
+	if checks.Value.String() != checks.DefValue {
+		return
+	}
+	set := func(value string) {
+		if err := checks.Value.Set(value); err != nil {
+			t.Fatal(err)
+		}
+	}
+	n := Pick(quick, long, soak)
+	if testing.Short() {
+		n *= 5 // rapid divides it by 5 again
+	}
+	set(strconv.Itoa(n))
+	t.Cleanup(func() { set(checks.DefValue) })
 }
 
 // Unavailable ends a test for which the machine lacks something, such as the right

@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/model"
@@ -99,6 +100,7 @@ func hearers(lines []line, class string, where map[string]model.Range, inForce f
 }
 
 func TestEntitiesHearWhatOverlaps(t *testing.T) {
+	testmode.RapidChecks(t, 20, 100, 2000)
 	heard := 0
 	rapid.Check(t, func(t *rapid.T) {
 		text := drawChatter(t)
@@ -121,6 +123,7 @@ func TestEntitiesHearWhatOverlaps(t *testing.T) {
 }
 
 func TestRestoringAnExchangeChangesNothing(t *testing.T) {
+	testmode.RapidChecks(t, 20, 100, 2000)
 	rapid.Check(t, func(t *rapid.T) {
 		text := drawChatter(t)
 		expect(t, text, runWithRestarts(t, newFederation(t, text, chatters...)), sequentially(t, text, chatters...))
