@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/tools/bench"
 )
 
@@ -31,9 +32,9 @@ func (f *benchFlags) add(cmd *cobra.Command) {
 
 func (a *app) newBench(f *benchFlags) (*bench.Bench, error) {
 	if f.runs < 1 || f.runs > 1000 {
-		return nil, inputErrorf("--runs is %d; choose from 1 to 1000", f.runs)
+		return nil, invalid.Errorf("--runs is %d; choose from 1 to 1000", f.runs)
 	} else if !(f.seconds >= 0.01 && f.seconds <= 3600) { // true for NaN too
-		return nil, inputErrorf("--seconds is %v; choose from 0.01 to 3600", f.seconds)
+		return nil, invalid.Errorf("--seconds is %v; choose from 0.01 to 3600", f.seconds)
 	}
 	dir, err := a.scratch.folder()
 	return bench.New(bench.Config{
@@ -50,7 +51,7 @@ func choose[T any](kind string, all []T, nameOf func(T) string, names []string) 
 	}
 	for i, name := range names {
 		if at := slices.Index(known, name); at < 0 {
-			return nil, inputErrorf("there is no %s %.80q; choose from %s", kind, name, strings.Join(known, ", "))
+			return nil, invalid.Errorf("there is no %s %.80q; choose from %s", kind, name, strings.Join(known, ", "))
 		} else if !slices.Contains(names[:i], name) {
 			chosen = append(chosen, all[at])
 		}
@@ -117,7 +118,8 @@ func rounded(x float64) float64 {
 }
 
 func figure(x float64) string {
-	if x = rounded(x); x >= 1000 && x < math.MaxInt64 {
+	x = rounded(x)
+	if x >= 1000 && x < math.MaxInt64 {
 		return grouped(uint64(x))
 	}
 	return strconv.FormatFloat(x, 'f', -1, 64)

@@ -1,8 +1,3 @@
-// Package cli is the p2pfed command line, for programs that add their own models:
-//
-//	func main() { cli.Main(myModel) }
-//
-// docs/commands.md describes the commands.
 package cli
 
 import (
@@ -107,8 +102,8 @@ The exit status is 0 if a command is done, 1 if it failed, and 2 for bad usage o
 	return root
 }
 
-// prepare has the commands below cmd set understood once cobra has accepted
-// their arguments, which tells bad usage from failure.
+// prepare makes cmd and those below it set understood when they begin to run.
+// An error before that is bad usage, and one after it a failure.
 func prepare(cmd *cobra.Command, understood *bool) {
 	if cmd.HasParent() && !cmd.Runnable() {
 		// Left to itself, cobra answers an unknown subcommand with help and success.
@@ -139,10 +134,3 @@ func oneArgument(what string) cobra.PositionalArgs {
 // program is the name for examples and advice. It is not p2pfed in a program
 // that has its own models.
 func program() string { return strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe") }
-
-// inputError is a mistake in what the user gave.
-type inputError struct{ error }
-
-func (inputError) Is(target error) bool { return target == node.ErrInvalid }
-
-func inputErrorf(format string, args ...any) error { return inputError{fmt.Errorf(format, args...)} }

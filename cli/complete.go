@@ -32,7 +32,7 @@ var placeholder = regexp.MustCompile(`(--[a-z-]+ )?([A-Z][A-Z|-]*)(\.\.\.)?`)
 // addCompletions finds what to offer from the placeholders in the usage lines
 // and the flags of cmd and the commands below it.
 func addCompletions(cmd *cobra.Command, completers map[string]completer) {
-	// The longest path wins: "testnet NODE" before "NODE".
+	// The key with the longest command path wins: "testnet NODE" before "NODE".
 	find := func(keys ...string) cobra.CompletionFunc {
 		for c := cmd; c != nil; c = c.Parent() {
 			path := strings.TrimPrefix(c.CommandPath(), c.Root().CommandPath())
@@ -66,7 +66,8 @@ func argumentAt(use string, position int) string {
 		if flag != "" {
 			continue
 		}
-		if position--; position < 0 || repeats != "" {
+		position--
+		if position < 0 || repeats != "" {
 			return name
 		}
 	}
@@ -82,8 +83,8 @@ func (c completer) forCobra(cmd *cobra.Command, args []string, word string) ([]c
 // choice is a value to offer, with a few words about it.
 type choice struct{ value, about string }
 
-// offer leaves out the arguments that are given already, and what a shell
-// might act on, since other members of a pool choose names.
+// offer makes a completer of a list. It leaves out arguments that are already
+// given, and names with characters that a shell might act on, since other members of a pool choose them.
 func offer(list func(typed) []choice) completer {
 	risky := func(r rune) bool {
 		return !unicode.In(r, unicode.Letter, unicode.Mark, unicode.Digit) && !strings.ContainsRune(" -_.,=/+@", r)

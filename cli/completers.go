@@ -11,7 +11,7 @@ import (
 	"github.com/p2pfed/p2pfed/testnet"
 )
 
-// completers are by placeholder or flag, after the command if they hold only for that.
+// completers are keyed by placeholder or flag. A key that begins with a command holds only for that.
 func (a *app) completers() map[string]completer {
 	return map[string]completer{
 		"FILE": offerFiles(), "DIR": offerFolders, "FOLDER": offerFolders,
@@ -34,7 +34,7 @@ func (a *app) completers() map[string]completer {
 	}
 }
 
-// ask returns a zero answer if the line's node gives none; a key press has no use for errors.
+// ask calls the node that the command line names. It returns a zero answer on an error, which completion cannot show.
 func ask[Answer any](t typed, question func(*node.Client) (Answer, error)) (answer Answer) {
 	var data folder
 	if flag := t.cmd.Flag("data"); flag != nil {

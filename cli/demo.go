@@ -176,7 +176,7 @@ func (d *demo) runWithFault(ctx context.Context, pool *testnet.Pool) error {
 	if err != nil {
 		return err
 	}
-	// The first host is best: node-0 founded the pool and took the run.
+	// Prefer node-0, since losing the node that founded the pool and took the run shows the most.
 	victim := slices.IndexFunc(nodes, func(n *testnet.Node) bool { return len(hostedBy(before, n.Name())) > 0 })
 	if c, err = nodes[(victim+1)%len(nodes)].Client(ctx); err != nil {
 		return err
@@ -193,7 +193,7 @@ func (d *demo) runWithFault(ctx context.Context, pool *testnet.Pool) error {
 	return err
 }
 
-func (d *demo) killAndRecover(ctx context.Context, witness runner, victim *testnet.Node, before node.RunStatus) error {
+func (d *demo) killAndRecover(ctx context.Context, observer runner, victim *testnet.Node, before node.RunStatus) error {
 	pid, killed := victim.PID(), time.Now()
 	if err := victim.Kill(); err != nil {
 		return err
@@ -204,7 +204,7 @@ func (d *demo) killAndRecover(ctx context.Context, witness runner, victim *testn
 	d.sayf("The checkpoint of time %s is stored on %d nodes.", before.StableTime, before.Copies)
 	d.sayf("Killed %s (kill -9 %d).", victim.Name(), pid)
 	lost := hostedBy(before, victim.Name())
-	moved, err := watch(ctx, witness, before.Run, func(s node.RunStatus) bool {
+	moved, err := watch(ctx, observer, before.Run, func(s node.RunStatus) bool {
 		return s.Recoveries > before.Recoveries && len(hostedBy(s, victim.Name()))+len(hostedBy(s, "")) == 0
 	})
 	if err != nil {
@@ -214,7 +214,7 @@ func (d *demo) killAndRecover(ctx context.Context, witness runner, victim *testn
 	for _, i := range lost {
 		d.sayf("  %s restarts on %s, from the checkpoint of time %s", moved.Federates[i].Name, moved.Federates[i].Node, moved.StableTime)
 	}
-	_, err = watch(ctx, witness, before.Run, func(s node.RunStatus) bool {
+	_, err = watch(ctx, observer, before.Run, func(s node.RunStatus) bool {
 		return s.State == node.Done || timeValue(s.GVT) > max(timeValue(moved.GVT), timeValue(before.GVT))
 	})
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/base/textfile"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -53,22 +54,22 @@ func (f *fedProFlags) resolve() (node.FedPro, error) {
 func readPassword(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return "", inputErrorf("cannot read the password: %v", err)
+		return "", invalid.Errorf("cannot read the password: %v", err)
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, maxPassword+1))
 	if err != nil {
-		return "", inputErrorf("cannot read the password: %v", err)
+		return "", invalid.Errorf("cannot read the password: %v", err)
 	}
 	text, err := textfile.Decode(data)
 	password := strings.TrimSpace(text)
 	switch {
 	case err != nil:
-		return "", inputErrorf("%s: %v", path, err)
+		return "", invalid.Errorf("%s: %v", path, err)
 	case password == "" || len(data) > maxPassword:
-		return "", inputErrorf("%s is empty or too long; put a password of up to %d bytes in it", path, maxPassword)
+		return "", invalid.Errorf("%s is empty or too long; put a password of up to %d bytes in it", path, maxPassword)
 	case textfile.Damaged(password):
-		return "", inputErrorf("%s: the password %s", path, textfile.Advice)
+		return "", invalid.Errorf("%s: the password %s", path, textfile.Advice)
 	}
 	return password, nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -23,7 +24,7 @@ func (f *folder) addFlag(cmd *cobra.Command) {
 func (f *folder) String() string { return string(*f) }
 func (f *folder) Type() string   { return "DIR" }
 
-// Set refuses what an unset shell variable gives, which would mean another node.
+// Set refuses an empty name, as from an unset shell variable, which would silently mean the default folder.
 func (f *folder) Set(dir string) error {
 	if dir == "" {
 		return errors.New("it is empty; name a folder")
@@ -41,7 +42,7 @@ func (f *folder) path() (string, error) {
 	}
 	home, err := os.UserHomeDir()
 	if err != nil {
-		return "", inputErrorf("there is no default folder: %v; give one with --data", err)
+		return "", invalid.Errorf("there is no default folder: %v; give one with --data", err)
 	}
 	return filepath.Join(home, ".p2pfed"), nil
 }

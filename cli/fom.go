@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 )
 
 func (a *app) fomCommand() *cobra.Command {
@@ -30,7 +31,7 @@ of HLA 1.3. Give a module together with those that it needs, in any order.`,
 		RunE: func(_ *cobra.Command, files []string) error {
 			modules, err := checkModules(files)
 			if err != nil {
-				return inputError{err}
+				return invalid.Mark(err)
 			}
 			if asJSON {
 				return printJSON(map[string][]checkedModule{"modules": modules})

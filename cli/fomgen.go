@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/fom/fomgen"
 )
 
@@ -32,11 +33,11 @@ Attributes and parameters are pointers, since a message may have any few of them
 			}
 			modules, err := readModules(files)
 			if err != nil {
-				return inputError{err}
+				return invalid.Mark(err)
 			}
 			source, err := fomgen.Generate(modules, options)
 			if err != nil {
-				return inputError{err}
+				return invalid.Mark(err)
 			}
 			return a.writeGenerated(out, source)
 		},
@@ -55,7 +56,7 @@ func packageFor(out string) string {
 		return otherwise
 	}
 	dir := filepath.Dir(path)
-	entries, _ := os.ReadDir(dir) // it may be still to make
+	entries, _ := os.ReadDir(dir) // it may not exist yet
 	for _, entry := range entries {
 		if name := entry.Name(); entry.Type().IsRegular() && strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go") {
 			file, err := parser.ParseFile(token.NewFileSet(), filepath.Join(dir, name), nil, parser.PackageClauseOnly)
@@ -72,15 +73,15 @@ func packageFor(out string) string {
 
 func (a *app) writeGenerated(name string, source []byte) error {
 	if name == "" {
-		return inputErrorf("--out is empty; name a file, or - for standard output")
+		return invalid.Errorf("--out is empty; name a file, or - for standard output")
 	}
-	_ = os.MkdirAll(filepath.Dir(name), 0o777) // openOut words a failure
+	_ = os.MkdirAll(filepath.Dir(name), 0o777) // openOut explains a failure
 	out, err := openOut(name, &a.scratch)
 	if err != nil {
 		return err
 	}
 	if out.kind == outRegular && !replaceable(name) {
-		return inputErrorf("%s was not written by fom gen, and would be lost; name another file", name)
+		return invalid.Errorf("%s was not written by fom gen, and would be lost; name another file", name)
 	}
 	return writeFile(name, source, &a.scratch)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/internal/tools/scaffold"
 )
@@ -44,11 +45,11 @@ func (a *app) writeProject(dir string) (scaffold.Project, error) {
 	project, err := scaffold.In(dir)
 	switch {
 	case scaffold.Library == nil:
-		return project, inputErrorf("this program does not carry p2pfed's source, which a new module needs; use \"p2pfed new\"")
+		return project, invalid.Errorf("this program does not carry p2pfed's source, which a new module needs; use \"p2pfed new\"")
 	case err != nil:
-		return project, inputError{err}
+		return project, invalid.Mark(err)
 	case a.catalog[project.Name] != nil:
-		return project, inputErrorf("%q is the name of a built-in model; choose another, such as my-%[1]s", project.Name)
+		return project, invalid.Errorf("%q is the name of a built-in model; choose another, such as my-%[1]s", project.Name)
 	}
 	if err := project.Write(scenario.Schema(a.catalog)); err != nil {
 		return project, fmt.Errorf("cannot write %s: %w", dir, err)

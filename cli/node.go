@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/base/memory"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/node"
@@ -44,16 +45,16 @@ Ctrl-C or SIGTERM has the node move its federates away and leave. A second one e
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if cmd.Flags().Changed("join") && strings.TrimSpace(f.config.Join) == "" {
 				// A failed $(p2pfed invite) would otherwise found a second pool.
-				return inputErrorf("--join is empty; give it what \"%s invite\" prints on a node of the pool", program())
+				return invalid.Errorf("--join is empty; give it what \"%s invite\" prints on a node of the pool", program())
 			}
 			if cmd.Flags().Changed("failure-timeout") && f.config.FailureTimeout <= 0 {
-				return inputErrorf("--failure-timeout is %v; choose a longer one, such as 10s", f.config.FailureTimeout)
+				return invalid.Errorf("--failure-timeout is %v; choose a longer one, such as 10s", f.config.FailureTimeout)
 			}
 			if cmd.Flags().Changed("fedpro") && f.fedPro.config.Addr == "" {
-				return inputErrorf("--fedpro is empty; give HOST:PORT, such as 127.0.0.1:15164")
+				return invalid.Errorf("--fedpro is empty; give HOST:PORT, such as 127.0.0.1:15164")
 			}
 			if cmd.Flags().Changed("cores") && f.config.Limits.Cores == 0 {
-				return inputErrorf("--cores is 0; give 1 or more, or have a running node take no work with \"%s drain\"", program())
+				return invalid.Errorf("--cores is 0; give 1 or more, or have a running node take no work with \"%s drain\"", program())
 			}
 			return f.serve(cmd.Context())
 		},
@@ -98,7 +99,8 @@ func (*size) String() string { return "" }
 func (*size) Type() string   { return "SIZE" }
 
 func (s *size) Set(text string) error {
-	if *s = size(scenario.Size(text)); *s <= 0 {
+	*s = size(scenario.Size(text))
+	if *s <= 0 {
 		return errors.New("give a size such as 512MiB or 4GiB")
 	}
 	return nil

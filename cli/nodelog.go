@@ -6,6 +6,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/gologshim"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/base/logqueue"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -15,7 +16,7 @@ import (
 func (f *nodeFlags) openLog() (*logqueue.Handler, error) {
 	var level slog.Level
 	if level.UnmarshalText([]byte(f.logLevel)) != nil {
-		return nil, inputErrorf("unknown --log-level %q; use debug, info, warn or error", f.logLevel)
+		return nil, invalid.Errorf("unknown --log-level %q; use debug, info, warn or error", f.logLevel)
 	}
 	var queue *logqueue.Handler
 	switch options := (&slog.HandlerOptions{Level: level}); f.logFormat {
@@ -24,7 +25,7 @@ func (f *nodeFlags) openLog() (*logqueue.Handler, error) {
 	case "json":
 		queue = logqueue.New(slog.NewJSONHandler(stderr, options))
 	default:
-		return nil, inputErrorf("unknown --log-format %q; use text or json", f.logFormat)
+		return nil, invalid.Errorf("unknown --log-format %q; use text or json", f.logFormat)
 	}
 	if os.Getenv("GOLOG_LOG_LEVEL") == "" { // with which a user asks for libp2p's own log
 		gologshim.SetDefaultHandler(queue.From(slog.LevelError))

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/p2pfed/p2pfed/internal/base/durable"
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/observe/table"
 )
 
@@ -24,8 +25,8 @@ type outFile struct {
 	path    string // with links followed
 	kind    outKind
 	scratch *scratch
-	// instead, if set, is asked once the new file is complete. It may name
-	// another path for that, and the old file then stays.
+	// instead, if set, is called once the new file is complete. If it returns a
+	// path, the new file goes there and the old one stays.
 	instead func() string
 }
 
@@ -69,7 +70,7 @@ func openOut(name string, s *scratch) (outFile, error) {
 		}
 	}
 	if err != nil {
-		return o, inputErrorf("cannot write to %s: %v; give --out a file in a folder that you can write to", name, withoutPath(err))
+		return o, invalid.Errorf("cannot write to %s: %v; give --out a file in a folder that you can write to", name, withoutPath(err))
 	}
 	return o, nil
 }
@@ -176,8 +177,8 @@ func (o outFile) replace(fill func(io.Writer) error) error {
 	return durable.Rename(temp.Name(), path)
 }
 
-// partialPath returns where a part of a run's records goes if the file holds
-// anything, or else "". With the run in its name, it replaces no other run's.
+// partialPath returns where incomplete results go, so that they replace nothing.
+// It is "" if the file is absent or empty. The run's ID keeps two runs' files apart.
 func (o outFile) partialPath(run string) string {
 	if old, err := os.Stat(o.path); errors.Is(err, fs.ErrNotExist) || err == nil && old.Size() == 0 {
 		return ""

@@ -173,7 +173,7 @@ func TestTheOnlyCopyOfResultsOutlivesAFailedWrite(t *testing.T) {
 	t.Setenv("TMPDIR", t.TempDir())
 	var s scratch
 	dir := t.TempDir()
-	r := report{outName: filepath.Join(dir, "results.jsonl"), lastChance: true}
+	r := report{outName: filepath.Join(dir, "results.jsonl"), temporaryPool: true}
 	must(t, r.open(new(cobra.Command), &s))
 	must(t, os.Remove(dir))
 	err := r.deliver(t.Context(), doneRun{}, "r1")

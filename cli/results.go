@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -21,8 +22,8 @@ type report struct {
 	out     outFile
 	// partial is the file that has got a part of the results, in place of the one named.
 	partial string
-	// lastChance is set if the pool ends with the command, and the results with it.
-	lastChance bool
+	// temporaryPool is set if the pool ends with the command, and the results with it.
+	temporaryPool bool
 }
 
 func (r *report) addFlags(cmd *cobra.Command) {
@@ -30,13 +31,14 @@ func (r *report) addFlags(cmd *cobra.Command) {
 	addJSONFlag(cmd, &r.json)
 }
 
-// open comes before any waiting, so that no run ends with nowhere to go.
+// open checks --out before the run is waited for, so that a bad name does not cost its results.
 func (r *report) open(cmd *cobra.Command, s *scratch) (err error) {
 	if cmd.Flags().Changed("out") && r.outName == "" {
-		return inputErrorf("--out is empty; name a file such as results.jsonl")
+		return invalid.Errorf("--out is empty; name a file such as results.jsonl")
 	}
-	if r.out, err = openOut(r.outName, s); err == nil && r.json && r.out.kind == outStandard {
-		return inputErrorf("--json and --out %s both want standard output; give --out a file", r.outName)
+	r.out, err = openOut(r.outName, s)
+	if err == nil && r.json && r.out.kind == outStandard {
+		return invalid.Errorf("--json and --out %s both want standard output; give --out a file", r.outName)
 	}
 	return err
 }
@@ -55,7 +57,7 @@ func (r *report) deliver(ctx context.Context, from runner, run string) error {
 		return err
 	}
 	err := r.out.write(ctx, fetch)
-	if err != nil && r.lastChance && r.out.kind == outRegular && !r.out.isTable() && ctx.Err() == nil { // a table keeps them by itself
+	if err != nil && r.temporaryPool && r.out.kind == outRegular && !r.out.isTable() && ctx.Err() == nil { // for a table, write has already kept them
 		return r.out.rescue(err, fetch)
 	} else if err != nil {
 		return err

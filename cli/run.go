@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/scenario"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/testnet"
@@ -68,13 +69,13 @@ func (j *runJob) load(cmd *cobra.Command, file string) error {
 	given := cmd.Flags().Changed
 	switch {
 	case given("testnet") && (given("data") || j.detach):
-		return inputErrorf("the nodes of --testnet end with this command, so it takes neither --data nor --detach; for a lasting pool, see \"%s testnet --help\"", program())
+		return invalid.Errorf("the nodes of --testnet end with this command, so it takes neither --data nor --detach; for a lasting pool, see \"%s testnet --help\"", program())
 	case given("clone") && j.scenario.Clone == "":
-		return inputErrorf("--clone is empty; give entire or incremental")
+		return invalid.Errorf("--clone is empty; give entire or incremental")
 	case given("testnet") && j.scenario.Queue:
-		return inputErrorf("no other node can come to a --testnet, so it does not take --queue")
+		return invalid.Errorf("no other node can come to a --testnet, so it does not take --queue")
 	case j.detach && given("out"):
-		return inputErrorf("--detach returns before there are results; give --out to \"%s results RUN --wait\" instead", program())
+		return invalid.Errorf("--detach returns before there are results; give --out to \"%s results RUN --wait\" instead", program())
 	}
 	read, err := readScenario(cmd.Context(), file)
 	if err != nil {
@@ -83,7 +84,7 @@ func (j *runJob) load(cmd *cobra.Command, file string) error {
 	j.scenario.File, j.scenario.Text, j.scenario.Files = read.File, read.Text, read.Files
 	source, _ := os.Stat(file) // nil is the same as no file
 	if out, err := os.Stat(j.report.outName); err == nil && out.Mode().IsRegular() && os.SameFile(source, out) {
-		return inputErrorf("--out %s would replace the scenario; name another file", j.report.outName)
+		return invalid.Errorf("--out %s would replace the scenario; name another file", j.report.outName)
 	}
 	return j.report.open(cmd, &j.scratch)
 }
@@ -104,12 +105,12 @@ func (j *runJob) check() error {
 		return nil
 	}
 	if _, err := scenario.Parse(s.File, s.Text, scenario.Overrides{Sync: s.Sync, Set: s.Set, Check: s.Check, Clone: s.Clone, Choose: s.Choose}, j.catalog); err != nil {
-		return inputError{err}
+		return invalid.Mark(err)
 	}
 	return nil
 }
 
-// onFolder leaves the checking to a running node, which may have other models.
+// onFolder runs on the folder's node, or else in this process. A running node checks the scenario itself, since it may have other models.
 func (j *runJob) onFolder(ctx context.Context) error {
 	client, noNode := j.data.dial(ctx)
 	if noNode == nil {
@@ -122,7 +123,7 @@ func (j *runJob) onFolder(ctx context.Context) error {
 	if !absent || j.data != "" || j.detach {
 		return noNode
 	}
-	j.scenario.Colocate, j.report.lastChance = true, true
+	j.scenario.Colocate, j.report.temporaryPool = true, true
 	return j.withLocalNode(ctx, func(n *node.Node) error {
 		run, err := n.Submit(ctx, j.scenario)
 		if err != nil {
@@ -157,7 +158,7 @@ func (j *runJob) onTestnet(ctx context.Context) error {
 	if err := j.check(); err != nil {
 		return err
 	}
-	j.report.lastChance = true
+	j.report.temporaryPool = true
 	return j.withTestnet(ctx, j.testnet, func(pool *testnet.Pool) error {
 		run := ""
 		var err error

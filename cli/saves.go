@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -39,7 +40,7 @@ With --remove it deletes the named saves from every node, and lists the federati
 			return saves, err
 		}
 		if len(saves) == 0 {
-			return nil, inputErrorf("the pool has no save of the federation %.80q; \"%s saves\" lists them", args[0], program())
+			return nil, invalid.Errorf("the pool has no save of the federation %.80q; \"%s saves\" lists them", args[0], program())
 		}
 		for _, s := range saves {
 			if err := c.RemoveSave(ctx, s.Federation, s.Label); err != nil {
@@ -66,7 +67,7 @@ func findSaves(ctx context.Context, c *node.Client, args []string) ([]node.Save,
 	})
 	for _, label := range labels {
 		if !slices.ContainsFunc(saves, func(s node.Save) bool { return s.Label == label }) {
-			return nil, inputErrorf("the pool has no save %.80q of the federation %.80q; \"%s saves\" lists them", label, federation, program())
+			return nil, invalid.Errorf("the pool has no save %.80q of the federation %.80q; \"%s saves\" lists them", label, federation, program())
 		}
 	}
 	return saves, nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/observe/table"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -25,7 +26,7 @@ and the work that cloning has saved. An outcome is a federate's last record.`,
 		Args: oneArgument(runArgument),
 	}, func(ctx context.Context, c *node.Client, args []string, asJSON bool) error {
 		if asCSV && asJSON {
-			return inputErrorf("--csv and --json both want standard output; give one")
+			return invalid.Errorf("--csv and --json both want standard output; give one")
 		}
 		tree, err := c.Scenarios(ctx, args[0])
 		switch {
@@ -64,7 +65,8 @@ the condition holds, the run goes on with each of the choices, or with all.`,
 			return nil
 		},
 	}, func(ctx context.Context, c *node.Client, args []string, asJSON bool) error {
-		if t.Decision = args[1]; len(args) > 2 {
+		t.Decision = args[1]
+		if len(args) > 2 {
 			t.Choices = args[2:]
 		}
 		from, err := c.Explore(ctx, args[0], t)

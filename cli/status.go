@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -41,7 +41,7 @@ only that one, however old it is.`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: data.withNode(func(ctx context.Context, c *node.Client, args []string) error {
 			if all && (watch || len(args) > 0) {
-				return inputError{errors.New("--all lists every run once; give it without --watch or a run")}
+				return invalid.Errorf("--all lists every run once; give it without --watch or a run")
 			}
 			get := func(c *node.Client) (node.Status, error) { return statusOf(ctx, c, args, all) }
 			status, err := get(c)
@@ -85,7 +85,7 @@ func statusOf(ctx context.Context, c *node.Client, named []string, all bool) (no
 	}
 }
 
-// statusText begins with the answers, which are all that a small screen may have room for.
+// statusText begins with what holds time back, in case a small screen has room for nothing else.
 func statusText(s node.Status) string {
 	parts := []string{holdupText(s), nodeTable(s), runTables(s)}
 	if len(s.Federations) > 0 {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/tools/bench"
 )
 
@@ -46,13 +47,14 @@ func (a *app) study(ctx context.Context, f *benchFlags, plots string, names []st
 	}
 	if plots != "" {
 		if err := os.MkdirAll(plots, 0o777); err != nil {
-			return inputErrorf("cannot make the folder for --plots: %v", err)
+			return invalid.Errorf("cannot make the folder for --plots: %v", err)
 		}
 	}
 	results := map[string][]bench.Panel{}
 	for _, s := range studies {
 		panels, err := b.Conduct(ctx, s)
-		if results[s.Name] = panels; err == nil && !f.json {
+		results[s.Name] = panels
+		if err == nil && !f.json {
 			err = printPanels(s.Name, panels)
 		}
 		if err == nil && plots != "" {

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/p2pfed/p2pfed/internal/base/durable"
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/lrc/tap"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -46,11 +47,11 @@ It ends when the last federate has left or the run has ended, or with Ctrl-C.`,
 	return folderCommand(cmd, func(ctx context.Context, c *node.Client, args []string, asJSON bool) error {
 		switch flags := cmd.Flags(); {
 		case len(args) > 0 && args[0] == "":
-			return inputErrorf("the name is empty; name a federation or a run")
+			return invalid.Errorf("the name is empty; name a federation or a run")
 		case flags.Changed("count") && count == 0:
-			return inputErrorf("--count is 0; give 1 or more, or leave it out")
+			return invalid.Errorf("--count is 0; give 1 or more, or leave it out")
 		case flags.Changed("out") && out == "":
-			return inputErrorf("--out is empty; name a file")
+			return invalid.Errorf("--out is empty; name a file")
 		case len(args) > 0:
 			request.Of = args[0]
 		}
@@ -66,7 +67,7 @@ It ends when the last federate has left or the run has ended, or with Ctrl-C.`,
 // it: a recording is written as it comes, and cannot be made again.
 func openRecording(name string, s *scratch) (outFile, error) {
 	if strings.EqualFold(filepath.Ext(name), ".csv") {
-		return outFile{}, inputErrorf("a recording is JSON lines, not a table; give --out a name such as tap.jsonl")
+		return outFile{}, invalid.Errorf("a recording is JSON lines, not a table; give --out a name such as tap.jsonl")
 	}
 	file, err := openOut(cmp.Or(name, "-"), s)
 	if info, missing := os.Stat(name); err == nil && missing == nil && file.kind == outRegular && info.Size() > 0 {
@@ -76,7 +77,7 @@ func openRecording(name string, s *scratch) (outFile, error) {
 }
 
 func recordingExists(name string) error {
-	return inputErrorf("%s exists; remove it, or give --out another name", name)
+	return invalid.Errorf("%s exists; remove it, or give --out another name", name)
 }
 
 // recorder takes the lines of a tap, and passes on only whole ones.
@@ -130,7 +131,8 @@ func (r *recorder) Write(data []byte) (_ int, err error) {
 			break
 		}
 	}
-	if r.partial = append(r.partial[:0], r.partial[end:]...); r.out != nil {
+	r.partial = append(r.partial[:0], r.partial[end:]...)
+	if r.out != nil {
 		err = cmp.Or(r.out.Flush(), err)
 	}
 	return len(data), err

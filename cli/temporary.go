@@ -8,7 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/testnet"
 )
 
-// withLocalNode lends use a pool of one node, in this process.
+// withLocalNode calls use with a temporary pool of one node, in this process.
 func (a *app) withLocalNode(ctx context.Context, use func(*node.Node) error) error {
 	dir, err := a.scratch.folder()
 	if err != nil {
@@ -25,7 +25,7 @@ func (a *app) withLocalNode(ctx context.Context, use func(*node.Node) error) err
 	return errors.Join(use(n), n.Close())
 }
 
-// withTestnet lends use a pool of processes of this program.
+// withTestnet calls use with a temporary pool of processes of this program.
 func (a *app) withTestnet(ctx context.Context, nodes int, use func(*testnet.Pool) error) error {
 	dir, err := a.scratch.folder()
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/testnet"
 )
 
@@ -73,7 +74,7 @@ func (f *testnetFlags) startCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			count, err := strconv.Atoi(args[0])
 			if err != nil {
-				return inputErrorf("%q is not a number of nodes; give one such as 3", args[0])
+				return invalid.Errorf("%q is not a number of nodes; give one such as 3", args[0])
 			}
 			pool, err := testnet.Start(cmd.Context(), count, testnet.Config{Dir: string(f.dir), Flags: args[1:], Detached: true})
 			if err != nil {
@@ -132,7 +133,7 @@ func (f *testnetFlags) faultCommand(verb, short string, act nodeAction) *cobra.C
 	})
 }
 
-// atOnce makes faults coincide, and lets restarted nodes find their majority.
+// atOnce acts on all the nodes concurrently, so that faults coincide and restarted nodes find their majority.
 func atOnce(ctx context.Context, nodes []*testnet.Node, act nodeAction) error {
 	errs := make([]error, len(nodes))
 	var actions sync.WaitGroup
@@ -154,7 +155,7 @@ func (f *testnetFlags) command(cmd *cobra.Command, act func(context.Context, *te
 		for _, name := range names {
 			n := pool.Node(name)
 			if n == nil {
-				return inputErrorf("the testnet has no node %q; its nodes are node-0 to node-%d", name, len(pool.Nodes())-1)
+				return invalid.Errorf("the testnet has no node %q; its nodes are node-0 to node-%d", name, len(pool.Nodes())-1)
 			}
 			if !slices.Contains(nodes, n) {
 				nodes = append(nodes, n)

@@ -24,7 +24,8 @@ func outcomeRows(scenarios []node.Branch) [][]string {
 	for _, s := range scenarios {
 		values := map[string]string{}
 		note := func(name, value string) {
-			if values[name] = value; !slices.Contains(header[fixed:], name) && len(header) < table.MaxColumns {
+			values[name] = value
+			if !slices.Contains(header[fixed:], name) && len(header) < table.MaxColumns {
 				header = append(header, name)
 			}
 		}
@@ -52,7 +53,7 @@ func outcomeRows(scenarios []node.Branch) [][]string {
 	return rows
 }
 
-// A table for people has so many columns, and after a run so many scenarios.
+// A printed table has at most maxShownColumns. The summary of a run shows at most briefScenarios.
 const maxShownColumns, briefScenarios = 16, 64
 
 // briefTreeText leaves out the pruned scenarios, and all but the first of many.
@@ -105,7 +106,7 @@ func searchText(t node.Tree) (text string) {
 	return text
 }
 
-// numericFields lists those of the outcomes, by the names that a search takes.
+// numericFields lists the outcomes' fields that a search could rank by.
 func numericFields(t node.Tree) []string {
 	found := map[string]bool{}
 	for _, s := range t.Scenarios {
@@ -168,11 +169,13 @@ func sharingTable(t node.Tree) string {
 		var times []string
 		shared := 0
 		for _, c := range all {
-			if shared = max(shared, c.Scenarios); c.Cause != "" {
+			shared = max(shared, c.Scenarios)
+			if c.Cause != "" {
 				times = append(times, fmt.Sprintf("at %s %s", shortTime(c.ClonedAt), causes[c.Cause]))
 			}
 		}
-		if times = slices.Compact(times); len(times) > 3 {
+		times = slices.Compact(times)
+		if len(times) > 3 {
 			times = []string{times[0], "...", times[len(times)-1]}
 		}
 		sharers := "-"

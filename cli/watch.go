@@ -53,7 +53,8 @@ func watchStatus(ctx context.Context, data *folder, c *node.Client, get func(*no
 		default:
 			_, err = io.WriteString(stdout, heading+text+"\n")
 		}
-		if last = text; err != nil && ctx.Err() == nil {
+		last = text
+		if err != nil && ctx.Err() == nil {
 			return err
 		}
 		select {

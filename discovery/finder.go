@@ -69,7 +69,7 @@ func NewFinder(cfg FinderConfig) (_ *Finder, err error) {
 	if f.puncher, err = newPuncher(cfg.Host, f.isMember); err != nil {
 		return nil, errors.Join(err, f.dht.Close(), f.relays.service.Close())
 	}
-	f.running.Go(f.tend)
+	f.running.Go(f.maintain)
 	return f, nil
 }
 
@@ -117,9 +117,9 @@ func (f *Finder) note(info peer.AddrInfo) {
 	}
 }
 
-func (f *Finder) tend() {
+func (f *Finder) maintain() {
 	var lan io.Closer
-	var told []string
+	var onLAN []string
 	defer func() {
 		if lan != nil {
 			lan.Close()
@@ -128,8 +128,9 @@ func (f *Finder) tend() {
 	ticker := time.NewTicker(tendEvery)
 	defer ticker.Stop()
 	for {
-		if addrs := f.cfg.Addrs(); f.cfg.Multicast && !slices.Equal(addrs, told) {
-			if told = addrs; lan != nil {
+		if addrs := f.cfg.Addrs(); f.cfg.Multicast && !slices.Equal(addrs, onLAN) {
+			onLAN = addrs
+			if lan != nil {
 				lan.Close()
 			}
 			var err error
@@ -137,8 +138,8 @@ func (f *Finder) tend() {
 				f.cfg.Logger.Debug("cannot use mDNS", "detail", err)
 			}
 		}
-		f.relays.tend(f.ctx)
-		f.puncher.tend(f.ctx, &f.running)
+		f.relays.maintain(f.ctx)
+		f.puncher.maintain(f.ctx, &f.running)
 		select {
 		case <-f.ctx.Done():
 			return

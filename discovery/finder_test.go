@@ -27,7 +27,8 @@ func TestTheDHTFindsAMemberThatOnlyAnotherKnows(t *testing.T) {
 		f, err := NewFinder(FinderConfig{Host: h, Roster: func() *pool.Roster { return roster }, Addrs: func() []string { return nil }, Logger: slog.Default()})
 		check(t, err)
 		t.Cleanup(func() { check(t, f.Close()) })
-		if finders[h] = f; h != middle {
+		finders[h] = f
+		if h != middle {
 			check(t, h.Connect(t.Context(), peer.AddrInfo{ID: middle.ID(), Addrs: middle.Network().ListenAddresses()}))
 		}
 	}

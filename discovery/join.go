@@ -26,7 +26,7 @@ const (
 	joinProtocol = "/p2pfed/join"
 	maxRequest   = 64 << 10
 	maxReply     = 16 << 20
-	// admitTimeout covers an election, and the wait for a namesake to be found dead.
+	// admitTimeout covers an election, and the wait for a dead node of the same name to be declared down.
 	admitTimeout = 20 * time.Second
 	// lanPatience is how long a node listens for its contacts, if their addresses have failed.
 	lanPatience = 2 * time.Second
@@ -97,7 +97,8 @@ func Join(ctx context.Context, inv Invitation, self pool.Join, reach Reach) (*po
 				strings.Join(slices.Compact(slices.Sorted(slices.Values(causes))), "; "))
 		case a := <-reached:
 			roster, failed, err := a.ask(ctx, h, self)
-			if causes = append(causes, failed...); roster != nil || err != nil {
+			causes = append(causes, failed...)
+			if roster != nil || err != nil {
 				return roster, err
 			}
 		}
@@ -122,7 +123,7 @@ type attempt struct {
 	err     error
 }
 
-// ask returns causes if another contact may do better.
+// ask returns the roster, or a final error, or else why this contact has failed where another may not.
 func (a attempt) ask(ctx context.Context, h host.Host, self pool.Join) (_ *pool.Roster, causes []string, _ error) {
 	var reply joinReply
 	if a.err == nil {

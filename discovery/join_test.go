@@ -109,7 +109,8 @@ func FuzzJoinRequest(f *testing.F) {
 		_, _ = s.Write(request) // it may answer before it has read all
 		_ = s.CloseWrite()
 		var reply joinReply
-		if check(t, json.NewDecoder(s).Decode(&reply)); (reply.Roster == nil) == (reply.Error == "") {
+		check(t, json.NewDecoder(s).Decode(&reply))
+		if (reply.Roster == nil) == (reply.Error == "") {
 			t.Errorf("got %+v", reply)
 		}
 	})

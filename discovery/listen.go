@@ -16,8 +16,8 @@ const (
 	maxListen      = 16
 )
 
-// Listening is an address as it was asked for, and as it was last bound. A
-// pool that restarts as a whole can only find itself where it was.
+// Listening is an address as it was asked for, and as it was last bound. When a whole
+// pool restarts, its nodes can only find each other at their old addresses.
 type Listening struct {
 	Asked    string `json:"asked"`
 	Bound    string `json:"bound,omitempty"`

@@ -22,7 +22,7 @@ import (
 
 const (
 	punchTimeout = 3 * time.Second
-	// A relayed connection's first try for a direct one is followed by ever fewer.
+	// The wait between two tries for a direct connection doubles from the first to the last.
 	firstRetry, lastRetry = 2 * time.Second, 5 * time.Minute
 	maxObserved           = 4
 )
@@ -79,7 +79,7 @@ func quicSocket(h host.Host) ma.Multiaddr {
 		return nil
 	}
 	if tcp := find(ma.P_TCP); tcp != nil && find(ma.P_UDP) == nil {
-		_ = h.Network().Listen(tcp[:1:1].Encapsulate(ma.StringCast("/udp/0/quic-v1"))) // relays do without
+		_ = h.Network().Listen(tcp[:1:1].Encapsulate(ma.StringCast("/udp/0/quic-v1"))) // if that fails, relays still work
 	}
 	return find(ma.P_UDP)
 }
@@ -104,7 +104,7 @@ func (p *puncher) addrs() []ma.Multiaddr {
 	return addrs
 }
 
-func (p *puncher) tend(ctx context.Context, running *sync.WaitGroup) {
+func (p *puncher) maintain(ctx context.Context, running *sync.WaitGroup) {
 	net := p.host.Network()
 	maps.DeleteFunc(p.tries, func(id peer.ID, _ retry) bool { return !slices.ContainsFunc(net.ConnsToPeer(id), isRelayed) })
 	for _, conn := range net.Conns() {
@@ -118,7 +118,7 @@ func (p *puncher) tend(ctx context.Context, running *sync.WaitGroup) {
 
 func isRelayed(c network.Conn) bool { return transport.IsRelayed(c.RemoteMultiaddr()) }
 
-// upgrade has no outcome but a connection. The service makes the first punch by itself.
+// upgrade tries to add a direct connection. Punch is false at first, since the service makes the first punch by itself.
 func (p *puncher) upgrade(ctx context.Context, conn network.Conn, punch bool) {
 	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, "leaving a relay"), punchTimeout)
 	defer cancel()

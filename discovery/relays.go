@@ -71,12 +71,12 @@ func (r *relays) addrs() (addrs []string) {
 // candidate is a member that is connected directly, at an address that it gives to all.
 type candidate struct {
 	conn network.Conn
-	// rank is lower for one that is beyond this node's own network, steady, and a relay already.
+	// rank is lower for one that is beyond this node's own network, then for one that may vote, then for a present relay.
 	rank int
 }
 
 func (r *relays) candidates() (found []candidate) {
-	own, _ := net.InterfaceAddrs() // then every member counts as beyond
+	own, _ := net.InterfaceAddrs() // after an error, no member counts as near
 	for _, conn := range r.host.Network().Conns() {
 		m, ip := r.roster().ByPeer(conn.RemotePeer().String()), ipOf(conn.RemoteMultiaddr())
 		gives := func(a ma.Multiaddr) bool { return !transport.IsRelayed(a) && (ipOf(a) == ip || !ipOf(a).IsValid()) }
@@ -88,8 +88,9 @@ func (r *relays) candidates() (found []candidate) {
 			return ok && subnet.Contains(ip.AsSlice())
 		})
 		c := candidate{conn: conn}
-		for _, fault := range []bool{near, !m.MayVote(), r.held[conn.RemotePeer()].conn != conn} {
-			if c.rank *= 2; fault {
+		for _, drawback := range []bool{near, !m.MayVote(), r.held[conn.RemotePeer()].conn != conn} {
+			c.rank *= 2
+			if drawback {
 				c.rank++
 			}
 		}
@@ -103,7 +104,7 @@ func (r *relays) candidates() (found []candidate) {
 
 func affinity(a, b peer.ID) uint64 { return xxhash.Sum64String(string(a + b)) }
 
-func (r *relays) tend(ctx context.Context) {
+func (r *relays) maintain(ctx context.Context) {
 	held := map[peer.ID]reservation{}
 	for _, c := range r.candidates() {
 		id := c.conn.RemotePeer()

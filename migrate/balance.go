@@ -15,17 +15,17 @@ import (
 const (
 	// A federate is a bottleneck from this share of the wall time.
 	bottleneck = 0.6
-	// gain is the most that its time may be after a move, beside that before.
-	// farGain holds for a move that leaves a heavy partner at another site.
+	// A move must promise to cut its busy time to this fraction: farGain if the
+	// move parts it from a heavy partner at its site, and otherwise gain.
 	gain, farGain = 0.7, 0.35
-	// heavyTalk is a number of messages to one federate for each event.
-	heavyTalk = 0.1
+	// A partner is heavy from this many messages to it for each event.
+	heavyTraffic = 0.1
 
 	// Times, in calls of Moves, which are a second apart.
-	confirmations       = 3
-	minRest, maxRest    = 4, 600
-	futileRests         = 8
-	rememberSlownessFor = 300
+	confirmations            = 3      // for which a bottleneck must be seen
+	minCooldown, maxCooldown = 4, 600 // between two moves in a run
+	futileFactor             = 8      // lengthens the cooldown after a move that did not help
+	rememberSlownessFor      = 300
 )
 
 // Balancer remembers enough not to thrash. A new leader starts with an empty one.
@@ -36,12 +36,12 @@ type Balancer struct {
 }
 
 type history struct {
-	// suspect has been a bottleneck, with a better place to go, in the last seen calls.
+	// suspect is the node whose federate has been a bottleneck, with a better place to go, for seen calls in a row.
 	suspect wire.NodeID
 	seen    int
-	// rest doubles with each move that soon follows another.
-	movedAt, rest int
-	// moved is the last federate that was, with its time for an event before.
+	// cooldown doubles with each move that soon follows another.
+	movedAt, cooldown int
+	// moved is the federate that was moved last, and cost its time for an event before that.
 	moved int
 	cost  float64
 }
@@ -60,7 +60,8 @@ type effort struct {
 
 // Moves returns at most one move. Call it once a second.
 func (b *Balancer) Moves(s *Survey) []pool.Command {
-	if b.now++; b.runs == nil {
+	b.now++
+	if b.runs == nil {
 		b.runs, b.speeds = map[uint64]*history{}, map[wire.NodeID]speed{}
 	}
 	maps.DeleteFunc(b.runs, func(federation uint64, _ *history) bool { return s.Federation(federation) == nil })
@@ -75,23 +76,25 @@ func (b *Balancer) Moves(s *Survey) []pool.Command {
 		}
 		h := b.runs[run.Federation]
 		b.noteSpeeds(run, efforts)
-		move := b.relieve(s, run, efforts)
+		move := b.betterNode(s, run, efforts)
 		if move == nil {
 			h.seen = 0
 			continue
-		} else if from := run.Federates[move.Federate].Host; from != h.suspect {
+		}
+		if from := run.Federates[move.Federate].Host; from != h.suspect {
 			h.suspect, h.seen = from, 0
 		}
 		e := efforts[move.Federate]
-		rest, cost := h.rest, e.Busy/max(e.Events, 1)
-		if move.Federate == h.moved && cost > gain*h.cost { // the last move was in vain, so it may just be slow itself
-			rest = min(futileRests*rest, maxRest)
+		cooldown, cost := h.cooldown, e.Busy/max(e.Events, 1)
+		if move.Federate == h.moved && cost > gain*h.cost { // the last move did not help, so the federate itself may be slow
+			cooldown = min(futileFactor*cooldown, maxCooldown)
 		}
-		if h.seen++; h.seen >= confirmations && b.now >= h.movedAt+rest {
-			if b.now > h.movedAt+4*rest {
-				rest = 0
+		h.seen++
+		if h.seen >= confirmations && b.now >= h.movedAt+cooldown {
+			if b.now > h.movedAt+4*cooldown {
+				cooldown = 0
 			}
-			h.seen, h.movedAt, h.rest, h.moved, h.cost = 0, b.now, min(max(minRest, 2*rest), maxRest), move.Federate, cost
+			h.seen, h.movedAt, h.cooldown, h.moved, h.cost = 0, b.now, min(max(minCooldown, 2*cooldown), maxCooldown), move.Federate, cost
 			return []pool.Command{{Move: move}}
 		}
 	}
@@ -104,7 +107,7 @@ func measure(s *Survey, run *pool.Run) []effort {
 		return nil
 	}
 	efforts := make([]effort, len(run.Federates))
-	// The federates of a group do alike, so the cheapest event among them shows what the others' nodes lose.
+	// The federates of a group do the same work for an event, so the cheapest event among them shows how much slower the others' nodes are.
 	cheapest := map[[2]int]float64{}
 	group := func(i int) [2]int {
 		if seat := run.Plan.Federates[i].Seat; seat != nil {
@@ -116,7 +119,8 @@ func measure(s *Survey, run *pool.Run) []effort {
 		r := s.reading(p.Host)
 		if p.Host == 0 && run.Plan.Voting(i) != nil {
 			continue
-		} else if r == nil || p.Move != nil {
+		}
+		if r == nil || p.Move != nil {
 			return nil
 		}
 		k := slices.IndexFunc(r.Paces, func(pace Pace) bool { return pace.Incarnation == run.Incarnation(i) })
@@ -145,15 +149,15 @@ func (b *Balancer) noteSpeeds(run *pool.Run, efforts []effort) {
 	}
 }
 
-// relieve finds a better node for a run's busiest federate.
-func (b *Balancer) relieve(s *Survey, run *pool.Run, efforts []effort) *pool.Move {
+// betterNode returns the move of a run's busiest federate to a node where it would be clearly less busy, or nil.
+func (b *Balancer) betterNode(s *Survey, run *pool.Run, efforts []effort) *pool.Move {
 	e := slices.MaxFunc(efforts, func(a, b effort) int { return cmp.Compare(a.Busy, b.Busy) })
 	from := s.Member(run.Federates[e.Federate].Host)
 	if e.Busy < bottleneck || run.Federates[e.Federate].Pinned {
 		return nil
 	}
 	var partner *pool.Member
-	if e.Talk >= heavyTalk && uint(e.Partner) < uint(len(run.Federates)) {
+	if e.Traffic >= heavyTraffic && uint(e.Partner) < uint(len(run.Federates)) {
 		partner = s.Member(run.Federates[e.Partner].Host)
 	}
 	groups := run.Plan.GroupsOf(e.Federate)
@@ -163,12 +167,13 @@ func (b *Balancer) relieve(s *Survey, run *pool.Run, efforts []effort) *pool.Mov
 		busy, limit := b.predict(s, m, e.work), gain
 		score := busy
 		if partner != nil {
-			if score *= 1 + 0.2*float64(m.Distance(partner)); m.Site() != partner.Site() && from.Site() == partner.Site() {
+			score *= 1 + 0.2*float64(m.Distance(partner))
+			if m.Site() != partner.Site() && from.Site() == partner.Site() {
 				limit = farGain
 			}
 		}
 		apart := s.closeness(run, e.Federate, m) <= s.closeness(run, e.Federate, from)
-		if busy <= limit*e.Busy && score < least && apart && s.liking(m, groups) >= s.liking(from, groups) {
+		if busy <= limit*e.Busy && score < least && apart && s.preferencesMet(m, groups) >= s.preferencesMet(from, groups) {
 			move, least = &pool.Move{Incarnation: e.Incarnation, To: m.ID}, score
 		}
 	}

@@ -37,7 +37,7 @@ func (f *farm) reading(id wire.NodeID) *Reading {
 	for i, p := range run.Federates {
 		if p.Host == id {
 			busy := rate * float64(load[id]) / f.speeds[id]
-			r.Paces = append(r.Paces, Pace{Incarnation: run.Incarnation(i), Busy: busy, Events: 1000 * rate, Partner: 1 - min(i, 1), Talk: f.talk})
+			r.Paces = append(r.Paces, Pace{Incarnation: run.Incarnation(i), Busy: busy, Events: 1000 * rate, Partner: 1 - min(i, 1), Traffic: f.talk})
 		}
 	}
 	return r

@@ -12,7 +12,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
-// Survey is the pool at one moment, for one goroutine.
+// Survey is the pool's state together with its nodes' readings, from which hosts are chosen. It is for one goroutine.
 type Survey struct {
 	*pool.State
 	// Responsive, if set, limits the members that are chosen.
@@ -86,7 +86,7 @@ func (s *Survey) Misfit(m *pool.Member, run *pool.Run, federate int) string {
 	return s.Unsuited(m, run, federate)
 }
 
-// Unsuited is the part of Misfit that waiting does not mend.
+// Unsuited gives only those reasons of Misfit that waiting does not change.
 func (s *Survey) Unsuited(m *pool.Member, run *pool.Run, federate int) string {
 	p := run.Plan
 	if reason := lackedModel(m, run, federate); reason != "" {
@@ -111,8 +111,8 @@ func (s *Survey) Unsuited(m *pool.Member, run *pool.Run, federate int) string {
 	return strings.Join(missed, " and ")
 }
 
-// liking counts the preferences of a federate that a member meets.
-func (s *Survey) liking(m *pool.Member, groups []plan.Group) (met int) {
+// preferencesMet counts those of a federate that a member meets.
+func (s *Survey) preferencesMet(m *pool.Member, groups []plan.Group) (met int) {
 	for _, g := range groups {
 		for _, condition := range g.Prefers {
 			if s.Facts(m).Meet(condition) {

@@ -61,7 +61,8 @@ func TestPlacements(t *testing.T) {
 		}},
 	} {
 		s := threeNodes()
-		if s.Runs = c.runs; c.change != nil {
+		s.Runs = c.runs
+		if c.change != nil {
 			c.change(s)
 		}
 		var got []ids
@@ -125,10 +126,12 @@ func TestNewLeaderBlamesOnlyTheOldOne(t *testing.T) {
 	w := newWatch(t)
 	w.expectAfter(timeout, 2, 3)
 	w.Lead(2)
-	if w.expectAfter(0, 2); w.Informed(w.roster) {
+	w.expectAfter(0, 2)
+	if w.Informed(w.roster) {
 		t.Error("it would place federates before it has heard anybody")
 	}
-	if w.expectAfter(doubtTicks, 2); !w.Informed(w.roster) {
+	w.expectAfter(doubtTicks, 2)
+	if !w.Informed(w.roster) {
 		t.Error("it waits too long for the silent")
 	}
 }

@@ -27,7 +27,8 @@ func Move(ctx context.Context, p Pool, survey func(*pool.State) *Survey, runID, 
 		var i int
 		var gone error
 		state, err := p.AwaitState(ctx, func(s *pool.State) bool {
-			if run = s.Run(runID); run == nil {
+			run = s.Run(runID)
+			if run == nil {
 				return true
 			}
 			if run, i, gone = FindFederate(s, run, federate); gone != nil {

@@ -15,20 +15,22 @@ func Placements(s *Survey) (commands []pool.Command) {
 		if run.End != nil {
 			continue
 		}
-		var mates map[wire.NodeID]int
+		var runLoad map[wire.NodeID]int
 		var place *pool.Place
-		planned := run // with what has been decided here
+		planned := run // becomes a copy with the moves that are decided here
 		for i, p := range run.Federates {
 			if host := s.Member(p.Host); p.Retired || host != nil && (host.Refusal() == "" || p.Move != nil) {
 				continue
-			} else if mates == nil {
-				mates, planned = loads(run), new(*run)
+			}
+			if runLoad == nil {
+				runLoad, planned = loads(run), new(*run)
 				planned.Federates = slices.Clone(run.Federates)
 			}
-			to := s.choose(planned, i, mates)
+			to := s.choose(planned, i, runLoad)
 			s.Load()[to]++
-			mates[to]++
-			switch planned.Federates[i].Move = (&pool.Move{Incarnation: run.Incarnation(i), To: to}); {
+			runLoad[to]++
+			planned.Federates[i].Move = &pool.Move{Incarnation: run.Incarnation(i), To: to}
+			switch {
 			case p.Host != 0:
 				commands = append(commands, pool.Command{Move: planned.Federates[i].Move})
 			case to != 0:
@@ -45,14 +47,11 @@ func Placements(s *Survey) (commands []pool.Command) {
 	return commands
 }
 
-// choose returns the node that a federate prefers and that has a core for it,
-// or 0 if none fits. Among equals it keeps a run at one site and spreads it
-// over the nodes there, and then it takes one that has the checkpoint. But
-// first it keeps replicas apart, since a machine or a site fails as one.
-func (s *Survey) choose(run *pool.Run, federate int, mates map[wire.NodeID]int) wire.NodeID {
+// choose returns the best node for a federate, or 0 if none fits. RunLoad counts the federates of its run on each node.
+func (s *Survey) choose(run *pool.Run, federate int, runLoad map[wire.NodeID]int) wire.NodeID {
 	p, groups, load := run.Federates[federate], run.Plan.GroupsOf(federate), s.Load()
 	atSite := map[string]int{}
-	for id, count := range mates {
+	for id, count := range runLoad {
 		if m := s.Member(id); m != nil {
 			atSite[m.Site()] += count
 		}
@@ -61,9 +60,19 @@ func (s *Survey) choose(run *pool.Run, federate int, mates map[wire.NodeID]int) 
 	var least []int
 	for _, m := range s.candidates(run, federate) {
 		r := s.reading(m.ID)
+		// Lower is better, and an earlier line outweighs all later ones.
 		rank := []int{
-			count(p.Pinned && m.ID != p.Home), count(m.ID == p.Fault && p.Hangs+p.Offences > 0), s.closeness(run, federate, m), load[m.ID] / max(m.Cores, 1), -s.liking(m, groups), -atSite[m.Site()],
-			count(p.Home != 0 && m.ID != p.Home), load[m.ID], mates[m.ID], count(r != nil && freeCores(m, r) < 0.5), count(!run.Holds(m.ID, federate)),
+			count(p.Pinned && m.ID != p.Home),                // where an operator has put it
+			count(m.ID == p.Fault && p.Hangs+p.Offences > 0), // not where it has just hung or been outvoted
+			s.closeness(run, federate, m),                    // apart from its replicas, since a machine or a site fails as one
+			load[m.ID] / max(m.Cores, 1),                     // with a core of its own
+			-s.preferencesMet(m, groups),
+			-atSite[m.Site()], // at the run's site
+			count(p.Home != 0 && m.ID != p.Home),
+			load[m.ID],
+			runLoad[m.ID],                            // spreading the run
+			count(r != nil && freeCores(m, r) < 0.5), // on a machine that others do not keep busy
+			count(!run.Holds(m.ID, federate)),        // where its checkpoint is
 		}
 		if best == 0 || slices.Compare(rank, least) < 0 {
 			best, least = m.ID, rank

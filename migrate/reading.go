@@ -25,9 +25,9 @@ type Pace struct {
 	// Busy is the part of the wall time in which it handles events, and Events is how many a second.
 	Busy   float64 `json:"busy"`
 	Events float64 `json:"events"`
-	// Partner is the federate that it sends most to, and Talk the messages to that one for each event.
+	// Partner is the federate that it sends most to, and Traffic the messages to that one for each event.
 	Partner int     `json:"partner"`
-	Talk    float64 `json:"talk"`
+	Traffic float64 `json:"talk"`
 }
 
 // Progress is how far one incarnation of a managed federate has come.
@@ -53,7 +53,7 @@ func (m *Meter) Paces(hosted []Progress) (paces []Pace) {
 		elapsed := now.At.Sub(last.At).Seconds()
 		paces = append(paces, Pace{
 			Incarnation: p.Incarnation, Busy: (now.Busy - last.Busy).Seconds() / elapsed, Events: float64(now.Events-last.Events) / elapsed,
-			Partner: now.Partner, Talk: float64(now.Messages) / float64(max(now.Events, 1)),
+			Partner: now.Partner, Traffic: float64(now.Messages) / float64(max(now.Events, 1)),
 		})
 	}
 	m.last = efforts

@@ -79,7 +79,8 @@ func see(t *testing.T, n *Node, run string) (s seen) {
 	noError(t, err)
 	s.Status, err = n.Run(patient(t), run)
 	noError(t, err)
-	if s.Records = records.String(); s.Status.Scenarios != nil {
+	s.Records = records.String()
+	if s.Status.Scenarios != nil {
 		s.Tree, err = n.Scenarios(patient(t), run)
 		noError(t, err)
 	}

@@ -35,7 +35,8 @@ func TestMetricsWantATokenThatOpensNothingElse(t *testing.T) {
 		noError(t, err)
 		defer reply.Body.Close()
 		body, err := io.ReadAll(reply.Body)
-		if noError(t, err); reply.StatusCode != want {
+		noError(t, err)
+		if reply.StatusCode != want {
 			t.Errorf("%s gives %s, want %d", path, reply.Status, want)
 		}
 		return string(body)

@@ -24,7 +24,8 @@ var jobModel = model.New(model.Spec[struct{ Dice bool }, jobState, struct{}, int
 		e.Schedule(1, struct{}{})
 	},
 	Handle: func(e *job, _ struct{}) {
-		if e.Emit(e.Decide("way", "left", "right")); e.Params.Dice {
+		e.Emit(e.Decide("way", "left", "right"))
+		if e.Params.Dice {
 			e.Emit(rand.Uint64())
 		}
 	},

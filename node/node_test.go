@@ -144,7 +144,8 @@ func TestAStartThatFailsLeavesNoGoroutineAndNoLock(t *testing.T) {
 	n := mustStart(t, Config{Name: "first"})
 	dir := t.TempDir()
 	_, err := tryStart(t, Config{Dir: dir, Name: "first", Join: invitationTo(t, n), FailureTimeout: time.Second})
-	if wantError(t, err, "another node", "--name"); !errors.Is(err, ErrInvalid) {
+	wantError(t, err, "another node", "--name")
+	if !errors.Is(err, ErrInvalid) {
 		t.Errorf("%v is not ErrInvalid", err)
 	}
 	_, err = Start(t.Context(), Config{Dir: dir, Listen: []string{loopbackTCP}, API: strings.TrimPrefix(n.Info().API, "http://")})

@@ -96,7 +96,8 @@ func runWatched(t *testing.T, took func(event int64) time.Duration) (run *pool.R
 			<-time.After(actor.Tick)
 		}
 		synctest.Wait()
-		if run, hangs = n.View().State.Run("r"), n.events[trace.FederateHung]; run == nil || run.End == nil {
+		run, hangs = n.View().State.Run("r"), n.events[trace.FederateHung]
+		if run == nil || run.End == nil {
 			t.Fatalf("the run has not ended: %+v", run)
 		}
 	})
@@ -146,7 +147,8 @@ func serving(t testing.TB) (*lone, func(ticks int)) {
 			actors.Run()
 		}
 	}
-	if pass(2); !n.View().Serving {
+	pass(2)
+	if !n.View().Serving {
 		t.Fatal("the node does not serve")
 	}
 	return n, pass
@@ -156,7 +158,8 @@ func TestTakeoverNeedsAPause(t *testing.T) {
 	n, pass := serving(t)
 	var outcome error
 	n.Takeover(func(err error) { outcome = err })
-	if pass(1); !errors.Is(outcome, errHasMajority) {
+	pass(1)
+	if !errors.Is(outcome, errHasMajority) {
 		t.Errorf("got %v", outcome)
 	}
 }
@@ -176,7 +179,8 @@ func TestBadControlMessagesAreRefused(t *testing.T) {
 		n, pass := serving(t)
 		before := n.View()
 		n.Receive(2, wire.Control, []byte(message))
-		if pass(1); n.events[trace.BadInput] != 1 || n.halted != nil || n.View() != before {
+		pass(1)
+		if n.events[trace.BadInput] != 1 || n.halted != nil || n.View() != before {
 			t.Errorf("%s: %d refusals, halted by %v", name, n.events[trace.BadInput], n.halted)
 		}
 	}
@@ -198,7 +202,8 @@ func FuzzControl(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message []byte) {
 		n, pass := serving(t)
 		n.Receive(2, wire.Control, message)
-		if pass(3); n.halted != nil && !errors.Is(n.halted, agreed.ErrDamaged) && !strings.Contains(n.halted.Error(), "the agreed log") &&
+		pass(3)
+		if n.halted != nil && !errors.Is(n.halted, agreed.ErrDamaged) && !strings.Contains(n.halted.Error(), "the agreed log") &&
 			!strings.Contains(n.halted.Error(), "start this node again") {
 			t.Fatal(n.halted)
 		}

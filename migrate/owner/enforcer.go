@@ -152,10 +152,10 @@ func (e *Enforcer) Run(ctx context.Context, n Node, children func() []int) {
 
 // Measure takes a reading, and returns why the limits close the node, if they do.
 func (e *Enforcer) Measure(hosted []migrate.Progress, children []int) string {
-	return e.judge(e.gauge.Sample(children), hosted)
+	return e.record(e.gauge.Sample(children), hosted)
 }
 
-func (e *Enforcer) judge(sample Sample, hosted []migrate.Progress) string {
+func (e *Enforcer) record(sample Sample, hosted []migrate.Progress) string {
 	limit := e.limits.Memory
 	if len(hosted) == 0 && sample.OwnMemory > LeastMemory && (e.meter.HadWork() || limit > 0 && sample.OwnMemory > limit) {
 		debug.FreeOSMemory() // or an idle node would keep it for minutes

@@ -23,7 +23,7 @@ func TestOnlyALastingExcessOfMemoryClosesANodeAndADrainOverridesIt(t *testing.T)
 	}
 	over := Sample{At: time.Now(), OwnMemory: LeastMemory + 1}
 	for i := 1; i <= overSamples; i++ {
-		if verdict := e.judge(over, nil); (verdict != "") != (i == overSamples) {
+		if verdict := e.record(over, nil); (verdict != "") != (i == overSamples) {
 			t.Errorf("sample %d gives %q", i, verdict)
 		}
 	}
@@ -46,9 +46,9 @@ func TestAReadingHasTheFederatesPacesAndTheirShareOfACore(t *testing.T) {
 	sample, hosted := Sample{OwnLoad: 0.25, OwnMemory: LeastMemory}, make([]migrate.Progress, 1)
 	sample.FreeMemory = 100 * LeastMemory
 	hosted[0].Effort.At = time.Now()
-	e.judge(sample, hosted)
+	e.record(sample, hosted)
 	hosted[0].Effort = federate.Effort{At: hosted[0].Effort.At.Add(2 * time.Second), Busy: time.Second, Events: 100}
-	e.judge(sample, hosted)
+	e.record(sample, hosted)
 	want := []migrate.Pace{{Busy: 0.5, Events: 50}}
 	if r := e.Reading(); !slices.Equal(r.Paces, want) || r.Share != 0.5 || r.FreeMemory != 3*LeastMemory {
 		t.Errorf("got %+v", r)

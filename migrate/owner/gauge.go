@@ -36,7 +36,7 @@ func Machine(poolID string) pool.Offer {
 	return o
 }
 
-// Sample is the machine since the sample before.
+// Sample is the machine's use since the previous sample.
 type Sample struct {
 	At time.Time
 	match.Weather
@@ -52,7 +52,7 @@ type Gauge struct {
 	own  map[int]float64 // processor seconds, by process
 }
 
-// Sample is given the node's child processes. The first has no loads.
+// Sample takes one, given the node's child processes. The first has no loads.
 func (g *Gauge) Sample(children []int) Sample {
 	s := Sample{At: time.Now()}
 	last := *g
@@ -78,7 +78,7 @@ func (g *Gauge) Sample(children []int) Sample {
 	return s
 }
 
-// Booted returns when the machine was, in seconds, or 0 if that is not known.
+// Booted returns when the machine was booted, in Unix seconds, or 0 if that is not known.
 func Booted() uint64 {
 	at, _ := host.BootTime()
 	return at

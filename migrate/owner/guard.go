@@ -32,14 +32,14 @@ type Guard struct {
 	Limit int64
 	// Neighbours counts the pool's nodes on this machine, whose federates may grow at the same moment.
 	Neighbours func() int
-	// Passed is told when a run is stopped for Limit.
+	// Passed is called when a run is stopped for Limit.
 	Passed func()
-	// Space and Size are ReadSpace and Anonymous, but in tests.
+	// Space and Size are memory.ReadSpace and memory.Anonymous, except in tests.
 	Space func() memory.Space
 	Size  func(pid int) int64
 
 	mu       sync.Mutex
-	runs     map[string]*tenant
+	runs     map[string]*runUsage
 	children map[*Account]bool
 	last     reading
 }
@@ -53,8 +53,8 @@ type reading struct {
 	claimed int64
 }
 
-// tenant sums the accounts of a run.
-type tenant struct {
+// runUsage sums the accounts of a run.
+type runUsage struct {
 	accounts int
 	size     int64
 }
@@ -67,9 +67,9 @@ type Account struct {
 	pid   int // of the child
 	// granted is about the largest size for which there was room.
 	size, granted int64
-	// states is their size when last measured, and low the least that the process has taken since.
+	// states is the size of the entities' states when last measured, and low the least that the process has taken since.
 	states, low int64
-	// followed is set while they are measured at each step of the process's growth.
+	// followed is set while the states are measured again whenever the process has grown by an eighth.
 	followed bool
 }
 
@@ -78,10 +78,10 @@ func (g *Guard) Open(run string, pid int) *Account {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.runs == nil {
-		g.runs, g.children = map[string]*tenant{}, map[*Account]bool{}
+		g.runs, g.children = map[string]*runUsage{}, map[*Account]bool{}
 	}
 	if g.runs[run] == nil {
-		g.runs[run] = &tenant{}
+		g.runs[run] = &runUsage{}
 	}
 	g.runs[run].accounts++
 	a := &Account{guard: g, run: run, pid: pid}
@@ -100,7 +100,8 @@ func (a *Account) Close() {
 		time.AfterFunc(time.Second, debug.FreeOSMemory) // by when the node has let go of the federate
 	}
 	t := a.resize(0)
-	if t.accounts--; t.accounts == 0 {
+	t.accounts--
+	if t.accounts == 0 {
 		delete(g.runs, a.run)
 	}
 	delete(g.children, a)
@@ -135,7 +136,7 @@ func (g *Guard) Admit(size int64) (refusal string, room int64) {
 	return fmt.Sprintf("ran out of memory: it has a checkpoint of %d MiB on a node that has only %d MiB left; %s", size>>20, room>>20, Advice), room + size
 }
 
-// Claim is a federate.Claim.
+// Claim is a federate.Claim: it says whether a federate in this process may keep bytes beside its entities' states.
 func (a *Account) Claim(bytes int64, states func() int64) (refusal string, room int64) {
 	g := a.guard
 	g.mu.Lock()
@@ -143,28 +144,30 @@ func (a *Account) Claim(bytes int64, states func() int64) (refusal string, room 
 	g.mu.Unlock()
 	// States are slow to measure, and matter only if all of the process were too much for one run.
 	tight := margin(r.self+bytes, false) > min(g.share(r), r.Addresses) || g.Limit > 0 && r.own > g.Limit/2
-	switch a.low = min(a.low, r.self); {
+	a.low = min(a.low, r.self)
+	switch {
 	case !tight:
 		a.followed = false
 	case r.self > a.low+a.low/8:
 		before := a.states
-		if a.states, a.low = states(), r.self; !a.followed { // they may have grown long ago
+		a.states, a.low = states(), r.self
+		if !a.followed { // the states may have grown long ago, so that counts as granted
 			a.granted += max(0, a.states-before)
 		}
 		a.followed = true
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return a.judge(bytes + a.states)
+	return a.check(bytes + a.states)
 }
 
-// Watch measures a child. It is due again after pace, unless there is a refusal, as for Claim.
+// Watch measures a child process, and may refuse it as Claim does. Otherwise it is to be called again after pace.
 func (a *Account) Watch() (size int64, pace time.Duration, refusal string, room int64) {
 	g := a.guard
 	size = g.Size(a.pid)
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	refusal, room = a.judge(size)
+	refusal, room = a.check(size)
 	return size, g.pace(g.read(false)), refusal, room
 }
 
@@ -178,26 +181,28 @@ func margin(size int64, child bool) int64 {
 	return 2 * size
 }
 
-func (a *Account) resize(size int64) *tenant {
+func (a *Account) resize(size int64) *runUsage {
 	t := a.guard.runs[a.run]
 	a.guard.last.claimed += max(0, size-a.size)
 	t.size, a.size = t.size+size-a.size, size
 	return t
 }
 
-func (a *Account) judge(size int64) (refusal string, room int64) {
+// check records a new size, and refuses it if the run has grown and there is no room for that.
+func (a *Account) check(size int64) (refusal string, room int64) {
 	g, t := a.guard, a.resize(size)
 	a.granted = min(a.granted, size+size/2)
-	small := t.size < leastBlamed || 4*size*int64(t.accounts) < t.size // beside the run's others
+	small := t.size < leastBlamed || 4*size*int64(t.accounts) < t.size // compared with the run's other accounts
 	if small || size <= a.granted+a.granted/16 {
 		return "", 0
 	}
-	if refusal, _, _ = a.lack(t.size, g.read(false)); refusal == "" {
+	refusal, _, _ = a.shortage(t.size, g.read(false))
+	if refusal == "" {
 		a.granted = size
 		return "", 0
 	}
-	debug.FreeOSMemory() // garbage is no reason
-	refusal, room, limited := a.lack(t.size, g.read(true))
+	debug.FreeOSMemory() // so that garbage alone stops no run
+	refusal, room, limited := a.shortage(t.size, g.read(true))
 	if refusal == "" {
 		a.granted = size
 		return "", 0
@@ -207,8 +212,8 @@ func (a *Account) judge(size int64) (refusal string, room int64) {
 	return fmt.Sprintf("ran out of memory: its run needs %d MiB or more on one node, %s", t.size>>20, refusal), max(room, 1)
 }
 
-// lack says why a run cannot have a size, and whether the owner's limit is the reason.
-func (a *Account) lack(size int64, r reading) (why string, room int64, limited bool) {
+// shortage says why a run cannot have a size, and whether the owner's limit is the reason.
+func (a *Account) shortage(size int64, r reading) (why string, room int64, limited bool) {
 	switch g, child := a.guard, a.pid != 0; {
 	case g.Limit > 0 && (!child && size > g.Limit/4*3 || r.own > g.Limit && size > g.Limit/4):
 		return fmt.Sprintf("whose owner gives it %d MiB with --memory; %s", g.Limit>>20, Advice), g.Limit, true
@@ -220,8 +225,8 @@ func (a *Account) lack(size int64, r reading) (why string, room int64, limited b
 	return "", 0, false
 }
 
-// share is the free memory that this node may count on. The more of what is in
-// use is its own, the fewer neighbours can be growing as it does.
+// share is the free memory that this node may count on. It is divided among the nodes
+// on the machine, but among fewer if most of the memory in use is this node's own.
 func (g *Guard) share(r reading) int64 {
 	return int64(float64(r.Free) / max(1, min(float64(r.Used)/float64(r.own+1), float64(g.Neighbours()))))
 }

@@ -18,7 +18,8 @@ func TestATicketWorksOnceAndNotForLong(t *testing.T) {
 		if tickets.Redeem("") || !tickets.Redeem(first) || tickets.Redeem(first) {
 			t.Error("a ticket does not work exactly once")
 		}
-		if time.Sleep(ticketLife); tickets.Redeem(second) {
+		time.Sleep(ticketLife)
+		if tickets.Redeem(second) {
 			t.Error("an old ticket works")
 		}
 	})

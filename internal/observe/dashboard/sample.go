@@ -19,29 +19,31 @@ type Sample struct {
 	partial []byte
 	lines   int
 	bytes   int
-	// Records whose lots are above bar are left out.
-	bar    uint64
-	random rand.PCG // with a fixed seed, so that a plot does not flicker
+	// Records whose random draws are above threshold are left out.
+	threshold uint64
+	random    rand.PCG // with a fixed seed, so that a plot does not flicker
 }
 
 type record struct {
 	line int
-	lot  uint64
+	draw uint64
 	text json.RawMessage
 }
 
 // NewSample returns an empty one.
-func NewSample() *Sample { return &Sample{bar: math.MaxUint64} }
+func NewSample() *Sample { return &Sample{threshold: math.MaxUint64} }
 
 func (s *Sample) Write(p []byte) (int, error) {
 	for line := range bytes.Lines(p) {
-		if s.partial = append(s.partial, line...); line[len(line)-1] != '\n' {
+		s.partial = append(s.partial, line...)
+		if line[len(line)-1] != '\n' {
 			break
 		}
-		if lot := s.random.Uint64(); lot <= s.bar && len(s.partial) <= maxBytes {
-			s.kept, s.bytes = append(s.kept, record{s.lines, lot, slices.Clone(s.partial)}), s.bytes+len(s.partial)
+		if draw := s.random.Uint64(); draw <= s.threshold && len(s.partial) <= maxBytes {
+			s.kept, s.bytes = append(s.kept, record{s.lines, draw, slices.Clone(s.partial)}), s.bytes+len(s.partial)
 		}
-		if s.partial, s.lines = s.partial[:0], s.lines+1; len(s.kept) > 2*maxRecords || s.bytes > 2*maxBytes {
+		s.partial, s.lines = s.partial[:0], s.lines+1
+		if len(s.kept) > 2*maxRecords || s.bytes > 2*maxBytes {
 			s.trim()
 		}
 	}
@@ -49,9 +51,9 @@ func (s *Sample) Write(p []byte) (int, error) {
 }
 
 func (s *Sample) trim() {
-	slices.SortFunc(s.kept, func(a, b record) int { return cmp.Compare(a.lot, b.lot) })
+	slices.SortFunc(s.kept, func(a, b record) int { return cmp.Compare(a.draw, b.draw) })
 	for last := len(s.kept) - 1; last >= maxRecords || s.bytes > maxBytes; last-- {
-		s.bar, s.bytes = s.kept[last].lot, s.bytes-len(s.kept[last].text)
+		s.threshold, s.bytes = s.kept[last].draw, s.bytes-len(s.kept[last].text)
 		s.kept = slices.Delete(s.kept, last, last+1)
 	}
 }

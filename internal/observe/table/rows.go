@@ -26,7 +26,8 @@ func WriteRows(w io.Writer, rows [][]string) error {
 	for _, row := range rows {
 		safe := make([]string, len(row))
 		for i, text := range row {
-			if safe[i] = text; !strings.HasPrefix(text, "-") || !json.Valid([]byte(text)) { // a negative number stays one
+			safe[i] = text
+			if !strings.HasPrefix(text, "-") || !json.Valid([]byte(text)) { // a negative number stays one
 				safe[i] = defuse(text)
 			}
 		}

@@ -168,7 +168,8 @@ func (c *columns) fixed(scenario, time, federate, entity string) (cells []string
 	if c.scenario {
 		cells = append(cells, scenario)
 	}
-	if cells = append(cells, time); c.federate {
+	cells = append(cells, time)
+	if c.federate {
 		cells = append(cells, federate)
 	}
 	return append(cells, entity)

@@ -24,7 +24,8 @@ func TestPagesListEveryRunOnce(t *testing.T) {
 			got = append(got, run.Federation)
 		}
 	}
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("the pages have %d of %d runs, or in another order", len(got), len(want))
 	}
 }

@@ -36,7 +36,7 @@ export function summaryView(run, runHistory, actions) {
 
 // federatesView shows, of a run that is going, only the stretch from the stable line on.
 export function federatesView(run) {
-  // A federate's last word may be older than GVT's. Only a replica, or one that replays, is really behind.
+  // A federate's last report may be older than the one that gave GVT. Only a replica, or one that replays, is really behind.
   const current = f => (f.time >= run.gvt || f.replica_of || run.held_for === "recovery" ? f : { ...f, time: run.gvt });
   const all = run.federates.filter(f => !f.retired).map(current), most = 32;
   const ahead = f => (f.next < run.until && f.next > f.time ? f.next : f.time);

@@ -84,7 +84,7 @@ federates:
 		t.Errorf("it was held for %v s, and later for %v", first.HeldSeconds, later.HeldSeconds)
 	}
 
-	nodes[2].crash() // its heir sticks in the first event that it replays
+	nodes[2].crash() // the next incarnation sticks in the first event that it replays
 	awaitRun(ctx, t, nodes[0], "recovery", "slow", `^a recovery has held time back for .*: "slow" has restarted on node "n1", and has replayed up to time 1 of \d+$`)
 	stuck.Store(false)
 	awaitRun(ctx, t, nodes[0], "pace", "slow", `on node "n1"`)
