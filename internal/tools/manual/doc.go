@@ -2,6 +2,9 @@
 // the program. Its own tests check the links, the Go and the scenarios, and with
 // -guides follow each page; package cli checks the command lines.
 //
+// If a link to a Go file reads as inline code, that code must be the end of the
+// file's path, or a function, type or method (Type.Method) that the file declares.
+//
 // A page is followed from top to bottom, in an empty folder with a new home and a
 // network of only loopback. What is done with a fenced block depends on its language:
 //

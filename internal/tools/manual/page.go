@@ -21,8 +21,9 @@ type Page struct {
 	// Name is its path in the repository, with slashes.
 	Name   string
 	Blocks []Block
-	// Links holds the destinations of links and images, and Spans the inline code.
-	Links, Spans []Excerpt
+	// Links holds the links and images, and Spans the inline code.
+	Links []Link
+	Spans []Excerpt
 	// Anchors holds the headings, as GitHub names them in links.
 	Anchors map[string]bool
 }
@@ -31,6 +32,13 @@ type Page struct {
 type Excerpt struct {
 	// At is where it starts, as FILE:LINE.
 	At, Text string
+}
+
+// Link is a link or an image. Its Text is the destination.
+type Link struct {
+	Excerpt
+	// Code is what the reader sees, if that is one piece of inline code.
+	Code string
 }
 
 // Read returns the README and the pages under docs, of the repository at root.
@@ -104,9 +112,13 @@ func (r *reader) visit(n ast.Node) error {
 			r.next.File = string(match[1])
 		}
 	case *ast.Link:
-		r.page.Links = append(r.page.Links, Excerpt{r.at(n), string(n.Destination)})
+		link := Link{Excerpt: Excerpt{r.at(n), string(n.Destination)}}
+		if n.ChildCount() == 1 && n.FirstChild().Kind() == ast.KindCodeSpan {
+			link.Code = r.plain(n)
+		}
+		r.page.Links = append(r.page.Links, link)
 	case *ast.Image:
-		r.page.Links = append(r.page.Links, Excerpt{r.at(n), string(n.Destination)})
+		r.page.Links = append(r.page.Links, Link{Excerpt: Excerpt{r.at(n), string(n.Destination)}})
 	case *ast.CodeSpan:
 		r.page.Spans = append(r.page.Spans, Excerpt{r.at(n), r.plain(n)})
 	case *ast.HTMLBlock:
