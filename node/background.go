@@ -8,6 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/core"
+	"github.com/p2pfed/p2pfed/internal/fedpro"
 	"github.com/p2pfed/p2pfed/internal/observe/timeline"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/migrate"
@@ -19,8 +20,8 @@ import (
 
 func serving(v *core.View) bool { return v.Serving }
 
-// tickCore gives the core its ticks, and tells it when the machine's addresses change.
-func tickCore(ctx context.Context, c *core.Node, endpoint *discovery.Endpoint) {
+// tickCore gives the core and the journals their ticks, and tells the core when the machine's addresses change.
+func tickCore(ctx context.Context, c *core.Node, journals *fedpro.Journals, endpoint *discovery.Endpoint) {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
 	for ticks := 0; ; ticks++ {
@@ -29,6 +30,7 @@ func tickCore(ctx context.Context, c *core.Node, endpoint *discovery.Endpoint) {
 			c.SetAddrs(endpoint.AllAddrs())
 		}
 		c.Tick()
+		journals.Tick()
 		select {
 		case <-ctx.Done():
 			return

@@ -5,8 +5,9 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 
+	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
+	"github.com/p2pfed/p2pfed/internal/fedpro"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/migrate/owner"
 	"github.com/p2pfed/p2pfed/node/internal/folder"
@@ -16,10 +17,10 @@ const journalProtocol = "/p2pfed/journal"
 
 // startJournals runs on every node, since each may keep the second copy of a session that another serves.
 func (n *Node) startJournals() {
-	n.journals = journal.Open(journal.Config{
-		Dir: n.folder.Path(folder.SessionsDir), Booted: owner.Booted(), Timeout: n.cfg.FailureTimeout, Agree: n.pool.Insist,
-		View: n.pool.Watch,
-		Open: func(ctx context.Context, to wire.NodeID) (journal.Stream, error) {
+	n.journals = fedpro.OpenJournals(n.ctx, fedpro.JournalConfig{
+		Dir: n.folder.Path(folder.SessionsDir), Booted: owner.Booted(), FailureTicks: actor.Ticks(n.cfg.FailureTimeout),
+		View: n.core.View, Ask: n.core.Ask,
+		Open: func(ctx context.Context, to wire.NodeID) (fedpro.Stream, error) {
 			return n.transport.Open(ctx, to, journalProtocol)
 		},
 	})

@@ -12,7 +12,7 @@ import (
 	"github.com/p2pfed/p2pfed/discovery"
 	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/core"
-	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
+	"github.com/p2pfed/p2pfed/internal/fedpro"
 	"github.com/p2pfed/p2pfed/internal/guest/programs"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 	"github.com/p2pfed/p2pfed/internal/net/express"
@@ -45,7 +45,7 @@ type Node struct {
 	folder   *folder.Folder
 	enforcer *owner.Enforcer
 	programs *programs.Programs
-	journals *journal.Store
+	journals *fedpro.Journals
 
 	// The network.
 	poller    *express.Poller

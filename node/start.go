@@ -256,7 +256,7 @@ func (n *Node) startServices() error {
 		return err
 	}
 
-	go tickCore(n.ctx, n.core, n.endpoint)
+	go tickCore(n.ctx, n.core, n.journals, n.endpoint)
 	go n.enforcer.Run(n.ctx, n.core, n.programs.Children)
 	go followDrains(n.ctx, n.pool, n.enforcer, n.core)
 	go sampleRuns(n.ctx, n.pool, n.status, &n.events.timeline)

@@ -17,41 +17,20 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
-	"github.com/p2pfed/p2pfed/internal/fedpro"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
 	"github.com/p2pfed/p2pfed/node"
 )
 
-func FuzzReadFrame(f *testing.F) {
-	f.Add((&fedpro.Frame{Heard: fedpro.None, Type: fedpro.NewSession, Words: []uint32{1}}).Encode())
-	f.Add((&fedpro.Frame{Number: fedpro.None, Session: 9, Type: fedpro.Resume, Words: []uint32{4, 1}}).Encode())
-	f.Add(append((&fedpro.Frame{Number: 1, Type: fedpro.Call, Data: connectCall}).Encode(), 0xff, 0xff))
-	f.Add([]byte("POST / HTTP/1.1\r\nHost: localhost\r\n\r\n"))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		const limit = 256
-		for in := bytes.NewReader(data); ; {
-			rest := data[len(data)-in.Len():]
-			frame, err := fedpro.ReadFrame(in, func(uint32) uint32 { return limit })
-			if read := rest[:len(rest)-in.Len()]; len(read) > limit {
-				t.Fatalf("it has read %d bytes", len(read))
-			} else if err != nil {
-				return
-			} else if !bytes.Equal(frame.Encode(), read) {
-				t.Fatalf("%x was read as %+v", read, frame)
-			}
-		}
-	})
-}
-
 func TestMalformedFramesEndOnlyTheirSession(t *testing.T) {
 	t.Parallel()
 	c, _ := convoy(t, addrs[0], addrs[0])
-	call := func(change func(frame []byte)) func(*raw) {
+	call := func(change func(encoded []byte)) func(*raw) {
 		return func(r *raw) {
-			frame := (&fedpro.Frame{Number: 5, Session: r.start().session, Type: fedpro.Call, Data: connectCall}).Encode()
-			change(frame)
-			must(r.Write(frame))
+			encoded := (&frame.Frame{Number: 5, Session: r.start().session, Type: frame.Call, Data: connectCall}).Encode()
+			change(encoded)
+			must(r.Write(encoded))
 		}
 	}
 	faults := []func(*raw){
@@ -59,19 +38,19 @@ func TestMalformedFramesEndOnlyTheirSession(t *testing.T) {
 		func(r *raw) { must(io.WriteString(r, "GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")) },
 		func(r *raw) { must(io.WriteString(r, "p2pfed attach\n\x02{]")) },
 		func(r *raw) { must(r.Write([]byte{0x16, 3, 1, 0, 4, 0, 0, 0, 0})) },
-		func(r *raw) { r.send(fedpro.Frame{Type: fedpro.Heartbeat}) },
-		func(r *raw) { r.start().send(fedpro.Frame{Type: fedpro.Callback}) },
-		func(r *raw) { r.start().send(fedpro.Frame{Type: fedpro.Heartbeat, Data: []byte{0}}) },
-		call(func(frame []byte) { frame[3] = 23 }),
-		call(func(frame []byte) { frame[1] = 2 }), // too long for a stranger
-		call(func(frame []byte) { frame[4] = 0x80 }),
-		call(func(frame []byte) { frame[8]++ }),
-		call(func(frame []byte) { frame[23] = 99 }),
+		func(r *raw) { r.send(frame.Frame{Type: frame.Heartbeat}) },
+		func(r *raw) { r.start().send(frame.Frame{Type: frame.Callback}) },
+		func(r *raw) { r.start().send(frame.Frame{Type: frame.Heartbeat, Data: []byte{0}}) },
+		call(func(encoded []byte) { encoded[3] = 23 }),
+		call(func(encoded []byte) { encoded[1] = 2 }), // too long before admission
+		call(func(encoded []byte) { encoded[4] = 0x80 }),
+		call(func(encoded []byte) { encoded[8]++ }),
+		call(func(encoded []byte) { encoded[23] = 99 }),
 		func(r *raw) {
-			r.start().exchange(fedpro.Frame{Number: 1, Type: fedpro.Call, Data: connectCall}, fedpro.CallResponse, 1)
-			frame := (&fedpro.Frame{Number: 2, Session: r.session, Type: fedpro.Call}).Encode()
-			binary.BigEndian.PutUint32(frame, fedpro.MaxFrame+1)
-			must(r.Write(frame))
+			r.start().exchange(frame.Frame{Number: 1, Type: frame.Call, Data: connectCall}, frame.CallResponse, 1)
+			encoded := (&frame.Frame{Number: 2, Session: r.session, Type: frame.Call}).Encode()
+			binary.BigEndian.PutUint32(encoded, frame.MaxSize+1)
+			must(r.Write(encoded))
 		},
 	}
 	for _, fault := range faults {
@@ -98,7 +77,7 @@ func TestCallsHaveLimits(t *testing.T) {
 	f := dial(t, fedprotest.TCP(addrs[1]))
 	do(t, f, "connect")
 	try := func(data []byte) error {
-		_, err := f.Result(f.Send(fedpro.Call, data))
+		_, err := f.Result(f.Send(frame.Call, data))
 		return err
 	}
 	create := func(archives ...[]byte) error {
@@ -179,7 +158,7 @@ func TestAnyArgumentsGetAnAnswer(t *testing.T) {
 		f, call := c.Members[rand.N(2)], (&pb.Call{}).ProtoReflect()
 		// Up to call 34 it would leave the federation, or pause it.
 		scramble(call.Mutable(call.Descriptor().Fields().Get(34+rand.N(178-34))).Message(), known)
-		if _, err := f.Result(f.Send(fedpro.Call, must(proto.Marshal(call.Interface())))); err != nil && slices.Contains([]string{"", "NotConnected"}, fedprotest.NameOf(err)) {
+		if _, err := f.Result(f.Send(frame.Call, must(proto.Marshal(call.Interface())))); err != nil && slices.Contains([]string{"", "NotConnected"}, fedprotest.NameOf(err)) {
 			t.Fatalf("%v: %v", call.Interface(), err)
 		}
 	}

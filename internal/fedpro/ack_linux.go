@@ -7,10 +7,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// prompter returns what has the kernel acknowledge at once all that has arrived.
+// quickAck returns what has the kernel acknowledge at once all that has arrived.
 // The client for C++ leaves Nagle's algorithm on, so a call that follows a frame
 // to which we have no answer would wait 40 ms for the delayed acknowledgement.
-func prompter(conn net.Conn) func() {
+func quickAck(conn net.Conn) func() {
 	socket, ok := conn.(syscall.Conn)
 	if !ok {
 		return func() {}

@@ -4,5 +4,5 @@ package fedpro
 
 import "net"
 
-// prompter has no means here to hasten an acknowledgement.
-func prompter(net.Conn) func() { return func() {} }
+// quickAck has no means here to hasten an acknowledgement.
+func quickAck(net.Conn) func() { return func() {} }

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/fedpro"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -77,7 +77,7 @@ func TestAClientWithManyUnansweredCallbacksCanMove(t *testing.T) {
 	for range count {
 		hear(t, listener, "receive_interaction Horn [ ( Volume ) ] again ...")
 	}
-	_, err := listener.Answer(listener.Send(fedpro.Heartbeat, nil))
+	_, err := listener.Answer(listener.Send(frame.Heartbeat, nil))
 	check(t, err)
 	proxies[0].Cut(addrs[2])
 	sender.Honk("last", 0)
@@ -118,20 +118,20 @@ func (l *logbook) Write(p []byte) (int, error) {
 
 func TestAResumeNeedsTheLastFrameThatWasHeard(t *testing.T) {
 	t.Parallel()
-	const none = fedpro.None
+	const none = frame.None
 	log, cfg := &logbook{}, config(t.TempDir(), node.FedPro{})
 	cfg.Logger = slog.New(slog.NewTextHandler(log, nil))
 	n := must(node.Start(t.Context(), cfg))
 	defer n.Close()
 	r := dialRaw(t, n.Info().FedPro).start()
-	heard := r.exchange(fedpro.Frame{Number: 1, Heard: none, Type: fedpro.Call, Data: connectCall}, fedpro.CallResponse, 1).Number
+	heard := r.exchange(frame.Frame{Number: 1, Heard: none, Type: frame.Call, Data: connectCall}, frame.CallResponse, 1).Number
 	resume := func(oldest uint32, want ...uint32) {
 		t.Helper()
-		frame := fedpro.Frame{Number: none, Session: r.session, Heard: heard, Type: fedpro.Resume, Words: []uint32{heard, oldest}}
-		dialRaw(t, n.Info().FedPro).exchange(frame, fedpro.ResumeStatus, want...)
+		first := frame.Frame{Number: none, Session: r.session, Heard: heard, Type: frame.Resume, Words: []uint32{heard, oldest}}
+		dialRaw(t, n.Info().FedPro).exchange(first, frame.ResumeStatus, want...)
 	}
-	resume(1, fedpro.StatusAccepted, 1)
-	resume(2, fedpro.StatusShortHistory, none)
+	resume(1, frame.StatusAccepted, 1)
+	resume(2, frame.StatusShortHistory, none)
 	log.Lock()
 	defer log.Unlock()
 	if !strings.Contains(log.text.String(), "raise its setting messageQueue.size by 1 at least") {

@@ -18,8 +18,8 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/fedpro"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -189,12 +189,12 @@ func dialRaw(t *testing.T, addr string) *raw {
 	return &raw{Conn: conn, t: t}
 }
 
-func (r *raw) send(f fedpro.Frame) {
+func (r *raw) send(f frame.Frame) {
 	f.Session = max(f.Session, r.session)
 	_, _ = r.Write(f.Encode()) // the node may have hung up
 }
 
-func (r *raw) exchange(f fedpro.Frame, want fedpro.FrameType, words ...uint32) fedpro.Frame {
+func (r *raw) exchange(f frame.Frame, want frame.Type, words ...uint32) frame.Frame {
 	r.t.Helper()
 	r.send(f)
 	got, err := fedprotest.ReadFrame(r)
@@ -207,7 +207,7 @@ func (r *raw) exchange(f fedpro.Frame, want fedpro.FrameType, words ...uint32) f
 
 func (r *raw) start() *raw {
 	r.t.Helper()
-	r.exchange(fedpro.Frame{Heard: fedpro.None, Type: fedpro.NewSession, Words: []uint32{1}}, fedpro.NewSessionStatus, fedpro.StatusAccepted)
+	r.exchange(frame.Frame{Heard: frame.None, Type: frame.NewSession, Words: []uint32{1}}, frame.NewSessionStatus, frame.StatusAccepted)
 	return r
 }
 
@@ -222,30 +222,30 @@ var connectCall = []byte{1<<3 | 2, 0}
 
 func TestNumbersWrapAndResumesAreChecked(t *testing.T) {
 	t.Parallel()
-	const none, top = fedpro.None, fedpro.None - 1
-	dialRaw(t, addrs[0]).exchange(fedpro.Frame{Type: fedpro.NewSession, Words: []uint32{2}}, fedpro.NewSessionStatus, fedpro.StatusWrongVersion)
-	resume := func(session uint64, heard, oldest uint32) fedpro.Frame {
-		return fedpro.Frame{Number: none, Session: session, Heard: heard, Type: fedpro.Resume, Words: []uint32{heard, oldest}}
+	const none, top = frame.None, frame.None - 1
+	dialRaw(t, addrs[0]).exchange(frame.Frame{Type: frame.NewSession, Words: []uint32{2}}, frame.NewSessionStatus, frame.StatusWrongVersion)
+	resume := func(session uint64, heard, oldest uint32) frame.Frame {
+		return frame.Frame{Number: none, Session: session, Heard: heard, Type: frame.Resume, Words: []uint32{heard, oldest}}
 	}
-	dialRaw(t, addrs[0]).exchange(resume(7, none, none), fedpro.ResumeStatus, fedpro.StatusUnknownSession, none)
+	dialRaw(t, addrs[0]).exchange(resume(7, none, none), frame.ResumeStatus, frame.StatusUnknownSession, none)
 
 	r := dialRaw(t, addrs[0]).start()
-	r.exchange(fedpro.Frame{Number: top, Heard: none, Type: fedpro.Call, Data: connectCall}, fedpro.CallResponse, top)
-	r.send(fedpro.Frame{Number: top, Heard: none, Type: fedpro.Call, Data: connectCall}) // a repeat
-	second := r.exchange(fedpro.Frame{Number: 0, Heard: none, Type: fedpro.Call, Data: connectCall}, fedpro.CallResponse, 0)
-	r.exchange(fedpro.Frame{Number: 1, Heard: none, Type: fedpro.Heartbeat}, fedpro.HeartbeatReply, 1)
+	r.exchange(frame.Frame{Number: top, Heard: none, Type: frame.Call, Data: connectCall}, frame.CallResponse, top)
+	r.send(frame.Frame{Number: top, Heard: none, Type: frame.Call, Data: connectCall}) // a repeat
+	second := r.exchange(frame.Frame{Number: 0, Heard: none, Type: frame.Call, Data: connectCall}, frame.CallResponse, 0)
+	r.exchange(frame.Frame{Number: 1, Heard: none, Type: frame.Heartbeat}, frame.HeartbeatReply, 1)
 
 	for _, addr := range addrs[:2] {
 		old := r
 		r = dialRaw(t, addr)
-		r.exchange(resume(old.session, second.Number-1, top), fedpro.ResumeStatus, fedpro.StatusAccepted, 0)
+		r.exchange(resume(old.session, second.Number-1, top), frame.ResumeStatus, frame.StatusAccepted, 0)
 		if again := must(fedprotest.ReadFrame(r)); fmt.Sprint(again) != fmt.Sprint(second) {
 			t.Errorf("the response came again as %v, and was %v", again, second)
 		}
 		old.awaitHangUp()
-		r.exchange(fedpro.Frame{Number: 2, Heard: none, Type: fedpro.Heartbeat}, fedpro.HeartbeatReply, 2)
+		r.exchange(frame.Frame{Number: 2, Heard: none, Type: frame.Heartbeat}, frame.HeartbeatReply, 2)
 	}
-	dialRaw(t, addrs[1]).exchange(resume(r.session, second.Number, 9), fedpro.ResumeStatus, fedpro.StatusShortHistory, none)
+	dialRaw(t, addrs[1]).exchange(resume(r.session, second.Number, 9), frame.ResumeStatus, frame.StatusShortHistory, none)
 }
 
 func TestASilentConnectionIsClosed(t *testing.T) {

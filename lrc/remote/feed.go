@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
@@ -43,9 +42,9 @@ type FeedConfig struct {
 // Feed is a node's side of a Remote. It is safe for concurrent use.
 type Feed struct {
 	FeedConfig
-	closed chan struct{}
 
 	mu     sync.Mutex
+	closed bool
 	state  *pool.State // nil until the node knows as much as the remote
 	view   *pool.State
 	tapped map[string]uint64
@@ -67,41 +66,25 @@ type guest struct {
 	moving func()
 }
 
-// NewFeed starts a feed, which ticks until it is closed.
+// NewFeed returns a feed, which needs Tick until it is closed.
 func NewFeed(cfg FeedConfig) *Feed {
-	f := newFeed(cfg)
-	go f.keepTicking()
-	return f
+	return &Feed{FeedConfig: cfg, view: &pool.State{}, asked: map[uint64]func(){}}
 }
 
-func newFeed(cfg FeedConfig) *Feed {
-	return &Feed{FeedConfig: cfg, closed: make(chan struct{}), view: &pool.State{}, asked: map[uint64]func(){}}
-}
-
-func (f *Feed) keepTicking() {
-	ticker := time.NewTicker(actor.Tick)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-f.closed:
-			return
-		case <-ticker.C:
-		}
-		state, paused := f.Node.State()
-		f.locked(func() {
-			f.observe(state, false)
-			f.Send(append([]byte{entryTick}, paused...))
-		})
-	}
+// Tick advances the remote's time by actor.Tick.
+func (f *Feed) Tick() {
+	state, paused := f.Node.State()
+	f.locked(func() {
+		f.observe(state, false)
+		f.Send(append([]byte{entryTick}, paused...))
+	})
 }
 
 // locked does nothing once the feed is closed.
 func (f *Feed) locked(do func()) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	select {
-	case <-f.closed:
-	default:
+	if !f.closed {
 		do()
 	}
 }
@@ -109,12 +92,12 @@ func (f *Feed) locked(do func()) {
 // Close leaves the federates without a feed.
 func (f *Feed) Close() {
 	f.locked(func() {
-		close(f.closed)
+		f.closed = true
 		for _, g := range f.guests {
 			g.leave()
 		}
-		for _, cancel := range f.asked {
-			cancel()
+		for _, id := range slices.Sorted(maps.Keys(f.asked)) {
+			f.asked[id]()
 		}
 	})
 }

@@ -55,7 +55,7 @@ func (l *lone) settle() {
 func (l *lone) connect(r *Remote, number uint64) (f *Feed, exchange func()) {
 	var up, down [][]byte
 	view, _ := r.State()
-	f = newFeed(FeedConfig{Number: number, Index: view.Index, Grace: time.Minute, Send: func(entry []byte) { down = append(down, entry) }, Node: hosting.Host{
+	f = NewFeed(FeedConfig{Number: number, Index: view.Index, Grace: time.Minute, Send: func(entry []byte) { down = append(down, entry) }, Node: hosting.Host{
 		Self:     l.state.Members[0].ID,
 		State:    func() (*pool.State, string) { return l.state, "" },
 		Transmit: func(wire.NodeID, []byte) { l.sent++ },

@@ -47,6 +47,9 @@ func (srv *Server) Serve(conn net.Conn) error {
 	greet(s, w)
 	feed := NewFeed(FeedConfig{Node: srv.Node, Number: h.Number, Index: h.Index, Whole: true, Grace: srv.Grace, Send: s.send})
 	defer feed.Close()
+	ended := make(chan struct{})
+	defer close(ended)
+	go keepTicking(feed, ended)
 	for {
 		entry, err := s.receive(maxEntry)
 		if err != nil {
@@ -62,6 +65,19 @@ func (srv *Server) Serve(conn net.Conn) error {
 				w.Addrs = addrs
 				greet(s, w)
 			}
+		}
+	}
+}
+
+func keepTicking(feed *Feed, ended <-chan struct{}) {
+	ticker := time.NewTicker(actor.Tick)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ended:
+			return
+		case <-ticker.C:
+			feed.Tick()
 		}
 	}
 }

@@ -12,7 +12,7 @@
 //     receiver's stable checkpoint holds it, and a new incarnation gets all again.
 //   - Best-effort data on topics (the classic LRC's datagrams) survives gossip's losses.
 //     It needs no cursor: what is not confirmed in time goes over the channel, once.
-//   - A session of the Federate Protocol (internal/fedpro) survives a broken connection.
+//   - A connection of the Federate Protocol (internal/fedpro/connection) survives a broken socket.
 //     The cursor is what has been written. The client names the frame to resume
 //     after, and need not acknowledge, so old frames are also dropped by size.
 //

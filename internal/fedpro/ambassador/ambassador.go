@@ -14,13 +14,14 @@ import (
 
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
-	"github.com/p2pfed/p2pfed/internal/hlaabi"
-	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
 // Config connects an ambassador to its session.
 type Config struct {
-	Host hosting.Host
+	RTI *hla.RTI
+	// Federations returns the federation executions as the RTI sees them.
+	Federations func() *execution.Registry
 	// Admit may refuse a connect call, with an hla.Exception.
 	Admit func(password string) error
 	// Callback takes an encoded pb.Callback.
@@ -33,24 +34,24 @@ type State struct {
 	FDDNames  bool `json:"fdd_names,omitempty"`
 	Connected bool `json:"connected,omitempty"`
 	Evolved   bool `json:"evolved,omitempty"`
-	// Time is that of the joined federation.
+	// Time is the joined federation's time type.
 	Time hla.TimeType `json:"time,omitempty"`
 	// Asked is set from the start of a save or a restore until the client has
-	// answered, and Overtaken if that has ended first.
+	// completed its part. Overtaken is set if the save or restore has ended before that.
 	Asked     bool `json:"asked,omitempty"`
 	Overtaken bool `json:"overtaken,omitempty"`
 }
 
-// Ambassador serves one client, from one goroutine. Its host's Park may call any method but Call.
+// Ambassador serves one client, and is not safe for concurrent use. While a call
+// waits in its host's Park, that may use any method but Call.
 type Ambassador struct {
 	State
 	cfg Config
-	rti *hla.RTI
 	fed *hla.Federate // nil unless it has joined
 	// serving is the service of the call under way.
 	serving *service
-	// sequel holds the callbacks that follow its result.
-	sequel []*pb.Callback
+	// followUps are the callbacks that come after its result.
+	followUps []*pb.Callback
 	// foreignRegion is set if it names another federate's region.
 	foreignRegion bool
 }
@@ -58,13 +59,13 @@ type Ambassador struct {
 // untilDone is the context of every service: a session ends a wait through its host.
 var untilDone = context.Background()
 
-// New returns an ambassador in a state, with the LRC that was frozen then, if there was one.
-func New(cfg Config, state State, lrc hosting.Frozen) (a *Ambassador, err error) {
-	a = &Ambassador{State: state, cfg: cfg, rti: hlaabi.New(cfg.Host)}
-	if lrc != nil {
-		a.fed, err = hlaabi.Thaw(cfg.Host, lrc, a.handle)
-	}
-	return a, err
+// New returns an ambassador in a state. If it had joined then, Adopt is due.
+func New(cfg Config, state State) *Ambassador { return &Ambassador{State: state, cfg: cfg} }
+
+// Adopt takes the federate that thaw makes, which must give its events to the handler.
+func (a *Ambassador) Adopt(thaw func(handler func(hla.Event) error) (*hla.Federate, error)) (err error) {
+	a.fed, err = thaw(a.handle)
+	return err
 }
 
 // Joined reports whether it has an LRC.
@@ -78,19 +79,19 @@ func (a *Ambassador) Repeatable() bool { return a.serving == nil || a.serving.ki
 func (a *Ambassador) Call(data []byte, respond func(result []byte)) (eventful bool) {
 	result, err := a.serve(data)
 	if err != nil {
-		result, a.sequel = &pb.Result{Outcome: &pb.Result_Exception{Exception: a.exception(err)}}, nil
+		result, a.followUps = &pb.Result{Outcome: &pb.Result_Exception{Exception: a.exception(err)}}, nil
 	}
 	respond(encode(result))
-	for _, c := range a.sequel {
+	for _, c := range a.followUps {
 		a.emit(c)
 	}
 	eventful = err != nil || a.serving.kind != timedSend
-	a.serving, a.sequel, a.foreignRegion = nil, nil, false
+	a.serving, a.followUps, a.foreignRegion = nil, nil, false
 	return eventful
 }
 
 // then queues a callback that the standard makes the outcome of a call.
-func (a *Ambassador) then(c *pb.Callback) { a.sequel = append(a.sequel, c) }
+func (a *Ambassador) then(c *pb.Callback) { a.followUps = append(a.followUps, c) }
 
 func (a *Ambassador) emit(c *pb.Callback) { a.cfg.Callback(encode(c)) }
 
@@ -102,13 +103,14 @@ func encode(m proto.Message) []byte {
 	return data
 }
 
-// Pump emits the callbacks that are due, for as long as there is room. A call's
-// result precedes what it causes, so during a call it does nothing, unless that
-// is a send: two that wait for each other must go on.
-func (a *Ambassador) Pump(room func() bool) {
+// EmitCallbacks emits the callbacks that are due, for as long as there is room. A call's
+// result precedes what it causes, so during a call it does nothing. A send is the
+// exception: two federates whose sends wait for each other must still get callbacks.
+func (a *Ambassador) EmitCallbacks(room func() bool) {
 	for more := a.Repeatable(); more && a.fed != nil && room(); {
 		var err error
-		if more, err = a.fed.Poll(untilDone); errors.Is(err, hla.ErrFederateNotExecutionMember) {
+		more, err = a.fed.Poll(untilDone)
+		if errors.Is(err, hla.ErrFederateNotExecutionMember) {
 			a.resigned()
 		} else if err != nil {
 			a.Lose(a.exception(err).Details)
@@ -117,7 +119,8 @@ func (a *Ambassador) Pump(room func() bool) {
 }
 
 func (a *Ambassador) resigned() {
-	if a.fed = nil; !a.Evolved {
+	a.fed = nil
+	if !a.Evolved {
 		reason := &pb.Text{Text: "another federate has resigned it through the management object model"}
 		a.emit(&pb.Callback{Service: &pb.Callback_FederateResigned{FederateResigned: reason}})
 	}

@@ -34,17 +34,20 @@ func (a *Ambassador) federationCallback(c *pb.Callback, e hla.Event) {
 	case hla.Synchronized:
 		c.Service = &pb.Callback_FederationSynchronized{FederationSynchronized: &pb.ReachedPoint{Label: e.Label, Failed: handles(e.Failed)}}
 	case hla.SaveInitiated:
-		if c.Service = (&pb.Callback_InitiateFederateSave{InitiateFederateSave: &pb.Text{Text: e.Label}}); e.Time != hla.Untimed {
+		c.Service = &pb.Callback_InitiateFederateSave{InitiateFederateSave: &pb.Text{Text: e.Label}}
+		if e.Time != hla.Untimed {
 			c.Service = &pb.Callback_InitiateFederateSaveWithTime{InitiateFederateSaveWithTime: &pb.TimedLabel{Label: e.Label, Time: a.time(e.Time)}}
 		}
 	case hla.SaveEnded:
-		if c.Service = (&pb.Callback_FederationSaved{}); e.Failure != "" {
+		c.Service = &pb.Callback_FederationSaved{}
+		if e.Failure != "" {
 			c.Service = &pb.Callback_FederationNotSaved{FederationNotSaved: &pb.NotSaved{Reason: saveFailures[e.Failure]}}
 		}
 	case hla.RestoreInitiated:
 		c.Service = &pb.Callback_InitiateFederateRestore{InitiateFederateRestore: &pb.Restoration{Label: e.Label, Name: e.Name, Federate: handle(e.Federate)}}
 	case hla.RestoreEnded:
-		if c.Service = (&pb.Callback_FederationRestored{}); e.Failure != "" {
+		c.Service = &pb.Callback_FederationRestored{}
+		if e.Failure != "" {
 			c.Service = &pb.Callback_FederationNotRestored{FederationNotRestored: &pb.NotRestored{Reason: restoreFailures[e.Failure]}}
 		}
 	}
@@ -82,13 +85,13 @@ func advisoryCallback(c *pb.Callback, e hla.Event) {
 			c.Service = &pb.Callback_TurnInteractionsOff{TurnInteractionsOff: class}
 		}
 	case hla.ScopeChanged:
-		if l := lot(hla.Lot{Object: e.Object, Attributes: e.Attributes}); e.InScope {
+		if l := attributeSet(hla.Lot{Object: e.Object, Attributes: e.Attributes}); e.InScope {
 			c.Service = &pb.Callback_AttributesInScope{AttributesInScope: l}
 		} else {
 			c.Service = &pb.Callback_AttributesOutOfScope{AttributesOutOfScope: l}
 		}
 	case hla.AttributeRelevance:
-		switch l := lot(hla.Lot{Object: e.Object, Attributes: e.Attributes}); {
+		switch l := attributeSet(hla.Lot{Object: e.Object, Attributes: e.Attributes}); {
 		case !e.Relevant:
 			c.Service = &pb.Callback_TurnUpdatesOffForObjectInstance{TurnUpdatesOffForObjectInstance: l}
 		case e.Rate == "":
@@ -98,24 +101,24 @@ func advisoryCallback(c *pb.Callback, e hla.Event) {
 			c.Service = &pb.Callback_TurnUpdatesOnForObjectInstanceWithRate{TurnUpdatesOnForObjectInstanceWithRate: rated}
 		}
 	case hla.UpdateRequested:
-		c.Service = &pb.Callback_ProvideAttributeValueUpdate{ProvideAttributeValueUpdate: lot(hla.Lot(e))}
+		c.Service = &pb.Callback_ProvideAttributeValueUpdate{ProvideAttributeValueUpdate: attributeSet(hla.Lot(e))}
 	}
 }
 
 func ownershipCallback(c *pb.Callback, e hla.Event) {
 	switch e := e.(type) {
 	case hla.Offered:
-		c.Service = &pb.Callback_RequestAttributeOwnershipAssumption{RequestAttributeOwnershipAssumption: lot(hla.Lot(e))}
+		c.Service = &pb.Callback_RequestAttributeOwnershipAssumption{RequestAttributeOwnershipAssumption: attributeSet(hla.Lot(e))}
 	case hla.DivestitureWanted:
-		c.Service = &pb.Callback_RequestDivestitureConfirmation{RequestDivestitureConfirmation: lot(hla.Lot(e))}
+		c.Service = &pb.Callback_RequestDivestitureConfirmation{RequestDivestitureConfirmation: attributeSet(hla.Lot(e))}
 	case hla.Acquired:
-		c.Service = &pb.Callback_AttributeOwnershipAcquisitionNotification{AttributeOwnershipAcquisitionNotification: lot(hla.Lot(e))}
+		c.Service = &pb.Callback_AttributeOwnershipAcquisitionNotification{AttributeOwnershipAcquisitionNotification: attributeSet(hla.Lot(e))}
 	case hla.Unavailable:
-		c.Service = &pb.Callback_AttributeOwnershipUnavailable{AttributeOwnershipUnavailable: lot(hla.Lot(e))}
+		c.Service = &pb.Callback_AttributeOwnershipUnavailable{AttributeOwnershipUnavailable: attributeSet(hla.Lot(e))}
 	case hla.ReleaseWanted:
-		c.Service = &pb.Callback_RequestAttributeOwnershipRelease{RequestAttributeOwnershipRelease: lot(hla.Lot(e))}
+		c.Service = &pb.Callback_RequestAttributeOwnershipRelease{RequestAttributeOwnershipRelease: attributeSet(hla.Lot(e))}
 	case hla.AcquisitionCanceled:
-		c.Service = &pb.Callback_ConfirmAttributeOwnershipAcquisitionCancellation{ConfirmAttributeOwnershipAcquisitionCancellation: lot(hla.Lot(e))}
+		c.Service = &pb.Callback_ConfirmAttributeOwnershipAcquisitionCancellation{ConfirmAttributeOwnershipAcquisitionCancellation: attributeSet(hla.Lot(e))}
 	}
 }
 
@@ -138,7 +141,8 @@ func (a *Ambassador) messageCallback(c *pb.Callback, e hla.Event) {
 	case hla.Removed:
 		d := a.delivery(handle(e.Object), nil, &e.Delivery)
 		r := &pb.Removal{Object: d.Subject, Tag: d.Tag, Producer: d.Producer, Time: d.Time, SentOrder: d.SentOrder, Order: d.Order, Retraction: d.Retraction}
-		if c.Service = (&pb.Callback_RemoveObjectInstance{RemoveObjectInstance: r}); d.Time != nil {
+		c.Service = &pb.Callback_RemoveObjectInstance{RemoveObjectInstance: r}
+		if d.Time != nil {
 			c.Service = &pb.Callback_RemoveObjectInstanceWithTime{RemoveObjectInstanceWithTime: r}
 		}
 	}
@@ -155,7 +159,8 @@ func (a *Ambassador) interactionCallback(c *pb.Callback, to hla.ObjectHandle, d 
 			Subject: d.Subject, Object: handle(to), Values: d.Values, Tag: d.Tag, Transport: d.Transport, Producer: d.Producer,
 			Time: d.Time, SentOrder: d.SentOrder, Order: d.Order, Retraction: d.Retraction,
 		}
-		if c.Service = (&pb.Callback_ReceiveDirectedInteraction{ReceiveDirectedInteraction: directed}); d.Time != nil {
+		c.Service = &pb.Callback_ReceiveDirectedInteraction{ReceiveDirectedInteraction: directed}
+		if d.Time != nil {
 			c.Service = &pb.Callback_ReceiveDirectedInteractionWithTime{ReceiveDirectedInteractionWithTime: directed}
 		}
 	}

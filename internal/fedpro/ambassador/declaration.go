@@ -51,7 +51,7 @@ func interactionsOf(q *pb.Lot) []fom.InteractionClassHandle {
 	return each(q.Members.GetHandles(), interactionOf)
 }
 
-// someOfClass makes a service for which an empty set means none, where package hla takes it for all.
+// someOfClass makes a service that takes a set of a class's members. In the protocol an empty set means none, but in package hla it means all.
 func someOfClass(run func(*Ambassador, *pb.Lot) error) service {
 	return action(func(a *Ambassador, q *pb.Lot) error {
 		if len(q.Members.GetHandles()) > 0 {

@@ -10,7 +10,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
 )
 
-// These are the standard's exceptions that Go's types and package fom make needless in package hla.
+// These are exceptions of the standard that package hla lacks, because Go's types or package fom rule them out there.
 const (
 	errAlreadyConnected               hla.Exception = "AlreadyConnected"
 	errCouldNotOpenFOM                hla.Exception = "CouldNotOpenFOM"
@@ -31,7 +31,7 @@ const (
 	errRegionNotCreatedByThisFederate hla.Exception = "RegionNotCreatedByThisFederate"
 )
 
-// evolvedNames has what IEEE 1516.1-2010 calls an exception, and fddNames what only its client for C++ does.
+// evolvedNames has the names of exceptions in IEEE 1516.1-2010, and fddNames those that only its client for C++ uses.
 var (
 	evolvedNames = map[hla.Exception]hla.Exception{
 		hla.ErrInconsistentFOM:                 "InconsistentFDD",
@@ -59,7 +59,8 @@ func (a *Ambassador) exception(err error) *pb.Exception {
 		name = hla.ErrRTIinternalError
 	}
 	if a.Evolved {
-		if name = cmp.Or(evolvedNames[name], name); a.FDDNames {
+		name = cmp.Or(evolvedNames[name], name)
+		if a.FDDNames {
 			name = cmp.Or(fddNames[name], name)
 		}
 	}

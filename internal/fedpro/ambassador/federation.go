@@ -15,7 +15,7 @@ var federationServices = group{
 	"create_federation_execution_with_modules_and_time": action((*Ambassador).createFromMany).open(connected),
 	"create_federation_execution_with_mim":              action((*Ambassador).create).open(connected),
 	"create_federation_execution_with_mim_and_time":     action((*Ambassador).create).open(connected),
-	"destroy_federation_execution":                      action(func(a *Ambassador, q *pb.Text) error { return a.rti.Destroy(untilDone, q.Text) }).open(connected),
+	"destroy_federation_execution":                      action(func(a *Ambassador, q *pb.Text) error { return a.cfg.RTI.Destroy(untilDone, q.Text) }).open(connected),
 	"list_federation_executions":                        action((*Ambassador).listFederations).open(connected),
 	"list_federation_execution_members":                 action((*Ambassador).listMembers).open(connected),
 	"join_federation_execution":                         query((*Ambassador).joinUnnamed).open(connected),
@@ -48,11 +48,11 @@ func (a *Ambassador) create(q *pb.CreateWithMim) error {
 	if f.Time == "" { // the standard's default, whatever the FOM's time table says
 		f.Time = hla.FloatTime
 	}
-	return a.rti.Create(untilDone, f)
+	return a.cfg.RTI.Create(untilDone, f)
 }
 
 func (a *Ambassador) listFederations(*pb.Empty) error {
-	list, err := a.rti.Federations(untilDone)
+	list, err := a.cfg.RTI.Federations(untilDone)
 	listing := &pb.Listing{Entries: each(list, func(f hla.Federation) *pb.Listed { return &pb.Listed{Name: f.Name, Type: string(f.Time)} })}
 	a.then(&pb.Callback{Service: &pb.Callback_ReportFederationExecutions{ReportFederationExecutions: &pb.FederationReport{Listing: listing}}})
 	return err
@@ -62,7 +62,7 @@ func (a *Ambassador) listMembers(q *pb.Text) error {
 	if a.Evolved {
 		return raise(hla.ErrRTIinternalError, "HLA Evolved has no callback for the members of a federation")
 	}
-	list, err := a.rti.Members(untilDone, q.Text)
+	list, err := a.cfg.RTI.Members(untilDone, q.Text)
 	if errors.Is(err, hla.ErrFederationExecutionDoesNotExist) {
 		a.then(&pb.Callback{Service: &pb.Callback_ReportFederationExecutionDoesNotExist{ReportFederationExecutionDoesNotExist: q}})
 		return nil
@@ -85,13 +85,12 @@ func (a *Ambassador) join(q *pb.JoinAs) (*pb.Joined, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.fed, err = a.rti.Join(untilDone, hla.Config{Federation: q.Federation, Name: q.Name, Type: q.Type, Modules: modules, Handler: a.handle})
+	a.fed, err = a.cfg.RTI.Join(untilDone, hla.Config{Federation: q.Federation, Name: q.Name, Type: q.Type, Modules: modules, Handler: a.handle})
 	if err != nil {
 		return nil, err
 	}
-	state, _ := a.cfg.Host.State()
 	a.Time, a.Asked, a.Overtaken = hla.FloatTime, false, false
-	if x := state.Registry.Execution(q.Federation); x != nil && x.Time == vtime.Integer {
+	if x := a.cfg.Federations().Execution(q.Federation); x != nil && x.Time == vtime.Integer {
 		a.Time = hla.IntegerTime
 	}
 	return &pb.Joined{Membership: &pb.Membership{Federate: handle(a.fed.Self().Handle), TimeType: string(a.Time)}}, nil

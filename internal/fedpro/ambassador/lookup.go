@@ -172,7 +172,7 @@ func (a *Ambassador) parameterName(q *pb.Tuple) (*pb.Text, error) {
 	return memberName(class, a.fed.Model().InteractionClasses, (*fom.InteractionClass).ParameterOf, q.Second, hla.ErrInteractionParameterNotDefined, errInvalidParameterHandle)
 }
 
-// memberName tells a member of another class from a handle that is nobody's.
+// memberName raises elsewhere for a member of another class, and invalid for a handle that no class has.
 func memberName[H number, C, M interface{ Name() string }](class C, all func() []C, find func(C, H) (M, bool), h *pb.Handle, elsewhere, invalid hla.Exception) (*pb.Text, error) {
 	if member, ok := find(class, read[H](h)); ok {
 		return nameOf(member), nil

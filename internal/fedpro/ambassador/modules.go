@@ -53,7 +53,8 @@ func (u *unpacker) add(m *pb.Module, unopened, unread hla.Exception) (err error)
 	} else if file == nil {
 		return raise(unopened, "the client has not found %.200q, and a node opens no file or URL for it; give the path of a file on the federate's machine", m.GetUrl())
 	}
-	if u.size += len(file.Content); u.size > maxUnpacked {
+	u.size += len(file.Content)
+	if u.size > maxUnpacked {
 		return raise(unread, "the modules have more than %d MiB, which is the limit", maxUnpacked>>20)
 	}
 	module, err := fom.Parse(fmt.Sprintf("%.200s", file.Name), file.Content)

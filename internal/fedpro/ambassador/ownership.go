@@ -10,17 +10,17 @@ import (
 )
 
 var ownershipServices = group{
-	"unconditional_attribute_ownership_divestiture":     ofLot((*hla.Federate).Divest),
-	"negotiated_attribute_ownership_divestiture":        ofLot((*hla.Federate).Offer),
-	"confirm_divestiture":                               ofLot((*hla.Federate).ConfirmDivestiture),
-	"attribute_ownership_acquisition":                   ofLot((*hla.Federate).Acquire),
-	"attribute_ownership_acquisition_if_available":      ofLot((*hla.Federate).AcquireIfAvailable),
-	"attribute_ownership_release_denied":                ofLot((*hla.Federate).DenyRelease),
-	"cancel_negotiated_attribute_ownership_divestiture": ofLot((*hla.Federate).CancelOffer),
-	"cancel_attribute_ownership_acquisition":            ofLot((*hla.Federate).CancelAcquisition),
+	"unconditional_attribute_ownership_divestiture":     ofAttributeSet((*hla.Federate).Divest),
+	"negotiated_attribute_ownership_divestiture":        ofAttributeSet((*hla.Federate).Offer),
+	"confirm_divestiture":                               ofAttributeSet((*hla.Federate).ConfirmDivestiture),
+	"attribute_ownership_acquisition":                   ofAttributeSet((*hla.Federate).Acquire),
+	"attribute_ownership_acquisition_if_available":      ofAttributeSet((*hla.Federate).AcquireIfAvailable),
+	"attribute_ownership_release_denied":                ofAttributeSet((*hla.Federate).DenyRelease),
+	"cancel_negotiated_attribute_ownership_divestiture": ofAttributeSet((*hla.Federate).CancelOffer),
+	"cancel_attribute_ownership_acquisition":            ofAttributeSet((*hla.Federate).CancelAcquisition),
 	"query_attribute_ownership":                         action((*Ambassador).queryOwnership),
 	"attribute_ownership_divestiture_if_wanted": query(func(a *Ambassador, q *pb.Lot) (*pb.OfHandles, error) {
-		divested, err := a.fed.DivestIfWanted(untilDone, lotOf(q))
+		divested, err := a.fed.DivestIfWanted(untilDone, attributeSetOf(q))
 		return &pb.OfHandles{Handles: handles(divested)}, err
 	}),
 	"is_attribute_owned_by_federate": query(func(a *Ambassador, q *pb.Tuple) (*pb.Flag, error) {
@@ -29,13 +29,13 @@ var ownershipServices = group{
 	}),
 }
 
-func ofLot(run func(*hla.Federate, context.Context, hla.Lot) error) service {
-	return action(func(a *Ambassador, q *pb.Lot) error { return run(a.fed, untilDone, lotOf(q)) })
+func ofAttributeSet(run func(*hla.Federate, context.Context, hla.Lot) error) service {
+	return action(func(a *Ambassador, q *pb.Lot) error { return run(a.fed, untilDone, attributeSetOf(q)) })
 }
 
 // queryOwnership reports each owner's attributes together, but one at a time to an Evolved client, which reads no more.
 func (a *Ambassador) queryOwnership(q *pb.Lot) error {
-	asked := lotOf(q)
+	asked := attributeSetOf(q)
 	if _, err := a.fed.Object(asked.Object); err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
 )
 
-// A call with an empty set of regions concerns no place, where package hla takes it for every place.
+// In the protocol an empty set of regions means nowhere, but in package hla it means everywhere.
 
 var regionServices = group{
 	"create_region": query(func(a *Ambassador, q *pb.OfHandles) (*pb.OfHandle, error) {
@@ -41,10 +41,10 @@ var regionServices = group{
 	"subscribe_object_class_attributes_with_regions":          action((*Ambassador).subscribeInRegions),
 	"subscribe_object_class_attributes_with_regions_and_rate": action((*Ambassador).subscribeInRegions),
 	"unsubscribe_object_class_attributes_with_regions": action(func(a *Ambassador, q *pb.Associate) error {
-		return a.fed.UnsubscribeAssociations(untilDone, classOf(q.Subject), a.placedPairsOf(q.Associations)...)
+		return a.fed.UnsubscribeAssociations(untilDone, classOf(q.Subject), a.nonEmptyPairsOf(q.Associations)...)
 	}),
 	"request_attribute_value_update_with_regions": action(func(a *Ambassador, q *pb.RequestInRegions) error {
-		return a.fed.RequestAssociationsUpdate(classOf(q.Subject), q.Tag, a.placedPairsOf(q.Associations)...)
+		return a.fed.RequestAssociationsUpdate(classOf(q.Subject), q.Tag, a.nonEmptyPairsOf(q.Associations)...)
 	}),
 
 	"subscribe_interaction_class_with_regions": action(func(a *Ambassador, q *pb.InteractionInRegions) error {
@@ -67,8 +67,8 @@ func (a *Ambassador) associationsOf(list *pb.Associations) []hla.Association {
 	})
 }
 
-// placedPairsOf leaves out the pairs that concern nothing.
-func (a *Ambassador) placedPairsOf(list *pb.Associations) []hla.Association {
+// nonEmptyPairsOf leaves out the pairs without attributes or without regions.
+func (a *Ambassador) nonEmptyPairsOf(list *pb.Associations) []hla.Association {
 	return slices.DeleteFunc(a.associationsOf(list), func(p hla.Association) bool { return len(p.Attributes) == 0 || len(p.Regions) == 0 })
 }
 
@@ -81,7 +81,7 @@ func (a *Ambassador) inRegions(subject *pb.Handle, set *pb.Handles, do func(fom.
 }
 
 func (a *Ambassador) subscribeInRegions(q *pb.SubscribeInRegions) error {
-	return a.fed.SubscribeAssociations(untilDone, classOf(q.Subject), hla.Subscription{Passive: !q.Active, Rate: q.Rate}, a.placedPairsOf(q.Associations)...)
+	return a.fed.SubscribeAssociations(untilDone, classOf(q.Subject), hla.Subscription{Passive: !q.Active, Rate: q.Rate}, a.nonEmptyPairsOf(q.Associations)...)
 }
 
 func (a *Ambassador) interactInRegions(q *pb.SendInRegions, at hla.Time) (r hla.Retraction, err error) {

@@ -44,8 +44,8 @@ var (
 	}
 )
 
-// answer makes a step of a save or a restore. It does nothing once another
-// federate has ended that, since the callback may not have reached the client.
+// answer makes the service for a client's step in a save or a restore. It does nothing once another federate
+// has ended the save or restore, since the callback that says so may not have reached the client.
 func answer(last bool, run func(*hla.Federate) error) service {
 	return action(func(a *Ambassador, _ *pb.Empty) (err error) {
 		if !a.Overtaken {

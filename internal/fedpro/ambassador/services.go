@@ -12,11 +12,11 @@ import (
 // maxParts is the most handles, values and names in one call. Each takes far more memory than bytes.
 const maxParts = 1 << 20
 
-// standing is what a client must be to use a service.
-type standing byte
+// clientState is what a client must be to use a service.
+type clientState byte
 
 const (
-	joined standing = iota
+	joined clientState = iota
 	connected
 	anyone
 )
@@ -32,9 +32,9 @@ const (
 
 // service is one form of a call.
 type service struct {
-	needs standing
+	needs clientState
 	kind  serviceKind
-	// renames has what the standard calls, for this service, an exception that it does not declare.
+	// renames maps an exception of package hla to the one that the standard declares for this service.
 	renames map[hla.Exception]hla.Exception
 	// arguments and result are nil messages of the types that run takes and gives.
 	arguments, result proto.Message
@@ -49,17 +49,18 @@ func query[Q, R proto.Message](run func(*Ambassador, Q) (R, error)) service {
 	return service{arguments: *new(Q), result: *new(R), run: func(a *Ambassador, q proto.Message) (proto.Message, error) { return run(a, q.(Q)) }}
 }
 
-// action makes a service that has none.
+// action makes a service that has no result.
 func action[Q proto.Message](run func(*Ambassador, Q) error) service {
 	return query(func(a *Ambassador, q Q) (*pb.Empty, error) { return &pb.Empty{}, run(a, q) })
 }
 
-// bare makes a service that has no arguments either.
+// bare makes a service that has neither arguments nor a result.
 func bare(run func(*hla.Federate) error) service {
 	return action(func(a *Ambassador, _ *pb.Empty) error { return run(a.fed) })
 }
 
-func (s service) open(to standing) service {
+// open lets clients that have not joined use a service.
+func (s service) open(to clientState) service {
 	s.needs = to
 	return s
 }
@@ -99,7 +100,8 @@ func (a *Ambassador) serve(data []byte) (*pb.Result, error) {
 	if field == nil {
 		return nil, raise(hla.ErrRTIinternalError, "the call is not one of the %d of IEEE 1516.1-2025, and is not supported", len(services))
 	}
-	switch a.serving = &services[field.Index()]; {
+	a.serving = &services[field.Index()]
+	switch {
 	case a.serving.needs != anyone && !a.Connected:
 		return nil, raise(hla.ErrNotConnected, "connect first")
 	case a.serving.needs == joined && a.fed == nil:

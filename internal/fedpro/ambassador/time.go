@@ -21,8 +21,8 @@ var timeServices = group{
 	"next_message_request_available": advance(hla.NextMessageAvailable),
 	"flush_queue_request":            advance(hla.FlushQueue),
 
-	"query_galt": bound((*hla.Federate).GALT),
-	"query_lits": bound((*hla.Federate).LITS),
+	"query_galt": timeBound((*hla.Federate).GALT),
+	"query_lits": timeBound((*hla.Federate).LITS),
 	"query_logical_time": query(func(a *Ambassador, _ *pb.Empty) (*pb.OfTime, error) {
 		return &pb.OfTime{Time: a.time(a.fed.Time())}, nil
 	}),
@@ -48,7 +48,7 @@ func advance(how hla.Request) service {
 	return action(func(a *Ambassador, q *pb.OfTime) error { return a.fed.RequestAdvance(how, a.timeOf(q.Time)) })
 }
 
-func bound(get func(*hla.Federate, context.Context) (hla.Time, error)) service {
+func timeBound(get func(*hla.Federate, context.Context) (hla.Time, error)) service {
 	return query(func(a *Ambassador, _ *pb.Empty) (*pb.TimeBound, error) {
 		t, err := get(a.fed, untilDone)
 		return &pb.TimeBound{Bound: &pb.MaybeTime{Valid: t != hla.Untimed, Time: a.time(t)}}, err

@@ -157,10 +157,10 @@ func values[H fom.AttributeHandle | fom.ParameterHandle](v hla.Values[H]) *pb.Va
 	return list
 }
 
-func lotOf(q *pb.Lot) hla.Lot {
+func attributeSetOf(q *pb.Lot) hla.Lot {
 	return hla.Lot{Object: objectOf(q.Subject), Attributes: attributesOf(q.Members), Tag: q.Tag}
 }
 
-func lot(l hla.Lot) *pb.Lot {
+func attributeSet(l hla.Lot) *pb.Lot {
 	return &pb.Lot{Subject: handle(l.Object), Members: handles(l.Attributes), Tag: l.Tag}
 }

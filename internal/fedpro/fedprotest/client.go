@@ -15,7 +15,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/p2pfed/p2pfed/internal/fedpro"
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
 )
 
@@ -48,14 +48,14 @@ type Client struct {
 	sending sync.Mutex
 	conn    io.ReadWriteCloser
 	sent    uint32
-	history []fedpro.Frame
+	history []frame.Frame
 	keeps   int
 
 	mu        sync.Mutex
 	changed   sync.Cond
 	heard     uint32
-	responses map[uint32]fedpro.Frame
-	callbacks []fedpro.Frame
+	responses map[uint32]frame.Frame
+	callbacks []frame.Frame
 	resumes   int
 }
 
@@ -64,10 +64,10 @@ var ErrRefused = errors.New("refused")
 
 // Dial starts a session, which ends with ctx.
 func Dial(ctx context.Context, dial Dialer) (*Client, error) {
-	c := &Client{dial: dial, keeps: resendable, done: make(chan struct{}), heard: fedpro.None, responses: map[uint32]fedpro.Frame{}}
+	c := &Client{dial: dial, keeps: resendable, done: make(chan struct{}), heard: frame.None, responses: map[uint32]frame.Frame{}}
 	c.ctx, c.cancel = context.WithCancelCause(ctx)
 	c.changed.L = &c.mu
-	in, status, err := c.greet(fedpro.Frame{Heard: fedpro.None, Type: fedpro.NewSession, Words: []uint32{fedpro.ProtocolVersion}})
+	in, status, err := c.greet(frame.Frame{Heard: frame.None, Type: frame.NewSession, Words: []uint32{frame.ProtocolVersion}})
 	if err != nil {
 		c.cancel(err)
 		return nil, err
@@ -91,7 +91,7 @@ func (c *Client) Keep(frames int) {
 	c.keeps = frames
 }
 
-// Resumes counts them.
+// Resumes counts how often it has resumed.
 func (c *Client) Resumes() (n int) {
 	c.locked(func() { n = c.resumes })
 	return n
@@ -117,11 +117,11 @@ func (c *Client) await(condition func() bool) error {
 }
 
 // ReadFrame reads one of any size.
-func ReadFrame(r io.Reader) (fedpro.Frame, error) {
-	return fedpro.ReadFrame(r, func(uint32) uint32 { return math.MaxInt32 })
+func ReadFrame(r io.Reader) (frame.Frame, error) {
+	return frame.Read(r, func(uint32) uint32 { return math.MaxInt32 })
 }
 
-func (c *Client) greet(first fedpro.Frame) (in *bufio.Reader, status fedpro.Frame, err error) {
+func (c *Client) greet(first frame.Frame) (in *bufio.Reader, status frame.Frame, err error) {
 	conn, err := c.dial(c.ctx)
 	if err != nil {
 		return nil, status, err
@@ -129,7 +129,7 @@ func (c *Client) greet(first fedpro.Frame) (in *bufio.Reader, status fedpro.Fram
 	context.AfterFunc(c.ctx, func() { conn.Close() })
 	c.conn, in = conn, bufio.NewReader(conn)
 	_, _ = conn.Write(first.Encode()) // the answer fails too if this does
-	if status, err = ReadFrame(in); err == nil && status.Words[0] != fedpro.StatusAccepted {
+	if status, err = ReadFrame(in); err == nil && status.Words[0] != frame.StatusAccepted {
 		err = fmt.Errorf("%w with status %d", ErrRefused, status.Words[0])
 	}
 	if err != nil {
@@ -148,13 +148,14 @@ func (c *Client) keepReading(in *bufio.Reader) {
 		}
 		c.locked(func() {
 			switch f.Type {
-			case fedpro.Callback:
+			case frame.Callback:
 				c.heard, c.callbacks = f.Number, append(c.callbacks, f)
-			case fedpro.CallResponse, fedpro.HeartbeatReply:
+			case frame.CallResponse, frame.HeartbeatReply:
 				if _, again := c.responses[f.Words[0]]; again {
 					c.cancel(fmt.Errorf("frame %d has been answered twice", f.Words[0]))
 				}
-				if c.responses[f.Words[0]] = f; f.Type == fedpro.CallResponse {
+				c.responses[f.Words[0]] = f
+				if f.Type == frame.CallResponse {
 					c.heard = f.Number
 				}
 			default:
@@ -170,11 +171,11 @@ func (c *Client) resume() *bufio.Reader {
 	c.conn.Close()
 	c.sending.Lock()
 	for ; c.ctx.Err() == nil; time.Sleep(redialEvery) {
-		oldest := uint32(fedpro.None)
+		oldest := uint32(frame.None)
 		if len(c.history) > 0 {
 			oldest = c.history[0].Number
 		}
-		in, status, err := c.greet(fedpro.Frame{Number: fedpro.None, Session: c.id, Heard: c.heard, Type: fedpro.Resume, Words: []uint32{c.heard, oldest}})
+		in, status, err := c.greet(frame.Frame{Number: frame.None, Session: c.id, Heard: c.heard, Type: frame.Resume, Words: []uint32{c.heard, oldest}})
 		if errors.Is(err, ErrRefused) {
 			c.cancel(err)
 		} else if err == nil {
@@ -189,59 +190,60 @@ func (c *Client) resume() *bufio.Reader {
 
 func (c *Client) resend(after uint32) {
 	defer c.sending.Unlock()
-	if after != fedpro.None && !slices.ContainsFunc(c.history, func(f fedpro.Frame) bool { return f.Number == after }) {
+	if after != frame.None && !slices.ContainsFunc(c.history, func(f frame.Frame) bool { return f.Number == after }) {
 		c.cancel(fmt.Errorf("it cannot rewind to frame %d", after))
 	}
 	for _, f := range c.history {
-		if after == fedpro.None || f.Number > after {
+		if after == frame.None || f.Number > after {
 			_, _ = c.conn.Write(f.Encode()) // the reader will resume
 		}
 	}
 }
 
 // Send numbers and writes a frame.
-func (c *Client) Send(t fedpro.FrameType, data []byte, words ...uint32) (number uint32) {
+func (c *Client) Send(t frame.Type, data []byte, words ...uint32) (number uint32) {
 	c.sending.Lock()
 	defer c.sending.Unlock()
 	c.sent++
-	f := fedpro.Frame{Number: c.sent, Session: c.id, Type: t, Words: words, Data: data}
+	f := frame.Frame{Number: c.sent, Session: c.id, Type: t, Words: words, Data: data}
 	c.mu.Lock()
 	f.Heard = c.heard
 	c.mu.Unlock()
-	if t == fedpro.Call || t == fedpro.CallbackResponse {
+	if t == frame.Call || t == frame.CallbackResponse {
 		c.history = append(c.history[max(0, len(c.history)+1-c.keeps):], f)
 	}
 	_, _ = c.conn.Write(f.Encode()) // the reader will resume
 	return f.Number
 }
 
-// Answer waits for that to a call or a heartbeat.
-func (c *Client) Answer(number uint32) (f fedpro.Frame, err error) {
+// Answer waits for the response to a call or a heartbeat.
+func (c *Client) Answer(number uint32) (f frame.Frame, err error) {
 	err = c.await(func() (ok bool) {
 		if f, ok = c.responses[number]; ok {
-			c.responses[number] = fedpro.Frame{}
+			c.responses[number] = frame.Frame{}
 		}
 		return ok
 	})
 	return f, err
 }
 
-// Exception is a call's.
+// Exception is the error of a call that has raised one.
 type Exception struct{ *pb.Exception }
 
 func (e Exception) Error() string { return e.Name + ": " + e.Details }
 
-// NameOf returns that of the exception in an error, if there is one.
+// NameOf returns the name of the exception in an error, if there is one.
 func NameOf(err error) string {
 	e, _ := errors.AsType[Exception](err)
 	return e.GetName()
 }
 
-// Result waits for that of a call.
+// Result waits for the result of a call.
 func (c *Client) Result(number uint32) (*pb.Result, error) {
 	result := &pb.Result{}
 	f, err := c.Answer(number)
-	if err = errors.Join(err, proto.Unmarshal(f.Data, result)); result.GetException() != nil {
+	err = errors.Join(err, proto.Unmarshal(f.Data, result))
+	if result.GetException() != nil {
 		err = Exception{result.GetException()}
 	}
 	return result, err
@@ -250,19 +252,19 @@ func (c *Client) Result(number uint32) (*pb.Result, error) {
 // Next waits for a callback, and answers it.
 func (c *Client) Next() (*pb.Callback, error) { return c.Evoke(true) }
 
-// Evoke is Next with a choice. The library sends no answer if the handler throws.
+// Evoke is Next, but may leave the callback unanswered. The library sends no answer if the handler throws.
 func (c *Client) Evoke(answer bool) (*pb.Callback, error) {
-	var f fedpro.Frame
+	var f frame.Frame
 	if err := c.await(func() (ok bool) {
 		if ok = len(c.callbacks) > 0; ok {
-			f, c.callbacks[0], c.callbacks = c.callbacks[0], fedpro.Frame{}, c.callbacks[1:]
+			f, c.callbacks[0], c.callbacks = c.callbacks[0], frame.Frame{}, c.callbacks[1:]
 		}
 		return ok
 	}); err != nil {
 		return nil, err
 	}
 	if answer {
-		c.Send(fedpro.CallbackResponse, nil, f.Number)
+		c.Send(frame.CallbackResponse, nil, f.Number)
 	}
 	callback := &pb.Callback{}
 	return callback, proto.Unmarshal(f.Data, callback)
@@ -276,8 +278,9 @@ func (c *Client) Unread() (n int) {
 
 // Terminate ends the session politely.
 func (c *Client) Terminate() error {
-	c.Send(fedpro.Terminate, nil)
-	if <-c.done; !errors.Is(context.Cause(c.ctx), errTerminated) {
+	c.Send(frame.Terminate, nil)
+	<-c.done
+	if !errors.Is(context.Cause(c.ctx), errTerminated) {
 		return context.Cause(c.ctx)
 	}
 	return nil

@@ -9,7 +9,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/p2pfed/p2pfed/internal/fedpro"
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
 )
 
@@ -27,7 +27,7 @@ func (f Federate) JoinRoads(federation, module string) error {
 func (f Federate) Honk(tag string, size int) uint32 {
 	call := f.Call("send_interaction Horn [(Volume)] " + tag)
 	call.GetSendInteraction().Values.Values[0].Data = make([]byte, size)
-	return f.Send(fedpro.Call, must(proto.Marshal(call)))
+	return f.Send(frame.Call, must(proto.Marshal(call)))
 }
 
 // Convoy is traffic in which any loss or repeat shows. In each step every member
@@ -64,7 +64,8 @@ func (c Convoy) Drive() error {
 	var running sync.WaitGroup
 	for i := range c.Members {
 		running.Go(func() {
-			if errs[i] = c.drive(i); errs[i] != nil {
+			errs[i] = c.drive(i)
+			if errs[i] != nil {
 				for _, f := range c.Members {
 					f.cancel(fmt.Errorf("member %d has failed", i))
 				}
@@ -83,7 +84,8 @@ func (c Convoy) drive(self int) error {
 			calls = append(calls, f.Honk(fmt.Sprintf("%d.%d", self, (step-1)*burst+k), c.HornSize),
 				f.Begin("send_interaction_with_time Signal _ %d.%d.%d %d", self, step, k, step))
 		}
-		if calls = append(calls, f.Begin("time_advance_request %d", step)); self == 0 && c.During != nil {
+		calls = append(calls, f.Begin("time_advance_request %d", step))
+		if self == 0 && c.During != nil {
 			c.During(step)
 		}
 		for _, call := range calls {

@@ -6,7 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/p2pfed/p2pfed/internal/fedpro"
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
 )
 
@@ -18,7 +18,7 @@ type Federate struct {
 
 // Begin makes a call, and returns its number.
 func (f Federate) Begin(format string, args ...any) uint32 {
-	return f.Send(fedpro.Call, must(proto.Marshal(f.Call(fmt.Sprintf(format, args...)))))
+	return f.Send(frame.Call, must(proto.Marshal(f.Call(fmt.Sprintf(format, args...)))))
 }
 
 // Do makes a call, and waits for its result.

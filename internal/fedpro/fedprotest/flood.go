@@ -6,7 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/p2pfed/p2pfed/internal/fedpro"
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 )
 
 // Flood is a sender that does not wait for each answer. Its tags count from 0.
@@ -34,7 +34,7 @@ func (fl Flood) Send(f Federate) error {
 	for i := 0; i < fl.Count || len(calls) > 0; {
 		if i < fl.Count && len(calls) < fl.InFlight {
 			send.Tag, i = strconv.AppendInt(nil, int64(i), 10), i+1
-			calls = append(calls, f.Send(fedpro.Call, must(proto.Marshal(call))))
+			calls = append(calls, f.Send(frame.Call, must(proto.Marshal(call))))
 			continue
 		} else if _, err := f.Result(calls[0]); err != nil {
 			return err

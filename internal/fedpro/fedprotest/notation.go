@@ -73,7 +73,8 @@ func (n *Notation) Call(text string) *pb.Call {
 	if field == nil {
 		panic("no such service: " + text)
 	}
-	if p.fields(call.ProtoReflect().Mutable(field).Message()); len(p.words) > 0 {
+	p.fields(call.ProtoReflect().Mutable(field).Message())
+	if len(p.words) > 0 {
 		panic("too many arguments: " + text)
 	}
 	return call
@@ -145,7 +146,8 @@ func (p *parser) message(m protoreflect.Message) {
 	switch m := m.Interface().(type) {
 	case *pb.Handle:
 		name := p.next()
-		if m.Data = p.handle(name); m.Data == nil {
+		m.Data = p.handle(name)
+		if m.Data == nil {
 			panic("no handle has the name " + name)
 		}
 	case *pb.Time:
@@ -157,7 +159,8 @@ func (p *parser) message(m protoreflect.Message) {
 	case *pb.Module:
 		path := p.next()
 		content, err := os.ReadFile(path)
-		if m.Form = (&pb.Module_File{File: &pb.File{Name: path, Content: content}}); err != nil {
+		m.Form = &pb.Module_File{File: &pb.File{Name: path, Content: content}}
+		if err != nil {
 			m.Form = &pb.Module_Url{Url: path}
 		}
 	default:

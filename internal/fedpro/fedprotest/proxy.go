@@ -44,7 +44,8 @@ func NewProxy(t testing.TB, targets ...string) *Proxy {
 func (p *Proxy) Cut(targets ...string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.cut(); len(targets) > 0 {
+	p.cut()
+	if len(targets) > 0 {
 		p.targets = slices.Clone(targets)
 	}
 	p.open, p.cut = context.WithCancel(context.Background())

@@ -2,146 +2,172 @@ package journal
 
 import (
 	"bufio"
-	"context"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"os"
+	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/fake"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// trio is three stores with one log.
-type trio struct {
-	t      *testing.T
-	stores map[wire.NodeID]*Store
+const failureTicks = 5
 
-	mu       sync.Mutex
-	state    *pool.State
-	outdated chan struct{}
-	// dark nodes cannot be reached, nor reach the log.
-	dark map[wire.NodeID]bool
+// trio is three stores with one log, in one thread.
+type trio struct {
+	t       *testing.T
+	stores  [4]*Store // by node, from 1
+	folders [4]fake.Folder
+	state   *pool.State
+	actors  fake.Scheduler
+	// inFlight is what the network and the log have yet to do.
+	inFlight []func()
+	// dark nodes cannot be reached, nor reach the log. Silent ones take data, and drop it.
+	dark, silent [4]bool
+	random       uint64
 }
 
-type pipe struct{ net.Conn }
-
-func (p pipe) Reset() error { return p.Close() }
-
-func newTrio(t *testing.T, timeout time.Duration) *trio {
-	p := &trio{t: t, stores: map[wire.NodeID]*Store{}, state: &pool.State{}, outdated: make(chan struct{}), dark: map[wire.NodeID]bool{}}
-	for id := range wire.NodeID(3) {
-		m := &pool.Member{ID: id + 1}
+func newTrio(t *testing.T) *trio {
+	p := &trio{t: t, state: &pool.State{}}
+	for id := wire.NodeID(1); id <= 3; id++ {
+		m := &pool.Member{ID: id}
 		m.Role, m.Presence = pool.Administrator, pool.Up
 		p.state.Members = append(p.state.Members, m)
-	}
-	for _, m := range p.state.Members {
-		p.stores[m.ID] = Open(Config{Dir: t.TempDir(), Booted: 1000, Timeout: timeout, Open: p.open,
-			Agree: func(_ context.Context, c pool.Command) error { return p.agree(m.ID, c) },
-			View: func() (*core.View, <-chan struct{}) {
-				p.mu.Lock()
-				defer p.mu.Unlock()
-				return &core.View{Self: m.ID, State: p.state, Leader: 1, Serving: true}, p.outdated
+		p.folders[id] = fake.Folder{}
+		p.stores[id] = NewStore(Config{
+			Folder: p.folders[id], Booted: 1000, FailureTicks: failureTicks, Dial: p.dial, Scheduler: &p.actors,
+			Random: func() uint64 { p.random++; return p.random },
+			View:   func() View { return View{Self: id, State: p.state, Leader: 1, Serving: true} },
+			Ask: func(c pool.Command, done func(error)) func() {
+				c.By = id
+				p.inFlight = append(p.inFlight, func() { p.apply(c, done) })
+				return func() {}
 			},
 		})
-		t.Cleanup(func() { p.stores[m.ID].Close() })
 	}
 	return p
 }
 
-func (p *trio) agree(by wire.NodeID, c pool.Command) (err error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if c.By = by; p.dark[by] {
-		return net.ErrClosed
+func (p *trio) apply(c pool.Command, done func(error)) {
+	if p.dark[c.By] {
+		p.stores[c.By].after(1, func() { p.apply(c, done) })
+		return
 	}
-	p.state, err = p.state.Apply(p.state.Index+1, c)
-	close(p.outdated)
-	p.outdated = make(chan struct{})
-	return err
+	var outcome error
+	p.state, outcome = p.state.Apply(p.state.Index+1, c)
+	done(outcome)
 }
 
-func (p *trio) open(_ context.Context, to wire.NodeID) (Stream, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+// pipeEnd is a Stream that delivers in small pieces.
+type pipeEnd struct {
+	*trio
+	node      wire.NodeID
+	near, far *Receiver
+	ended     *bool
+}
+
+func (p *trio) dial(to wire.NodeID, near Receiver) Stream {
+	var far Receiver
+	ended := false
+	far = p.stores[to].Accept(pipeEnd{p, to, &far, &near, &ended})
+	dialer := pipeEnd{p, to, &near, &far, &ended}
 	if p.dark[to] {
-		return nil, net.ErrClosed
+		dialer.Close()
 	}
-	near, far := net.Pipe()
-	go p.stores[to].Serve(pipe{far})
-	return pipe{near}, nil
+	return dialer
 }
 
-func (p *trio) darken(id wire.NodeID) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.dark[id] = true
+func (e pipeEnd) Write(data []byte) (int, error) {
+	for piece := range slices.Chunk(slices.Clone(data), 7+len(data)/3) {
+		e.inFlight = append(e.inFlight, func() {
+			if !*e.ended && !e.silent[e.node] {
+				(*e.far).Receive(piece)
+			}
+		})
+	}
+	return len(data), nil
 }
 
-func (p *trio) copies() []pool.JournalCopy {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.state.Journal(key).Copies
+func (e pipeEnd) Reset() { e.Close() }
+
+func (e pipeEnd) Close() {
+	e.inFlight = append(e.inFlight, func() {
+		if !*e.ended {
+			*e.ended = true
+			(*e.near).Ended(io.EOF)
+			(*e.far).Ended(io.EOF)
+		}
+	})
 }
 
+// eventually runs the stores, and ticks whenever they are idle.
 func (p *trio) eventually(what string, condition func() bool) {
 	p.t.Helper()
-	for deadline := time.Now().Add(time.Minute); !condition(); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			p.t.Fatal("waited in vain for " + what)
+	for range 100 * failureTicks {
+		for p.actors.Run(); len(p.inFlight) > 0; p.actors.Run() {
+			next := p.inFlight[0]
+			p.inFlight = p.inFlight[1:]
+			next()
+		}
+		if condition() {
+			return
+		}
+		for _, s := range p.stores[1:] {
+			s.Tick()
 		}
 	}
+	p.t.Fatal("waited in vain for " + what)
 }
 
 const key = 7
 
+func (p *trio) copies() []pool.JournalCopy { return p.state.Journal(key).Copies }
+
+func (p *trio) file(c pool.JournalCopy) *fake.File {
+	return p.folders[c.Node][p.stores[c.Node].file(c.File).name]
+}
+
 // author keeps what a writer is told.
 type author struct {
 	*Writer
-	mu        sync.Mutex
 	committed uint64
-	lost      atomic.Bool
+	lost      error
 }
 
-func (a *author) owner() Owner {
-	return Owner{Key: key, Grace: time.Millisecond, Lost: func(error) { a.lost.Store(true) }, Committed: func(n uint64) { a.raise(n) }}
-}
-
-func (a *author) raise(n uint64) uint64 {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.committed = max(a.committed, n)
-	return a.committed
+func (a *author) asOwner() Owner {
+	return Owner{Key: key, Grace: 3 * time.Second, Lost: func(err error) { a.lost = err }, Committed: func(n uint64) { a.committed = max(a.committed, n) }}
 }
 
 func text(s string) Base { return func(w *bufio.Writer) { _, _ = w.WriteString(s) } }
 
 // write makes a journal on node 1 whose records from its last base on are b and c.
 // Each base takes two records.
-func (p *trio) write() (a *author) {
-	a = &author{}
+func (p *trio) write() *author {
+	a := &author{}
 	var err error
-	if a.Writer, _, err = p.stores[1].Create(a.owner(), text("a")); err != nil {
+	a.Writer, _, err = p.stores[1].Create(a.asOwner(), text("a"))
+	if err != nil {
 		p.t.Fatal(err)
 	}
 	a.Rebase(text("b"))
 	a.Append([]byte("c"))
-	p.eventually("the commit", func() bool { return a.raise(0) == 5 })
+	p.eventually("the commit", func() bool { return a.committed == 5 })
 	return a
 }
 
-func (p *trio) take(on wire.NodeID, want string) {
+// take returns the records that a node finds.
+func (p *trio) take(on wire.NodeID) (found string, outcome error) {
 	p.t.Helper()
-	_, r, err := p.stores[on].Take(p.t.Context(), new(author).owner())
-	if err != nil {
-		p.t.Fatal(err)
+	var r *Reader
+	p.stores[on].Take(new(author).asOwner(), func(_ *Writer, reader *Reader, err error) { r, outcome = reader, err })
+	p.eventually("the takeover", func() bool { return r != nil || outcome != nil })
+	if outcome != nil {
+		return "", outcome
 	}
 	defer r.Close()
 	var records [][]byte
@@ -149,110 +175,150 @@ func (p *trio) take(on wire.NodeID, want string) {
 	for ; err == nil; data, err = r.Next() {
 		records = append(records, data)
 	}
-	if got := fmt.Sprintf("%s", records); !errors.Is(err, io.EOF) || got != want || p.copies()[0].Node != on {
+	if !errors.Is(err, io.EOF) || p.copies()[0].Node != on {
+		p.t.Fatalf("node %d read up to %v, and the copies are %v", on, err, p.copies())
+	}
+	return fmt.Sprintf("%s", records), nil
+}
+
+func (p *trio) wantTake(on wire.NodeID, want string) {
+	p.t.Helper()
+	if got, err := p.take(on); got != want {
 		p.t.Fatalf("node %d took %.80s, %v; want %.80s", on, got, err, want)
 	}
 }
 
 func TestAWriterThatCannotBeReachedCommitsNothingAfterATakeover(t *testing.T) {
-	p := newTrio(t, time.Minute)
+	p := newTrio(t)
 	a := p.write()
-	p.darken(1)
-	p.take(2, "[b c]")
+	p.dark[1] = true
+	p.wantTake(2, "[b c]")
 	a.Append([]byte("late"))
-	if p.eventually("the writer to learn of it", a.lost.Load); a.raise(0) != 5 {
-		t.Errorf("%d records are committed", a.raise(0))
+	p.dark[1] = false
+	p.eventually("the writer to learn of it", func() bool { return a.lost != nil })
+	if a.committed != 5 {
+		t.Errorf("%d records are committed", a.committed)
 	}
-	p.take(3, "[b c]")
+	p.wantTake(3, "[b c]")
 }
 
-func TestALostSecondCopyIsReplaced(t *testing.T) {
-	p := newTrio(t, time.Minute)
+func TestATakeoverStopsAWriterThatLives(t *testing.T) {
+	p := newTrio(t)
 	a := p.write()
-	lost := p.copies()[1].Node
-	p.darken(lost)
-	p.stores[lost].Close()
-	a.Append([]byte("d"))
-	p.eventually("the commit", func() bool { return a.raise(0) == 6 })
-	v, _ := p.stores[1].cfg.View()
-	second, err := p.stores[1].fetch(t.Context(), v.State, p.copies()[1])
-	if err != nil {
-		t.Fatal(err)
+	p.wantTake(2, "[b c]")
+	if late := a.Append([]byte("late")); !errors.Is(a.lost, pool.ErrSuperseded) || late <= a.committed {
+		t.Errorf("it ended with %v, and %d of %d records committed", a.lost, a.committed, late)
 	}
-	defer second.Close()
-	if data, err := io.ReadAll(second); err != nil || p.copies()[1].Node == lost || len(data) != 4*recordHead+3 {
-		t.Errorf("the second copy is %v, with %q, %v", p.copies()[1], data, err)
+}
+
+func TestATakeoverPassesOverASilentCopy(t *testing.T) {
+	p := newTrio(t)
+	p.write()
+	p.silent[1] = true
+	p.wantTake(p.copies()[1].Node, "[b c]")
+}
+
+func TestALostBackupIsReplaced(t *testing.T) {
+	for name, lose := range map[string]func(*trio, wire.NodeID){
+		"stopped": func(p *trio, id wire.NodeID) { p.dark[id] = true; p.stores[id].Close() },
+		"silent":  func(p *trio, id wire.NodeID) { p.silent[id] = true },
+	} {
+		p := newTrio(t)
+		a := p.write()
+		lost := p.copies()[1].Node
+		lose(p, lost)
+		a.Append([]byte("d"))
+		p.eventually("the commit", func() bool { return a.committed == 6 })
+		if c := p.copies(); c[1].Node == lost || !bytes.Equal(p.file(c[0]).Data, p.file(c[1]).Data) {
+			t.Errorf("after a %s backup the new one is %v, with %q", name, c[1], p.file(c[1]).Data)
+		}
 	}
 }
 
 func TestALargeBaseCountsOnlyOnceItIsWhole(t *testing.T) {
-	p, large := newTrio(t, time.Minute), strings.Repeat("large", partSize)
+	p, large := newTrio(t), strings.Repeat("large", partSize)
 	a := p.write()
 	last, size := a.Rebase(text(large))
-	if p.eventually("the commit", func() bool { return a.raise(0) == last }); size != len(large) {
+	p.eventually("the commit", func() bool { return a.committed == last })
+	if size != len(large) {
 		t.Errorf("the base has %d bytes, want %d", size, len(large))
 	}
 	a.Rebase(func(w *bufio.Writer) {
 		text(large + "r")(w)
-		a.cancel(errClosed) // its node dies
+		a.cause.Store(&errClosed) // its node dies
 	})
-	p.darken(1)
-	p.take(3, "["+large+"]")
+	p.dark[1] = true
+	p.wantTake(3, "["+large+"]")
 }
 
 func TestAFullJournalSaysSo(t *testing.T) {
-	p := newTrio(t, time.Minute)
+	p := newTrio(t)
 	a := p.write()
-	a.Writer.mu.Lock()
 	a.file.size = MaxSize - recordHead
-	a.Writer.mu.Unlock()
 	refused := a.Append([]byte("d"))
-	if p.eventually("the writer to end", a.lost.Load); !errors.Is(context.Cause(a.ctx), ErrFull) || refused <= a.raise(0) {
-		t.Errorf("it ended with %v, and %d of %d records committed", context.Cause(a.ctx), a.raise(0), refused)
+	p.eventually("the writer to end", func() bool { return a.lost != nil })
+	if !errors.Is(a.lost, ErrFull) || refused <= a.committed {
+		t.Errorf("it ended with %v, and %d of %d records committed", a.lost, a.committed, refused)
 	}
 }
 
 func TestOnlyASoundCopyIsTaken(t *testing.T) {
-	for name, spoil := range map[string]func([]byte) []byte{
-		"damaged":  func(data []byte) []byte { data[len(data)-1]++; return data },
-		"rebooted": func(data []byte) []byte { data[2]++; return data },
-		"foreign":  func(data []byte) []byte { data[0]++; return data },
-		"empty":    func([]byte) []byte { return nil },
+	for cause, spoil := range map[string]func([]byte) []byte{
+		"is damaged":         func(data []byte) []byte { data[len(data)-1]++; return data },
+		"has been restarted": func(data []byte) []byte { data[2]++; return data },
+		"another release":    func(data []byte) []byte { data[0] = 1; return data },
+		"damaged":            func([]byte) []byte { return nil },
 	} {
 		for spoiled := range 2 {
-			p := newTrio(t, time.Minute)
+			p := newTrio(t)
 			p.write().Close()
+			p.eventually("the backup to be closed", func() bool { return true })
 			for i, c := range p.copies() {
-				path := p.stores[c.Node].file(c.File).path
-				data, err := os.ReadFile(path)
-				if i <= spoiled {
-					data = spoil(data)
+				if f := p.file(c); i <= spoiled {
+					f.Data = spoil(f.Data)
 				} else {
-					data = append(data, appendRecord(nil, kindEntry, []byte("torn"))[:recordHead+1]...)
-				}
-				if err := errors.Join(err, os.WriteFile(path, data, 0o600)); err != nil {
-					t.Fatal(err)
+					f.Data = append(f.Data, appendRecord(nil, kindEntry, []byte("torn"))[:recordHead+1]...)
 				}
 			}
 			if spoiled == 0 {
-				p.take(3, "[b c]")
-			} else if _, _, err := p.stores[3].Take(t.Context(), new(author).owner()); !errors.Is(err, ErrGone) {
-				t.Errorf("taking two %s copies gave %v", name, err)
+				p.wantTake(3, "[b c]")
+			} else if _, err := p.take(3); !errors.Is(err, ErrGone) || !strings.Contains(err.Error(), cause) {
+				t.Errorf("taking two bad copies gave %v, want %q", err, cause)
 			}
 		}
 	}
 }
 
 func TestAJournalThatNobodyTakesIsSweptAway(t *testing.T) {
-	t.Parallel()
-	p := newTrio(t, 900*time.Millisecond)
+	p := newTrio(t)
 	p.write().Close()
+	ticks := 0
 	p.eventually("the files to go", func() bool {
-		files := 0
-		for _, s := range p.stores {
-			entries, _ := os.ReadDir(s.cfg.Dir)
-			files += len(entries)
+		ticks++
+		return len(p.folders[1])+len(p.folders[2])+len(p.folders[3])+len(p.copies()) == 0
+	})
+	if ticks < 30+failureTicks {
+		t.Errorf("it was swept after %d ticks, within its grace", ticks)
+	}
+}
+
+// However a stream is cut into pieces, it has the records that reading it whole gives.
+func FuzzSplitter(f *testing.F) {
+	f.Add(appendRecord(appendRecord(appendRecord(nil, kindBasePart, []byte("base")), kindBaseEnd, nil), kindEntry, []byte("entry")), uint8(4))
+	f.Fuzz(func(t *testing.T, data []byte, size uint8) {
+		var want, got [][]byte
+		in := bytes.NewReader(data)
+		for record, err := readRecord(in); err == nil; record, err = readRecord(in) {
+			want = append(want, record)
 		}
-		return files+len(p.copies()) == 0
+		var s splitter
+		for piece := range slices.Chunk(data, int(size)+1) {
+			if s.split(piece, func(record []byte) error { got = append(got, slices.Clone(record)); return nil }) != nil {
+				break
+			}
+		}
+		if !slices.EqualFunc(got, want, bytes.Equal) {
+			t.Errorf("got %x, want %x", got, want)
+		}
 	})
 }

@@ -1,181 +1,221 @@
 package journal
 
 import (
-	"bufio"
-	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
+	"maps"
+	"slices"
 	"sync"
-	"time"
+	"sync/atomic"
 
+	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// Stream connects two members of a pool.
+// Stream carries bytes to the store of another node, in order, until it ends.
 type Stream interface {
-	io.ReadWriteCloser
-	SetDeadline(time.Time) error
-	Reset() error
+	// Write may wait, as a disk does, until the stream is open and has room.
+	io.Writer
+	// Close ends the stream after what has been written.
+	Close()
+	// Reset ends it at once, and with it a Write that waits.
+	Reset()
 }
 
-// Config connects a store to its node.
+// Receiver takes what arrives on a stream. Its calls must not overlap, and may wait for the disk or the stream.
+type Receiver interface {
+	// Receive does not keep the data.
+	Receive(data []byte)
+	// Ended is the last call. It also comes if the stream never opens.
+	Ended(why error)
+}
+
+// View is what a store needs to know of its pool.
+type View struct {
+	Self, Leader wire.NodeID
+	State        *pool.State
+	Voters       []wire.NodeID
+	// Serving is set while the pool counts this node as up, and Paused while the pool can decide nothing.
+	Serving, Paused bool
+}
+
+// Config is all that a store gets from outside. The functions must be safe for concurrent use, and must not block.
 type Config struct {
-	Dir string
+	Folder Folder
 	// Booted is when the machine was, in seconds.
 	Booted uint64
-	// View returns the node's, and a channel that is closed when there is a later one.
-	View func() (*core.View, <-chan struct{})
-	// Agree returns the outcome of a command once View shows it. It outlasts a pause.
-	Agree func(context.Context, pool.Command) error
-	// Open reaches the Serve of another node's store.
-	Open func(context.Context, wire.NodeID) (Stream, error)
-	// Timeout is how long a silent node counts as alive.
-	Timeout time.Duration
+	View   func() View
+	// Ask proposes a command until View shows its effect, or cancel is called.
+	Ask func(c pool.Command, done func(error)) (cancel func())
+	// Dial opens a stream to the Accept of another node's store.
+	Dial      func(wire.NodeID, Receiver) Stream
+	Scheduler actor.Scheduler
+	Random    func() uint64
+	// FailureTicks is how long a silent node counts as alive.
+	FailureTicks int
 }
 
-// Store holds a node's copies of journals, its own and others'.
+// Store holds a node's copies of journals, its own and others'. It is safe for concurrent use.
 type Store struct {
 	cfg     Config
-	ctx     context.Context
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-	stirred chan struct{}
+	sweeper *sweeper
 
-	mu sync.Mutex
-	// open has, by file, what ends the writing to it and waits for that.
-	open map[uint64]func()
+	mu         sync.Mutex
+	open       map[uint64]openFile
+	countdowns []countdown
+	ticks      int
+	// seen is the view at the last tick.
+	seen   View
+	closed bool
 }
 
-// Open starts a store. It creates its folder with the first copy.
-func Open(cfg Config) *Store {
-	s := &Store{cfg: cfg, open: map[uint64]func(){}, stirred: make(chan struct{}, 1)}
-	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.running.Go(s.keepSweeping)
+// openFile is a copy that is being written.
+type openFile struct {
+	// stop returns once the writing has ended.
+	stop func(why error)
+	// recheck, if set, is due when the view has changed.
+	recheck func()
+}
+
+type countdown struct {
+	due int
+	do  func()
+}
+
+// NewStore returns a store, which needs Tick.
+func NewStore(cfg Config) *Store {
+	s := &Store{cfg: cfg, open: map[uint64]openFile{}}
+	s.sweeper = newSweeper(cfg, s.isOpen, func(j pool.Journal) { s.remove(j, func() {}) })
 	return s
 }
 
-// Close ends all writing, and leaves the copies for a takeover.
-func (s *Store) Close() error {
+// Tick advances the store's time by actor.Tick. It does not block.
+func (s *Store) Tick() {
+	v := s.cfg.View()
+	var due []func()
 	s.mu.Lock()
-	s.cancel()
+	s.ticks++
+	s.countdowns = slices.DeleteFunc(s.countdowns, func(c countdown) bool {
+		if c.due <= s.ticks {
+			due = append(due, c.do)
+		}
+		return c.due <= s.ticks
+	})
+	changed := v.State != s.seen.State || v.Paused != s.seen.Paused || v.Leader != s.seen.Leader
+	if changed {
+		s.seen = v
+		for _, id := range slices.Sorted(maps.Keys(s.open)) {
+			if recheck := s.open[id].recheck; recheck != nil {
+				due = append(due, recheck)
+			}
+		}
+	}
 	s.mu.Unlock()
-	s.running.Wait()
+	for _, do := range due {
+		do()
+	}
+	s.sweeper.tick(changed)
+}
+
+// after has Tick call do, which must not block.
+func (s *Store) after(ticks int, do func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.countdowns = append(s.countdowns, countdown{s.ticks + ticks, do})
+}
+
+// Close ends all writing, and leaves the copies for a takeover. The scheduler may then stop.
+func (s *Store) Close() {
+	s.mu.Lock()
+	s.closed = true
+	open := maps.Clone(s.open)
+	s.mu.Unlock()
+	for _, id := range slices.Sorted(maps.Keys(open)) {
+		open[id].stop(errStopping)
+	}
+}
+
+var errStopping = errors.New("the node is stopping")
+
+// spawn gives a mailbox an actor, unless the store is closed.
+func (s *Store) spawn(mailbox *actor.Mailbox[func()], step func() actor.State) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return errStopping
+	}
+	mailbox.Wake = s.cfg.Scheduler.Spawn(step)
 	return nil
 }
 
 func (s *Store) file(id uint64) *file {
-	return &file{path: filepath.Join(s.cfg.Dir, fmt.Sprintf("%016x", id)), booted: s.cfg.Booted}
+	return &file{folder: s.cfg.Folder, name: fmt.Sprintf("%016x", id), booted: s.cfg.Booted}
 }
 
-// create reserves a new file until release is called. Stop must lead to that.
-func (s *Store) create(id uint64, stop func()) (f *file, release func(), err error) {
+// reserve gives a new file to one writer, until release is called.
+func (s *Store) reserve(id uint64, o openFile) error {
+	in, _, err := s.cfg.Folder.Open(s.file(id).name)
+	if err == nil {
+		in.Close()
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	f = s.file(id)
-	if _, err := os.Stat(f.path); err == nil || s.open[id] != nil || s.ctx.Err() != nil {
-		return nil, nil, errors.New("the copy exists, or the node is stopping")
-	} else if err := os.MkdirAll(s.cfg.Dir, 0o700); err != nil {
-		return nil, nil, err
+	if s.closed {
+		return errStopping
+	} else if _, taken := s.open[id]; taken || err == nil {
+		return errors.New("the copy exists")
 	}
-	released := make(chan struct{})
-	s.open[id] = func() { stop(); <-released }
-	s.running.Add(1)
-	return f, func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		delete(s.open, id)
-		close(released)
-		select {
-		case s.stirred <- struct{}{}:
-		default:
-		}
-		s.running.Done()
-	}, nil
+	s.open[id] = o
+	return nil
+}
+
+func (s *Store) release(id uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.open, id)
+	s.sweeper.due.Store(true)
+}
+
+func (s *Store) isOpen(id uint64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_, open := s.open[id]
+	return open
 }
 
 // seal ends the writing to a copy, and returns its records.
 func (s *Store) seal(id uint64) (contents, error) {
 	s.mu.Lock()
-	stop := s.open[id]
+	o, open := s.open[id]
 	s.mu.Unlock()
-	if stop != nil {
-		stop()
+	if open {
+		o.stop(pool.ErrSuperseded)
 	}
 	return s.file(id).open()
 }
 
-// A stream starts with a version, one of these, and a file's number.
-const (
-	// opWrite is followed by records. Each answer counts those that are stored.
-	opWrite = iota
-	// opSeal is answered by the end of a base with the copy's size, and then the copy; or by an entry that says why it is not sound.
-	opSeal
-)
+var errNoAnswer = errors.New("the pool's log does not answer")
 
-func (s *Store) dial(ctx context.Context, c pool.JournalCopy, op byte) (Stream, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.cfg.Timeout)
-	defer cancel()
-	stream, err := s.cfg.Open(ctx, c.Node)
-	if err != nil {
-		return nil, err
-	}
-	if _, err = stream.Write(wire.AppendWord([]byte{version, op}, c.File)); err != nil {
-		return nil, errors.Join(err, stream.Reset())
-	}
-	return stream, nil
-}
-
-// Serve answers a stream that another member has opened.
-func (s *Store) Serve(stream Stream) {
-	defer stream.Close()
-	defer context.AfterFunc(s.ctx, func() { _ = stream.Reset() })()
-	in := bufio.NewReaderSize(stream, 32<<10)
-	var head [2 + 8]byte
-	if _, err := io.ReadFull(in, head[:]); err != nil || head[0] != version {
-		return
-	}
-	r := wire.NewReader(head[2:])
-	if head[1] == opWrite {
-		s.copyFrom(stream, in, r.Word())
-		return
-	}
-	// After any failure the reader will try again.
-	if sealed, err := s.seal(r.Word()); errors.Is(err, errUnsound) {
-		_, _ = stream.Write(appendRecord(nil, kindEntry, []byte(err.Error())))
-	} else if err == nil {
-		defer sealed.Close()
-		_, _ = stream.Write(appendRecord(nil, kindBaseEnd, wire.AppendWord(nil, uint64(sealed.N))))
-		_, _ = io.Copy(stream, sealed)
-	}
-}
-
-// answerEvery is the most records that a copy takes without an answer, however fast they come.
-const answerEvery = 16
-
-func (s *Store) copyFrom(stream Stream, in *bufio.Reader, id uint64) {
-	f, release, err := s.create(id, func() { _ = stream.Reset() })
-	if err != nil {
-		return
-	}
-	defer release()
-	defer f.close()
-	var answer []byte
-	for stored := uint64(1); ; stored++ {
-		record, err := readRecord(in)
-		if err != nil || f.append(record) != nil {
-			return
-		} else if in.Buffered() > 0 && stored%answerEvery != 0 {
-			continue
-		}
-		answer = binary.AppendUvarint(answer[:0], stored)
-		if _, err := stream.Write(answer); err != nil {
-			return
+// askBriefly gives up after a failure time-out.
+func (s *Store) askBriefly(c pool.Command, done func(error)) {
+	var answered atomic.Bool
+	answer := func(err error) {
+		if !answered.Swap(true) {
+			done(err)
 		}
 	}
+	cancel := s.cfg.Ask(c, answer)
+	s.after(s.cfg.FailureTicks, func() {
+		if !answered.Load() {
+			cancel()
+			answer(errNoAnswer)
+		}
+	})
+}
+
+// remove takes a journal out of the log. If it fails, a sweep tries again.
+func (s *Store) remove(j pool.Journal, done func()) {
+	s.askBriefly(pool.Command{Journal: &pool.Journal{Key: j.Key, Term: j.Term + 1}}, func(error) { done() })
 }

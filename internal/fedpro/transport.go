@@ -12,6 +12,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
@@ -22,29 +23,20 @@ const (
 	tlsHandshake  = 0x16
 )
 
-// line is a connection that carries frames, by any transport.
-type line struct {
-	// socket is the lowest layer. Closing it never blocks.
-	socket *watched
-	in     *bufio.Reader
-	write  func(frames [][]byte) error
-	prompt func()
-}
-
-// watched fails a read that finds nothing for a time, once it has one.
-type watched struct {
+// silenceLimited fails a read that finds nothing for the time of silence, if that is set.
+type silenceLimited struct {
 	net.Conn
 	silence time.Duration
-	// renewed is when the deadline was, which is done rarely because it is slow.
+	// renewed is when the deadline was last set. That is slow, so it is done rarely.
 	renewed time.Time
 }
 
-func (w *watched) Read(p []byte) (int, error) {
-	if slack := w.silence / 16; slack > 0 && time.Since(w.renewed) > slack {
-		w.renewed = time.Now()
-		_ = w.SetReadDeadline(w.renewed.Add(w.silence + slack)) // Read fails too if this does
+func (c *silenceLimited) Read(p []byte) (int, error) {
+	if slack := c.silence / 16; slack > 0 && time.Since(c.renewed) > slack {
+		c.renewed = time.Now()
+		_ = c.SetReadDeadline(c.renewed.Add(c.silence + slack)) // Read fails too if this does
 	}
-	return w.Conn.Read(p)
+	return c.Conn.Read(p)
 }
 
 // peeked is a connection whose first bytes have been looked at.
@@ -64,43 +56,42 @@ func peek(conn net.Conn) (peeked, byte) {
 	return p, 0
 }
 
-// open finds out which transport a connection uses. That of an attached federate has no line.
-func (srv *Server) open(socket net.Conn) (l *line, attached net.Conn, err error) {
-	l = &line{socket: &watched{Conn: socket}, prompt: prompter(socket)}
-	conn, first := peek(l.socket)
+// negotiate finds out which transport a socket uses, and sets it up for frames. For an attached federate it returns a connection instead.
+func (srv *Server) negotiate(s *socket) (attached net.Conn, err error) {
+	conn, first := peek(s.raw)
 	if first == tlsHandshake {
 		secure := tls.Server(conn, srv.tls)
 		if err := secure.Handshake(); err != nil {
-			return nil, nil, malformedf("TLS has failed: %v", err)
+			return nil, frame.Malformedf("TLS has failed: %v", err)
 		}
 		conn, first = peek(secure)
 	} else if srv.cfg.OnlyTLS {
-		return nil, nil, malformed("this node takes only TLS")
+		return nil, frame.Malformed("this node takes only TLS")
 	}
 	switch first {
 	case remote.Magic[0]:
 		magic := make([]byte, len(remote.Magic))
 		if _, err := io.ReadFull(conn, magic); err != nil || string(magic) != remote.Magic {
-			return nil, nil, malformed("it speaks another protocol")
+			return nil, frame.Malformed("it speaks another protocol")
 		}
-		return nil, conn, nil
+		return conn, nil
 	case http.MethodGet[0]:
-		return l, nil, srv.upgrade(l, conn)
+		return nil, srv.upgrade(s, conn)
 	}
 	out := bufio.NewWriterSize(conn.Conn, 32<<10)
-	l.in, l.write = conn.in, func(frames [][]byte) error {
-		for _, frame := range frames {
-			_, _ = out.Write(frame) // Flush reports it
+	s.in, s.write = conn.in, func(frames [][]byte) error {
+		for _, f := range frames {
+			_, _ = out.Write(f) // Flush reports it
 		}
 		return out.Flush()
 	}
-	return l, nil, nil
+	return nil, nil
 }
 
-func (srv *Server) upgrade(l *line, conn net.Conn) error {
+func (srv *Server) upgrade(s *socket, conn net.Conn) error {
 	request, err := http.ReadRequest(bufio.NewReader(io.LimitReader(conn, maxRequest)))
 	if err != nil {
-		return malformedf("its HTTP request cannot be read: %v", err)
+		return frame.Malformedf("its HTTP request cannot be read: %v", err)
 	}
 	upgrader := websocket.Upgrader{
 		// Any web page could otherwise reach a port that trusts its own machine.
@@ -112,18 +103,18 @@ func (srv *Server) upgrade(l *line, conn net.Conn) error {
 	}
 	ws, err := upgrader.Upgrade(hijacked{conn: conn}, request, nil)
 	if err != nil {
-		return malformed(err.Error())
+		return frame.Malformed(err.Error())
 	}
-	l.in, l.write = bufio.NewReader(&messages{ws: ws}), func(frames [][]byte) (err error) {
+	s.in, s.write = bufio.NewReader(&messages{ws: ws}), func(frames [][]byte) (err error) {
 		for i := 0; i < len(frames) && err == nil; i++ {
 			err = ws.WriteMessage(websocket.BinaryMessage, frames[i])
 		}
 		return err
 	}
-	return l.socket.SetDeadline(time.Now().Add(handshakeTime)) // the upgrade has cleared it
+	return s.raw.SetDeadline(time.Now().Add(handshakeTime)) // the upgrade has cleared it
 }
 
-// hijacked gives an upgrader a connection that no HTTP server has. It uses nothing else.
+// hijacked hands an upgrader a connection without an HTTP server. The upgrader calls only Hijack.
 type hijacked struct {
 	http.ResponseWriter
 	conn net.Conn
@@ -133,7 +124,7 @@ func (h hijacked) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	return h.conn, bufio.NewReadWriter(bufio.NewReader(h.conn), bufio.NewWriter(h.conn)), nil
 }
 
-// messages reads those of a WebSocket as one stream.
+// messages reads a WebSocket's messages as one stream.
 type messages struct {
 	ws      *websocket.Conn
 	current io.Reader
