@@ -160,20 +160,38 @@ func TestAConnectionThatIsRebuiltElsewhereHasTheSameFrames(t *testing.T) {
 	heir.wantWritten("11#0[0 2] 22#2[]y")
 }
 
-func TestAResumeThatLacksFramesEndsTheConnection(t *testing.T) {
+func TestAClientThatHasKeptTooFewFramesIsGivenUp(t *testing.T) {
+	b := opened(t, DefaultLimits)
+	b.call(1, frame.None, "a")
+	if err := b.resume(frame.None, 2); !errors.Is(err, ErrShortHistory) || !strings.Contains(err.Error(), "by 1 at least") {
+		t.Errorf("got %v", err)
+	}
+	b.wantTaken("0#1a 5#0")
+}
+
+func TestTheHistoryHasALimit(t *testing.T) {
 	limits := DefaultLimits
 	limits.History = frame.HeaderSize
-	for side, words := range map[string][2]uint32{"the client has kept too few": {3, 2}, "the client lacks": {1, 1}} {
-		b := opened(t, limits)
-		b.call(1, frame.None, "a")
-		b.Release(b.Send(callbacks("x", "y", "z"), 0))
-		b.wantWritten("22#1[]x 22#2[]y 22#3[]z")
-		b.check(b.resume(2, 1))
-		if err := b.resume(words[0], words[1]); !errors.Is(err, ErrShortHistory) || !strings.Contains(err.Error(), side) {
-			t.Errorf("got %v, want %q", err, side)
-		}
-		b.wantTaken("0#1a 5#0")
+	b := opened(t, limits)
+	b.Release(b.Send(callbacks("x", "y", "z"), 0))
+	b.wantWritten("22#1[]x 22#2[]y 22#3[]z")
+	if err := b.resume(1, frame.None); !errors.Is(err, ErrShortHistory) {
+		t.Errorf("got %v", err)
 	}
+	b.check(b.resume(2, frame.None))
+}
+
+// A node that was suspended, or slow to take the session over, acts on a Resume that its client has given up.
+func TestAnOldResumeDoesNoHarm(t *testing.T) {
+	b := opened(t, DefaultLimits)
+	b.Release(b.Send(callbacks("x", "y"), 0))
+	b.wantWritten("22#1[]x 22#2[]y")
+	b.call(1, 2, "a")
+	if err := b.resume(1, frame.None); err == nil {
+		t.Error("it was accepted")
+	}
+	b.call(2, 2, "b")
+	b.wantTaken("0#1a 0#2b")
 }
 
 func TestAClientIsNotReadFarAheadOfTheJournal(t *testing.T) {

@@ -32,7 +32,7 @@ type attachment struct {
 }
 
 var (
-	// ErrShortHistory means that one side lacks frames which the other has dropped. The connection then posts End.
+	// ErrShortHistory means that one side lacks frames which the other has dropped.
 	ErrShortHistory = errors.New("frames have been lost that cannot be sent again")
 	// ErrBehind means that the client has had frames that were not released here.
 	ErrBehind = errors.New("its client has gone on elsewhere")
@@ -66,14 +66,15 @@ func (c *Connection) rewind(heard, oldest uint32) error {
 	if has > c.outbox.released {
 		return ErrBehind
 	}
-	err := c.inbox.checkHistory(oldest)
-	if err == nil && !c.outbox.rewind(has) {
-		err = fmt.Errorf("%w: the client lacks more than the last %d MiB that it was sent", ErrShortHistory, c.cfg.Limits.History>>20)
-	}
-	if err != nil {
+	if err := c.inbox.checkHistory(oldest); err != nil {
 		c.post(Input{Kind: End})
+		return err
 	}
-	return err
+	// This ends nothing. The client may have given this Resume up long ago, and gone on through another socket.
+	if !c.outbox.rewind(has) {
+		return fmt.Errorf("%w: the resume is an old one, or the client lacks more than the last %d MiB that it was sent", ErrShortHistory, c.cfg.Limits.History>>20)
+	}
+	return nil
 }
 
 // Detach says that a socket has failed. A frame.Malformed ends the connection too, since the client would send the same again.
