@@ -20,7 +20,8 @@ func (l *LRC) Resume(epoch uint64, members []Member, round uint64) {
 // Messages returns the messages in a frame, for describing it.
 func Messages(frame []byte) (messages []Message) {
 	r := wire.NewReader(frame)
-	if r.Header(); r.Uint() != frameBatch {
+	r.Header()
+	if r.Uint() != frameBatch {
 		return nil
 	}
 	for r.Uint(); r.More(); {

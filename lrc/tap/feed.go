@@ -34,7 +34,7 @@ type feed struct {
 	late bool
 	// answered gets the outcome of the first try: a refusal, or "".
 	answered chan string
-	// hasSent is set once the node has had a federate of the subject. The others' silence is no gap.
+	// hasSent is set once the node has had a federate of the subject. The silence of any other node is no gap.
 	hasSent atomic.Bool
 
 	// identity is that of the hub's queue, and counted how many of its records are accounted for.
@@ -55,7 +55,8 @@ func (f *feed) run(ctx context.Context) {
 			err = f.follow(ctx)
 		}
 		f.answer("")
-		if f.late = true; err != nil && ctx.Err() == nil {
+		f.late = true
+		if err != nil && ctx.Err() == nil {
 			f.warn(ctx, err.Error())
 		}
 		select {
@@ -81,22 +82,23 @@ func (f *feed) answer(refusal string) {
 func (f *feed) warn(ctx context.Context, reason string) {
 	if !f.warned && f.hasSent.Load() {
 		f.warned = true
-		f.hand(ctx, func() { f.gap(f.name, reason) })
+		f.enqueue(ctx, func() { f.gap(f.name, reason) })
 	}
 }
 
-func (f *feed) hand(ctx context.Context, do func()) {
+func (f *feed) enqueue(ctx context.Context, do func()) {
 	select {
 	case f.work <- do:
 	case <-ctx.Done():
 	}
 }
 
-// follow reads one stream. It returns nil after the hub's farewell.
+// follow reads one stream. It returns nil after the hub's goodbye.
 func (f *feed) follow(ctx context.Context) error {
 	dialling, cancel := context.WithTimeout(ctx, f.Timeout)
 	s, err := f.Open(dialling, f.id)
-	if cancel(); err != nil {
+	cancel()
+	if err != nil {
 		return errUnreachable
 	}
 	defer s.Close()
@@ -127,16 +129,17 @@ func (f *feed) follow(ctx context.Context) error {
 			s.Close()
 		}
 	}()
-	return f.read(ctx, bufio.NewReaderSize(patient{s, f.Timeout + heartbeat}, 64<<10))
+	return f.read(ctx, bufio.NewReaderSize(deadlineReader{s, f.Timeout + heartbeat}, 64<<10))
 }
 
-// patient gives each read its own deadline, so the time that a slow tap takes between two is not the hub's silence.
-type patient struct {
+// deadlineReader gives each read its own deadline, so the time that a slow tap takes between
+// two reads does not count as the hub's silence.
+type deadlineReader struct {
 	Stream
 	timeout time.Duration
 }
 
-func (p patient) Read(b []byte) (int, error) {
+func (p deadlineReader) Read(b []byte) (int, error) {
 	_ = p.SetReadDeadline(time.Now().Add(p.timeout)) // the read fails too if this does
 	return p.Stream.Read(b)
 }
@@ -146,7 +149,7 @@ func (f *feed) read(ctx context.Context, in *bufio.Reader) error {
 	flush := func() {
 		if entries := batch; len(entries) > 0 {
 			batch = nil
-			f.hand(ctx, func() { f.show(entries) })
+			f.enqueue(ctx, func() { f.show(entries) })
 		}
 	}
 	defer flush()
@@ -157,7 +160,8 @@ func (f *feed) read(ctx context.Context, in *bufio.Reader) error {
 		}
 		switch e.Kind {
 		case hello:
-			if f.answer(""); f.identity != e.Serial {
+			f.answer("")
+			if f.identity != e.Serial {
 				f.begin(ctx, e.Serial)
 			}
 			f.warned = false
@@ -167,13 +171,15 @@ func (f *feed) read(ctx context.Context, in *bufio.Reader) error {
 				batch = append(batch, e)
 			}
 			flush()
-		case farewell:
-			if f.answer(string(e.Tag)); len(e.Tag) > 0 {
+		case goodbye:
+			f.answer(string(e.Tag))
+			if len(e.Tag) > 0 {
 				return errors.New(string(e.Tag))
 			}
 			return nil
 		default:
-			if batch, size = append(batch, e), size+len(e.Values); e.Kind != model {
+			batch, size = append(batch, e), size+len(e.Values)
+			if e.Kind != model {
 				f.counted++
 			}
 		}
@@ -185,7 +191,7 @@ func (f *feed) read(ctx context.Context, in *bufio.Reader) error {
 	return nil
 }
 
-// begin turns to a new queue of the hub's.
+// begin starts to count for a new queue of the hub.
 func (f *feed) begin(ctx context.Context, identity uint64) {
 	if state, _ := f.View(); f.late && slices.Contains(f.hosts(state), f.id) {
 		f.hasSent.Store(true)

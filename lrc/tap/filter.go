@@ -27,7 +27,7 @@ func selects(name, class string) bool {
 	return false
 }
 
-// check wants each name to select something.
+// check refuses a name that selects no class of a model.
 func (f filter) check(m *fom.Model) error {
 	var classes, own []string
 	for _, c := range m.ObjectClasses() {
@@ -42,7 +42,8 @@ func (f filter) check(m *fom.Model) error {
 		}
 	}
 	const maxListed = 20
-	if slices.Sort(own); len(own) > maxListed {
+	slices.Sort(own)
+	if len(own) > maxListed {
 		own = append(own[:maxListed], fmt.Sprintf("and %d more", len(own)-maxListed))
 	} else if len(own) == 0 {
 		own = []string{"only the standard's"}

@@ -52,7 +52,7 @@ type request struct {
 }
 
 const (
-	orderFinish = 'f' // send what is queued, and a farewell
+	orderFinish = 'f' // send what is queued, and a goodbye
 	orderQuit   = 'q'
 )
 
@@ -80,26 +80,27 @@ type queue struct {
 	models       map[uint64]bool // by hash
 }
 
-// outlet is one stream's hold on a queue.
+// outlet is a stream that serves a queue.
 type outlet struct {
 	Stream
 	wake               chan struct{}
 	finishing, aborted atomic.Bool
 }
 
-func (o *outlet) rouse() {
+func (o *outlet) signal() {
 	select {
 	case o.wake <- struct{}{}:
 	default:
 	}
 }
 
-// finish has the outlet end with what is queued. Within bounds that, unless it is 0.
+// finish has the outlet send what is queued and end, within a time unless that is 0.
 func (o *outlet) finish(within time.Duration) {
-	if o.finishing.Store(true); within > 0 {
+	o.finishing.Store(true)
+	if within > 0 {
 		_ = o.SetWriteDeadline(time.Now().Add(within)) // it may have ended already
 	}
-	o.rouse()
+	o.signal()
 }
 
 // abort has the outlet end at once, and leave the queue to the next.
@@ -133,17 +134,18 @@ func (h *Hub) Copy(s hosting.Subject, record []byte) {
 			continue
 		case kind == missed:
 			q.given += serial
-		case kind == model: // every federate has the same to say
+		case kind == model: // every federate sends the same, and once is enough
 			if sum := maphash.Bytes(modelSeed, record); !q.models[sum] && len(q.records) < 4*maxQueued {
 				q.models[sum], q.records = true, appendEntry(q.records, now, record)
 			}
 		default:
-			if q.given++; len(q.records) < maxQueued {
+			q.given++
+			if len(q.records) < maxQueued {
 				q.records = appendEntry(q.records, now, record)
 			}
 		}
 		if q.outlet != nil {
-			q.outlet.rouse()
+			q.outlet.signal()
 		}
 	}
 }
@@ -177,13 +179,14 @@ func (h *Hub) Serve(s Stream) {
 	ordered := make(chan bool, 1)
 	go func() {
 		order, err := in.ReadByte()
-		if ordered <- err == nil; order == orderFinish {
+		ordered <- err == nil
+		if order == orderFinish {
 			o.finish(0)
 		} else {
 			o.abort()
 		}
 	}()
-	h.pour(q, o, out)
+	h.writeRecords(q, o, out)
 	_ = s.SetReadDeadline(time.Now().Add(heartbeat)) // likewise
 	h.release(q, o, <-ordered)
 }
@@ -191,7 +194,7 @@ func (h *Hub) Serve(s Stream) {
 // open returns the first records for a stream, and its queue unless they are a refusal.
 func (h *Hub) open(r request, o *outlet) (*queue, []byte) {
 	refuse := func(why string) (*queue, []byte) {
-		return nil, appendEntry(nil, time.Now(), (&Record{Kind: farewell, Tag: []byte(why)}).append(nil))
+		return nil, appendEntry(nil, time.Now(), (&Record{Kind: goodbye, Tag: []byte(why)}).append(nil))
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -219,12 +222,13 @@ func (h *Hub) open(r request, o *outlet) (*queue, []byte) {
 	return q, appendNote(appendNote(nil, hello, q.identity), tally, q.taken)
 }
 
-// publish follows a change of queues, and gives one subject a new generation.
+// publish updates what Tapped returns after a change of queues, and gives one subject a new generation.
 func (h *Hub) publish(renewed hosting.Subject) {
 	h.generation++
 	tapped := map[hosting.Subject]uint64{}
 	for _, q := range h.queues {
-		if tapped[q.Subject] = h.Tapped(q.Subject); q.Subject == renewed {
+		tapped[q.Subject] = h.Tapped(q.Subject)
+		if q.Subject == renewed {
 			tapped[q.Subject] = h.generation
 		}
 	}
@@ -235,8 +239,8 @@ func (h *Hub) publish(renewed hosting.Subject) {
 	}
 }
 
-// pour writes out, and then the queue's records as they come.
-func (h *Hub) pour(q *queue, o *outlet, out []byte) {
+// writeRecords writes out, and then the queue's records as they come.
+func (h *Hub) writeRecords(q *queue, o *outlet, out []byte) {
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
 	for last := false; ; {
@@ -257,13 +261,14 @@ func (h *Hub) pour(q *queue, o *outlet, out []byte) {
 			return
 		}
 		out, q.records, q.taken, last = appendNote(q.records, tally, q.given), out[:0], q.given, o.finishing.Load()
-		if h.mu.Unlock(); last {
-			out = appendNote(out, farewell, 0)
+		h.mu.Unlock()
+		if last {
+			out = appendNote(out, goodbye, 0)
 		}
 	}
 }
 
-// release ends an outlet's hold. The queue goes at once if its tap has said that it is done.
+// release detaches an outlet from its queue. The queue goes at once if its tap has said that it is done.
 func (h *Hub) release(q *queue, o *outlet, done bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -65,7 +65,7 @@ type decoder struct {
 	model   *fom.Model
 	time    vtime.Kind
 	modules int
-	objects map[execution.Object]sighting
+	objects map[execution.Object]knownObject
 	// shown has the last event of each managed federate.
 	shown map[string]vtime.Key
 	// selected, if not nil, has the messages that a filter has passed, since a retraction names no class.
@@ -77,12 +77,12 @@ type message struct {
 	serial   uint64
 }
 
-type sighting struct {
+type knownObject struct {
 	class, name string
 	removed     bool
 }
 
-// adopt takes a model, unless it has a later one: a federation's only grows.
+// adopt takes an object model, unless it has a later one. A federation's model only grows.
 func (d *decoder) adopt(time vtime.Kind, stored [][]byte) error {
 	if d.model != nil && len(stored) <= d.modules {
 		return nil
@@ -137,9 +137,10 @@ func (d *decoder) decode(r *Record, wall time.Time) {
 		d.write(&discovery)
 		fallthrough
 	case r.Kind == Discovery || r.Kind == Removal:
-		remember(d.objects, r.Object, sighting{l.Class, l.Object, r.Kind == Removal})
+		remember(d.objects, r.Object, knownObject{l.Class, l.Object, r.Kind == Removal})
 	}
-	if l.Serial, l.Tag = r.Serial, r.Tag; r.Stamp != vtime.Never && d.model != nil {
+	l.Serial, l.Tag = r.Serial, r.Tag
+	if r.Stamp != vtime.Never && d.model != nil {
 		if text := d.time.Format(r.Stamp); json.Valid([]byte(text)) {
 			l.Time = json.Number(text)
 		}

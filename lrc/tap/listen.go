@@ -40,7 +40,7 @@ type Config struct {
 type listener struct {
 	Config
 	request request
-	// work is for that goroutine. A feed waits for it, and the watcher does not.
+	// work and news carry functions to that goroutine. A feed waits for room in work; the watcher never waits.
 	work, news chan func()
 	// over is closed when the subject has ended.
 	over    chan struct{}
@@ -60,7 +60,7 @@ func Listen(ctx context.Context, cfg Config, w io.Writer) error {
 	encoder := json.NewEncoder(buffered)
 	encoder.SetEscapeHTML(false)
 	l.decoder = decoder{
-		objects: map[execution.Object]sighting{}, shown: map[string]vtime.Key{},
+		objects: map[execution.Object]knownObject{}, shown: map[string]vtime.Key{},
 		write: func(line *line) { l.fail(encoder.Encode(line)) },
 	}
 	if len(cfg.Classes) > 0 {
@@ -68,7 +68,8 @@ func Listen(ctx context.Context, cfg Config, w io.Writer) error {
 	}
 	state, _ := cfg.View()
 	if x := state.Registry.Execution(cfg.Subject.Federation); x != nil && !cfg.Wait {
-		if l.introduce(x.Time, x.Modules); l.err != nil {
+		l.introduce(x.Time, x.Modules)
+		if l.err != nil {
 			return l.err
 		}
 	}
@@ -87,7 +88,8 @@ func Listen(ctx context.Context, cfg Config, w io.Writer) error {
 	l.write(&line{Kind: Started, Wall: time.Now().UTC(), Federation: cfg.Subject.Federation, Run: cfg.Run})
 	for done := false; l.err == nil; {
 		if len(l.work)+len(l.news) == 0 {
-			if l.fail(buffered.Flush()); done || l.err != nil {
+			l.fail(buffered.Flush())
+			if done || l.err != nil {
 				break
 			}
 		}
@@ -129,7 +131,7 @@ func (l *listener) gap(node, reason string) {
 func (l *listener) removeFor(n *execution.Notice, before *execution.Execution) {
 	for _, h := range slices.Sorted(maps.Keys(l.objects)) {
 		if seen := l.objects[h]; !seen.removed && before.Deleter(h) == n.By {
-			l.objects[h] = sighting{seen.class, seen.name, true}
+			l.objects[h] = knownObject{seen.class, seen.name, true}
 			l.write(&line{Kind: Removal.String(), Wall: time.Now().UTC(), Federate: n.Label, Class: seen.class, Object: seen.name, Reason: n.Reason})
 		}
 	}

@@ -25,7 +25,7 @@ const (
 	// The hub makes the rest. Serial is a queue's identity, and then the number of records that it was given.
 	hello
 	tally
-	farewell
+	goodbye
 	kinds
 )
 
@@ -59,7 +59,8 @@ func appendString(b []byte, s string) []byte { return append(wire.AppendUint(b, 
 func (r *Record) append(b []byte) []byte {
 	b = appendString(wire.AppendUint(append(b, byte(r.Kind)), r.Serial), r.Class)
 	b = appendString(wire.AppendUint(appendString(b, r.Federate), r.Object), r.ObjectName)
-	if b = wire.AppendBool(wire.AppendUint(b, r.Stamp), r.Event != nil); r.Event != nil {
+	b = wire.AppendBool(wire.AppendUint(b, r.Stamp), r.Event != nil)
+	if r.Event != nil {
 		b = wire.AppendKey(b, *r.Event)
 	}
 	b = wire.AppendUint(b, len(r.Regions))

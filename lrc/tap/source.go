@@ -23,7 +23,7 @@ type Source struct {
 }
 
 // Check reports whether anybody listens. If one is new, or the number of
-// modules has changed, Introduce is due before anything else. Taps may be nil.
+// modules has changed, call Introduce before anything else. Taps may be nil.
 func (s *Source) Check(taps hosting.Taps, subject hosting.Subject, modules int) (tapped, news bool) {
 	if taps == nil {
 		return false, false
@@ -49,7 +49,8 @@ func (s *Source) Introduce(time vtime.Kind, modules [][]byte) {
 // Copy gives the taps a record, once Check has found some.
 func (s *Source) Copy(r *Record) {
 	s.scratch = r.append(s.scratch[:0])
-	if s.taps.Copy(s.subject, s.scratch); cap(s.scratch) > keptScratch {
+	s.taps.Copy(s.subject, s.scratch)
+	if cap(s.scratch) > keptScratch {
 		s.scratch = nil
 	}
 }
@@ -62,10 +63,11 @@ func (s *Source) CopyOutput(federate string, registrar execution.Handle, out exc
 		r.Kind, r.Class = Interaction, out.Class.Interaction.Name()
 	case modelabi.Update, modelabi.Delete:
 		r.Kind, r.Class, r.Object = Update, out.Class.Object.Name(), execution.NewObject(registrar, out.Serial)
-		if r.ObjectName = execution.MadeUpName(r.Object); out.Op == modelabi.Delete {
+		r.ObjectName = execution.MadeUpName(r.Object)
+		if out.Op == modelabi.Delete {
 			r.Kind = Removal
 		}
-	default: // a hand-over is the entities' own affair
+	default: // a hand-over between entities is not shown
 		return
 	}
 	if len(out.Region) > 0 {

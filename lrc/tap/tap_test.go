@@ -312,7 +312,7 @@ func FuzzEntry(f *testing.F) {
 		if err != nil {
 			return
 		}
-		d := decoder{model: m, time: vtime.Float, objects: map[execution.Object]sighting{}, shown: map[string]vtime.Key{}, write: func(l *line) {
+		d := decoder{model: m, time: vtime.Float, objects: map[execution.Object]knownObject{}, shown: map[string]vtime.Key{}, write: func(l *line) {
 			if _, err := json.Marshal(l); err != nil {
 				t.Error(err)
 			}

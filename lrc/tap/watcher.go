@@ -36,7 +36,8 @@ func (w *watcher) start(ctx context.Context, state *pool.State) (first []*feed) 
 		defer close(w.over)
 		for {
 			state, outdated := w.View()
-			if w.connect(ctx, state); w.ended(state) {
+			w.connect(ctx, state)
+			if w.ended(state) {
 				return
 			}
 			select {
@@ -59,7 +60,8 @@ func (w *watcher) failure() error {
 func (w *watcher) connect(ctx context.Context, state *pool.State) {
 	for _, m := range state.Members {
 		boot, known := w.boots[m.ID]
-		switch w.boots[m.ID] = m.Boot; {
+		w.boots[m.ID] = m.Boot
+		switch {
 		case w.feeds[m.ID] != nil:
 		case m.Presence == pool.Up:
 			f := &feed{listener: w.listener, id: m.ID, name: m.Name, late: w.started, answered: make(chan string, 1)}

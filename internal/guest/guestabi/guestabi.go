@@ -34,7 +34,8 @@ const (
 type Command byte
 
 // Each is followed by the fields on its right. An event's head is population,
-// entity, key, generator, and a journal number; if that is not 0, the cut too.
+// entity, key, generator, and an undo number, which is 0 unless the guest must keep an
+// undo log for the event. If it is not 0, the cut follows.
 const (
 	Check        Command = iota // model, parameter, value
 	Configure                   // model, values as JSON; done with configuration, entities, lookahead, seed
@@ -44,8 +45,8 @@ const (
 	Notify                      // head, op, class, object, values; likewise
 	Save                        // population, entity; done with state
 	Load                        // population, entity, state
-	Undo                        // journal number
-	Answer                      // what the question's name says
+	Undo                        // undo number
+	Answer                      // what the question's Report says that it is answered with
 	Abort                       // nothing: the event has broken a rule
 	Show                        // model, event; done with JSON, or nothing
 	AgreeEvents                 // model, event, event; done with yes or no
@@ -62,7 +63,7 @@ type Report byte
 
 // Those from Schedule on are questions.
 const (
-	Done     Report = iota // what the command's name says
+	Done     Report = iota // what the Command says that it is done with
 	Failed                 // reason
 	Send                   // entity, delay, event
 	SendTo                 // group, entity, delay, type, event
@@ -99,7 +100,7 @@ type Model struct {
 	AgreeRecords bool `json:"agree_records"`
 }
 
-// Param is that of a modelabi.Param.
+// Param is the part of a modelabi.Param that is data.
 type Param struct {
 	Name    string `json:"name"`
 	Help    string `json:"help"`
@@ -107,7 +108,7 @@ type Param struct {
 	Default string `json:"default"`
 }
 
-// Class is that of a modelabi.Class.
+// Class is the part of a modelabi.Class that is data.
 type Class struct {
 	Name        string   `json:"name"`
 	Interaction bool     `json:"interaction"`
@@ -124,7 +125,7 @@ func AppendValues(b []byte, values modelabi.Encoded) []byte {
 	return b
 }
 
-// ReadValues returns slices of r's data.
+// ReadValues reads what AppendValues wrote. The values point into r's data.
 func ReadValues(r *wire.Reader) modelabi.Encoded {
 	values := modelabi.Encoded{}
 	for range r.Count() {
@@ -149,7 +150,7 @@ func AppendRequest(b []byte, q *modelabi.Request, values modelabi.Encoded) []byt
 	return AppendValues(b, values)
 }
 
-// ReadRequest reads one for a model with some number of classes.
+// ReadRequest reads a request for a model with some number of classes.
 func ReadRequest(r *wire.Reader, classes int) *modelabi.Request {
 	q := &modelabi.Request{Op: modelabi.Op(r.Below(int(modelabi.Ops))), Class: r.Below(classes), Object: r.Word(), To: int(r.Uint())}
 	for range r.Count() {

@@ -19,8 +19,8 @@ import (
 
 // A bridge, the LRC through which a federate meets classic ones, stays in the node,
 // since it needs the pool's state and runs no model. The child calls it and waits.
-// A call is what the federate has shown since the last, a method and its arguments.
-// An answer is an error's text and the results.
+// A call carries the federate's outputs since the last call, a method and its arguments.
+// An answer carries an error's text and the results.
 
 const (
 	bridgeOpen = iota
@@ -32,14 +32,14 @@ const (
 // pollEvery is how long a federate that is handling events leaves its bridge alone.
 const pollEvery = 250 * time.Microsecond
 
-// farBridge is a hosting.Bridge in a child.
-type farBridge struct {
+// bridgeProxy is a hosting.Bridge in a child.
+type bridgeProxy struct {
 	member  *member
 	answers chan wire.Reader
 	wake    atomic.Pointer[func()]
 
 	schema *exchange.Schema
-	// shown holds the outputs that the node has yet to get, with their cut if that is not nil.
+	// shown holds the outputs that the node has yet to get, and cut their cut. That is nil if there is nothing to pass on.
 	shown    []byte
 	cut      *vtime.Key
 	busy     bool // it has shown something since the last Poll
@@ -48,7 +48,7 @@ type farBridge struct {
 	polledAt time.Time
 }
 
-func (f *farBridge) open(cfg hosting.BridgeConfig) hosting.Bridge {
+func (f *bridgeProxy) open(cfg hosting.BridgeConfig) hosting.Bridge {
 	f.schema = cfg.Schema
 	f.wake.Store(&cfg.Wake)
 	args := wire.AppendUint(nil, len(cfg.Federates))
@@ -59,9 +59,9 @@ func (f *farBridge) open(cfg hosting.BridgeConfig) hosting.Bridge {
 	return f
 }
 
-func (f *farBridge) woken() { (*f.wake.Load())() }
+func (f *bridgeProxy) woken() { (*f.wake.Load())() }
 
-func (f *farBridge) call(method int, args []byte) (wire.Reader, error) {
+func (f *bridgeProxy) call(method int, args []byte) (wire.Reader, error) {
 	head := wire.AppendBool(nil, f.cut != nil)
 	if f.cut != nil {
 		head = wire.AppendBytes(wire.AppendKey(head, *f.cut), f.shown)
@@ -78,7 +78,7 @@ func (f *farBridge) call(method int, args []byte) (wire.Reader, error) {
 	return answer, nil
 }
 
-func (f *farBridge) must(method int, args []byte) []byte {
+func (f *bridgeProxy) must(method int, args []byte) []byte {
 	answer, err := f.call(method, args)
 	if err != nil {
 		panic(err) // as the bridge itself would have
@@ -86,9 +86,10 @@ func (f *farBridge) must(method int, args []byte) []byte {
 	return answer.Rest()
 }
 
-func (f *farBridge) Poll(gvt vtime.Key, tick int64) (hosting.BridgeStatus, []exchange.Input, error) {
+func (f *bridgeProxy) Poll(gvt vtime.Key, tick int64) (hosting.BridgeStatus, []exchange.Input, error) {
 	busy := f.busy
-	if f.busy = false; busy && gvt == f.gvt && time.Since(f.polledAt) < pollEvery {
+	f.busy = false
+	if busy && gvt == f.gvt && time.Since(f.polledAt) < pollEvery {
 		f.woken() // for another Poll
 		return f.status, nil, nil
 	}
@@ -111,7 +112,7 @@ func (f *farBridge) Poll(gvt vtime.Key, tick int64) (hosting.BridgeStatus, []exc
 	return f.status, inputs, r.Err()
 }
 
-func (f *farBridge) Show(outputs []exchange.Output, cut vtime.Key) {
+func (f *bridgeProxy) Show(outputs []exchange.Output, cut vtime.Key) {
 	for _, o := range outputs {
 		b := wire.AppendKey(wire.AppendUint(wire.AppendUint(f.shown, int(o.Op)), o.Stamp), o.Event)
 		b = wire.AppendUint(wire.AppendUint(appendClass(b, f.schema, o.Class), o.Origin), o.Serial)
@@ -121,11 +122,11 @@ func (f *farBridge) Show(outputs []exchange.Output, cut vtime.Key) {
 	f.woken() // they go with the next call
 }
 
-func (f *farBridge) Capture() []byte { return f.must(bridgeCapture, nil) }
-func (f *farBridge) Stable()         { f.must(bridgeStable, nil) }
+func (f *bridgeProxy) Capture() []byte { return f.must(bridgeCapture, nil) }
+func (f *bridgeProxy) Stable()         { f.must(bridgeStable, nil) }
 
-// Close leaves it to the node, when the incarnation has ended.
-func (f *farBridge) Close() {}
+// Close does nothing: the node closes the real bridge when the incarnation has ended.
+func (f *bridgeProxy) Close() {}
 
 func appendClass(b []byte, s *exchange.Schema, c *exchange.Class) []byte {
 	return wire.AppendUint(b, slices.Index(s.Classes, c))
@@ -135,8 +136,8 @@ func readClass(r *wire.Reader, s *exchange.Schema) *exchange.Class {
 	return s.Classes[r.Below(len(s.Classes))]
 }
 
-// nearBridge is the bridge itself.
-type nearBridge struct {
+// hostedBridge is the real bridge, in the node.
+type hostedBridge struct {
 	hosting.Bridge
 	schema *exchange.Schema
 }
@@ -187,7 +188,7 @@ func (r *runner) openBridge(in *wire.Reader) error {
 	for i := range federates {
 		federates[i] = int(in.Uint())
 	}
-	r.bridge = &nearBridge{schema: schema, Bridge: hlaabi.NewBridge(hosting.BridgeConfig{
+	r.bridge = &hostedBridge{schema: schema, Bridge: hlaabi.NewBridge(hosting.BridgeConfig{
 		Host: r.cfg.Host, Incarnation: r.cfg.Incarnation, Run: r.cfg.Run, Schema: schema,
 		Federates: federates, State: in.Rest(), Wake: func() { r.send(kindWake) },
 	})}
@@ -201,7 +202,7 @@ func (r *runner) closeBridge() {
 	}
 }
 
-func (f *nearBridge) readOutputs(r wire.Reader) (all []exchange.Output) {
+func (f *hostedBridge) readOutputs(r wire.Reader) (all []exchange.Output) {
 	for r.More() {
 		all = append(all, exchange.Output{
 			Op: modelabi.Op(r.Uint()), Stamp: vtime.Time(r.Uint()), Event: r.Key(), Class: readClass(&r, f.schema),
@@ -211,7 +212,7 @@ func (f *nearBridge) readOutputs(r wire.Reader) (all []exchange.Output) {
 	return all
 }
 
-func (f *nearBridge) poll(gvt vtime.Key, tick int64) ([]byte, error) {
+func (f *hostedBridge) poll(gvt vtime.Key, tick int64) ([]byte, error) {
 	s, inputs, err := f.Poll(gvt, tick)
 	b := wire.AppendKey(wire.AppendBool(nil, s.Joined), s.Bound)
 	b = wire.AppendBytes(wire.AppendBool(wire.AppendBool(b, s.Congested), s.Unsaved), []byte(s.Waiting))

@@ -51,7 +51,7 @@ type member struct {
 	stored  atomic.Pointer[func()]
 	tapped  atomic.Uint64
 	leaving atomic.Int32
-	bridge  farBridge
+	bridge  bridgeProxy
 }
 
 // Serve runs a native guest's federate for the node that has started this process, until that closes the pipe.
@@ -92,7 +92,7 @@ func serve(models modelabi.Catalog, prepare Prepare) error {
 		var k kind
 		var body []byte
 		if k, body, err = receive(in, func(uint64) error { return nil }); err == nil {
-			err = c.obey(k, wire.NewReader(body))
+			err = c.execute(k, wire.NewReader(body))
 		}
 	}
 	if errors.Is(err, io.EOF) {
@@ -101,12 +101,12 @@ func serve(models modelabi.Catalog, prepare Prepare) error {
 	return err
 }
 
-func (c *child) obey(k kind, r wire.Reader) (err error) {
+func (c *child) execute(k kind, r wire.Reader) (err error) {
 	switch slot := r.Uint(); {
 	case k == kindStart:
 		return c.start(slot, r.Rest())
 	case c.members[slot] != nil:
-		return c.members[slot].obey(k, r)
+		return c.members[slot].execute(k, r)
 	case slot != 0: // it has been stopped
 	case k == kindRun:
 		run := &pool.Run{}
@@ -131,10 +131,11 @@ func (c *child) obey(k kind, r wire.Reader) (err error) {
 	return err
 }
 
-func (m *member) obey(k kind, r wire.Reader) error {
+func (m *member) execute(k kind, r wire.Reader) error {
 	switch c := m.child; k {
 	case kindLoad:
-		if m.Equip(c.kit); r.Bool() {
+		m.Equip(c.kit)
+		if r.Bool() {
 			m.Load(r.Rest())
 		} else {
 			m.Load(nil)
@@ -155,7 +156,8 @@ func (m *member) obey(k kind, r wire.Reader) error {
 	case kindWake:
 		m.bridge.woken()
 	case kindStop:
-		if delete(c.members, m.slot); r.Bool() {
+		delete(c.members, m.slot)
+		if r.Bool() {
 			delete(c.runs, m.Federation)
 		}
 		close(m.bridge.answers)
@@ -174,11 +176,11 @@ func (c *child) start(slot uint64, body []byte) error {
 	}
 	m := &member{child: c, slot: slot, Incarnation: s.Incarnation}
 	m.tapped.Store(s.Tapped)
-	m.bridge = farBridge{member: m, answers: make(chan wire.Reader, 1)}
+	m.bridge = bridgeProxy{member: m, answers: make(chan wire.Reader, 1)}
 	run := c.runs[m.Federation]
 	transmit := func(to wire.NodeID, frame []byte) {
 		if to == s.Node {
-			c.router.deliver(parcel{m, to, frame})
+			c.router.deliver(localFrame{m, to, frame})
 		} else {
 			m.transmit(to, frame)
 		}
@@ -199,8 +201,8 @@ func (c *child) push() { _ = c.flush(c.pipe) } // if the node has gone, the read
 
 func (m *member) post(k kind, parts ...[]byte) { m.child.post(k, m.slot, parts...) }
 
-// leave is called when the node stops the incarnation, and when that has taken
-// its last step. One that is broken does so first, and must still say why.
+// leave reports the incarnation's end at its second call: one comes when the node stops it, and
+// one when it has taken its last step. A broken one ends first, and must still be able to say why.
 func (m *member) leave() {
 	if m.leaving.Add(1) == 2 {
 		m.post(kindEnded)

@@ -13,11 +13,11 @@ import (
 	"github.com/p2pfed/p2pfed/migrate/owner"
 )
 
-// linger is how long a run's child waits for another federate, as the next clone.
+// linger is how long a run's child waits for another federate, such as the next clone.
 const linger = time.Second
 
-// maxParted is how many runs are remembered whose federates must not share a child.
-const maxParted = 64
+// maxSeparated is how many runs are remembered whose federates must not share a child.
+const maxSeparated = 64
 
 // Launcher makes a node's incarnations, each in the process where it belongs.
 // It is safe for concurrent use.
@@ -30,7 +30,7 @@ type Launcher struct {
 
 	mu        sync.Mutex
 	processes []*process
-	parted    []string
+	separated []string
 	closed    bool
 	running   sync.WaitGroup
 
@@ -77,7 +77,7 @@ func (l *Launcher) Launch(cfg federate.Config) federate.Runner {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	shared := !guest && !slices.Contains(l.parted, cfg.Run.ID)
+	shared := !guest && !slices.Contains(l.separated, cfg.Run.ID)
 	for _, p := range l.processes {
 		if shared && p.shared && p.run == cfg.Run.ID {
 			if r := p.add(cfg); r != nil {
@@ -127,9 +127,9 @@ func (l *Launcher) forget(p *process) {
 	l.processes = slices.DeleteFunc(l.processes, func(other *process) bool { return other == p })
 }
 
-// part gives each later federate of a run a process of its own.
-func (l *Launcher) part(run string) {
+// separate gives each later federate of a run a process of its own.
+func (l *Launcher) separate(run string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.parted = append(l.parted[max(0, len(l.parted)+1-maxParted):], run)
+	l.separated = append(l.separated[max(0, len(l.separated)+1-maxSeparated):], run)
 }

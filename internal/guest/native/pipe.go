@@ -1,14 +1,3 @@
-// Package native runs federates in child processes, so that what their models do
-// cannot end the node. A child is a native program that has come with a run, or
-// the node's own program, for the models that its user has built into it.
-//
-// The child has the engine and the LRC too, so only frames and checkpoints cross
-// the pipes, and local events cost nothing more. A native program has one
-// federate. The node's own has all those of one run, which reach each other directly.
-//
-// The child first writes greeting. After that each message, in either direction,
-// is a kind, a length and a body. The body begins with a slot, the number of an
-// incarnation in that child, or 0.
 package native
 
 import (
@@ -52,7 +41,7 @@ const (
 	kindTick                // paused, the generation of its taps
 	kindStored              // nothing
 	kindStop                // whether it is its federation's last
-	kindAnswer              // that to a call of its bridge
+	kindAnswer              // the answer to a call of its bridge
 	kindWake                // nothing; its bridge wants to be polled
 	kindTry                 // a model's name, values for its parameters
 
@@ -94,7 +83,7 @@ func encode[T start | capture | status | pool.Run | modelabi.Values](v T) []byte
 	return text
 }
 
-// keptBuffer is the largest that an outbox holds on to.
+// keptBuffer is the largest buffer that an outbox holds on to.
 const keptBuffer = 1 << 20
 
 // outbox queues messages. Their senders have their own flow control.

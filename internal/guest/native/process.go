@@ -82,7 +82,7 @@ func (p *process) add(cfg federate.Config) *runner {
 	}
 	p.lastSlot++
 	r := &runner{process: p, slot: p.lastSlot, cfg: cfg}
-	r.status.Store(unheard)
+	r.status.Store(noStatus)
 	p.runners[r.slot] = r
 	p.live++
 	p.tell(cfg.Run).live++
@@ -146,13 +146,15 @@ func (p *process) stop(r *runner, grace time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	t := p.told[r.cfg.Federation]
-	if t.live--; t.live == 0 {
+	t.live--
+	if t.live == 0 {
 		delete(p.told, r.cfg.Federation)
 	}
 	p.changed = true
 	r.send(kindStop, wire.AppendBool(nil, t.live == 0))
 	hung := federate.Fault{Reason: fmt.Sprintf("was killed, since federate %q hung in it", r.name()), Blameless: true}
-	switch p.live--; {
+	p.live--
+	switch {
 	case !p.shared:
 		p.cancel()
 	case p.runners[r.slot] == nil:
@@ -160,19 +162,19 @@ func (p *process) stop(r *runner, grace time.Duration) {
 		p.kill(hung)
 	default:
 		slot := r.slot
-		p.unless(grace, func() bool { return p.runners[slot] == nil }, hung)
+		p.killAfter(grace, func() bool { return p.runners[slot] == nil }, hung)
 	}
 	p.lingerIfIdle()
 }
 
 func (p *process) lingerIfIdle() {
 	if last := p.lastSlot; p.live == 0 {
-		p.unless(linger, func() bool { return p.lastSlot != last }, federate.Fault{})
+		p.killAfter(linger, func() bool { return p.lastSlot != last }, federate.Fault{})
 	}
 }
 
-// unless kills the child after a time, unless a condition holds then.
-func (p *process) unless(wait time.Duration, spared func() bool, why federate.Fault) {
+// killAfter kills the child after a time, unless a condition holds then.
+func (p *process) killAfter(wait time.Duration, spared func() bool, why federate.Fault) {
 	timer := time.AfterFunc(wait, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -187,11 +189,11 @@ func (p *process) unless(wait time.Duration, spared func() bool, why federate.Fa
 func (p *process) end(f federate.Fault) {
 	p.mu.Lock()
 	live := p.liveRunners()
-	// A fault ends only one clone or replica, so it matters whose it is. Each tries again by itself.
-	part := p.ctx.Err() == nil && !f.Blameless && len(live) > 1 && (live[0].cfg.Run.Branch != nil || live[0].cfg.Run.Plan.Replicated())
+	// A fault must end only the clone or replica that has caused it. To find which, each tries again in a process of its own.
+	separate := p.ctx.Err() == nil && !f.Blameless && len(live) > 1 && (live[0].cfg.Run.Branch != nil || live[0].cfg.Run.Plan.Replicated())
 	p.mu.Unlock()
-	if part {
-		p.launcher.part(p.run)
+	if separate {
+		p.launcher.separate(p.run)
 		f = federate.Fault{Reason: f.Reason, Blameless: true}
 	}
 	p.mu.Lock()
@@ -260,7 +262,7 @@ func (p *process) act(k kind, body []byte) error {
 	return r.act(k, in)
 }
 
-// closeBridges follows the child's last message.
+// closeBridges must be called after the child's last message.
 func (p *process) closeBridges() {
 	p.mu.Lock()
 	runners := slices.Collect(maps.Values(p.runners))

@@ -8,13 +8,13 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// router carries frames between the federates of a child, by the rules of the node's own.
+// router carries frames between the federates of a child, by the same rules as the node's router.
 type router struct {
 	mu        sync.Mutex
 	applied   uint64
 	receivers map[address]receiver
 	// early holds the frames of epochs that the child has not been told all of.
-	early []parcel
+	early []localFrame
 }
 
 type address struct {
@@ -27,14 +27,14 @@ type receiver struct {
 	run *pool.Run
 }
 
-// parcel is a frame for the child's own node.
-type parcel struct {
+// localFrame is a frame for the child's own node.
+type localFrame struct {
 	from  *member
 	node  wire.NodeID
 	frame []byte
 }
 
-func (r *router) deliver(p parcel) {
+func (r *router) deliver(p localFrame) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.route(p) {
@@ -42,7 +42,7 @@ func (r *router) deliver(p parcel) {
 	}
 }
 
-func (r *router) route(p parcel) bool {
+func (r *router) route(p localFrame) bool {
 	in := wire.NewReader(p.frame)
 	h := in.Header()
 	if h.Epoch > r.applied {

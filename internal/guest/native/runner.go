@@ -28,7 +28,7 @@ type runner struct {
 	alive   atomic.Bool
 	stopped atomic.Bool
 
-	bridge *nearBridge // only the process's reader uses it
+	bridge *hostedBridge // only the process's reader uses it
 }
 
 func (r *runner) send(k kind, parts ...[]byte) { r.process.send(k, r.slot, parts...) }
@@ -57,7 +57,7 @@ func (r *runner) Tick(paused bool) (alive bool) {
 		return true
 	}
 	r.send(kindTick, wire.AppendUint(wire.AppendBool(nil, paused), r.tapped()))
-	if r.alive.Swap(false) || r.status.Load() == unheard && !p.guest {
+	if r.alive.Swap(false) || r.status.Load() == noStatus && !p.guest {
 		r.silent.Store(0)
 		return true
 	}
@@ -67,8 +67,8 @@ func (r *runner) Tick(paused bool) (alive bool) {
 	return false
 }
 
-// unheard is the status until a child has answered, which it does once it is equipped.
-var unheard = &status{}
+// noStatus is the status until a child has answered, which it does once it is equipped.
+var noStatus = &status{}
 
 func (r *runner) subject() hosting.Subject { return hosting.Subject{Run: r.cfg.Run.ID} }
 
@@ -124,7 +124,8 @@ func (r *runner) act(k kind, in wire.Reader) error {
 	case kindStatus:
 		s := &status{}
 		if json.Unmarshal(in.Rest(), s) == nil {
-			if r.status.Store(s); s.Alive {
+			r.status.Store(s)
+			if s.Alive {
 				r.alive.Store(true)
 			}
 			r.fault.CompareAndSwap(nil, s.Fault)

@@ -40,7 +40,8 @@ func (p *process) command(program string) *exec.Cmd {
 	}
 	cmd := exec.CommandContext(p.ctx, p.launcher.Own.Path)
 	cmd.Env = append(append([]string{memoryLimit(p.launcher.Guard.Capacity() / 2)}, ownEnv...), childMark+"="+markOwn)
-	if cmd.Args = ownArgs; isFolder(ownDir) {
+	cmd.Args = ownArgs
+	if isFolder(ownDir) {
 		cmd.Dir = ownDir
 	}
 	return cmd
@@ -54,31 +55,31 @@ func isFolder(path string) bool {
 // supervise runs the child until it has ended, and says why it has.
 func (p *process) supervise(program string) {
 	defer p.closeBridges()
-	cmd, words := p.command(program), &tail.Buffer{}
+	cmd, output := p.command(program), &tail.Buffer{}
 	detach(cmd)
-	stdin, stdout, printed, err := p.start(cmd, words)
+	stdin, stdout, printed, err := p.start(cmd, output)
 	if err != nil {
 		p.end(federate.Fault{Reason: "cannot be started: " + err.Error(), Passing: true})
 		return
 	}
 	memory.Sacrifice(cmd.Process.Pid)
 	p.pid.Store(int64(cmd.Process.Pid))
-	p.unless(startTimeout, p.greeted.Load, federate.Fault{Reason: "has not come to serve its models in " + startTimeout.String() + aloneAdvice})
+	p.killAfter(startTimeout, p.greeted.Load, federate.Fault{Reason: "has not come to serve its models in " + startTimeout.String() + aloneAdvice})
 	go p.write(stdin)
 	exited, starved := make(chan struct{}), make(chan int64, 1)
 	go func() { starved <- p.watch(cmd.Process.Pid, exited) }()
 	p.listen(bufio.NewReaderSize(stdout, 64<<10))
-	_ = cmd.Wait() // the state says more
+	_ = cmd.Wait() // ProcessState says more than the error
 	close(exited)
 	select {
 	case <-printed:
-	case <-time.After(actor.Tick): // a process of its own may hold the pipe
+	case <-time.After(actor.Tick): // a process that the child has started may hold the pipe open
 	}
-	p.end(p.explain(cmd.ProcessState, words, <-starved))
+	p.end(p.explain(cmd.ProcessState, output, <-starved))
 }
 
-// start closes printed when the child's standard error has all gone to words.
-func (p *process) start(cmd *exec.Cmd, words io.Writer) (stdin io.Writer, stdout io.Reader, printed <-chan struct{}, err error) {
+// start closes printed when the child's standard error has all gone to output.
+func (p *process) start(cmd *exec.Cmd, output io.Writer) (stdin io.Writer, stdout io.Reader, printed <-chan struct{}, err error) {
 	stderr, childs, err := os.Pipe()
 	if err != nil {
 		return nil, nil, nil, err
@@ -89,9 +90,9 @@ func (p *process) start(cmd *exec.Cmd, words io.Writer) (stdin io.Writer, stdout
 		defer close(done)
 		defer stderr.Close()
 		if !p.guest {
-			words = io.MultiWriter(words, &tail.UntilCrash{W: p.launcher.Own.Output})
+			output = io.MultiWriter(output, &tail.UntilCrash{W: p.launcher.Own.Output})
 		}
-		_, _ = io.Copy(words, stderr) // an error is an end too
+		_, _ = io.Copy(output, stderr) // an error is an end too
 	}()
 	cmd.Stderr = childs
 	if stdin, err = cmd.StdinPipe(); err != nil {
@@ -122,7 +123,8 @@ func (p *process) watch(pid int, exited <-chan struct{}) (starvedAt int64) {
 	kills, countedAt, largest := [2]int64{memory.Kills(), memory.Kills()}, time.Now(), int64(1)
 	for {
 		size, pace, refusal, room := account.Watch()
-		switch largest = max(largest, size); {
+		largest = max(largest, size)
+		switch {
 		case p.guest && size > p.caps.Memory:
 			p.end(federate.Fault{Reason: p.caps.Overfull()})
 		case refusal != "":
@@ -145,8 +147,8 @@ func (p *process) watch(pid int, exited <-chan struct{}) (starvedAt int64) {
 }
 
 // explain tells a child's own fault from a kill by the machine's owner.
-func (p *process) explain(state *os.ProcessState, words *tail.Buffer, starvedAt int64) federate.Fault {
-	gist := words.Gist()
+func (p *process) explain(state *os.ProcessState, output *tail.Buffer, starvedAt int64) federate.Fault {
+	gist := output.Gist()
 	f := federate.Fault{Reason: "ended (" + state.String() + ")" + gist}
 	status, _ := state.Sys().(syscall.WaitStatus)
 	switch signal := status.Signal(); {
@@ -161,7 +163,7 @@ func (p *process) explain(state *os.ProcessState, words *tail.Buffer, starvedAt 
 	case strings.Contains(gist, "out of memory"), strings.Contains(gist, "cannot allocate memory"):
 		f.Reason += "; " + owner.Advice
 	default:
-		f.Reason += words.Origin() + "; mend the model, which must not end its program"
+		f.Reason += output.Origin() + "; mend the model, which must not end its program"
 	}
 	return f
 }
@@ -170,7 +172,8 @@ func (p *process) explain(state *os.ProcessState, words *tail.Buffer, starvedAt 
 func (p *process) listen(in *bufio.Reader) {
 	for line := ""; !strings.HasSuffix(line, greeting); {
 		part, err := in.ReadSlice('\n')
-		if line = string(part); len(part) == 0 && err != nil {
+		line = string(part)
+		if len(part) == 0 && err != nil {
 			return
 		} else if strings.Contains(line, greetingPrefix) && !strings.HasSuffix(line, greeting) {
 			p.end(federate.Fault{Reason: "was built with another release of p2pfed than the node; use the same"})

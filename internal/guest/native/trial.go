@@ -44,7 +44,7 @@ func (l *Launcher) Try(model string, values modelabi.Values) error {
 	return nil
 }
 
-// ask reports whether the process was still there.
+// ask sends the parameters to the child, and reports whether that was still there.
 func (p *process) ask(model string, values modelabi.Values) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()

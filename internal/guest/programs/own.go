@@ -16,8 +16,8 @@ import (
 )
 
 // Isolate has the models that users have built in run in children of this same
-// program, unless the environment says otherwise. It is due before Launch,
-// and replaces their entries in models.
+// program, unless the environment says otherwise. Call it before Launch.
+// It replaces their entries in models.
 func (p *Programs) Isolate(models modelabi.Catalog) (err error) {
 	wanted := false
 	for _, def := range models {
@@ -36,14 +36,14 @@ func (p *Programs) Isolate(models modelabi.Catalog) (err error) {
 	p.Own = &native.OwnProgram{Path: path, Output: logqueue.NewWriter(os.Stderr)}
 	for name, def := range models {
 		if !def.Own {
-			models[name] = p.tried(def)
+			models[name] = p.withTrial(def)
 		}
 	}
 	return nil
 }
 
-// tried returns a model whose parameters go to a child first, since a node checks a scenario with the user's code.
-func (p *Programs) tried(def *modelabi.Definition) *modelabi.Definition {
+// withTrial returns a model whose parameters go to a child first, since a node checks a scenario with the user's code.
+func (p *Programs) withTrial(def *modelabi.Definition) *modelabi.Definition {
 	safe := *def
 	safe.Configure = func(values modelabi.Values) (modelabi.Config, error) {
 		if err := p.Try(def.Name, values); err != nil {

@@ -33,7 +33,7 @@ const keptCompiled = 8
 type Programs struct {
 	native.Launcher
 	dir string
-	// compiling lets one guest at a time use all cores, and the next find its result.
+	// compiling lets one compilation at a time use all cores. The next may then find its result in the cache.
 	compiling sync.Mutex
 
 	ctx     context.Context
@@ -51,7 +51,7 @@ func Open(dir string, guard *owner.Guard) (*Programs, error) {
 	p := &Programs{dir: dir}
 	p.Guard, p.Compiled = guard, filepath.Join(dir, compiledDir)
 	p.ctx, p.cancel = context.WithCancel(context.Background())
-	return p, os.RemoveAll(filepath.Join(dir, nativeDir)) // what a crash has left
+	return p, os.RemoveAll(filepath.Join(dir, nativeDir)) // a crash may have left programs there
 }
 
 // Close ends the children and frees all kits. Their federates must have been stopped.
@@ -104,7 +104,7 @@ func (p *Programs) prune() {
 	}
 }
 
-// Prepare is that of core.Config.
+// Prepare makes a run's kit in the background, for core.Config.
 func (p *Programs) Prepare(run *plan.Plan, files map[string][]byte, done func(federate.Kit, error)) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -121,7 +121,8 @@ func (p *Programs) Prepare(run *plan.Plan, files map[string][]byte, done func(fe
 		}
 		free, err := prepare(ctx, run, &kit)
 		defer free()
-		if done(kit, err); err == nil {
+		done(kit, err)
+		if err == nil {
 			<-ctx.Done()
 		}
 	})
@@ -161,7 +162,8 @@ func (p *Programs) prepareGuests(ctx context.Context, run *plan.Plan, kit *feder
 func (p *Programs) prepareNative(_ context.Context, _ *plan.Plan, kit *federate.Kit) (free func(), err error) {
 	path, err := p.store(kit.Files[plan.NativeFile])
 	delete(kit.Files, plan.NativeFile)
-	if kit.Program = path; err != nil {
+	kit.Program = path
+	if err != nil {
 		return func() {}, fmt.Errorf("a node cannot store the run's native program: %w", err)
 	}
 	return func() { _ = os.RemoveAll(filepath.Dir(path)) }, nil // or else at the next start

@@ -9,7 +9,7 @@ import (
 // This file lets the engine handle an event a second time, on a copy of its entity.
 
 // copiesSince is the first version of the protocol in which a guest makes copies.
-// No state of an earlier guest is within any limit, so its events are not sampled.
+// For an earlier guest AppendWithin always fails, so its events are not sampled.
 const copiesSince = 2
 
 func (p *population) AppendWithin(b []byte, i, limit int) ([]byte, bool) {

@@ -14,7 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
 
-// maxName bounds the strings of a description that go into the agreed log.
+// maxName limits the strings of a description that go into the agreed log.
 const maxName = 1024
 
 // asError turns the end of a guest into an error, where callers expect one.
@@ -28,16 +28,17 @@ func asError(err *error) {
 	}
 }
 
-func (in *instance) greet() (d guestabi.Description, err error) {
+func (in *instance) handshake() (d guestabi.Description, err error) {
 	defer asError(&err)
-	in.timed()
+	in.startClock()
 	defer in.calls.Add(1)
-	hello := in.trade(nil, nil)
-	switch in.version = hello[0]; {
+	hello := in.roundTrip(nil, nil)
+	in.version = hello[0]
+	switch {
 	case hello[0] < 1 || hello[0] > guestabi.Version:
 		return d, fmt.Errorf("it speaks version %d of the guests' protocol and this node version %d; upgrade p2pfed", hello[0], guestabi.Version)
-	case json.Unmarshal(hello[1:], &d) != nil || slices.ContainsFunc(d.Models, unsound):
-		in.end(garbled)
+	case json.Unmarshal(hello[1:], &d) != nil || slices.ContainsFunc(d.Models, invalid):
+		in.end(brokeProtocol)
 	case d.Error != "":
 		return d, fmt.Errorf("%.1000s", d.Error)
 	case len(d.Models) == 0:
@@ -46,24 +47,25 @@ func (in *instance) greet() (d guestabi.Description, err error) {
 	return d, nil
 }
 
-func unsound(m guestabi.Model) bool {
+func invalid(m guestabi.Model) bool {
 	return m.Name == "" || max(len(m.Name), len(m.Build), len(m.State)) > maxName || m.Time != vtime.Integer && m.Time != vtime.Float ||
 		slices.ContainsFunc(m.Params, func(p guestabi.Param) bool { return len(p.Name) > maxName || !json.Valid([]byte(p.Default)) })
 }
 
 // call sends a command that is not an event. The reply is valid until the next.
 func (in *instance) call(command []byte) (wire.Reader, error) {
-	if in.command = command; in.timed() {
+	in.command = command
+	if in.startClock() {
 		defer in.calls.Add(1)
 	}
-	in.reply = in.trade(in.reply[:0], command)
+	in.reply = in.roundTrip(in.reply[:0], command)
 	r := wire.NewReader(in.reply[1:])
 	switch guestabi.Report(in.reply[0]) {
 	case guestabi.Done:
 	case guestabi.Failed:
 		return r, fmt.Errorf("%.2000s", r.Bytes())
 	default:
-		in.end(garbled)
+		in.end(brokeProtocol)
 	}
 	return r, nil
 }
@@ -125,7 +127,7 @@ func (in *instance) configure(def *modelabi.Definition, index int, values modela
 	}
 	c.Entities, c.Lookahead, c.Seed = r.Below(math.MaxInt), vtime.Time(r.Uint()), r.Word()
 	if r.Close() != nil || c.Entities < 1 || c.Lookahead > longest || c.Lookahead == 0 && len(def.Classes) > 0 {
-		in.end(garbled)
+		in.end(brokeProtocol)
 	}
 	c.Populate = func(host modelabi.Host, at *modelabi.Cursor, first, count int) modelabi.Population {
 		r := must(in.call(wire.AppendUint(wire.AppendUint(in.begin(guestabi.Populate, config), first), count)))

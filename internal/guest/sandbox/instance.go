@@ -35,7 +35,7 @@ type instance struct {
 
 	// Only the caller uses these.
 	command, reply, reports []byte
-	journaled               uint64
+	lastUndo                uint64
 	version                 byte // of its protocol
 	first                   *population
 	size                    int64 // of its memory
@@ -82,7 +82,7 @@ func (p *Program) start(ctx context.Context) *instance {
 func (in *instance) resize(size int64) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			panic(trespass(modelabi.DescribePanic(cause)))
+			panic(stopReason(modelabi.DescribePanic(cause)))
 		}
 	}()
 	if in.first != nil {
@@ -91,7 +91,7 @@ func (in *instance) resize(size int64) {
 	in.size = size
 }
 
-// watch counts ticks, so that the guest is not blamed if the node is suspended.
+// watch ends a guest whose call takes too long. It counts ticks, so that the guest is not blamed if the node is suspended.
 func (in *instance) watch(ctx context.Context) {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
@@ -110,16 +110,16 @@ func (in *instance) watch(ctx context.Context) {
 }
 
 func (in *instance) explain(ctx context.Context, err error) string {
-	words := in.stderr.String()
-	t, trespassed := errors.AsType[trespass](err)
+	printed := in.stderr.String()
+	t, stopped := errors.AsType[stopReason](err)
 	switch {
 	case errors.Is(context.Cause(ctx), errOvertime):
 		return in.caps.Overtime()
 	case ctx.Err() != nil:
 		return "was stopped"
-	case trespassed:
+	case stopped:
 		return string(t)
-	case strings.Contains(words, "out of memory"):
+	case strings.Contains(printed, "out of memory"):
 		return in.caps.Overfull()
 	case err == nil:
 		return "ended its program"
@@ -130,9 +130,10 @@ func (in *instance) explain(ctx context.Context, err error) string {
 
 // exchange is the guest's import; see package guestabi.
 func exchange(ctx context.Context, module api.Module, stack []uint64) {
-	if uint32(stack[1]) == breath {
-		if stack[0] = fuel; ctx.Err() != nil {
-			panic(trespass("was stopped"))
+	if uint32(stack[1]) == yieldLen {
+		stack[0] = fuel
+		if ctx.Err() != nil {
+			panic(stopReason("was stopped"))
 		}
 		return
 	}
@@ -140,21 +141,22 @@ func exchange(ctx context.Context, module api.Module, stack []uint64) {
 	in.size = int64(memory.Size()-1) + 1 // 4 GiB wraps to 0
 	out, ok := memory.Read(uint32(stack[0]), uint32(stack[1]))
 	if ok && len(out) > 0 && !in.yield(out) {
-		panic(trespass("was stopped"))
+		panic(stopReason("was stopped"))
 	}
 	if !ok || len(in.in) <= int(uint32(stack[3])) && !memory.Write(uint32(stack[2]), in.in) {
-		panic(trespass(garbled))
+		panic(stopReason(brokeProtocol))
 	}
 	stack[0] = uint64(len(in.in))
 }
 
-const garbled = "broke the protocol between a node and its guests"
+const brokeProtocol = "broke the protocol between a node and its guests"
 
-// trade gives the guest a message, and appends its next one to b.
-func (in *instance) trade(b, message []byte) []byte {
+// roundTrip gives the guest a message, and appends its next one to b.
+func (in *instance) roundTrip(b, message []byte) []byte {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.in = message; in.ended == "" {
+	in.in = message
+	if in.ended == "" {
 		if out, ok := in.resume(); ok {
 			return append(b, out...)
 		}
@@ -163,8 +165,8 @@ func (in *instance) trade(b, message []byte) []byte {
 	panic(modelabi.Fatal(in.ended))
 }
 
-// timed starts the clock, unless the call is inside another, and returns whether it has.
-func (in *instance) timed() bool {
+// startClock begins to time a call, unless that is inside another, and reports whether it has.
+func (in *instance) startClock() bool {
 	outermost := in.calls.Load()%2 == 0
 	if outermost {
 		in.calls.Add(1)

@@ -38,7 +38,7 @@ func (*mapping) Free() {}
 func withMemory(ctx context.Context, resize func(size int64)) (_ context.Context, free func()) {
 	m := &mapping{resize: resize}
 	allocate := func(_, most uint64) experimental.LinearMemory {
-		m.all, _ = unix.Mmap(-1, 0, int(most), unix.PROT_NONE, unix.MAP_ANON|unix.MAP_PRIVATE) // then it cannot grow
+		m.all, _ = unix.Mmap(-1, 0, int(most), unix.PROT_NONE, unix.MAP_ANON|unix.MAP_PRIVATE) // if this fails, the memory cannot grow
 		return m
 	}
 	return experimental.WithMemoryAllocator(ctx, experimental.MemoryAllocatorFunc(allocate)), func() {

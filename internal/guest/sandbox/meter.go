@@ -11,14 +11,14 @@ import (
 // A guest that stays in machine code cannot be stopped, and also stops Go's
 // collector, and so the whole node. wazero's remedy leaves machine code at each
 // turn of a loop, which makes Go guests six times slower. So meter rewrites the
-// module to count its loops, calls and bulk copies, and to come up for breath
-// only when its fuel is spent. It does so through the import that it has, so
-// that no function's number changes.
+// module to count its loops, calls and bulk copies, and to yield to the node
+// only when its fuel is spent. It yields through the import that it has already,
+// so that no function's number changes.
 const (
 	// fuel lasts a millisecond or so.
 	fuel = 100_000
-	// breath is the outLen of such a call. As an i32 it is -1.
-	breath = 1<<32 - 1
+	// yieldLen is the outLen of a call that only yields. As an i32 it is -1.
+	yieldLen = 1<<32 - 1
 	// maxTable is far more functions than a program has.
 	maxTable = 1 << 22
 )
@@ -69,7 +69,7 @@ func addMeter(code []byte) ([]byte, error) {
 			if err := m.readImports(&body); err != nil {
 				return nil, err
 			}
-		case tableSection: // which is outside the cap on memory
+		case tableSection: // a table is outside the cap on memory, so it has its own
 			if tables, _, _ := body.Uint(), body.Uint(), body.Uint(); tables != 1 || body.Uint() > maxTable {
 				body.Fail()
 			}
@@ -84,12 +84,14 @@ func addMeter(code []byte) ([]byte, error) {
 			count := body.Count()
 			for content = wire.AppendUint(nil, count); count > 0; count-- {
 				function := wire.NewReader(body.Bytes())
-				if content = wire.AppendBytes(content, m.function(&function)); function.Err() != nil {
+				content = wire.AppendBytes(content, m.function(&function))
+				if function.Err() != nil {
 					body.Fail()
 				}
 			}
 		}
-		if out = wire.AppendBytes(append(out, byte(id)), content); body.Err() != nil || id > 12 {
+		out = wire.AppendBytes(append(out, byte(id)), content)
+		if body.Err() != nil || id > 12 {
 			return nil, errUnreadable
 		}
 	}
@@ -113,7 +115,7 @@ func (m *meter) readImports(r *wire.Reader) error {
 	return nil
 }
 
-// charge appends what takes the cost from the fuel, and breathes if none is left.
+// charge appends code that takes the cost from the fuel, and yields if none is left.
 func (m *meter) charge(b []byte, cost ...byte) []byte {
 	global := func(b []byte, op byte) []byte { return wire.AppendUint(append(b, op), m.globals) }
 	b = global(append(append(global(b, opGlobalGet), cost...), opSub), opGlobalSet)
@@ -143,7 +145,8 @@ func (m *meter) function(r *wire.Reader) []byte {
 				out = append(m.charge(out, append(scratch, opConst, 6, opShiftU)...), scratch...)
 			}
 		}
-		if m.skip(r); op == opLoop {
+		m.skip(r)
+		if op == opLoop {
 			copyRead()
 			out = m.charge(out, opConst, 1)
 		}
@@ -163,7 +166,8 @@ func (m *meter) skip(r *wire.Reader) {
 	}
 	number := func() { take(1 + max(slices.IndexFunc(r.Rest(), func(b byte) bool { return b < 0x80 }), 0)) }
 	op := r.Rest()[0]
-	switch take(1); {
+	take(1)
+	switch {
 	case op == opGlobalGet || op == opGlobalSet:
 		r.Below(m.globals) // the fuel is not the guest's to change
 	case op == 0x0e: // br_table

@@ -56,15 +56,15 @@ func (p *population) head(c guestabi.Command, i int) []byte {
 	if !p.host.Speculating() {
 		return append(b, 0)
 	}
-	p.journaled++
-	number := p.journaled
+	p.lastUndo++
+	number := p.lastUndo
 	p.host.OnRollback(func() { must(p.call(p.begin(guestabi.Undo, number))) })
 	return wire.AppendKey(wire.AppendUint(b, number), p.at.Cut)
 }
 
 // event carries out what the guest reports, and answers it, until it is done.
 func (p *population) event(command []byte) {
-	p.timed()
+	p.startClock()
 	finished := false
 	defer func() {
 		if !finished {
@@ -74,7 +74,7 @@ func (p *population) event(command []byte) {
 	}()
 	for message := command; message != nil; {
 		p.command = message[:0]
-		p.reports = p.trade(p.reports[:0], message)
+		p.reports = p.roundTrip(p.reports[:0], message)
 		message = p.carryOut(wire.NewReader(p.reports))
 	}
 	finished = true
@@ -85,7 +85,7 @@ func (p *population) abort(cause any) {
 	defer p.calls.Add(1)
 	if _, fatal := cause.(modelabi.Fatal); !fatal {
 		// A guest that has ended the event takes this for a bad command.
-		if reply := p.trade(nil, []byte{byte(guestabi.Abort)}); guestabi.Report(reply[0]) != guestabi.Failed {
+		if reply := p.roundTrip(nil, []byte{byte(guestabi.Abort)}); guestabi.Report(reply[0]) != guestabi.Failed {
 			p.end(modelabi.DescribePanic(cause))
 		}
 	}
@@ -118,7 +118,7 @@ func (p *population) carryOut(r wire.Reader) []byte {
 		case guestabi.Emit:
 			record := r.Bytes()
 			if !json.Valid(record) || bytes.ContainsAny(record, "\r\n") {
-				p.end(garbled)
+				p.end(brokeProtocol)
 			}
 			p.host.Emit(record)
 		case guestabi.Schedule:
@@ -141,7 +141,7 @@ func (p *population) carryOut(r wire.Reader) []byte {
 		case guestabi.More:
 			return answer()
 		default:
-			p.end(garbled)
+			p.end(brokeProtocol)
 		}
 	}
 }
@@ -185,6 +185,6 @@ func (p *population) delay(r *wire.Reader) vtime.Time {
 
 func (p *population) check(r *wire.Reader) {
 	if r.Err() != nil {
-		p.end(garbled)
+		p.end(brokeProtocol)
 	}
 }

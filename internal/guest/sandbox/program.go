@@ -74,11 +74,11 @@ func Compile(ctx context.Context, code []byte, caps plan.Caps, cache string) (_ 
 	return p, p.link(ctx)
 }
 
-// Describe runs the guest once, to learn its models. It is due before Models.
+// Describe runs the guest once, to learn its models. Call it before Models.
 func (p *Program) Describe(ctx context.Context) (err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	p.describe, err = p.start(ctx).greet()
+	p.describe, err = p.start(ctx).handshake()
 	return err
 }
 
@@ -91,7 +91,7 @@ func (p *Program) link(ctx context.Context) error {
 		module, name, _ := f.Import()
 		kind, _, _ := strings.Cut(name, "_")
 		if what := forbidden[kind]; module == wasi.ModuleName && what != "" {
-			refuse := func(context.Context, []uint64) { panic(trespass(what)) }
+			refuse := func(context.Context, []uint64) { panic(stopReason(what)) }
 			system.NewFunctionBuilder().WithGoFunction(api.GoFunc(refuse), f.ParamTypes(), f.ResultTypes()).Export(name)
 		}
 	}
@@ -110,17 +110,17 @@ var forbidden = map[string]string{
 	"sock": "tried to use the network, which a guest cannot",
 }
 
-// trespass ends a guest, and continues the words "entity N at time T".
-type trespass string
+// stopReason is the panic that ends a guest. It continues the words "entity N at time T".
+type stopReason string
 
-func (t trespass) Error() string { return string(t) }
+func (t stopReason) Error() string { return string(t) }
 
 // Models returns the guest's models, on an instance that starts when it is first
 // needed and ends with ctx. They are for one goroutine at a time.
 func (p *Program) Models(ctx context.Context) modelabi.Catalog {
 	instance := sync.OnceValue(func() *instance {
 		in := p.start(ctx)
-		_, _ = in.greet() // a guest that has ended says why at each call
+		_, _ = in.handshake() // a guest that has ended says why at each call
 		return in
 	})
 	models := modelabi.Catalog{}

@@ -91,7 +91,8 @@ func (p *population) Decide(name string, choices []string, state func() []byte) 
 		for _, choice := range choices {
 			b = wire.AppendBytes(b, []byte(choice))
 		}
-		if p.out = wire.AppendBool(b, shown); shown {
+		p.out = wire.AppendBool(b, shown)
+		if shown {
 			p.out = wire.AppendBytes(p.out, state())
 		}
 		r := p.ask()

@@ -24,7 +24,7 @@ type server struct {
 	cursor      modelabi.Cursor
 	rand        uint64
 	resources   map[string][]byte
-	journal
+	undoLog
 }
 
 type configured struct {
@@ -32,29 +32,29 @@ type configured struct {
 	model *model
 }
 
-// Serve describes the models, or the mistake in them, and obeys the node for ever.
-func Serve(exchange Exchange, catalog modelabi.Catalog, mistake error) {
+// Serve describes the models, or why they are invalid, and serves the node for ever.
+func Serve(exchange Exchange, catalog modelabi.Catalog, invalid error) {
 	s := &server{exchange: exchange, resources: map[string][]byte{}}
 	s.cursor.Rand = &s.rand
 	var d guestabi.Description
 	for _, name := range slices.Sorted(maps.Keys(catalog)) {
 		m, err := newModel(catalog[name])
 		if err != nil {
-			mistake = err
+			invalid = err
 			break
 		}
 		s.models, d.Models = append(s.models, m), append(d.Models, m.describe())
 	}
-	if mistake != nil {
-		d = guestabi.Description{Error: mistake.Error()}
+	if invalid != nil {
+		d = guestabi.Description{Error: invalid.Error()}
 	}
 	text, _ := json.Marshal(d) // it is only strings and numbers
 	for s.out = append([]byte{guestabi.Version}, text...); ; {
-		s.obey(s.trade())
+		s.execute(s.roundTrip())
 	}
 }
 
-func (s *server) trade() (guestabi.Command, wire.Reader) {
+func (s *server) roundTrip() (guestabi.Command, wire.Reader) {
 	in := s.exchange(s.out)
 	s.out = s.out[:0]
 	return guestabi.Command(in[0]), wire.NewReader(in[1:])
@@ -69,8 +69,8 @@ func (s *server) fail(reason string) {
 
 func (s *server) done() []byte { return append(s.out, byte(guestabi.Done)) }
 
-// obey leaves the command's last report in s.out.
-func (s *server) obey(command guestabi.Command, r wire.Reader) {
+// execute carries out a command, and leaves its last report in s.out.
+func (s *server) execute(command guestabi.Command, r wire.Reader) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			s.fail(modelabi.DescribePanic(cause) + modelabi.ModelFrame("internal/guest/wasmguest.Serve"))
@@ -142,7 +142,7 @@ func (s *server) configure(m *model, text []byte) error {
 	return err
 }
 
-// copy keeps one place among the populations for all copies of entities.
+// copy makes a copy of an entity. All copies take turns in one place among the populations.
 func (s *server) copy(of *population, entity int, state []byte) (err error) {
 	if s.copied == 0 {
 		s.copied, s.populations = len(s.populations), append(s.populations, &population{server: s})
@@ -158,13 +158,13 @@ func (s *server) copy(of *population, entity int, state []byte) (err error) {
 // ask waits for the answer to the question at the end of s.out.
 func (s *server) ask() wire.Reader {
 	for {
-		switch command, r := s.trade(); command {
+		switch command, r := s.roundTrip(); command {
 		case guestabi.Answer:
 			return r
 		case guestabi.Abort:
 			panic(aborted{})
 		default:
-			s.obey(command, r)
+			s.execute(command, r)
 		}
 	}
 }

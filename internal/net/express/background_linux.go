@@ -10,13 +10,13 @@ import (
 const (
 	// grace is how often the background reader checks that somebody else still reads.
 	grace = 3 * time.Millisecond
-	// brisk is a streak that is more than a burst of heartbeats.
-	brisk = 16
+	// busyStreak is the number of reads in a row that is more than a burst of heartbeats.
+	busyStreak = 16
 )
 
 // background reads while no federate does. A wait in a system call answers
 // sooner than one in Go's poller, but keeps the runtime's monitor awake, which
-// doubles the cost of an idle node. So it is only for brisk traffic.
+// doubles the cost of an idle node. So it is only for heavy traffic.
 type background struct {
 	*Poller
 	arrived [eventsPerWait]unix.EpollEvent
@@ -30,21 +30,21 @@ func (b *background) run() {
 	timer := time.NewTimer(grace)
 	for !b.closed.Load() {
 		switch {
-		case b.attended.Swap(false):
-			b.Kick() // the last wait may have taken one
+		case b.federateRead.Swap(false):
+			b.Kick() // the last wait may have taken a kick that was meant for a federate
 			timer.Reset(grace)
 			select {
 			case <-timer.C:
-			case <-b.relieve:
+			case <-b.handBack:
 			}
-		case b.streak < brisk:
-			b.bell.until(b.drain)
+		case b.streak < busyStreak:
+			b.waiter.until(b.drain)
 		default:
 			if n, _ := unix.EpollWait(b.epoll, b.arrived[:], int(linger/time.Millisecond)); n == 0 {
 				b.streak = 0
 			} else if n > 0 { // or else it was interrupted
 				b.pump(b.arrived[:n])
-				runtime.Gosched() // the next wait keeps this thread, and the packets' receivers would need another woken
+				runtime.Gosched() // lets the packets' receivers run on this thread; the next wait would keep it, and another would have to wake
 			}
 		}
 	}
@@ -52,14 +52,15 @@ func (b *background) run() {
 
 // drain reads what has arrived, and reports whether it is time to wait in another way.
 func (b *background) drain() bool {
-	for b.streak < brisk && !b.attended.Load() {
+	for b.streak < busyStreak && !b.federateRead.Load() {
 		arrived := b.wait(b.arrived[:], 0)
 		if len(arrived) == 0 {
 			return false
 		}
 		b.pump(arrived)
 		now := time.Now()
-		if b.streak++; now.Sub(b.last) > linger {
+		b.streak++
+		if now.Sub(b.last) > linger {
 			b.streak = 0
 		}
 		b.last = now

@@ -40,8 +40,8 @@ type Lane struct {
 	err     error
 }
 
-// Listen has receive get the packets, which it may keep. One that comes before
-// that ends the connection, so the peer must wait to be told.
+// Listen has receive get the packets, which it may keep. A packet that comes
+// before this call ends the connection, so the peer must wait to be told.
 func (l *Lane) Listen(receive func(packet []byte)) { l.receive.Store(&receive) }
 
 // Send never blocks. The caller must heed Backlog.
@@ -87,12 +87,14 @@ func (l *Lane) read() error {
 		part = l.head[:]
 	}
 	n, err := l.secure.Read(part[l.got:])
-	if l.got += n; l.got < len(part) {
+	l.got += n
+	if l.got < len(part) {
 		return err
 	}
 	head, receive := binary.LittleEndian.Uint32(l.head[:]), l.receive.Load()
 	size, body := int(head&^isPacket), l.body
-	switch l.got, l.body = 0, nil; {
+	l.got, l.body = 0, nil
+	switch {
 	case size == 0 || size > wire.Link.MaxMessage() || head&isPacket != 0 && receive == nil:
 		return errUnwanted
 	case body == nil:

@@ -15,9 +15,9 @@ import (
 
 const (
 	// spin is how long Await keeps its core awake: waking one can take as long
-	// as a round trip. It stops if others have used the core for wanted.
-	spin   = 150 * time.Microsecond
-	wanted = 50 * time.Microsecond
+	// as a round trip. It stops if others have used the core for as long as contended.
+	spin      = 150 * time.Microsecond
+	contended = 50 * time.Microsecond
 	// linger is how long Await keeps its thread before it leaves the wait to Go.
 	linger = 2 * time.Millisecond
 	// kickID stands for the descriptor that ends a wait. Lanes have numbers from 1.
@@ -34,7 +34,7 @@ type Poller struct {
 	// inUse keeps the descriptors open during a call.
 	inUse       sync.RWMutex
 	epoll, kick int
-	bell        *bell // for the background reader
+	waiter      *waiter // for the background reader
 	closed      atomic.Bool
 	processors  int32
 
@@ -43,23 +43,23 @@ type Poller struct {
 	lastID int32
 
 	// reader is held by the federate that reads, which may be blocked.
-	reader   sync.Mutex
-	events   [eventsPerWait]unix.EpollEvent
-	blocked  atomic.Bool
-	attended atomic.Bool // since the background reader last looked
-	relieve  chan struct{}
-	done     chan struct{}
+	reader       sync.Mutex
+	events       [eventsPerWait]unix.EpollEvent
+	blocked      atomic.Bool
+	federateRead atomic.Bool // a federate has read since the background reader last looked
+	handBack     chan struct{}
+	done         chan struct{}
 }
 
 // NewPoller starts a poller without connections.
 func NewPoller() (_ *Poller, err error) {
-	p := &Poller{lanes: map[int32]*Lane{}, processors: int32(runtime.GOMAXPROCS(0)), relieve: make(chan struct{}, 1), done: make(chan struct{})}
+	p := &Poller{lanes: map[int32]*Lane{}, processors: int32(runtime.GOMAXPROCS(0)), handBack: make(chan struct{}, 1), done: make(chan struct{})}
 	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return nil, fmt.Errorf("cannot watch sockets: %w", err)
 	}
 	if p.kick, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
 		if err = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, p.kick, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: kickID}); err == nil {
-			p.bell, err = newBell(p.epoll)
+			p.waiter, err = newWaiter(p.epoll)
 		}
 		if err == nil {
 			go (&background{Poller: p}).run()
@@ -71,12 +71,12 @@ func NewPoller() (_ *Poller, err error) {
 	return nil, fmt.Errorf("cannot watch sockets: %w", err)
 }
 
-// Close must follow that of the host.
+// Close must be called after the host is closed.
 func (p *Poller) Close() error {
 	if p.closed.Swap(true) {
 		return nil
 	}
-	err := p.bell.Close()
+	err := p.waiter.Close()
 	<-p.done
 	p.inUse.Lock()
 	defer p.inUse.Unlock()
@@ -85,7 +85,7 @@ func (p *Poller) Close() error {
 	return err
 }
 
-// watch returns the number by which forget ends it.
+// watch begins to read a lane, and returns its number for forget.
 func (p *Poller) watch(l *Lane) (id int32, err error) {
 	p.mu.Lock()
 	p.lastID = max(1, p.lastID+1)
@@ -135,17 +135,17 @@ func (p *Poller) wait(events []unix.EpollEvent, milliseconds uintptr) []unix.Epo
 	return events[:n]
 }
 
-// attend has the background reader stand back, or each packet would wake a thread for it too.
-func (p *Poller) attend() {
-	p.attended.Store(true)
-	p.bell.interrupt()
+// takeOver has the background reader stand back, or each packet would wake a thread for it too.
+func (p *Poller) takeOver() {
+	p.federateRead.Store(true)
+	p.waiter.interrupt()
 }
 
 // Poll delivers the packets that have arrived. While it is called often, no
 // other thread is woken for them.
 func (p *Poller) Poll() {
 	if p.reader.TryLock() {
-		p.attend()
+		p.takeOver()
 		p.pump(p.wait(p.events[:], 0))
 		p.reader.Unlock()
 	}
@@ -163,9 +163,10 @@ func (p *Poller) Await(woken <-chan struct{}) bool {
 	defer awaiting.Add(-1)
 	spinning := true
 	for start, waited := time.Now(), time.Duration(0); allowed && waited < linger; {
-		p.attend()
+		p.takeOver()
 		var timeout uintptr
-		if spinning = spinning && waited < spin; !spinning {
+		spinning = spinning && waited < spin
+		if !spinning {
 			timeout = uintptr(linger / time.Millisecond)
 			p.blocked.Store(true)
 		}
@@ -182,11 +183,11 @@ func (p *Poller) Await(woken <-chan struct{}) bool {
 			unix.RawSyscallNoError(unix.SYS_SCHED_YIELD, 0, 0, 0)
 		}
 		waited = time.Since(start)
-		spinning = spinning && (len(events) > 0 || waited-before < wanted)
+		spinning = spinning && (len(events) > 0 || waited-before < contended)
 	}
-	p.attended.Store(false)
+	p.federateRead.Store(false)
 	select {
-	case p.relieve <- struct{}{}:
+	case p.handBack <- struct{}{}:
 	default:
 	}
 	return false

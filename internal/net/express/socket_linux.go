@@ -81,7 +81,8 @@ func (s *socket) Read(p []byte) (int, error) {
 		return 0, errWouldBlock
 	}
 	n, err := s.transfer(unix.SYS_RECVFROM, p)
-	if s.reads--; n < len(p) { // it is empty, which saves asking
+	s.reads--
+	if n < len(p) { // the socket is empty now, so another read is not worth a system call
 		s.reads = 0
 	}
 	if n == 0 && err == nil {
@@ -119,8 +120,10 @@ func (s *socket) flush() {
 		s.drained = make(chan struct{})
 		go s.drain(s.queued[n:])
 		s.queued = nil
-	} else if s.queued = s.queued[:0]; cap(s.queued) > keptBuffer {
+	} else if cap(s.queued) > keptBuffer {
 		s.queued = nil
+	} else {
+		s.queued = s.queued[:0]
 	}
 }
 
@@ -128,7 +131,8 @@ func (s *socket) drain(backlog []byte) {
 	for len(backlog) > 0 {
 		err := s.writeAll(backlog)
 		s.mu.Lock()
-		if backlog, s.queued = s.queued, nil; err != nil {
+		backlog, s.queued = s.queued, nil
+		if err != nil {
 			backlog, s.err = nil, err
 			s.shutDown() // which tells the reader
 		}
@@ -143,7 +147,8 @@ func (s *socket) drain(backlog []byte) {
 func (s *socket) writeAll(p []byte) error {
 	for len(p) > 0 {
 		n, err := s.transfer(unix.SYS_SENDTO, p)
-		if p = p[n:]; errors.Is(err, errWouldBlock) {
+		p = p[n:]
+		if errors.Is(err, errWouldBlock) {
 			s.use(func(fd int) { _, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, -1) }) // the next write tells
 		} else if err != nil {
 			return err

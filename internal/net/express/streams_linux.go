@@ -32,7 +32,8 @@ type streams struct {
 func (s *streams) arrive(record []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.unread += len(record); s.unread > maxUnread {
+	s.unread += len(record)
+	if s.unread > maxUnread {
 		return errFlood
 	}
 	s.records = append(s.records, record)
@@ -57,7 +58,8 @@ func (s *streams) Read(p []byte) (int, error) {
 		s.arrived.Wait()
 	}
 	n := copy(p, s.records[0])
-	if s.records[0], s.unread = s.records[0][n:], s.unread-n; len(s.records[0]) == 0 {
+	s.records[0], s.unread = s.records[0][n:], s.unread-n
+	if len(s.records[0]) == 0 {
 		s.records[0], s.records = nil, s.records[1:]
 	}
 	return n, nil

@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// bell lets a goroutine wait for a descriptor in Go's poller, which at other times does not watch it.
-type bell struct {
+// waiter lets a goroutine wait for a descriptor in Go's poller, which at other times does not watch it.
+type waiter struct {
 	// File is an epoll instance that holds only the watched descriptor. Closing it ends a wait.
 	*os.File
 	raw     syscall.RawConn
@@ -19,41 +19,41 @@ type bell struct {
 	waiting atomic.Bool
 }
 
-func newBell(watched int) (*bell, error) {
+func newWaiter(watched int) (*waiter, error) {
 	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, err
 	}
 	err = errors.Join(unix.SetNonblock(fd, true), unix.EpollCtl(fd, unix.EPOLL_CTL_ADD, watched, &unix.EpollEvent{}))
-	b := &bell{File: os.NewFile(uintptr(fd), "bell"), watched: watched}
+	w := &waiter{File: os.NewFile(uintptr(fd), "waiter"), watched: watched}
 	if err == nil {
-		b.raw, err = b.SyscallConn()
+		w.raw, err = w.SyscallConn()
 	}
 	if err != nil {
-		return nil, errors.Join(err, b.Close())
+		return nil, errors.Join(err, w.Close())
 	}
-	return b, nil
+	return w, nil
 }
 
 // until calls done at once, and whenever more may be there to read, until it
-// returns true or the bell is interrupted or closed. Only that makes its calls fail.
-func (b *bell) until(done func() bool) {
-	_ = b.SetReadDeadline(time.Time{})
-	b.waiting.Store(true)
-	b.watch(unix.EPOLLIN)
-	_ = b.raw.Read(func(uintptr) bool { return done() })
-	b.watch(0)
-	b.waiting.Store(false)
+// returns true or the waiter is interrupted or closed. Only that makes its calls fail.
+func (w *waiter) until(done func() bool) {
+	_ = w.SetReadDeadline(time.Time{})
+	w.waiting.Store(true)
+	w.watch(unix.EPOLLIN)
+	_ = w.raw.Read(func(uintptr) bool { return done() })
+	w.watch(0)
+	w.waiting.Store(false)
 }
 
-func (b *bell) interrupt() {
-	if b.waiting.Load() && b.waiting.Swap(false) {
-		_ = b.SetReadDeadline(time.Unix(0, 1))
+func (w *waiter) interrupt() {
+	if w.waiting.Load() && w.waiting.Swap(false) {
+		_ = w.SetReadDeadline(time.Unix(0, 1))
 	}
 }
 
-func (b *bell) watch(events uint32) {
-	_ = b.raw.Control(func(fd uintptr) {
-		_ = unix.EpollCtl(int(fd), unix.EPOLL_CTL_MOD, b.watched, &unix.EpollEvent{Events: events})
+func (w *waiter) watch(events uint32) {
+	_ = w.raw.Control(func(fd uintptr) {
+		_ = unix.EpollCtl(int(fd), unix.EPOLL_CTL_MOD, w.watched, &unix.EpollEvent{Events: events})
 	})
 }

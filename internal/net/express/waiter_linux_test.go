@@ -6,11 +6,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func TestABellRingsUntilItIsInterruptedOrClosed(t *testing.T) {
+func TestAWaiterRingsUntilItIsInterruptedOrClosed(t *testing.T) {
 	counter, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	check(t, err)
 	defer unix.Close(counter)
-	b, err := newBell(counter)
+	b, err := newWaiter(counter)
 	check(t, err)
 	for _, end := range []func(){b.interrupt, b.interrupt, func() { check(t, b.Close()) }} {
 		read := make(chan bool, 16)

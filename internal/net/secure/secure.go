@@ -26,7 +26,7 @@ import (
 // ID is that of libp2p's TLS, with which this is compatible.
 const ID = p2ptls.ID
 
-// Timeless is the option for such a certificate. It serves one identity, which changes its template.
+// Timeless is the option for such a certificate. Use each for one identity only, since that changes its template.
 func Timeless() p2ptls.IdentityOption {
 	return p2ptls.WithCertTemplate(&x509.Certificate{
 		Subject:   pkix.Name{CommonName: "p2pfed"},

@@ -17,15 +17,15 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// relayDelay is the start that direct addresses get, unless they fail sooner.
+// relayDelay is the head start of direct addresses over relayed ones, unless they fail sooner.
 const relayDelay = 400 * time.Millisecond
 
-// Through returns the address of whoever has a member as its relay.
+// Through returns the address of any node that uses a member as its relay.
 func Through(relay peer.ID) ma.Multiaddr {
 	return ma.StringCast("/p2p/" + relay.String() + "/p2p-circuit")
 }
 
-// RelayOf returns nothing for a direct address.
+// RelayOf returns the relay in an address, or nothing for a direct one.
 func RelayOf(a ma.Multiaddr) (relay peer.ID) {
 	if i := slices.IndexFunc(a, func(c ma.Component) bool { return c.Code() == ma.P_CIRCUIT }); i > 0 {
 		_, relay = peer.SplitAddr(a[:i])
@@ -40,8 +40,8 @@ func has(a ma.Multiaddr, protocol int) bool {
 	return slices.ContainsFunc(a, func(c ma.Component) bool { return c.Code() == protocol })
 }
 
-// rank leaves out QUIC where there is TCP, which has lanes and tells at once of a
-// process that has died. Hole punching does not ask it.
+// rank orders the addresses to dial. It leaves out QUIC where there is TCP, which has lanes
+// and tells at once of a process that has died. Hole punching does not use it.
 func rank(addrs []ma.Multiaddr) (ranked []network.AddrDelay) {
 	hasTCP := slices.ContainsFunc(addrs, func(a ma.Multiaddr) bool { return !IsRelayed(a) && has(a, ma.P_TCP) })
 	for _, a := range addrs {
@@ -112,9 +112,9 @@ func AllLoopback(addrs []ma.Multiaddr) bool {
 	return !slices.ContainsFunc(addrs, func(a ma.Multiaddr) bool { return !manet.IsIPLoopback(a) })
 }
 
-// superseded picks from the connections to one node. A relayed one gives way to a
-// direct one. So does any to one that is much later: the other side has given it
-// up, as after a change of address, and what it says on the new one hides that.
+// superseded returns the connections to one node that should be closed: a relayed one
+// if there is a direct one, and any that is much older than another. The other side has
+// given that up, as after a change of address, and its traffic on the new one hides this.
 func superseded(conns []network.Conn) []network.Conn {
 	const simultaneous, lasting = 1500 * time.Millisecond, time.Second
 	return slices.DeleteFunc(slices.Clone(conns), func(old network.Conn) bool {

@@ -25,7 +25,7 @@ import (
 
 const (
 	dialTimeout = 4 * time.Second
-	// maxHandshakes bounds what strangers can make a node hold.
+	// maxHandshakes limits what strangers can make a node hold.
 	maxHandshakes = 512
 	// maxPerAddress allows a whole lab behind one address.
 	maxPerAddress = 4096

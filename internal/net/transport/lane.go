@@ -3,7 +3,7 @@ package transport
 import "github.com/p2pfed/p2pfed/internal/net/express"
 
 // push sends a link's packets from the calling goroutine, for as long as that
-// need not wait. It reports whether the rest, if any, is left to nobody.
+// need not wait. It reports whether it has sent all; if not, the writer's goroutine must go on.
 func (w *writer) push() (done bool) {
 	w.pushing.Lock()
 	defer w.pushing.Unlock()

@@ -23,7 +23,7 @@ func (t *Transport) read(s network.Stream) {
 	if r == nil {
 		return
 	}
-	in := bufio.NewReaderSize(hearing{s, r}, 32<<10)
+	in := bufio.NewReaderSize(livenessReader{s, r}, 32<<10)
 	var head [2]byte
 	if _, err := io.ReadFull(in, head[:]); err != nil {
 		return
@@ -73,13 +73,13 @@ func (t *Transport) mayLead(id wire.NodeID) bool {
 	return m != nil && m.Role != pool.Worker
 }
 
-// hearing counts every byte as a sign of life, since a message may take long.
-type hearing struct {
+// livenessReader counts every byte as a sign of life, since a message may take long.
+type livenessReader struct {
 	io.Reader
 	remote *remote
 }
 
-func (h hearing) Read(p []byte) (int, error) {
+func (h livenessReader) Read(p []byte) (int, error) {
 	n, err := h.Reader.Read(p)
 	if n > 0 {
 		h.remote.unanswered.Store(0)

@@ -1,10 +1,3 @@
-// Package transport carries a node's three planes over libp2p.
-//
-// Each plane has one stream in each direction, opened when there is something
-// to send. A stream starts with the wire version and the plane; then come
-// messages, each after its length. An empty message is a probe, which the
-// receiver answers with a byte in the other direction. A link's messages take
-// the connection's express lane instead, if it has one, once a probe has been answered.
 package transport
 
 import (
@@ -54,7 +47,7 @@ type Config struct {
 	Trace   trace.Sink
 	// Finder may be nil.
 	Finder Finder
-	// Admit is that of the host's Gate. Who stops passing it is cut off.
+	// Admit is that of the host's Gate. A peer that it no longer admits is disconnected.
 	Admit func(peer.ID) bool
 }
 

@@ -35,7 +35,7 @@ type writer struct {
 
 	packet, spare []byte
 
-	// The link plane's. While there is a lane, packet belongs to whoever is pushing.
+	// Only the link plane has these. While there is a lane, packet belongs to whoever is pushing.
 	link    *link.Link
 	pushing sync.Mutex
 	lane    *express.Lane
@@ -93,7 +93,8 @@ func (w *writer) run() {
 		if s, err := w.open(w.ctx, protocol); err == nil {
 			opened := time.Now()
 			w.serve(s)
-			if eager = redials; time.Since(opened) > maxBackoff {
+			eager = redials
+			if time.Since(opened) > maxBackoff {
 				backoff = minBackoff
 				continue
 			}
@@ -118,7 +119,7 @@ func (w *writer) serve(s network.Stream) {
 	go func() {
 		defer close(broken)
 		for answers := make([]byte, 16); ; signal(answered) {
-			if _, err := (hearing{s, w.remote}).Read(answers); err != nil {
+			if _, err := (livenessReader{s, w.remote}).Read(answers); err != nil {
 				return
 			}
 		}

@@ -135,7 +135,8 @@ type cursor struct {
 func (c *cursor) advance() (ok bool, err error) {
 	if ok, err = c.read(); ok && c.Entity == aliasMark {
 		seq, aliased := aliasIn(c.Data, c.lineage)
-		if ok, err = c.read(); aliased {
+		ok, err = c.read()
+		if aliased {
 			c.Key.Seq = seq
 		}
 	}
@@ -145,7 +146,8 @@ func (c *cursor) advance() (ok bool, err error) {
 func (c *cursor) read() (ok bool, err error) {
 	for {
 		r := wire.NewReader(c.rest)
-		if c.Record = readRecord(&r); r.Err() == nil {
+		c.Record = readRecord(&r)
+		if r.Err() == nil {
 			c.rest = r.Rest()
 			return true, nil
 		}
