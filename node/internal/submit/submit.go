@@ -65,7 +65,7 @@ func (s *Submitter) Submit(ctx context.Context, r Request) (run string, err erro
 	ctx, cancel := s.Pool.UnlessPaused(ctx)
 	defer cancel()
 	if len(c.Plan.Files) > 0 {
-		withdraw, err := s.storeFiles(ctx, c, r.Overrides.Attached.Files)
+		withdraw, err := s.storeFiles(ctx, c, r.Overrides.Files)
 		defer withdraw()
 		if err != nil {
 			return "", err
@@ -86,7 +86,7 @@ func (s *Submitter) Parse(ctx context.Context, r Request) (*plan.Plan, error) {
 			program.Close()
 		}
 	}()
-	r.Overrides.Attached.Open = func(code []byte, caps plan.Caps) (modelabi.Catalog, error) {
+	r.Overrides.Open = func(code []byte, caps plan.Caps) (modelabi.Catalog, error) {
 		program, err := s.Compile(ctx, code, caps)
 		if err != nil {
 			return nil, err
