@@ -22,7 +22,7 @@ const (
 // Comparator compares a replica's rounds with its siblings'.
 type Comparator struct {
 	Transcript
-	v        *Voter
+	peers    *peers
 	voting   *plan.Voting
 	siblings []*sibling
 	// records are of the rounds after base, which is that of the stable line.
@@ -67,10 +67,10 @@ type sibling struct {
 	pace
 }
 
-func newComparator(v *Voter) *Comparator {
-	c := &Comparator{v: v, voting: v.cfg.Plan.Voting(v.cfg.Federate), began: v.cfg.Now()}
-	for _, member := range v.cfg.Plan.Replicas(v.cfg.Federate) {
-		if member != v.cfg.Federate {
+func newComparator(ps *peers) *Comparator {
+	c := &Comparator{peers: ps, voting: ps.cfg.Plan.Voting(ps.cfg.Federate), began: ps.cfg.Now()}
+	for _, member := range ps.cfg.Plan.Replicas(ps.cfg.Federate) {
+		if member != ps.cfg.Federate {
 			c.siblings = append(c.siblings, &sibling{member: member})
 		}
 	}
@@ -86,14 +86,14 @@ func (c *Comparator) sibling(member int) *sibling {
 
 func (c *Comparator) renew(member int) {
 	*c.sibling(member) = sibling{
-		member: member, matched: c.base, heardAt: c.v.now, texts: map[uint64]text{}, pace: pace{since: c.v.now, from: c.base},
+		member: member, matched: c.base, heardAt: c.peers.now, texts: map[uint64]text{}, pace: pace{since: c.peers.now, from: c.base},
 	}
-	c.v.postNumber(member, itemSubscribe, c.base+1)
+	c.peers.postNumber(member, itemSubscribe, c.base+1)
 }
 
 func (c *Comparator) record(round uint64) *roundRecord { return &c.records[round-c.base-1] }
 func (c *Comparator) closed() uint64                   { return c.base + uint64(len(c.records)) }
-func (c *Comparator) placed(s *sibling) bool           { return c.v.peers[s.member].host != 0 }
+func (c *Comparator) placed(s *sibling) bool           { return c.peers.all[s.member].host != 0 }
 func (s *sibling) latest() uint64                      { return s.matched + uint64(len(s.digests)) }
 
 // leader returns nil unless this replica takes a sibling's values.
@@ -101,7 +101,7 @@ func (c *Comparator) leader() *sibling {
 	if c.voting.Exact() {
 		return nil
 	}
-	return c.sibling(c.v.run.Leader(c.v.cfg.Federate))
+	return c.sibling(c.peers.run.Leader(c.peers.cfg.Federate))
 }
 
 func (c *Comparator) leads() bool { return !c.voting.Exact() && c.leader() == nil }
@@ -120,17 +120,17 @@ func (c *Comparator) trim(round uint64) {
 
 // Begin says that the replica starts on a round's events. Spent is the time of other work
 // before them that its siblings have too.
-func (c *Comparator) Begin(spent time.Duration) { c.began = c.v.cfg.Now().Add(-spent) }
+func (c *Comparator) Begin(spent time.Duration) { c.began = c.peers.cfg.Now().Add(-spent) }
 
 // Close ends the transcript of a round, with the reason if the model has failed at next.
 func (c *Comparator) Close(next vtime.Key, failure string) {
-	now, text := c.v.cfg.Now(), c.close(next, failure)
+	now, text := c.peers.cfg.Now(), c.close(next, failure)
 	c.worked += now.Sub(c.began)
 	c.records, c.fresh = append(c.records, roundRecord{text: text, next: next, ended: now, busy: now.Sub(c.began), worked: c.worked}), c.fresh+len(text)
 	const overhead = 64
-	c.v.kept += overhead
+	c.peers.kept += overhead
 	if c.leads() {
-		c.v.kept += int64(len(text))
+		c.peers.kept += int64(len(text))
 	}
 }
 
@@ -147,7 +147,7 @@ func (c *Comparator) Agree() (Agreed, bool) {
 		if !ok {
 			return Agreed{}, false
 		}
-		c.dissent = c.v.judge.firstDifference(text, own.text) != nil
+		c.dissent = c.peers.judge.firstDifference(text, own.text) != nil
 		if !c.dissent {
 			delete(leader.texts, round)
 			own.text, c.fresh = text, c.fresh+len(text)-len(own.text)
@@ -156,7 +156,7 @@ func (c *Comparator) Agree() (Agreed, bool) {
 	agreed := Agreed{own.text}
 	own.digest, c.digested = own.text.digest(), round
 	for _, s := range c.siblings {
-		if c.v.peers[s.member].subscribed {
+		if c.peers.all[s.member].subscribed {
 			c.postRound(s.member, round)
 		}
 	}
@@ -168,28 +168,28 @@ func (c *Comparator) postRound(to int, round uint64) {
 	if c.leads() {
 		c.postText(to, round)
 	}
-	c.v.peers[to].envelope = wire.AppendWord(wire.AppendUint(c.v.post(to, itemRoundDigest), round), c.record(round).digest)
+	c.peers.all[to].envelope = wire.AppendWord(wire.AppendUint(c.peers.post(to, itemRoundDigest), round), c.record(round).digest)
 }
 
 func (c *Comparator) postText(to int, round uint64) {
 	for rest := c.record(round).text; len(rest) > 0; {
 		piece := rest[:min(len(rest), textPiece)]
 		rest = rest[len(piece):]
-		c.v.peers[to].envelope = wire.AppendBytes(wire.AppendBool(wire.AppendUint(c.v.post(to, itemText), round), len(rest) > 0), piece)
+		c.peers.all[to].envelope = wire.AppendBytes(wire.AppendBool(wire.AppendUint(c.peers.post(to, itemText), round), len(rest) > 0), piece)
 	}
 }
 
 // read takes an item from a sibling.
 func (c *Comparator) read(from int, r *wire.Reader) {
-	s, peer := c.sibling(from), &c.v.peers[from]
-	s.heardAt = c.v.now
+	s, peer := c.sibling(from), &c.peers.all[from]
+	s.heardAt = c.peers.now
 	switch kind, round := r.Uint(), r.Uint(); kind {
 	case itemSubscribe:
 		for round = max(round, c.base+1); round <= c.digested && !peer.subscribed; round++ {
 			c.postRound(from, round)
 		}
 		if !peer.subscribed {
-			peer.subscribed, s.since = true, c.v.now
+			peer.subscribed, s.since = true, c.peers.now
 		}
 	case itemRoundDigest:
 		if digest := r.Word(); round == s.latest()+1 && r.Err() == nil {
@@ -198,7 +198,7 @@ func (c *Comparator) read(from int, r *wire.Reader) {
 		}
 	case itemAlive:
 		if round != 0 {
-			s.since = c.v.now
+			s.since = c.peers.now
 		}
 	case itemAsk:
 		if round > c.base && round <= c.digested {
@@ -304,7 +304,7 @@ func (c *Comparator) tick(resting bool) {
 		rests = 1
 	}
 	for _, s := range c.siblings {
-		c.v.postNumber(s.member, itemAlive, rests)
+		c.peers.postNumber(s.member, itemAlive, rests)
 		if c.placed(s) && !c.lost && !c.differs(s) {
 			c.watchPace(s)
 		}

@@ -41,7 +41,7 @@ func (c *Comparator) vote() {
 			votes[s.digests[0]]++
 		case s.matched > c.confirmed:
 			own++
-		case !c.v.run.Federates[s.member].Retired:
+		case !c.peers.run.Federates[s.member].Retired:
 			undecided = append(undecided, s.member)
 		}
 	}
@@ -64,7 +64,7 @@ func (c *Comparator) vote() {
 // Waiting says which replica a disagreement waits for, if that has no host.
 func (c *Comparator) Waiting() string {
 	for _, member := range c.undecided {
-		if federates := c.v.cfg.Plan.Federates; c.v.peers[member].host == 0 {
+		if federates := c.peers.cfg.Plan.Federates; c.peers.all[member].host == 0 {
 			return fmt.Sprintf("the replicas of %q disagree, and %q, which would decide, has no node; start one", federates[member].Common(), federates[member].Name)
 		}
 	}
@@ -74,19 +74,19 @@ func (c *Comparator) Waiting() string {
 // textOf asks for a sibling's transcript. It is nil if that has not come in time.
 func (c *Comparator) textOf(s *sibling, round uint64) (_ text, ready bool) {
 	if s.asked != round {
-		s.asked, s.askedAt = round, c.v.now
+		s.asked, s.askedAt = round, c.peers.now
 		if s.texts[round] == nil {
-			c.v.postNumber(s.member, itemAsk, round)
+			c.peers.postNumber(s.member, itemAsk, round)
 		}
 	}
-	return s.texts[round], s.texts[round] != nil || c.v.now >= s.askedAt+grace/2
+	return s.texts[round], s.texts[round] != nil || c.peers.now >= s.askedAt+grace/2
 }
 
 // accuse finds the event at which a sibling differs from a confirmed round.
 func (c *Comparator) accuse(s *sibling) {
 	round := s.matched + 1
 	odd, ready := c.textOf(s, round)
-	if doubt := c.v.peers[s.member].suspicion; !ready || doubt != nil && doubt.due == 0 {
+	if doubt := c.peers.all[s.member].suspicion; !ready || doubt != nil && doubt.due == 0 {
 		return
 	}
 	own := c.record(round)
@@ -95,21 +95,21 @@ func (c *Comparator) accuse(s *sibling) {
 		Value: fmt.Sprintf("had the digest %016x", s.digests[0]), Agreed: fmt.Sprintf("had %016x", own.digest),
 	}
 	if odd != nil && own.text != nil {
-		if entries := c.v.judge.firstDifference(own.text, odd); entries != nil {
-			f = c.v.judge.finding(entries[0], entries[1])
+		if entries := c.peers.judge.firstDifference(own.text, odd); entries != nil {
+			f = c.peers.judge.finding(entries[0], entries[1])
 		}
 	}
 	c.charge(s.member, f)
 }
 
 func (c *Comparator) charge(member int, f pool.Finding) {
-	c.v.peers[member].suspicion = &suspicion{finding: f}
-	c.v.accuse(member, f)
+	c.peers.all[member].suspicion = &suspicion{finding: f}
+	c.peers.accuse(member, f)
 }
 
 // deadlock deals with a round in which no quorum has the same bits.
 func (c *Comparator) deadlock(round uint64) {
-	members, texts, all := []int{c.v.cfg.Federate}, []text{c.record(round).text}, true
+	members, texts, all := []int{c.peers.cfg.Federate}, []text{c.record(round).text}, true
 	var silent []int
 	for _, s := range c.siblings {
 		if s.matched >= round {
@@ -124,17 +124,17 @@ func (c *Comparator) deadlock(round uint64) {
 			}
 		}
 	}
-	if !all || c.raisedAt == c.v.now+1 {
+	if !all || c.raisedAt == c.peers.now+1 {
 		return
 	}
-	c.raisedAt = c.v.now + 1
-	entries := c.v.judge.firstDifference(texts...)
+	c.raisedAt = c.peers.now + 1
+	entries := c.peers.judge.firstDifference(texts...)
 	if !c.voting.Exact() && (c.outvoteLeader(members, texts) || entries == nil || silent != nil) {
 		return
 	}
 	event, values := fmt.Sprintf("LBTS round %d", round), slices.Repeat([]string{"had another digest"}, len(members))
 	if entries != nil {
-		event, values = c.v.judge.describe(entries)
+		event, values = c.peers.judge.describe(entries)
 	}
 	members, values = append(members, silent...), append(values, slices.Repeat([]string{"does not say what it did"}, len(silent))...)
 	advice := "mend the model"
@@ -143,22 +143,22 @@ func (c *Comparator) deadlock(round uint64) {
 	}
 	for i, t := range texts { // a failure later in the round often names the cause
 		if failure, _ := t.open(); failure != "" && !slices.ContainsFunc(entries, func(e entry) bool { return e.act == failed }) {
-			advice = fmt.Sprintf("%q also found that %.1000s; mend the model", c.v.cfg.Plan.Federates[members[i]].Name, failure)
+			advice = fmt.Sprintf("%q also found that %.1000s; mend the model", c.peers.cfg.Plan.Federates[members[i]].Name, failure)
 			break
 		}
 	}
-	c.v.reportDeadlock(members, event, values, advice)
+	c.peers.reportDeadlock(members, event, values, advice)
 }
 
 // outvoteLeader reports whether a quorum agrees, or yet may, on other values than the leader's.
 func (c *Comparator) outvoteLeader(members []int, texts []text) bool {
-	leader := slices.Index(members, c.v.run.Leader(c.v.cfg.Federate))
+	leader := slices.Index(members, c.peers.run.Leader(c.peers.cfg.Federate))
 	for i := 0; i < len(texts) && leader >= 0; i++ {
-		entries := c.v.judge.firstDifference(texts[i], texts[leader])
-		with := slices.DeleteFunc(slices.Clone(texts), func(t text) bool { return c.v.judge.firstDifference(texts[i], t) != nil })
+		entries := c.peers.judge.firstDifference(texts[i], texts[leader])
+		with := slices.DeleteFunc(slices.Clone(texts), func(t text) bool { return c.peers.judge.firstDifference(texts[i], t) != nil })
 		if entries != nil && len(with)+len(c.undecided) >= c.voting.Quorum {
 			if leader != 0 && len(with) >= c.voting.Quorum {
-				c.charge(members[leader], c.v.judge.finding(entries[0], entries[1]))
+				c.charge(members[leader], c.peers.judge.finding(entries[0], entries[1]))
 			}
 			return true
 		}
@@ -176,6 +176,6 @@ func (c *Comparator) watchLeader() {
 	}
 	c.disputed++
 	if c.disputed > grace+actor.Ticks(c.voting.Patience) && c.placed(leader) {
-		c.v.accuse(leader.member, pool.Finding{Offence: pool.Late, Value: fmt.Sprintf("led its siblings into a dispute that lasted more than %v", c.voting.Patience)})
+		c.peers.accuse(leader.member, pool.Finding{Offence: pool.Late, Value: fmt.Sprintf("led its siblings into a dispute that lasted more than %v", c.voting.Patience)})
 	}
 }

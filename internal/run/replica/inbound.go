@@ -83,18 +83,18 @@ func (v *Voter) renewSender(member int) {
 	if v.taken == 0 {
 		from = 0
 	}
-	v.postNumber(member, itemSubscribe, from)
+	v.peers.postNumber(member, itemSubscribe, from)
 }
 
 // nearest prefers a replica on this node, and then one that has not just started over.
 func (v *Voter) nearest(members []int, renewed int) (best int) {
 	rank := func(replica int) int {
-		switch p := v.run.Federates[members[replica]]; {
+		switch p := v.peers.run.Federates[members[replica]]; {
 		case p.Host == 0:
 			return 0
 		case members[replica] == renewed && v.taken > 0:
 			return 1
-		case p.Host != v.run.Federates[v.cfg.Federate].Host:
+		case p.Host != v.peers.run.Federates[v.cfg.Federate].Host:
 			return 2
 		}
 		return 3
@@ -109,10 +109,10 @@ func (v *Voter) nearest(members []int, renewed int) (best int) {
 
 func (v *Voter) setSource(s *inbound, members []int, replica int) {
 	if s.source != 0 {
-		v.postNumber(members[s.source-1], itemWhole, 0)
+		v.peers.postNumber(members[s.source-1], itemWhole, 0)
 	}
 	s.source, s.fetches = replica+1, 0
-	v.postNumber(members[replica], itemWhole, 1)
+	v.peers.postNumber(members[replica], itemWhole, 1)
 }
 
 // count takes a member's vote for a frame.
@@ -122,13 +122,13 @@ func (v *Voter) count(member, sender int, number uint64, o option) {
 		s.held = append(s.held, o)
 		return
 	}
-	if doubt := v.peers[member].suspicion; doubt != nil && doubt.agreed != nil && doubt.number == number && o.frame != nil {
+	if doubt := v.peers.all[member].suspicion; doubt != nil && doubt.agreed != nil && doubt.number == number && o.frame != nil {
 		doubt.odd = new(o)
 	}
 	if end := s.first + uint64(len(s.ballots)); number < s.first {
 		return
 	} else if number > end {
-		v.suspect(member, pool.Finding{Offence: pool.Omits, Value: fmt.Sprintf("left out frames %d to %d of those for %q", end, number-1, v.name())})
+		v.peers.suspect(member, pool.Finding{Offence: pool.Omits, Value: fmt.Sprintf("left out frames %d to %d of those for %q", end, number-1, v.peers.name())})
 		return
 	} else if number == end {
 		s.ballots = append(s.ballots, ballot{})
@@ -168,11 +168,11 @@ func (v *Voter) complete(s *inbound, b *ballot, number uint64, members []int) {
 	for _, c := range b.choices[1:] {
 		for lost := c.voters; lost != 0; lost &= lost - 1 {
 			member := members[lost.first()]
-			if doubt := v.suspect(member, pool.Finding{}); doubt != nil {
+			if doubt := v.peers.suspect(member, pool.Finding{}); doubt != nil {
 				v.cfg.Trace(trace.FrameOutvoted)
 				doubt.number, doubt.agreed, doubt.odd = number, new(winner.option), new(c.option)
 				if c.frame == nil {
-					v.postNumber(member, itemFetch, number)
+					v.peers.postNumber(member, itemFetch, number)
 				}
 			}
 		}
@@ -187,7 +187,7 @@ func (v *Voter) fetch(s *inbound, b *ballot, number uint64, members []int) {
 	}
 	v.cfg.Trace(trace.FrameFetched)
 	b.fetched = voters & -voters
-	v.postNumber(members[voters.first()], itemFetch, number)
+	v.peers.postNumber(members[voters.first()], itemFetch, number)
 	s.fetches++
 	if s.fetches >= switchAfter {
 		v.setSource(s, members, voters.first())
@@ -213,7 +213,7 @@ func (v *Voter) deliver(sender int) (err error) {
 	if len(s.ballots) > 0 {
 		var placed replicas
 		for i, member := range v.cfg.Plan.Replicas(sender) {
-			if v.peers[member].host != 0 {
+			if v.peers.all[member].host != 0 {
 				placed |= 1 << i
 			}
 		}
@@ -248,7 +248,7 @@ func (v *Voter) watch(sender int) {
 	for number := s.next; number < s.first+uint64(len(s.ballots)); number++ {
 		if b := &s.ballots[number-s.first]; b.won && b.choices[0].frame == nil {
 			for rest := b.choices[0].voters &^ b.fetched; rest != 0; rest &= rest - 1 {
-				v.postNumber(members[rest.first()], itemFetch, number)
+				v.peers.postNumber(members[rest.first()], itemFetch, number)
 			}
 			b.fetched |= b.choices[0].voters
 		}
@@ -263,7 +263,7 @@ func (v *Voter) watch(sender int) {
 	for i, member := range members {
 		if k := slices.IndexFunc(b.choices, func(c choice) bool { return c.voters&(1<<i) != 0 }); k >= 0 {
 			voters, options, best = append(voters, member), append(options, &b.choices[k].option), max(best, b.choices[k].voters.size())
-		} else if !v.run.Federates[member].Retired {
+		} else if !v.peers.run.Federates[member].Retired {
 			undecided++
 		}
 	}
@@ -273,7 +273,7 @@ func (v *Voter) watch(sender int) {
 	}
 	s.deadlocked++
 	if s.deadlocked > grace+actor.Ticks(voting.Patience) && len(voters) > 0 {
-		event, values := v.judge.frames(options, v.name())
-		v.reportDeadlock(voters, event, values, "check their nodes")
+		event, values := v.peers.judge.frames(options, v.peers.name())
+		v.peers.reportDeadlock(voters, event, values, "check their nodes")
 	}
 }

@@ -51,15 +51,15 @@ func (s *outbound) trim(round uint64) {
 // Send is the LRC's Intercept.
 func (v *Voter) Send(to int, round uint64, frame []byte) {
 	if !v.votes(to) {
-		v.cfg.Transmit(v.run.Federates[to].Host, frame)
+		v.cfg.Transmit(v.peers.run.Federates[to].Host, frame)
 		return
 	}
 	const overhead = 64
 	s := &v.outbound[to]
 	s.kept, s.next = append(s.kept, numbered{s.next, option{round: round, frame: frame}}), s.next+1
-	v.kept += int64(len(frame) + overhead)
+	v.peers.kept += int64(len(frame) + overhead)
 	for _, member := range v.cfg.Plan.Replicas(to) {
-		if p := &v.peers[member]; p.subscribed {
+		if p := &v.peers.all[member]; p.subscribed {
 			v.postFrame(member, &s.kept[len(s.kept)-1], p.whole)
 		}
 	}
@@ -67,15 +67,15 @@ func (v *Voter) Send(to int, round uint64, frame []byte) {
 
 func (v *Voter) postFrame(to int, f *numbered, whole bool) {
 	if whole || v.Comparator == nil || !f.large() {
-		v.peers[to].envelope = wire.AppendBytes(wire.AppendUint(wire.AppendUint(v.post(to, itemFrame), f.number), f.round), f.frame)
+		v.peers.all[to].envelope = wire.AppendBytes(wire.AppendUint(wire.AppendUint(v.peers.post(to, itemFrame), f.number), f.round), f.frame)
 	} else {
-		v.peers[to].envelope = wire.AppendBytes(wire.AppendUint(v.post(to, itemDigest), f.number), f.digest()[:])
+		v.peers.all[to].envelope = wire.AppendBytes(wire.AppendUint(v.peers.post(to, itemDigest), f.number), f.digest()[:])
 	}
 }
 
 // subscribe sends a member all that it needs so far.
 func (v *Voter) subscribe(member, receiver int, round uint64) {
-	p, kept := &v.peers[member], v.outbound[receiver].kept
+	p, kept := &v.peers.all[member], v.outbound[receiver].kept
 	for i := 0; i < len(kept) && !p.subscribed; i++ {
 		if kept[i].round >= round {
 			v.postFrame(member, &kept[i], p.whole)

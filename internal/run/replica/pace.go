@@ -20,7 +20,7 @@ type pace struct {
 
 // keepsUp reports whether a sibling is at work, and agrees so far.
 func (c *Comparator) keepsUp(s *sibling) bool {
-	return c.placed(s) && c.v.now-s.heardAt <= quietTicks && !c.differs(s)
+	return c.placed(s) && c.peers.now-s.heardAt <= quietTicks && !c.differs(s)
 }
 
 // lead returns how long this replica has worked on the rounds after the one that a sibling is in.
@@ -41,7 +41,7 @@ func (c *Comparator) outruns(s *sibling) bool {
 // watchPace accuses a sibling that takes far longer than this replica did for
 // the same rounds. The time is in ticks, so this one's own pauses accuse nobody.
 func (c *Comparator) watchPace(s *sibling) {
-	if lead := c.lead(s); c.v.peers[s.member].subscribed && (s.nearest == nil || lead < *s.nearest) {
+	if lead := c.lead(s); c.peers.all[s.member].subscribed && (s.nearest == nil || lead < *s.nearest) {
 		s.nearest = &lead
 	}
 	ahead, latest := c.digested, s.latest()
@@ -49,25 +49,25 @@ func (c *Comparator) watchPace(s *sibling) {
 		ahead = c.closed()
 	}
 	if latest >= ahead {
-		s.pace = pace{c.v.now, latest}
+		s.pace = pace{c.peers.now, latest}
 		return
 	}
-	taken := time.Duration(c.v.now-s.since) * actor.Tick
+	taken := time.Duration(c.peers.now-s.since) * actor.Tick
 	var own time.Duration
 	if from := max(s.from, c.base) + 1; latest >= from {
 		own = c.record(latest).ended.Sub(c.record(from).ended) + c.record(from).busy
 		if taken <= slowness*own {
-			s.pace = pace{c.v.now, latest}
+			s.pace = pace{c.peers.now, latest}
 		}
 	}
 	own += c.record(latest + 1).busy
 	limit := c.voting.Patience + slowness*own
-	if !c.v.peers[s.member].subscribed { // it may be fetching its code or its state
-		limit = max(limit, c.v.cfg.Plan.Checkpoint.MaxAge)
+	if !c.peers.all[s.member].subscribed { // it may be fetching its code or its state
+		limit = max(limit, c.peers.cfg.Plan.Checkpoint.MaxAge)
 	}
 	if taken > limit {
-		c.v.accuse(s.member, pool.Finding{
-			Offence: pool.Late, Event: "the events up to time " + c.v.judge.time(c.record(latest+1).next),
+		c.peers.accuse(s.member, pool.Finding{
+			Offence: pool.Late, Event: "the events up to time " + c.peers.judge.time(c.record(latest+1).next),
 			Value: fmt.Sprintf("had not handled them after %v", limit.Round(time.Second)), Agreed: fmt.Sprintf("took under %v", own.Truncate(actor.Tick)+actor.Tick),
 		})
 	}
