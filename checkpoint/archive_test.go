@@ -42,8 +42,8 @@ func (p *testPool) finishWith(n int, records string) {
 	target := pool.Target{Federation: p.state.Index}
 	p.apply(pool.Command{Place: &pool.Place{Target: target, Epoch: p.state.Index, Hosts: []wire.NodeID{1}}})
 	in := pool.Incarnation{Target: target, Since: p.state.Index}
-	p.keepers[0].Host(in, p)
-	p.keepers[0].Save(Capture{Incarnation: in, Round: pool.Round{Epoch: in.Since, Number: 1}, Floor: vtime.End, Records: []byte(records)})
+	p.stores[0].Host(in, p)
+	p.stores[0].Save(Capture{Incarnation: in, Round: pool.Round{Epoch: in.Since, Number: 1}, Floor: vtime.End, Records: []byte(records)})
 	p.actors.Run()
 	if _, ended := p.state.Lookup(runID(n)); !ended {
 		p.t.Fatalf("run %d has not ended", n)
@@ -65,14 +65,14 @@ func archivedPool(t *testing.T, n, nodes int) *testPool {
 }
 
 func (p *testPool) archiveAtOnce() {
-	for _, k := range p.keepers {
-		k.cfg.ArchiveAfter = 1
+	for _, s := range p.stores {
+		s.archiver.after = 1
 	}
 }
 
 // read returns an archived run's records, through a node.
 func (p *testPool) read(through wire.NodeID, n int) (records string, err error) {
-	k := p.keepers[through-1]
+	s := p.stores[through-1]
 	await := func(ask func(func([]byte, error))) (data []byte) {
 		answered := false
 		ask(func(d []byte, e error) { data, err, answered = d, errors.Join(err, e), true })
@@ -85,14 +85,14 @@ func (p *testPool) read(through wire.NodeID, n int) (records string, err error) 
 	if volume == nil {
 		return "", errors.New("it is not archived")
 	}
-	data := await(func(done func([]byte, error)) { k.Entry(volume, item, done) })
+	data := await(func(done func([]byte, error)) { s.Entry(volume, item, done) })
 	if err != nil {
 		return "", err
 	}
 	entry, err := DecodeEntry(data)
 	for _, r := range entry.Records {
 		for _, name := range r.Full {
-			records += string(await(func(done func([]byte, error)) { k.Fetch(name, volume.Files.Holders, done) }))
+			records += string(await(func(done func([]byte, error)) { s.Fetch(name, volume.Files.Holders, done) }))
 		}
 		records += string(r.Tail)
 	}
@@ -142,13 +142,13 @@ func TestAnEndedRunCostsLittleMemoryAndNoWork(t *testing.T) {
 	if late > 1.2*early || len(p.state.Runs) > pool.DefaultArchiveAfter+10 || snapshot > 200_000+60*ended {
 		t.Errorf("the cost grows: the state has %d runs", len(p.state.Runs))
 	}
-	for i, k := range p.keepers {
+	for i, s := range p.stores {
 		// These are all that a step or a reconciliation goes through.
-		if n := len(k.incomplete) + len(k.marked) + len(k.doubtful) + len(k.pins) + len(k.needs) + len(k.hosted) + len(k.orphans); n > 10 {
+		if n := len(s.holdings.incomplete) + len(s.holdings.marked) + len(s.holdings.releasable) + len(s.pins.all) + len(s.fetcher.needs) + len(s.hosted.all) + len(s.blocks.orphans); n > 10 {
 			t.Errorf("idle, node %d looks at %d things", i+1, n)
 		}
-		if len(k.have) > 1000+ended*3/2 || len(k.byRoot) > pool.DefaultArchiveAfter+10+ended/50 {
-			t.Errorf("node %d indexes %d blocks of %d checkpoints", i+1, len(k.have), len(k.byRoot))
+		if len(s.blocks.have) > 1000+ended*3/2 || len(s.holdings.byManifest) > pool.DefaultArchiveAfter+10+ended/50 {
+			t.Errorf("node %d indexes %d blocks of %d checkpoints", i+1, len(s.blocks.have), len(s.holdings.byManifest))
 		}
 	}
 
@@ -171,7 +171,7 @@ func TestArchivedBlocksAreScannedAndRepaired(t *testing.T) {
 	for key := range sound {
 		p.disk(2)[key] = []byte("rot")
 	}
-	p.keepers[1].unscrubbed, p.keepers[1].scrubAt = nil, 0
+	p.stores[1].blocks.unscrubbed, p.stores[1].blocks.scrubAt = nil, 0
 	p.pass(2 * len(sound))
 	if !maps.EqualFunc(p.disk(2), sound, bytes.Equal) || p.events[trace.BlockRepaired] != len(sound) {
 		t.Errorf("%d of %d blocks are repaired", p.events[trace.BlockRepaired], len(sound))
@@ -185,7 +185,7 @@ func TestALostBlockCostsOnlyItsOwnRun(t *testing.T) {
 	}
 	old := p.holders()
 	p.kill(old[0])
-	p.pass(4 * patience)
+	p.pass(4 * fetchTimeout)
 	if len(p.holders()) != pool.Copies+1 {
 		t.Fatalf("the volume's holders are %v", p.holders())
 	}
@@ -199,8 +199,8 @@ func TestALostBlockCostsOnlyItsOwnRun(t *testing.T) {
 
 func TestRemovingAnArchivedRunFreesItsBlocksOnAFullDisk(t *testing.T) {
 	p := archivedPool(t, 9, 1)
-	k, keys := p.keepers[0], len(p.disk(1))
-	k.full, k.fullUntil = errors.New("it is full"), 1<<30
+	s, keys := p.stores[0], len(p.disk(1))
+	s.space.full, s.space.fullUntil = errors.New("it is full"), 1<<30
 	p.remove(0)
 	p.pass(1)
 	if freed := keys - len(p.disk(1)); freed != 3 {

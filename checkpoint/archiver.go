@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// A federate's last records go into its run's entry if they are this few, until
-	// the entry has maxInline. Most runs then take one block, and not three for each federate.
+	// A federate's last records go into its run's entry if they have at most inlineTail bytes,
+	// until the entry has maxInline. Most runs then take one block, and not three for each federate.
 	inlineTail, maxInline = 16 << 10, 16 << 20
 	// One node must have room for a whole volume, so it takes no more runs once it has
 	// this many full blocks. A run that has more by itself stays spread over the pool.
@@ -25,35 +25,43 @@ const (
 
 // archiver writes the archive's next volume, when that is this node's turn.
 type archiver struct {
+	env    *env
+	blocks *blocks
+	writer *writer
+	reader *reader
+	// after is the number of ended runs that make a volume due.
+	after int
+
 	writing *newVolume
 	// considered is the state for which it last had nothing to do.
 	considered *pool.State
 	// spoiled is a draft of this node's that has lost a block.
 	spoiled uint64
-	// skipped holds the runs that could not be read, by federation.
+	// skipped holds the runs that could not be read, by federation. It is
+	// cleared at skippedUntil, or when the roster is no longer at skippedVersion.
 	skipped        map[uint64]bool
 	skippedUntil   int
 	skippedVersion uint64
-	// bulky holds those whose records are too large to gather.
+	// bulky holds the runs whose records are too large to gather on one node.
 	bulky map[uint64]bool
 }
 
-// newVolume is one that the pool's state does not list yet.
+// newVolume is a volume that the pool's state does not list yet.
 type newVolume struct {
 	after uint64 // see pool.AddVolume
 	runs  []*newEntry
 	// reads is a stack, so that few entries are in memory at once.
 	reads    []read
 	underWay int
-	// blocks keeps them from being swept, and bytes is the size of those with records.
-	blocks     holding
+	// kept lists the blocks that it refers to, and bytes is the size of those with records.
+	kept       []cid.CID
 	bytes      int
 	compressor *flate.Writer
 	command    *pool.AddVolume
 	proposeAt  int
 }
 
-// read gets something for an entry, and calls done once.
+// read fetches something that an entry needs. Its start must call done once.
 type read struct {
 	entry *newEntry
 	start func(done func(error))
@@ -61,58 +69,60 @@ type read struct {
 
 // newEntry is a run on its way into a volume.
 type newEntry struct {
-	run        *pool.Run
-	alone      *pool.State
-	records    map[cid.CID]Records
+	run     *pool.Run
+	alone   *pool.State // has nothing but the run
+	records map[cid.CID]Records
+	// head names the blocks of the entry, and data those of the records that it refers to.
 	head, data []cid.CID
 	sources    map[cid.CID][]wire.NodeID // of data
 	// inline and bytes are the sizes of the records in the entry and in data.
 	inline, bytes int
 	unread        int
-	// gathering is set once data is being fetched, which follows the lists of all records.
+	// gathering is set once all the records are listed, and data is being fetched.
+	// leftOut is set if the run will not be in the volume.
 	gathering, leftOut bool
 }
 
-// considerArchiving starts a volume if one is due, and this node is the one to write it.
-func (k *Store) considerArchiving() {
-	if len(k.skipped) > 0 && (k.now >= k.skippedUntil || k.state.Version != k.skippedVersion) {
-		k.skipped, k.considered = nil, nil
+// startIfDue starts a volume if one is due, and this node is the one to write it.
+func (a *archiver) startIfDue() {
+	if len(a.skipped) > 0 && (a.env.now >= a.skippedUntil || a.env.state.Version != a.skippedVersion) {
+		a.skipped, a.considered = nil, nil
 	}
-	if k.writing != nil || k.full != nil || k.considered == k.state {
+	if a.writing != nil || a.blocks.isFull() || a.considered == a.env.state {
 		return
 	}
-	k.considered = k.state
-	if !k.authorsNext() {
+	a.considered = a.env.state
+	if !a.isNextAuthor() {
 		return
 	}
-	due := k.state.Due(k.cfg.ArchiveAfter, func(run *pool.Run) bool { return k.skipped[run.Federation] || k.bulky[run.Federation] })
+	due := a.env.state.Due(a.after, func(run *pool.Run) bool { return a.skipped[run.Federation] || a.bulky[run.Federation] })
 	if len(due) == 0 {
 		return
 	}
-	maps.DeleteFunc(k.bulky, func(federation uint64, _ bool) bool { return k.state.Federation(federation) == nil })
-	v := &newVolume{after: k.state.Archive.Latest}
+	maps.DeleteFunc(a.bulky, func(federation uint64, _ bool) bool { return a.env.state.Federation(federation) == nil })
+	v := &newVolume{after: a.env.state.Archive.Latest}
 	v.compressor, _ = flate.NewWriter(nil, flate.BestSpeed) // the level is valid
 	for _, run := range due {
-		e := &newEntry{run: run, alone: k.state.Extract(run), records: map[cid.CID]Records{}, sources: map[cid.CID][]wire.NodeID{}}
+		e := &newEntry{run: run, alone: a.env.state.Extract(run), records: map[cid.CID]Records{}, sources: map[cid.CID][]wire.NodeID{}}
 		v.runs = append(v.runs, e)
 		v.push(e, func(done func(error)) {
-			k.readRun(v, e)
+			a.readRun(v, e)
 			done(nil)
 		})
 	}
 	slices.Reverse(v.reads)
-	k.writing = v
+	a.writing = v
 }
 
-// authorsNext lets the members take turns. A draft is replaced only if its author cannot see it through.
-func (k *Store) authorsNext() bool {
-	if draft := k.state.Archive.Draft(); draft != nil {
-		if author := k.state.Member(draft.Volume.Author); author != nil && author.Available() {
-			return author.ID == k.cfg.Self && k.spoiled == draft.Federation
+// isNextAuthor lets the members take turns. A draft is replaced only if its author cannot finish it.
+func (a *archiver) isNextAuthor() bool {
+	if draft := a.env.state.Archive.Draft(); draft != nil {
+		if author := a.env.state.Member(draft.Volume.Author); author != nil && author.Available() {
+			return author.ID == a.env.self && a.spoiled == draft.Federation
 		}
 	}
-	worker := func(id wire.NodeID) bool { return k.state.Member(id).Role == pool.Worker }
-	return slices.Contains(k.choose(slot{Federation: k.state.Archive.Latest, Federate: pool.Files}, 1, nil, worker), k.cfg.Self)
+	worker := func(m *pool.Member) bool { return m.Role == pool.Worker }
+	return slices.Contains(chooseHolders(a.env.state, slot{Federation: a.env.state.Archive.Latest, Federate: pool.Files}, 1, nil, worker), a.env.self)
 }
 
 func (v *newVolume) push(e *newEntry, start func(done func(error))) {
@@ -121,7 +131,7 @@ func (v *newVolume) push(e *newEntry, start func(done func(error))) {
 }
 
 // readRun asks for the records of each federate, or of each clone.
-func (k *Store) readRun(v *newVolume, e *newEntry) {
+func (a *archiver) readRun(v *newVolume, e *newEntry) {
 	asked := map[cid.CID]bool{}
 	for _, part := range e.alone.Parts(e.run) {
 		if part.Line == nil {
@@ -134,17 +144,17 @@ func (k *Store) readRun(v *newVolume, e *newEntry) {
 			}
 			if first := siblings[0].Manifest; len(siblings) > 1 || !asked[first] {
 				asked[first] = len(siblings) == 1
-				v.push(e, func(done func(error)) { k.readRecords(v, e, siblings, done) })
+				v.push(e, func(done func(error)) { a.readRecords(v, e, siblings, done) })
 			}
 		}
 	}
 }
 
-// readRecords takes those of the first replica that can be read.
-func (k *Store) readRecords(v *newVolume, e *newEntry, siblings []pool.Checkpoint, done func(error)) {
-	k.records(siblings[0], func(records Records, err error) {
+// readRecords takes the records of the first replica that can be read.
+func (a *archiver) readRecords(v *newVolume, e *newEntry, siblings []pool.Checkpoint, done func(error)) {
+	a.reader.records(siblings[0], func(records Records, err error) {
 		if err != nil && len(siblings) > 1 {
-			k.readRecords(v, e, siblings[1:], done)
+			a.readRecords(v, e, siblings[1:], done)
 			return
 		} else if err != nil {
 			done(err)
@@ -160,7 +170,7 @@ func (k *Store) readRecords(v *newVolume, e *newEntry, siblings []pool.Checkpoin
 			}
 		}
 		for _, block := range records.Full {
-			name(block, k.cfg.RecordBlock)
+			name(block, a.writer.recordBlock)
 		}
 		if size := len(records.Tail); size > inlineTail || size > 0 && e.inline > maxInline {
 			last := cid.Of(records.Tail)
@@ -173,39 +183,39 @@ func (k *Store) readRecords(v *newVolume, e *newEntry, siblings []pool.Checkpoin
 }
 
 // gatherData gets the blocks that an entry names, if the volume has room for them.
-func (k *Store) gatherData(v *newVolume, e *newEntry) {
+func (a *archiver) gatherData(v *newVolume, e *newEntry) {
 	e.gathering = true
 	switch {
 	// The more a run takes of the pool's state, the more it is worth moving.
-	case e.bytes/k.cfg.RecordBlock > max(volumeBlocks, e.run.Size/4):
-		e.leftOut, k.bulky[e.run.Federation] = true, true
-	case e.bytes > 0 && v.bytes/k.cfg.RecordBlock >= volumeBlocks:
+	case e.bytes/a.writer.recordBlock > max(volumeBlocks, e.run.Size/4):
+		e.leftOut, a.bulky[e.run.Federation] = true, true
+	case e.bytes > 0 && v.bytes/a.writer.recordBlock >= volumeBlocks:
 		e.leftOut = true
 	default:
 		v.bytes += e.bytes
-		k.refer(&v.blocks, e.data...)
+		a.keep(v, e.data...)
 		for _, name := range e.data {
-			// Even a block that is here is read, since other copies will be freed on its word.
-			v.push(e, func(done func(error)) { k.fetch(name, e.sources[name], func(_ []byte, err error) { done(err) }) })
+			// Even a block that is here is read, to check it before the other copies are freed.
+			v.push(e, func(done func(error)) { a.reader.fetch(name, e.sources[name], func(_ []byte, err error) { done(err) }) })
 		}
 	}
 }
 
-// writeVolume does a little of the work, and reports whether more could be done at once.
-func (k *Store) writeVolume() (more bool) {
-	v := k.writing
+// write does a little of the work on the new volume, and reports whether more could be done at once.
+func (a *archiver) write() (more bool) {
+	v := a.writing
 	if v == nil {
 		return false
 	}
-	if k.full != nil { // or the same runs would fill it again and again
+	if a.blocks.isFull() { // leave the large runs out from now on, or they would fill the disk again and again
 		for _, e := range v.runs {
 			if e.gathering && e.bytes > syncAfter {
-				k.bulky[e.run.Federation] = true
+				a.bulky[e.run.Federation] = true
 			}
 		}
 	}
-	if v.after != k.state.Archive.Latest || k.full != nil { // if the draft is this one, a pin has its blocks now
-		k.stopWriting()
+	if v.after != a.env.state.Archive.Latest || a.blocks.isFull() { // if the draft is this one, a pin has its blocks now
+		a.stopWriting()
 		return false
 	}
 	for range window - v.underWay {
@@ -215,34 +225,34 @@ func (k *Store) writeVolume() (more bool) {
 		r := v.reads[len(v.reads)-1]
 		v.reads, v.underWay = v.reads[:len(v.reads)-1], v.underWay+1
 		if r.entry.leftOut {
-			k.finishRead(v, r.entry, nil)
+			a.finishRead(v, r.entry, nil)
 		} else {
-			r.start(func(err error) { k.finishRead(v, r.entry, err) })
+			r.start(func(err error) { a.finishRead(v, r.entry, err) })
 		}
 	}
 	if len(v.reads) == 0 && v.underWay == 0 && v.command == nil {
-		k.closeVolume(v)
+		a.closeVolume(v)
 	}
 	return len(v.reads) > 0 && v.underWay < window
 }
 
-func (k *Store) stopWriting() {
-	k.unrefer(k.writing.blocks.names)
-	k.writing, k.considered = nil, nil
+func (a *archiver) stopWriting() {
+	a.blocks.unrefer(a.writing.kept)
+	a.writing, a.considered = nil, nil
 }
 
-func (k *Store) finishRead(v *newVolume, e *newEntry, err error) {
+func (a *archiver) finishRead(v *newVolume, e *newEntry, err error) {
 	v.underWay--
 	e.unread--
-	if k.writing != v {
+	if a.writing != v {
 		return
 	}
 	if err != nil && !e.leftOut {
 		e.leftOut = true
-		k.skip(e.run, err)
+		a.skip(e.run, err)
 	}
 	if e.unread == 0 && !e.gathering && !e.leftOut {
-		k.gatherData(v, e)
+		a.gatherData(v, e)
 	}
 	if e.unread > 0 {
 		return
@@ -251,29 +261,29 @@ func (k *Store) finishRead(v *newVolume, e *newEntry, err error) {
 		data := Entry{e.alone.Encode(), e.records}.encode(v.compressor)
 		if data == nil {
 			e.leftOut = true
-			k.skip(e.run, errors.New("the list of its blocks is too long"))
+			a.skip(e.run, errors.New("the list of its blocks is too long"))
 		}
 		for block := range slices.Chunk(data, maxBlock) {
-			e.head = append(e.head, k.add(block))
+			e.head = append(e.head, a.blocks.add(block))
 		}
-		k.refer(&v.blocks, e.head...)
+		a.keep(v, e.head...)
 	}
 	e.alone, e.records, e.sources = nil, nil, nil
 }
 
 // skip leaves a run in the pool's state, where its holders may yet come back, or its user remove it.
-func (k *Store) skip(run *pool.Run, err error) {
-	if len(k.skipped) == 0 {
-		k.skipped, k.skippedUntil, k.skippedVersion = map[uint64]bool{}, k.now+skipFor, k.state.Version
+func (a *archiver) skip(run *pool.Run, err error) {
+	if len(a.skipped) == 0 {
+		a.skipped, a.skippedUntil, a.skippedVersion = map[uint64]bool{}, a.env.now+skipFor, a.env.state.Version
 	}
-	if k.state.Federation(run.Federation) != nil {
-		k.skipped[run.Federation] = true
-		k.cfg.Trace(trace.Event{Kind: trace.NotArchived, Run: run.ID, Detail: err.Error()})
+	if a.env.state.Federation(run.Federation) != nil {
+		a.skipped[run.Federation] = true
+		a.env.trace(trace.Event{Kind: trace.NotArchived, Run: run.ID, Detail: err.Error()})
 	}
 }
 
-// closeVolume stores its index.
-func (k *Store) closeVolume(v *newVolume) {
+// closeVolume stores the volume's index, and prepares the command that adds it.
+func (a *archiver) closeVolume(v *newVolume) {
 	c := &pool.AddVolume{After: v.after}
 	var names []cid.CID
 	for _, e := range v.runs {
@@ -286,27 +296,38 @@ func (k *Store) closeVolume(v *newVolume) {
 		}
 	}
 	if len(c.Items) == 0 {
-		k.stopWriting()
+		a.stopWriting()
 		return
 	}
-	pages := k.addPages(names)
-	c.Manifest = k.add(manifest{state: pages}.encode())
-	k.refer(&v.blocks, append(pages, c.Manifest)...)
+	pages := a.writer.addPages(names)
+	c.Manifest = a.writer.addManifest(manifest{state: pages})
+	a.keep(v, append(pages, c.Manifest)...)
 	v.command, v.runs, v.compressor = c, nil, nil
-	k.cfg.Trace(trace.Event{Kind: trace.VolumeWritten})
+	a.env.trace(trace.Event{Kind: trace.VolumeWritten})
 }
 
-func (k *Store) proposeVolume() {
-	if v := k.writing; v != nil && v.command != nil && k.now >= v.proposeAt {
-		v.proposeAt = k.now + repeatEvery
-		k.cfg.Propose(pool.Command{AddVolume: v.command})
+// proposeVolume offers a finished volume to the log. The disk must have been synced.
+func (a *archiver) proposeVolume() {
+	if v := a.writing; v != nil && v.command != nil && a.env.now >= v.proposeAt {
+		v.proposeAt = a.env.now + repeatEvery
+		a.env.propose(pool.Command{AddVolume: v.command})
 	}
 }
 
-// spoilDraft has this node write its draft again, if that has lost a block. A crash
-// before the draft was agreed on does that, since only a pin outlives one.
-func (k *Store) spoilDraft(lost cid.CID) {
-	if d := k.state.Archive.Draft(); d != nil && d.Volume.Author == k.cfg.Self && k.refersTo(d.Files.Manifest, lost) {
-		k.spoiled, k.considered = d.Federation, nil
+// ownDraft returns the archive's draft if this node has written it, or else nil.
+func (a *archiver) ownDraft() *pool.Run {
+	if d := a.env.state.Archive.Draft(); d != nil && d.Volume.Author == a.env.self {
+		return d
 	}
+	return nil
+}
+
+// rewrite has this node replace its draft, which has lost a block. That happens if the
+// node crashes before the log has the draft, since no pin keeps its blocks until then.
+func (a *archiver) rewrite(draft *pool.Run) { a.spoiled, a.considered = draft.Federation, nil }
+
+// keep refers to blocks of the volume that is being written.
+func (a *archiver) keep(v *newVolume, names ...cid.CID) {
+	v.kept = append(v.kept, names...)
+	a.blocks.refer(names)
 }

@@ -9,119 +9,140 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/cid"
 	"github.com/p2pfed/p2pfed/internal/base/store"
 	"github.com/p2pfed/p2pfed/internal/base/trace"
-	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-const (
-	blockPrefix = "block/"
-	// syncAfter bounds the bytes that wait for the disk.
-	syncAfter = 4 << 20
-)
+const blockPrefix = "block/"
 
-// blocks is the index of the stored blocks. It is rebuilt at each start, so
-// there is nothing on disk that a crash could leave inconsistent.
+// blocks stores blocks under their names, and counts the references to them. The
+// counts are rebuilt at each start, so a crash cannot leave them inconsistent.
 type blocks struct {
-	have     map[cid.CID]bool
-	refs     map[cid.CID]int
-	damaged  map[cid.CID]bool // and not repaired yet
-	orphans  []cid.CID        // may have no reference
-	unsynced int
+	env   *env
+	disk  store.Disk
+	space *space
+	// onDamage is told of a referenced block that was found damaged, and has been deleted.
+	onDamage func(cid.CID)
+
+	have    map[cid.CID]bool
+	refs    map[cid.CID]int
+	damaged map[cid.CID]bool // and not repaired yet
+	orphans []cid.CID        // may have no reference
 	// unreadable is set when the machine has failed a read, and the node is about to stop.
 	// Until then the store frees no block, and tells nobody that one is missing.
 	unreadable bool
 
-	unscrubbed []cid.CID
-	scrubAt    int
+	unscrubbed          []cid.CID
+	scrubAt, scrubPause int
 }
 
 func compareNames(a, b cid.CID) int { return bytes.Compare(a[:], b[:]) }
 
 func blockKey(name cid.CID) string { return blockPrefix + string(name[:]) }
 
-func (k *Store) loadBlocks() error {
-	k.have, k.damaged = map[cid.CID]bool{}, map[cid.CID]bool{}
-	k.refs, k.byRoot, k.volumes = map[cid.CID]int{}, map[cid.CID]*holding{}, map[cid.CID]*pool.Volume{}
-	keys, err := k.cfg.Disk.Keys(blockPrefix)
+func loadBlocks(e *env, disk store.Disk, space *space) (*blocks, error) {
+	b := &blocks{env: e, disk: disk, space: space, have: map[cid.CID]bool{}, refs: map[cid.CID]int{}, damaged: map[cid.CID]bool{}}
+	keys, err := disk.Keys(blockPrefix)
 	for _, key := range keys {
 		if raw := []byte(key[len(blockPrefix):]); len(raw) == len(cid.CID{}) {
-			k.have[cid.CID(raw)], k.orphans = true, append(k.orphans, cid.CID(raw))
+			b.have[cid.CID(raw)], b.orphans = true, append(b.orphans, cid.CID(raw))
 		}
 	}
-	return err
+	return b, err
 }
 
+func (b *blocks) has(name cid.CID) bool { return b.have[name] }
+func (b *blocks) count() int            { return len(b.have) }
+func (b *blocks) hasOrphans() bool      { return len(b.orphans) > 0 }
+func (b *blocks) isFull() bool          { return b.space.full != nil }
+
+// wants reports whether a block is referenced, is not here, and could be stored.
+func (b *blocks) wants(name cid.CID) bool { return b.refs[name] > 0 && !b.have[name] && !b.isFull() }
+
 // add stores a copy of a block, unless the disk is full, and returns its name.
-func (k *Store) add(block []byte) cid.CID {
+func (b *blocks) add(block []byte) cid.CID {
 	name := cid.Of(block)
-	k.put(name, block)
+	b.put(name, block)
 	return name
 }
 
-func (k *Store) put(name cid.CID, block []byte) {
-	if k.have[name] || k.full != nil {
-		return
+// keepIfReferenced stores a block from another node. It reports whether that replaces a damaged one.
+func (b *blocks) keepIfReferenced(name cid.CID, block []byte) (repaired bool) {
+	if b.refs[name] == 0 {
+		return false
 	}
-	k.cfg.Disk.Put(blockKey(name), bytes.Clone(block))
-	k.have[name], k.orphans = true, append(k.orphans, name)
-	if k.unsynced += len(block); k.unsynced >= syncAfter {
-		k.sync()
-	}
+	b.put(name, block)
+	repaired = b.damaged[name]
+	delete(b.damaged, name)
+	return repaired
 }
 
-// read returns a block if it is here and sound. One that is not gets fetched again.
-func (k *Store) read(name cid.CID) []byte {
-	if !k.have[name] {
+func (b *blocks) put(name cid.CID, block []byte) {
+	if b.have[name] || b.isFull() {
+		return
+	}
+	b.disk.Put(blockKey(name), bytes.Clone(block))
+	b.have[name], b.orphans = true, append(b.orphans, name)
+	b.space.wrote(len(block))
+}
+
+// read returns a block if it is here and sound, or else nil. It deletes a damaged one.
+func (b *blocks) read(name cid.CID) []byte {
+	if !b.have[name] {
 		return nil
 	}
-	switch block, err := k.cfg.Disk.Get(blockKey(name)); {
+	switch block, err := b.disk.Get(blockKey(name)); {
 	case err == nil && cid.Of(block) == name:
 		return block
 	case err != nil && !errors.Is(err, store.ErrDamaged):
-		k.unreadable = true
+		b.unreadable = true
 		return nil
 	}
-	k.cfg.Trace(trace.Event{Kind: trace.BlockDamaged, Detail: name.String()})
-	k.cfg.Disk.Delete(blockKey(name))
-	delete(k.have, name)
-	if k.refs[name] > 0 {
-		k.damaged[name] = true
-		k.recheckAll(name)
+	b.env.trace(trace.Event{Kind: trace.BlockDamaged, Detail: name.String()})
+	b.disk.Delete(blockKey(name))
+	delete(b.have, name)
+	if b.refs[name] > 0 {
+		b.damaged[name] = true
+		b.onDamage(name)
 	}
 	return nil
 }
 
-// sweep frees the blocks that no holding refers to. It waits while an index is
-// on its way, or is one that only a later release can read, since it may refer to them.
-// It also waits for the pool's state, which a node lacks while it rebuilds its log.
-func (k *Store) sweep() {
-	if len(k.orphans) == 0 || k.state.Index == 0 || slices.ContainsFunc(k.incomplete, k.awaitsIndex) {
-		return
+// refer keeps blocks from being swept, whether they are here yet or not.
+func (b *blocks) refer(names []cid.CID) {
+	for _, name := range names {
+		b.refs[name]++
 	}
-	for _, name := range k.orphans {
-		if k.refs[name] == 0 && k.have[name] {
-			k.cfg.Disk.Delete(blockKey(name))
-			delete(k.have, name)
-		}
-	}
-	k.orphans = nil
 }
 
-func (k *Store) awaitsIndex(h *holding) bool {
-	if h.opened == h.index {
-		return false
+func (b *blocks) unrefer(names []cid.CID) {
+	for _, name := range names {
+		b.refs[name]--
+		if b.refs[name] == 0 {
+			delete(b.refs, name)
+			delete(b.damaged, name)
+			b.orphans = append(b.orphans, name)
+		}
 	}
-	n := k.needed[h.names[h.opened]]
-	return n != nil && n.asked != 0 && k.state.IsUp(n.asked) || h.newer && h.listed > 0
+}
+
+// sweep deletes the blocks that have no reference.
+func (b *blocks) sweep() {
+	for _, name := range b.orphans {
+		if b.refs[name] == 0 && b.have[name] {
+			b.disk.Delete(blockKey(name))
+			delete(b.have, name)
+		}
+	}
+	b.orphans = nil
 }
 
 // scrub reads one block, so that damage is found while other copies are sound.
-func (k *Store) scrub() {
-	if len(k.unscrubbed) == 0 && k.now >= k.scrubAt {
-		k.unscrubbed = slices.SortedFunc(maps.Keys(k.have), compareNames)
-		k.scrubAt = k.now + len(k.unscrubbed) + k.cfg.ScrubPause
+func (b *blocks) scrub() {
+	if len(b.unscrubbed) == 0 && b.env.now >= b.scrubAt {
+		b.unscrubbed = slices.SortedFunc(maps.Keys(b.have), compareNames)
+		b.scrubAt = b.env.now + len(b.unscrubbed) + b.scrubPause
 	}
-	if len(k.unscrubbed) > 0 {
-		k.read(k.unscrubbed[0])
-		k.unscrubbed = k.unscrubbed[1:]
+	if len(b.unscrubbed) > 0 {
+		b.read(b.unscrubbed[0])
+		b.unscrubbed = b.unscrubbed[1:]
 	}
 }

@@ -3,14 +3,12 @@ package checkpoint
 import (
 	"bytes"
 	"compress/flate"
-	"errors"
 	"io"
 	"maps"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/base/cid"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
 // maxEntry is far above the largest description. Only thousands of scenarios that share gigabytes of records reach it.
@@ -18,13 +16,13 @@ const maxEntry = 256 << 20
 
 // Entry is what the archive keeps of a run. Its federates' states and its files are not kept.
 type Entry struct {
-	// Description is pool.State.Extract's, encoded.
+	// Description is the encoded result of pool.State.Extract.
 	Description []byte
 	// Records are by the manifests that the description names. Their full blocks are the volume's.
 	Records map[cid.CID]Records
 }
 
-// encode returns nil for an entry that is too large. It uses a compressor again, since a new one costs more than most entries.
+// encode returns nil for an entry that is too large. It reuses a compressor, since a new one costs more than most entries.
 func (e Entry) encode(compressor *flate.Writer) []byte {
 	body := wire.AppendBytes(nil, e.Description)
 	for _, name := range slices.SortedFunc(maps.Keys(e.Records), compareNames) {
@@ -70,21 +68,4 @@ func DecodeEntry(data []byte) (Entry, error) {
 		e.Records[cid.CID(manifest)] = records
 	}
 	return e, r.Close()
-}
-
-// Entry reads that of an archived run. It leaves the decoding to the caller, since that may take long.
-func (k *Store) Entry(volume *pool.Run, item pool.Item, done func([]byte, error)) {
-	k.mailbox.Post(func() {
-		k.list(*volume.Files, func(m manifest) []cid.CID { return m.state }, func(names []cid.CID, err error) {
-			end := uint64(item.First) + uint64(item.Head)
-			if err == nil && end > uint64(len(names)) {
-				err = errors.New("the archive's index does not match its blocks")
-			}
-			if err != nil {
-				done(nil, err)
-				return
-			}
-			k.fetchAll(names[item.First:end], volume.Files.Holders, func(blocks [][]byte, err error) { done(bytes.Join(blocks, nil), err) })
-		})
-	})
 }

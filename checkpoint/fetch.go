@@ -16,10 +16,23 @@ const window = 16
 
 // Times, in ticks.
 const (
-	// patience is how long a node may send no block before the next is asked.
-	patience   = 10
-	retryAfter = 10
+	// fetchTimeout is how long a node may send no block before the next is asked.
+	fetchTimeout = 10
+	retryAfter   = 10
 )
+
+// fetcher exchanges blocks with other nodes.
+type fetcher struct {
+	env    *env
+	blocks *blocks
+	// onLost is told of a block that no source could give; hopeless says that waiting
+	// for absent nodes will not help. If it returns true, the fetcher stops trying.
+	onLost func(name cid.CID, hopeless bool) (drop bool)
+
+	needs    []*need // oldest first
+	needed   map[cid.CID]*need
+	requests int // sent so far
+}
 
 // need is a block that is being fetched.
 type need struct {
@@ -30,7 +43,7 @@ type need struct {
 	asked   wire.NodeID
 	due     int // when to give up on asked, or to try again if there is none
 	tries   int
-	turn    int // of its last request, among all
+	request int // the number of its latest request
 	waiters []func([]byte, error)
 }
 
@@ -56,75 +69,86 @@ func isHopeless(err error) bool {
 	return err != nil && !isNewer && (!isLost || len(lost.absent) == 0)
 }
 
-func (k *Store) want(name cid.CID, sources []wire.NodeID) *need {
-	n := k.needed[name]
+func newFetcher(e *env, b *blocks, onLost func(cid.CID, bool) bool) *fetcher {
+	return &fetcher{env: e, blocks: b, onLost: onLost, needed: map[cid.CID]*need{}}
+}
+
+// want has a block fetched, for as long as it is referenced and missing.
+func (f *fetcher) want(name cid.CID, sources []wire.NodeID) {
+	n := f.needed[name]
 	if n == nil {
 		n = &need{name: name}
-		k.needed[name], k.needs = n, append(k.needs, n)
+		f.needed[name], f.needs = n, append(f.needs, n)
 	}
-	n.sources = k.union(n.sources, sources)
-	return n
+	n.sources = f.env.addSources(n.sources, sources)
 }
 
 // fetch gets a block from the disk or from other nodes.
-func (k *Store) fetch(name cid.CID, sources []wire.NodeID, done func([]byte, error)) {
-	if block := k.read(name); block != nil {
+func (f *fetcher) fetch(name cid.CID, sources []wire.NodeID, done func([]byte, error)) {
+	if block := f.blocks.read(name); block != nil {
 		done(block, nil)
 		return
 	}
-	n := k.want(name, sources)
-	if n.waiters = append(n.waiters, done); n.asked == 0 {
+	f.want(name, sources)
+	n := f.needed[name]
+	n.waiters = append(n.waiters, done)
+	if n.asked == 0 {
 		n.due = 0
 	}
 }
 
-// ask moves every need on: to its next source, or to the verdict that it is lost.
-func (k *Store) ask() {
-	k.needs = slices.DeleteFunc(k.needs, func(n *need) bool {
-		if k.needed[n.name] == n && len(n.waiters) == 0 && (k.refs[n.name] == 0 || k.have[n.name] || k.full != nil) {
-			delete(k.needed, n.name)
+// underWay reports whether a node that is up has been asked for a block.
+func (f *fetcher) underWay(name cid.CID) bool {
+	n := f.needed[name]
+	return n != nil && n.asked != 0 && f.env.state.IsUp(n.asked)
+}
+
+// sendRequests asks the next source for each block that is due, and gives up those that have no source left.
+func (f *fetcher) sendRequests() {
+	f.needs = slices.DeleteFunc(f.needs, func(n *need) bool {
+		if f.needed[n.name] == n && len(n.waiters) == 0 && !f.blocks.wants(n.name) {
+			delete(f.needed, n.name)
 		}
-		return k.needed[n.name] != n
+		return f.needed[n.name] != n
 	})
-	if len(k.needs) == 0 {
+	if len(f.needs) == 0 {
 		return
 	}
-	underWay := map[wire.NodeID]int{}
-	for _, n := range k.needs {
-		if n.asked != 0 && k.now >= n.due {
-			if !k.state.IsUp(n.asked) {
+	now, inFlight := f.env.now, map[wire.NodeID]int{}
+	for _, n := range f.needs {
+		if n.asked != 0 && now >= n.due {
+			if !f.env.state.IsUp(n.asked) {
 				n.silent = append(n.silent, n.asked)
 			}
 			n.asked, n.tries = 0, n.tries+1
 		}
-		underWay[n.asked]++
+		inFlight[n.asked]++
 	}
-	for _, n := range k.needs {
-		if n.asked != 0 || k.now < n.due {
+	for _, n := range f.needs {
+		if n.asked != 0 || now < n.due {
 			continue
 		}
-		if source := k.nextSource(n); source == 0 {
-			k.giveUp(n)
-		} else if underWay[source] < window {
-			underWay[source]++
-			n.asked, n.due = source, k.now+patience*min(1+n.tries, 8)
-			k.requests++
-			n.turn = k.requests
-			k.send(source, kindWant, n.name[:])
+		if source := f.nextSource(n); source == 0 {
+			f.giveUp(n)
+		} else if inFlight[source] < window {
+			inFlight[source]++
+			f.requests++
+			n.asked, n.due, n.request = source, now+fetchTimeout*min(1+n.tries, 8), f.requests
+			f.env.send(source, kindWant, n.name[:])
 		}
 	}
 }
 
 // nextSource prefers the nodes that are up, and takes turns among them.
-func (k *Store) nextSource(n *need) wire.NodeID {
+func (f *fetcher) nextSource(n *need) wire.NodeID {
 	var up []wire.NodeID
 	var absent wire.NodeID
 	for _, id := range n.sources {
 		switch {
 		case slices.Contains(n.lacking, id):
-		case k.state.IsUp(id):
+		case f.env.state.IsUp(id):
 			up = append(up, id)
-		case k.state.Member(id) != nil && !slices.Contains(n.silent, id):
+		case f.env.state.Member(id) != nil && !slices.Contains(n.silent, id):
 			absent = id
 		}
 	}
@@ -134,51 +158,58 @@ func (k *Store) nextSource(n *need) wire.NodeID {
 	return up[n.tries%len(up)]
 }
 
-func (k *Store) giveUp(n *need) {
+// giveUp fails the waiters of a block. If it is still wanted, all its sources are tried again later.
+func (f *fetcher) giveUp(n *need) {
 	err := &lostError{name: n.name}
 	for _, id := range n.silent {
-		if name := k.state.Name(id); name != "" && !slices.Contains(n.lacking, id) {
+		if name := f.env.state.Name(id); name != "" && !slices.Contains(n.lacking, id) {
 			err.absent = append(err.absent, name)
 		}
 	}
 	waiters, hopeless := n.waiters, len(n.lacking) > 0 || len(err.absent) == 0
-	*n = need{name: n.name, sources: n.sources, due: k.now + retryAfter}
+	*n = need{name: n.name, sources: n.sources, due: f.env.now + retryAfter}
 	for _, done := range waiters {
 		done(nil, err)
 	}
-	k.lost(n.name)
-	k.spoilDraft(n.name)
-	if k.passOver(n.name, hopeless) && len(n.waiters) == 0 {
-		delete(k.needed, n.name)
+	drop := f.onLost(n.name, hopeless)
+	if drop && len(n.waiters) == 0 {
+		delete(f.needed, n.name)
 	}
 }
 
-func (k *Store) arrived(from wire.NodeID, block []byte) {
+// serve answers another node's request.
+func (f *fetcher) serve(to wire.NodeID, name cid.CID) {
+	if block := f.blocks.read(name); block != nil {
+		f.env.send(to, kindBlock, block)
+	} else if !f.blocks.unreadable {
+		f.env.send(to, kindMissing, name[:])
+	}
+}
+
+func (f *fetcher) arrived(from wire.NodeID, block []byte) {
 	name := cid.Of(block)
-	n := k.needed[name]
-	// The node is slow, not silent. But it answers in order, so what was asked before this block is lost.
-	for _, other := range k.needs {
-		if other.asked == from && (n == nil || other.turn > n.turn) {
-			other.due = max(other.due, k.now+patience)
+	n := f.needed[name]
+	// The node is answering, so its later requests get more time. Its earlier
+	// ones do not: it answers in order, so those have been lost.
+	for _, other := range f.needs {
+		if other.asked == from && (n == nil || other.request > n.request) {
+			other.due = max(other.due, f.env.now+fetchTimeout)
 		}
 	}
 	if n == nil {
 		return
 	}
-	delete(k.needed, name)
-	if k.refs[name] > 0 {
-		if k.put(name, block); k.damaged[name] {
-			delete(k.damaged, name)
-			k.cfg.Trace(trace.Event{Kind: trace.BlockRepaired, Node: k.state.Name(from), Detail: name.String()})
-		}
+	delete(f.needed, name)
+	if repaired := f.blocks.keepIfReferenced(name, block); repaired {
+		f.env.trace(trace.Event{Kind: trace.BlockRepaired, Node: f.env.state.Name(from), Detail: name.String()})
 	}
 	for _, done := range n.waiters {
 		done(block, nil)
 	}
 }
 
-func (k *Store) missing(from wire.NodeID, name cid.CID) {
-	if n := k.needed[name]; n != nil && n.asked == from {
+func (f *fetcher) missing(from wire.NodeID, name cid.CID) {
+	if n := f.needed[name]; n != nil && n.asked == from {
 		n.lacking, n.asked, n.due = append(n.lacking, from), 0, 0
 	}
 }

@@ -1,29 +1,29 @@
 package checkpoint
 
 import (
-	"bytes"
 	"testing"
 
 	"github.com/p2pfed/p2pfed/internal/base/cid"
-	"github.com/p2pfed/p2pfed/internal/base/fake"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
 func TestALostRequestIsRepeatedWhileLaterOnesAreAnswered(t *testing.T) {
-	lost, requests := cid.Of([]byte("lost")), 0
-	k := &Store{needed: map[cid.CID]*need{}, state: &pool.State{}, cfg: Config{Self: 1, Disk: fake.Disk{}, Send: func(_ wire.NodeID, message []byte) {
-		requests += bytes.Count(message, lost[:])
-	}}}
-	k.state.Members = []*pool.Member{{ID: 2, Presence: pool.Up}}
+	e := newTestEnv(t)
+	f, lost := newFetcher(&e.env, e.newBlocks(), nil), cid.Of([]byte("lost"))
 	fetch := func(name cid.CID) {
-		k.fetch(name, []wire.NodeID{2}, func([]byte, error) {})
-		k.ask()
+		f.fetch(name, []wire.NodeID{2}, func([]byte, error) {})
+		f.sendRequests()
 	}
-	for fetch(lost); k.now <= patience; k.now++ {
-		block := []byte{byte(k.now)}
+	for fetch(lost); e.now <= fetchTimeout; e.now++ {
+		block := []byte{byte(e.now)}
 		fetch(cid.Of(block))
-		k.arrived(2, block)
+		f.arrived(2, block)
+	}
+	requests := 0
+	for _, m := range e.sent {
+		if m.name == lost {
+			requests++
+		}
 	}
 	if requests != 2 {
 		t.Errorf("it was asked for %d times", requests)

@@ -42,7 +42,7 @@ func FuzzMessage(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message []byte) {
 		p := newTestPool(t, memoryDisks(2)...)
 		p.save([]byte("before"), "")
-		p.keepers[0].Receive(2, message)
+		p.stores[0].Receive(2, message)
 		p.pass(2)
 		p.save([]byte("after"), "")
 	})

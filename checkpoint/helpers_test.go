@@ -19,7 +19,7 @@ type testPool struct {
 	actors  fake.Scheduler
 	state   *pool.State
 	disks   []store.Disk
-	keepers []*Store // node 1 first
+	stores  []*Store // node 1 first
 	sent    int      // bytes
 	events  map[trace.Kind]int
 	loaded  []byte
@@ -33,10 +33,11 @@ type testPool struct {
 const testRun = 50
 
 func newTestPool(t testing.TB, disks ...store.Disk) *testPool {
-	p := &testPool{t: t, disks: disks, keepers: make([]*Store, len(disks)), events: map[trace.Kind]int{}}
-	p.state = &pool.State{Index: testRun, Runs: []*pool.Run{{
+	p := &testPool{t: t, disks: disks, stores: make([]*Store, len(disks)), events: map[trace.Kind]int{}}
+	p.state = &pool.State{Index: testRun}
+	p.state.Runs = []*pool.Run{{
 		Federation: testRun, Epoch: testRun, Plan: &plan.Plan{Federates: make([]plan.Federate, 1)}, Federates: make([]pool.Placement, 1),
-	}}}
+	}}
 	for i := range disks {
 		p.state.Members = append(p.state.Members, &pool.Member{ID: wire.NodeID(i + 1), Name: fmt.Sprint("node-", i+1), Presence: pool.Up, Role: pool.Submitter})
 	}
@@ -55,11 +56,11 @@ func memoryDisks(n int) (disks []store.Disk) {
 }
 
 func (p *testPool) start(id wire.NodeID) {
-	k, err := New(Config{
+	s, err := New(Config{
 		Self: id, Disk: p.disks[id-1], Scheduler: &p.actors, RecordBlock: 16, ScrubPause: 1 << 20,
 		Send: func(to wire.NodeID, message []byte) {
 			if p.sent += len(message); p.state.IsUp(id) && p.state.IsUp(to) {
-				p.keepers[to-1].Receive(id, message)
+				p.stores[to-1].Receive(id, message)
 			}
 		},
 		Propose: func(c pool.Command) {
@@ -71,7 +72,7 @@ func (p *testPool) start(id wire.NodeID) {
 	if err != nil {
 		p.t.Fatal(err)
 	}
-	p.keepers[id-1] = k
+	p.stores[id-1] = s
 }
 
 func (p *testPool) propose(c pool.Command) {
@@ -84,15 +85,15 @@ func (p *testPool) propose(c pool.Command) {
 
 func (p *testPool) apply(c pool.Command) {
 	p.state, _ = p.state.Apply(p.state.Index+1, c)
-	for _, k := range p.keepers {
-		k.Update(p.state)
+	for _, s := range p.stores {
+		s.Update(p.state)
 	}
 }
 
 func (p *testPool) pass(ticks int) {
 	for range ticks {
-		for _, k := range p.keepers {
-			k.Tick()
+		for _, s := range p.stores {
+			s.Tick()
 		}
 		p.actors.Run()
 	}
@@ -111,7 +112,7 @@ func (p *testPool) placeOn(id wire.NodeID) {
 	p.apply(pool.Command{Restart: &pool.Restart{Incarnation: p.incarnation()}})
 	p.apply(pool.Command{Place: &pool.Place{Target: p.incarnation().Target, Epoch: p.run().Epoch, Hosts: []wire.NodeID{id}}})
 	p.loaded = nil
-	p.keepers[id-1].Host(p.incarnation(), p)
+	p.stores[id-1].Host(p.incarnation(), p)
 	p.actors.Run()
 }
 
@@ -129,7 +130,7 @@ func (p *testPool) saveCapture(c Capture) int {
 	p.t.Helper()
 	p.sent, p.rounds = 0, p.rounds+1
 	c.Incarnation, c.Round = p.incarnation(), pool.Round{Epoch: p.run().Epoch, Number: p.rounds}
-	p.keepers[p.run().Federates[0].Host-1].Save(c)
+	p.stores[p.run().Federates[0].Host-1].Save(c)
 	if p.actors.Run(); p.run().Awaits(c.Round) {
 		p.t.Fatal("the round is not stable")
 	}

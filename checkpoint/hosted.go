@@ -14,64 +14,93 @@ import (
 type Guest interface {
 	// Load gets the state to start from, which is nil for the very beginning.
 	Load(state []byte)
-	// Waiting is told what the federate's checkpoints wait for, or nothing.
+	// Waiting is told what the federate's checkpoints wait for, and gets "" when they no longer wait.
 	Waiting(reason string)
 }
 
-// hosted is the store's side of an incarnation that runs on this node.
+// hostedFederates restores the federates that run on this node, and takes their checkpoints through a round.
+type hostedFederates struct {
+	env      *env
+	space    *space
+	writer   *writer
+	reader   *reader
+	holdings *holdings
+	pins     *pins
+	// later runs a function in the store's next step.
+	later func(func())
+
+	all        []*hosted
+	unanswered unanswered
+}
+
+// hosted is an incarnation that runs on this node.
 type hosted struct {
 	pool.Incarnation
 	guest   Guest
 	records Records
 	// segments lists the blocks that the next capture may build on.
 	segments [][]cid.CID
-	// loadAt is when to try again to restore it, if that has to wait.
-	loadAt    int
+	// restoreAt is when to try again to restore it, if that has to wait.
+	restoreAt int
 	draft     *draft
+	// searching is set while the holders of its origin are asked for a lost block.
 	searching bool
-	// verdict ends the incarnation, and is proposed until it has.
-	verdict   *pool.Command
-	verdictAt int
+	// ending is a command that ends the incarnation. It is proposed until it has, next at endingAt.
+	ending   *pool.Command
+	endingAt int
 }
 
-// Host finds the state that a new incarnation starts from. Call Update first.
-func (k *Store) Host(in pool.Incarnation, guest Guest) {
-	k.mailbox.Post(func() { k.load(k.host(in, guest)) })
+func (h *hosted) restart() {
+	h.ending = &pool.Command{Restart: &pool.Restart{Incarnation: h.Incarnation}}
 }
 
-// Register is Host for a guest that has its state already and saves no records.
-// Loading would race with its next checkpoint, which frees the last.
-func (k *Store) Register(in pool.Incarnation, guest Guest) {
-	k.mailbox.Post(func() { k.host(in, guest) })
-}
-
-func (k *Store) host(in pool.Incarnation, guest Guest) *hosted {
+func (fs *hostedFederates) add(in pool.Incarnation, guest Guest) *hosted {
 	h := &hosted{Incarnation: in, guest: guest}
-	k.hosted, k.changed = append(k.hosted, h), true
-	k.holdHosted()
+	fs.all = append(fs.all, h)
+	fs.holdings.invalidate()
+	fs.hold()
 	return h
 }
 
-// origin returns the checkpoint in the stable line that an incarnation builds on, or nil.
-func (k *Store) origin(h *hosted) *pool.Checkpoint {
-	return k.state.Federation(h.Federation).Origin(h.Federate)
+// hold marks the checkpoints that the federates' next ones will share blocks with, and forgets the incarnations that have ended.
+func (fs *hostedFederates) hold() {
+	fs.all = slices.DeleteFunc(fs.all, func(h *hosted) bool {
+		if fs.env.state.Live(h.Incarnation) == nil {
+			return true
+		}
+		var holders []wire.NodeID
+		if c := fs.origin(h); c != nil {
+			holders = c.Holders
+			fs.holdings.mark(c.Manifest, holders...)
+		}
+		if h.draft != nil {
+			fs.holdings.mark(h.draft.Manifest, slices.Concat(holders, h.draft.heldBy)...)
+		}
+		return false
+	})
 }
 
-func (k *Store) load(h *hosted) {
-	h.loadAt = 0
-	c := k.origin(h)
+// origin returns the checkpoint in the stable line that an incarnation builds on, or nil.
+func (fs *hostedFederates) origin(h *hosted) *pool.Checkpoint {
+	return fs.env.state.Federation(h.Federation).Origin(h.Federate)
+}
+
+// restore gives a federate the state of its origin.
+func (fs *hostedFederates) restore(h *hosted) {
+	h.restoreAt = 0
+	c := fs.origin(h)
 	if c == nil {
 		h.guest.Load(nil)
 		return
 	}
-	k.records(*c, func(records Records, err error) {
+	fs.reader.records(*c, func(records Records, err error) {
 		if err != nil {
-			k.cannotLoad(h, err)
+			fs.cannotRestore(h, err)
 			return
 		}
-		k.savedState(*c, func(state []byte, err error) {
+		fs.reader.state(*c, func(state []byte, err error) {
 			if err != nil {
-				k.cannotLoad(h, err)
+				fs.cannotRestore(h, err)
 				return
 			}
 			h.records = records
@@ -81,15 +110,15 @@ func (k *Store) load(h *hosted) {
 	})
 }
 
-func (k *Store) cannotLoad(h *hosted, err error) {
-	if k.waitOrFail(h, "cannot be restored", err) {
-		h.loadAt = k.now + retryAfter
+func (fs *hostedFederates) cannotRestore(h *hosted, err error) {
+	if waits := fs.waitOrFail(h, "cannot be restored", err); waits {
+		h.restoreAt = fs.env.now + retryAfter
 	}
 }
 
-// waitOrFail ends the incarnation, unless what it needs may yet be read.
-func (k *Store) waitOrFail(h *hosted, what string, err error) (waits bool) {
-	run := k.state.Live(h.Incarnation)
+// waitOrFail fails the incarnation, unless what it needs may yet be read.
+func (fs *hostedFederates) waitOrFail(h *hosted, what string, err error) (waits bool) {
+	run := fs.env.state.Live(h.Incarnation)
 	if run == nil {
 		return false
 	}
@@ -99,55 +128,28 @@ func (k *Store) waitOrFail(h *hosted, what string, err error) (waits bool) {
 		return true
 	}
 	large, _ := errors.AsType[tooLargeError](err)
-	h.verdict = &pool.Command{Fail: &pool.Fail{Incarnation: h.Incarnation, Reason: reason + "; run the scenario again", Outgrown: large.size + large.free}}
+	h.ending = &pool.Command{Fail: &pool.Fail{Incarnation: h.Incarnation, Reason: reason + "; run the scenario again", Outgrown: large.size + large.free}}
 	return false
 }
 
-// lost deals with a block that no node could give. If it is newer than the
-// stable line, a restart from there makes it again.
-func (k *Store) lost(name cid.CID) {
-	for _, h := range k.hosted {
-		if h.draft == nil || h.verdict != nil || h.searching || !k.refersTo(h.draft.Manifest, name) {
+// blockLost deals with a block that no node could give. If it is newer than the
+// stable line, a restart from that line makes it again. Older records cannot be made again.
+func (fs *hostedFederates) blockLost(name cid.CID) {
+	for _, h := range fs.all {
+		if h.draft == nil || h.ending != nil || h.searching || !fs.holdings.refersTo(h.draft.Manifest, name) {
 			continue
 		}
-		c := k.origin(h)
-		if c == nil || !k.refersTo(c.Manifest, name) || !slices.Contains(h.records.Full, name) {
+		c := fs.origin(h)
+		if c == nil || !fs.holdings.refersTo(c.Manifest, name) || !slices.Contains(h.records.Full, name) {
 			h.restart()
 			continue
 		}
-		h.searching = true // the search that failed may have been for another checkpoint's holders
-		k.fetch(name, c.Holders, func(_ []byte, err error) {
+		h.searching = true // the search that failed may have asked another checkpoint's holders
+		fs.reader.fetch(name, c.Holders, func(_ []byte, err error) {
 			if err != nil {
-				k.waitOrFail(h, "has lost results", err)
+				fs.waitOrFail(h, "has lost results", err)
 			}
-			k.mailbox.Post(func() { h.searching = false })
+			fs.later(func() { h.searching = false })
 		})
 	}
-}
-
-func (h *hosted) restart() {
-	h.verdict = &pool.Command{Restart: &pool.Restart{Incarnation: h.Incarnation}}
-}
-
-func (k *Store) refersTo(root, name cid.CID) bool {
-	h := k.byRoot[root]
-	return h != nil && slices.Contains(h.names, name)
-}
-
-// holdHosted keeps what the next checkpoints will share with the last.
-func (k *Store) holdHosted() {
-	k.hosted = slices.DeleteFunc(k.hosted, func(h *hosted) bool {
-		if k.state.Live(h.Incarnation) == nil {
-			return true
-		}
-		var holders []wire.NodeID
-		if c := k.origin(h); c != nil {
-			holders = c.Holders
-			k.hold(c.Manifest, holders...)
-		}
-		if h.draft != nil {
-			k.hold(h.draft.Manifest, slices.Concat(holders, h.draft.heldBy)...)
-		}
-		return false
-	})
 }

@@ -1,11 +1,8 @@
 package checkpoint
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
-
-	"github.com/restic/chunker"
 
 	"github.com/p2pfed/p2pfed/internal/base/cid"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
@@ -22,14 +19,6 @@ const (
 	pageLength = 1024
 )
 
-// Cuts that depend on the content survive an insertion before them. All nodes
-// use one polynomial, so that a restored federate cuts where the lost one did.
-const (
-	polynomial chunker.Pol = 0x3DA3358B4DC173
-	minChunk               = 16 << 10
-	chunkBits              = 16
-)
-
 // manifest lists the pages of a checkpoint's two parts. The records are cut at
 // fixed offsets, since they only ever grow at the end.
 type manifest struct{ state, records []cid.CID }
@@ -41,7 +30,7 @@ func (m manifest) encode() []byte {
 // recordsDigest is the same for replicas with the same records.
 func (m manifest) recordsDigest() cid.CID { return cid.Of(encodePage(m.records)) }
 
-// newerError is the format of a checkpoint that a later release has written.
+// newerError says that a later release has written a checkpoint. Its value is that format.
 type newerError uint64
 
 func (e newerError) Error() string {
@@ -80,35 +69,4 @@ func decodePage(page []byte) (names []cid.CID, err error) {
 		names = append(names, cid.CID(name))
 	}
 	return names, nil
-}
-
-// addPages stores the pages that list names, and returns their names.
-func (k *Store) addPages(names []cid.CID) (pages []cid.CID) {
-	for part := range slices.Chunk(names, pageLength) {
-		pages = append(pages, k.add(encodePage(part)))
-	}
-	return pages
-}
-
-// addState stores the blocks of a state, and returns their names.
-func (k *Store) addState(state []byte) (names []cid.CID) {
-	if len(state) == 0 { // a block cannot be empty
-		return nil
-	}
-	if len(state) <= minChunk {
-		return []cid.CID{k.add(state)}
-	}
-	if k.chunker == nil {
-		k.chunker, k.chunk = chunker.New(nil, polynomial), make([]byte, maxBlock)
-	}
-	k.chunker.ResetWithBoundaries(bytes.NewReader(state), polynomial, minChunk, maxBlock)
-	k.chunker.SetAverageBits(chunkBits)
-	for {
-		chunk, err := k.chunker.Next(k.chunk)
-		if err != nil { // the end, since the reader is in memory
-			k.chunker.Reset(nil, polynomial)
-			return names
-		}
-		names = append(names, k.add(state[chunk.Start:chunk.Start+chunk.Length]))
-	}
 }

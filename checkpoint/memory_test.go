@@ -8,7 +8,7 @@ import (
 func TestAStateThatDoesNotFitInMemoryIsNotRestored(t *testing.T) {
 	p := newTestPool(t, memoryDisks(2)...)
 	p.save(make([]byte, checkMemoryEvery+1), "")
-	p.keepers[1].cfg.FreeMemory = func() int64 { return checkMemoryEvery }
+	p.stores[1].reader.freeMemory = func() int64 { return checkMemoryEvery }
 	p.placeOn(2)
 	p.pass(1)
 	if end := p.run().End; p.loaded != nil || end == nil || !strings.Contains(end.Failure, "only 16 MiB of memory left") {

@@ -12,15 +12,15 @@ import (
 
 // A message is its kind and a body.
 const (
-	kindWant    byte = iota // a name
+	kindWant    byte = iota // a name: send that block
 	kindBlock               // a block
-	kindMissing             // a name
-	kindHold                // a slot
-	kindHeld                // a slot
-	kindReport              // a report
+	kindMissing             // a name: the sender lacks that block
+	kindHold                // a slot: keep a copy of that checkpoint
+	kindHeld                // a slot: the sender's copy is durable
+	kindReport              // a report, for a gatherer
 )
 
-// slot is one federate's checkpoint in one round.
+// slot is one federate's checkpoint in one round. Pins are stored in this form.
 type slot struct {
 	Federation uint64     `json:"federation"`
 	Round      pool.Round `json:"round"`
@@ -45,51 +45,33 @@ func encode[T slot | report](body T) []byte {
 	return data
 }
 
-func (k *Store) send(to wire.NodeID, kind byte, body []byte) {
-	if message := append([]byte{kind}, body...); to == k.cfg.Self {
-		k.Receive(to, message)
-	} else {
-		k.cfg.Send(to, message)
-	}
+// message is a decoded one. Its kind says which other field is set.
+type message struct {
+	kind  byte
+	name  cid.CID
+	block []byte
+	report
 }
 
-func (k *Store) receive(from wire.NodeID, message []byte) error {
-	if len(message) < 2 || len(message) > 1+maxBlock {
-		return wire.ErrMalformed
+func decodeMessage(data []byte) (m message, err error) {
+	if len(data) < 2 || len(data) > 1+maxBlock {
+		return m, wire.ErrMalformed
 	}
-	switch kind, body := message[0], message[1:]; {
-	case kind == kindBlock:
-		k.arrived(from, body)
-	case kind == kindWant && len(body) == len(cid.CID{}):
-		if block := k.read(cid.CID(body)); block != nil {
-			k.send(from, kindBlock, block)
-		} else if !k.unreadable {
-			k.send(from, kindMissing, body)
+	m.kind = data[0]
+	switch body := data[1:]; m.kind {
+	case kindBlock:
+		m.block = body
+	case kindWant, kindMissing:
+		if len(body) != len(m.name) {
+			return m, wire.ErrMalformed
 		}
-	case kind == kindMissing && len(body) == len(cid.CID{}):
-		k.missing(from, cid.CID(body))
+		m.name = cid.CID(body)
+	case kindHold, kindHeld, kindReport:
+		if json.Unmarshal(body, &m.report) != nil || uint(m.Federate) >= plan.MaxFederates {
+			return m, wire.ErrMalformed
+		}
 	default:
-		var r report
-		if json.Unmarshal(body, &r) != nil || uint(r.Federate) >= plan.MaxFederates {
-			return wire.ErrMalformed
-		}
-		return k.receiveRound(from, kind, r)
+		return m, wire.ErrMalformed
 	}
-	return nil
-}
-
-func (k *Store) receiveRound(from wire.NodeID, kind byte, r report) error {
-	switch kind {
-	case kindHold:
-		if p := k.pin(r.slot); p != nil {
-			p.host, p.owed, k.changed = from, true, k.changed || p.host != from
-		}
-	case kindHeld:
-		k.held(from, r.slot)
-	case kindReport:
-		k.gather(from, r)
-	default:
-		return wire.ErrMalformed
-	}
-	return nil
+	return m, nil
 }

@@ -19,45 +19,53 @@ type Records struct {
 	Tail []byte
 }
 
-// Records finds the records of a checkpoint.
-func (k *Store) Records(c pool.Checkpoint, done func(Records, error)) {
-	k.mailbox.Post(func() { k.records(c, done) })
+// reader puts the parts of a checkpoint together from their blocks.
+type reader struct {
+	// fetch gets one block, from wherever it is.
+	fetch func(name cid.CID, sources []wire.NodeID, done func([]byte, error))
+	// freeMemory, if set, returns the bytes that the node can still take.
+	freeMemory func() int64
 }
 
-// State reads the state in a checkpoint.
-func (k *Store) State(c pool.Checkpoint, done func([]byte, error)) {
-	k.mailbox.Post(func() { k.savedState(c, done) })
-}
-
-// Fetch gets a block from the disk or from one of its holders.
-func (k *Store) Fetch(name cid.CID, holders []wire.NodeID, done func([]byte, error)) {
-	k.mailbox.Post(func() { k.fetch(name, holders, done) })
-}
-
-func (k *Store) records(c pool.Checkpoint, done func(Records, error)) {
-	k.list(c, func(m manifest) []cid.CID { return m.records }, func(names []cid.CID, err error) {
+func (r *reader) records(c pool.Checkpoint, done func(Records, error)) {
+	r.list(c, func(m manifest) []cid.CID { return m.records }, func(names []cid.CID, err error) {
 		if err != nil || len(names) == 0 {
 			done(Records{}, err)
 			return
 		}
 		last := len(names) - 1
-		k.fetch(names[last], c.Holders, func(tail []byte, err error) { done(Records{Full: names[:last:last], Tail: tail}, err) })
+		r.fetch(names[last], c.Holders, func(tail []byte, err error) { done(Records{Full: names[:last:last], Tail: tail}, err) })
 	})
 }
 
-func (k *Store) savedState(c pool.Checkpoint, done func([]byte, error)) {
-	k.list(c, func(m manifest) []cid.CID { return m.state }, func(names []cid.CID, err error) {
+func (r *reader) state(c pool.Checkpoint, done func([]byte, error)) {
+	r.list(c, func(m manifest) []cid.CID { return m.state }, func(names []cid.CID, err error) {
 		if err != nil {
 			done(nil, err)
 			return
 		}
-		k.fetchAll(names, c.Holders, func(blocks [][]byte, err error) { done(bytes.Join(blocks, nil), err) })
+		r.fetchAll(names, c.Holders, func(blocks [][]byte, err error) { done(bytes.Join(blocks, nil), err) })
+	})
+}
+
+// entry reads the entry of an archived run from its volume.
+func (r *reader) entry(volume pool.Checkpoint, item pool.Item, done func([]byte, error)) {
+	r.list(volume, func(m manifest) []cid.CID { return m.state }, func(names []cid.CID, err error) {
+		end := uint64(item.First) + uint64(item.Head)
+		if err == nil && end > uint64(len(names)) {
+			err = errors.New("the archive's index does not match its blocks")
+		}
+		if err != nil {
+			done(nil, err)
+			return
+		}
+		r.fetchAll(names[item.First:end], volume.Holders, func(blocks [][]byte, err error) { done(bytes.Join(blocks, nil), err) })
 	})
 }
 
 // list gets the names of the blocks of one part of a checkpoint.
-func (k *Store) list(c pool.Checkpoint, part func(manifest) []cid.CID, done func([]cid.CID, error)) {
-	k.fetch(c.Manifest, c.Holders, func(block []byte, err error) {
+func (r *reader) list(c pool.Checkpoint, part func(manifest) []cid.CID, done func([]cid.CID, error)) {
+	r.fetch(c.Manifest, c.Holders, func(block []byte, err error) {
 		var m manifest
 		if err == nil {
 			m, err = decodeManifest(block)
@@ -69,7 +77,7 @@ func (k *Store) list(c pool.Checkpoint, part func(manifest) []cid.CID, done func
 			done(nil, err)
 			return
 		}
-		k.fetchAll(part(m), c.Holders, func(pages [][]byte, err error) {
+		r.fetchAll(part(m), c.Holders, func(pages [][]byte, err error) {
 			lists := make([][]cid.CID, len(pages))
 			for i := 0; i < len(pages) && err == nil; i++ {
 				lists[i], err = decodePage(pages[i])
@@ -80,23 +88,26 @@ func (k *Store) list(c pool.Checkpoint, part func(manifest) []cid.CID, done func
 }
 
 // fetchAll calls done once, with all the blocks or with the first error.
-func (k *Store) fetchAll(names []cid.CID, sources []wire.NodeID, done func([][]byte, error)) {
+func (r *reader) fetchAll(names []cid.CID, sources []wire.NodeID, done func([][]byte, error)) {
 	blocks, left, size := make([][]byte, len(names)), len(names), 0
 	if left == 0 {
 		done(nil, nil)
 	}
 	for i := 0; i < len(names) && left > 0; i++ {
-		k.fetch(names[i], sources, func(block []byte, err error) {
-			if size += len(block); err == nil && left > 0 && size%checkMemoryEvery < len(block) {
-				err = k.checkMemory(int64(size))
+		r.fetch(names[i], sources, func(block []byte, err error) {
+			size += len(block)
+			if err == nil && left > 0 && size%checkMemoryEvery < len(block) {
+				err = r.checkMemory(int64(size))
 			}
-			switch left--; {
-			case left < 0:
+			left--
+			switch {
+			case left < 0: // an earlier block has failed
 			case err != nil:
 				left = 0
 				done(nil, err)
 			default:
-				if blocks[i] = block; left == 0 {
+				blocks[i] = block
+				if left == 0 {
 					done(blocks, nil)
 				}
 			}
@@ -104,7 +115,7 @@ func (k *Store) fetchAll(names []cid.CID, sources []wire.NodeID, done func([][]b
 	}
 }
 
-// checkMemoryEvery is in bytes of one read.
+// checkMemoryEvery is the number of bytes that a read may gather between two checks of the free memory.
 const checkMemoryEvery = 16 << 20
 
 // tooLargeError ends a read that would fill the node's memory.
@@ -115,10 +126,10 @@ func (e tooLargeError) Error() string {
 }
 
 // checkMemory leaves room to join the blocks, and to decode them.
-func (k *Store) checkMemory(size int64) error {
-	if k.cfg.FreeMemory == nil {
+func (r *reader) checkMemory(size int64) error {
+	if r.freeMemory == nil {
 		return nil
-	} else if free := k.cfg.FreeMemory(); 2*size > free {
+	} else if free := r.freeMemory(); 2*size > free {
 		return tooLargeError{size, free}
 	}
 	return nil

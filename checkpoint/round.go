@@ -11,6 +11,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
+// This file is the part that a federate's host plays in a round.
+
 // maxFailure is the most characters of a model's failure. A report that is larger than a block would never arrive.
 const maxFailure = 16 << 10
 
@@ -31,7 +33,7 @@ type Capture struct {
 	Stored func()
 }
 
-// draft is a hosted federate's latest checkpoint.
+// draft is a hosted federate's latest checkpoint, which need not be stable yet.
 type draft struct {
 	report    // Holders is set once they all have it
 	heldBy    []wire.NodeID
@@ -39,110 +41,127 @@ type draft struct {
 	abandoned bool
 }
 
-// Save stores a capture, which it keeps, and sees it through its round.
-func (k *Store) Save(c Capture) {
-	k.mailbox.Post(func() {
-		i := slices.IndexFunc(k.hosted, func(h *hosted) bool { return h.Incarnation == c.Incarnation })
-		if i < 0 {
-			return
-		}
-		h, size := k.hosted[i], k.cfg.RecordBlock
-		tail := append(h.records.Tail, c.Records...) //nolint:gocritic // stored back below
-		for ; len(tail) > size; tail = tail[size:] {
-			h.records.Full = append(h.records.Full, k.add(tail[:size]))
-		}
-		h.records.Tail = slices.Clone(tail)
-		records := h.records.Full
-		if len(tail) > 0 {
-			records = append(slices.Clip(records), k.add(tail))
-		}
-		var segment []cid.CID
-		for _, piece := range c.Segment {
-			segment = append(segment, k.addState(piece)...)
-		}
-		h.segments = append(h.segments[len(h.segments)-c.Follows:], segment)
-		state := append(slices.Concat(h.segments...), k.addState(c.State)...)
-		m := manifest{state: k.addPages(state), records: k.addPages(records)}
-		if c.Tally.State != (cid.CID{}) {
-			c.Tally.Records = m.recordsDigest()
-		}
-		c.Tally.Failure = fmt.Sprintf("%.*s", maxFailure, c.Tally.Failure)
-		h.draft = &draft{report: report{slot: slot{c.Federation, c.Round, c.Federate, k.add(m.encode())}, Since: c.Since, Floor: c.Floor, Tally: c.Tally}}
-		k.changed = true
-		if k.pin(h.draft.slot); k.full != nil {
-			h.restart()
-		}
-		if c.Stored != nil {
-			c.Stored()
-		}
-	})
+// save writes a capture as its federate's draft.
+func (fs *hostedFederates) save(c Capture) {
+	i := slices.IndexFunc(fs.all, func(h *hosted) bool { return h.Incarnation == c.Incarnation })
+	if i < 0 {
+		return
+	}
+	h, w := fs.all[i], fs.writer
+	records := w.addRecords(&h.records, c.Records)
+	h.segments = append(h.segments[len(h.segments)-c.Follows:], w.addState(c.Segment...))
+	state := append(slices.Concat(h.segments...), w.addState(c.State)...)
+	m := manifest{state: w.addPages(state), records: w.addPages(records)}
+	if c.Tally.State != (cid.CID{}) { // a replica
+		c.Tally.Records = m.recordsDigest()
+	}
+	c.Tally.Failure = fmt.Sprintf("%.*s", maxFailure, c.Tally.Failure)
+	s := slot{c.Federation, c.Round, c.Federate, w.addManifest(m)}
+	h.draft = &draft{report: report{slot: s, Since: c.Since, Floor: c.Floor, Tally: c.Tally}}
+	fs.holdings.invalidate()
+	fs.pins.add(s)
+	if fs.space.full != nil { // some of its blocks may not have been stored
+		h.restart()
+	}
+	if c.Stored != nil {
+		c.Stored()
+	}
 }
 
-func (k *Store) held(from wire.NodeID, s slot) {
-	for _, h := range k.hosted {
+// heardFrom notes that a node answers.
+func (fs *hostedFederates) heardFrom(node wire.NodeID) { delete(fs.unanswered, node) }
+
+// held notes that a node has a durable copy of a draft.
+func (fs *hostedFederates) held(from wire.NodeID, s slot) {
+	for _, h := range fs.all {
 		if d := h.draft; d != nil && d.slot == s && !slices.Contains(d.heldBy, from) {
-			d.heldBy, k.changed = append(d.heldBy, from), true
+			d.heldBy = append(d.heldBy, from)
+			fs.holdings.invalidate()
 		}
 	}
 }
 
-// advanceDrafts sends what each hosted federate's round is waiting for.
-func (k *Store) advanceDrafts() {
-	for _, h := range k.hosted {
+// advance sends whatever each federate is waiting for. The disk must have been synced.
+func (fs *hostedFederates) advance() {
+	now := fs.env.now
+	for _, h := range fs.all {
 		switch {
-		case h.verdict != nil:
-			if k.now >= h.verdictAt {
-				h.verdictAt = k.now + repeatEvery
-				k.cfg.Propose(*h.verdict)
+		case h.ending != nil:
+			if now >= h.endingAt {
+				h.endingAt = now + repeatEvery
+				fs.env.propose(*h.ending)
 			}
-		case h.loadAt != 0 && k.now >= h.loadAt:
-			k.load(h)
-			k.changed = true
+		case h.restoreAt != 0 && now >= h.restoreAt:
+			fs.restore(h)
+			fs.holdings.invalidate()
 		case h.draft != nil:
-			k.advance(h)
+			fs.advanceDraft(h)
 		}
 	}
 }
 
-func (k *Store) advance(h *hosted) {
-	d := h.draft
-	if !k.pending(d.slot) {
-		if _, round := k.stable(d.Federation, d.Federate); round != d.Round && !d.abandoned {
+// advanceDraft asks the other holders for copies. Once they all have one, it reports to the gatherers.
+func (fs *hostedFederates) advanceDraft(h *hosted) {
+	e, d := fs.env, h.draft
+	if !e.pending(d.slot) {
+		if _, round := e.stable(d.slot); round != d.Round && !d.abandoned {
 			d.abandoned = true
-			k.trace(trace.RoundAbandoned, d.Federation, d.Federate, "")
+			e.traceSlot(trace.RoundAbandoned, d.slot)
 		}
 		return
 	}
-	if own := k.byRoot[d.Manifest]; own == nil || !own.complete() {
+	if !fs.holdings.hasAll(d.Manifest) {
 		return
 	}
-	self := []wire.NodeID{k.cfg.Self}
-	var others []wire.NodeID
-	if k.state.Federation(d.Federation).Plan.Replicated() { // which waits for no failure to be detected
-		others = k.choose(d.slot, pool.Copies-1, self, k.mute)
-	}
-	if others == nil {
-		others = k.choose(d.slot, pool.Copies-1, self, nil)
-	}
+	others := fs.otherHolders(d.slot)
 	waiting := slices.DeleteFunc(slices.Clone(others), func(id wire.NodeID) bool { return slices.Contains(d.heldBy, id) })
 	if d.Holders == nil && len(waiting) == 0 {
-		d.Holders, d.repeatAt = append(self, others...), 0 //nolint:gocritic // self is not used again
+		d.Holders, d.repeatAt = append([]wire.NodeID{e.self}, others...), 0
 		h.guest.Waiting("")
 	}
-	if k.now < d.repeatAt {
+	if e.now < d.repeatAt {
 		return
 	}
-	d.repeatAt = k.now + repeatEvery
+	d.repeatAt = e.now + repeatEvery
 	if d.Holders != nil {
-		for _, to := range k.state.Gatherers(k.state.Federation(d.Federation)) {
-			k.send(to, kindReport, encode(d.report))
+		for _, to := range e.state.Gatherers(e.state.Federation(d.Federation)) {
+			e.send(to, kindReport, encode(d.report))
 		}
 		return
 	}
 	for _, id := range waiting {
-		if at, ok := k.unanswered[id]; !ok || k.now > at+muteFor {
-			k.unanswered[id] = k.now
-		}
-		k.send(id, kindHold, encode(d.slot))
+		fs.unanswered.asked(id, e.now)
+		e.send(id, kindHold, encode(d.slot))
 	}
+}
+
+// otherHolders returns the nodes that should hold a draft beside this one. A run with
+// replicas must not wait until a failure is detected, so it avoids nodes that are silent.
+func (fs *hostedFederates) otherHolders(s slot) []wire.NodeID {
+	e := fs.env
+	self := []wire.NodeID{e.self}
+	if e.state.Federation(s.Federation).Plan.Replicated() {
+		silent := func(m *pool.Member) bool { return fs.unanswered.isSilent(m.ID, e.now) }
+		if others := chooseHolders(e.state, s, pool.Copies-1, self, silent); others != nil {
+			return others
+		}
+	}
+	return chooseHolders(e.state, s, pool.Copies-1, self, nil)
+}
+
+// A node counts as silent from silentAfter ticks after it was asked, until askAgainAfter.
+const silentAfter, askAgainAfter = 20, 300
+
+// unanswered holds when each node was asked to hold a checkpoint, until it says anything.
+type unanswered map[wire.NodeID]int
+
+func (u unanswered) asked(node wire.NodeID, now int) {
+	if at, ok := u[node]; !ok || now > at+askAgainAfter {
+		u[node] = now
+	}
+}
+
+func (u unanswered) isSilent(node wire.NodeID, now int) bool {
+	at, ok := u[node]
+	return ok && now > at+silentAfter && now <= at+askAgainAfter
 }

@@ -63,7 +63,7 @@ func TestRecordsContinueFromTheStableLine(t *testing.T) {
 	p.placeOn(2)
 	p.save([]byte("state"), second)
 	var got string
-	p.keepers[3].Records(p.stable(), func(records Records, err error) {
+	p.stores[3].Records(p.stable(), func(records Records, err error) {
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -199,7 +199,7 @@ func TestADiskIsNotCompactedWhileItMayStillBeFilling(t *testing.T) {
 	disk := &fillingDisk{Disk: fake.Disk{}, full: errors.New("it is full")}
 	p := newTestPool(t, disk)
 	var reason string
-	p.keepers[0].cfg.Full = func(why string) { reason = why }
+	p.stores[0].space.onFull = func(why string) { reason = why }
 	if p.pass(fillTime); reason != "it is full" || disk.reclaimed != 0 {
 		t.Fatalf("at first the store says %q, and has compacted %d times", reason, disk.reclaimed)
 	}

@@ -41,11 +41,11 @@ var checkpointRules = area{
 		{"a checkpoint holds them from the floor on, not from its cut", "lrc", 11,
 			"c.log.since(floor, func(m Message) { b =", "c.log.since(l.cut, func(m Message) { b ="},
 		{"blocks are synced before they are promised", "checkpoint", 4,
-			"if k.sync() {", "if k.now%5 != 0 || k.sync() {"},
+			"if s.space.sync() {", "if s.env.now%5 != 0 || s.space.sync() {"},
 	},
 	rare: []rule{
 		{"a holder's promise is stored", "checkpoint", 173,
-			"k.cfg.Disk.Put(s.key(), encode(s))", ""},
+			"ps.disk.Put(s.key(), encode(s))", ""},
 	},
 }
 
