@@ -37,11 +37,11 @@ func (s *Survey) Facts(m *pool.Member) *match.Facts {
 		s.facts = map[wire.NodeID]*match.Facts{}
 	}
 	if s.facts[m.ID] == nil {
-		var weather *match.Weather
+		var usage *match.Usage
 		if r := s.reading(m.ID); r != nil {
-			weather = &r.Weather
+			usage = &r.Usage
 		}
-		s.facts[m.ID] = match.Of(m, s.Rules, weather)
+		s.facts[m.ID] = match.Of(m, s.Rules, usage)
 	}
 	return s.facts[m.ID]
 }

@@ -13,7 +13,7 @@ const ReadingEvery = time.Second
 
 // Reading is what a node has measured since its last reading.
 type Reading struct {
-	match.Weather
+	match.Usage
 	// Share is the part of a core that one of its busy federates gets.
 	Share float64 `json:"share,omitempty"`
 	Paces []Pace  `json:"paces,omitempty"`

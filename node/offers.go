@@ -62,8 +62,8 @@ func (n *Node) Offers(ctx context.Context, where string) ([]Offer, error) {
 				o.Problems = append(o.Problems, fmt.Sprintf("the rule for %s does not apply: %v", r.Label, err))
 			}
 		}
-		if f.Weather != nil {
-			o.FreeMemory, o.Load = new(f.Weather.FreeMemory), new(f.Weather.Load)
+		if f.Usage != nil {
+			o.FreeMemory, o.Load = new(f.Usage.FreeMemory), new(f.Usage.Load)
 		}
 		offers = append(offers, o)
 	}

@@ -170,7 +170,7 @@ func (e *Enforcer) record(sample Sample, hosted []migrate.Progress) string {
 }
 
 func newReading(sample Sample, paces []migrate.Pace, memoryLimit int64) *migrate.Reading {
-	r := &migrate.Reading{Weather: sample.Weather, Share: 1, Paces: paces}
+	r := &migrate.Reading{Usage: sample.Usage, Share: 1, Paces: paces}
 	r.Load = math.Round(100*r.Load) / 100
 	if memoryLimit > 0 {
 		r.FreeMemory = min(r.FreeMemory, max(0, memoryLimit-sample.OwnMemory))

@@ -39,7 +39,7 @@ func Machine(poolID string) pool.Offer {
 // Sample is the machine's use since the previous sample.
 type Sample struct {
 	At time.Time
-	match.Weather
+	match.Usage
 	// OwnLoad and OwnMemory are the node's, with its children's.
 	OwnLoad   float64
 	OwnMemory int64

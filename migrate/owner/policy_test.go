@@ -31,7 +31,7 @@ func TestHours(t *testing.T) {
 // verdicts has a sample a second for each letter: q is quiet, o the node's own load, b another's, and m too much memory.
 func verdicts(l *policy, story string) (closed string) {
 	for i, letter := range story {
-		s := map[rune]Sample{'o': {Weather: match.Weather{Load: 4}, OwnLoad: 3.9}, 'b': {Weather: match.Weather{Load: 1}}, 'm': {OwnMemory: 2000}}[letter]
+		s := map[rune]Sample{'o': {Usage: match.Usage{Load: 4}, OwnLoad: 3.9}, 'b': {Usage: match.Usage{Load: 1}}, 'm': {OwnMemory: 2000}}[letter]
 		s.At = time.Unix(int64(i), 0)
 		closed += map[bool]string{true: ".", false: "x"}[l.verdict(s) == ""]
 	}

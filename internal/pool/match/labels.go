@@ -50,10 +50,10 @@ func ParseLabels(texts []string) (map[string]string, error) {
 }
 
 // Of returns a member's facts, with all the labels that follow from its own.
-func Of(m *pool.Member, rules []pool.Rule, weather *Weather) *Facts {
+func Of(m *pool.Member, rules []pool.Rule, usage *Usage) *Facts {
 	f := &Facts{
 		Name: m.Name, OS: m.OS, Arch: m.Arch, Cores: m.Cores, Memory: m.Memory,
-		Models: slices.Sorted(maps.Keys(m.Models)), Labels: map[string]string{}, Weather: weather,
+		Models: slices.Sorted(maps.Keys(m.Models)), Labels: map[string]string{}, Usage: usage,
 	}
 	maps.Copy(f.Labels, m.Labels)
 	has := func(label string) bool {

@@ -15,12 +15,12 @@ type Facts struct {
 	Memory         int64
 	Models         []string
 	Labels         map[string]string
-	// Weather is nil unless the node's advert is current.
-	Weather *Weather
+	// Usage is nil unless the node's advert is current.
+	Usage *Usage
 }
 
-// Weather is the facts that change by the second.
-type Weather struct {
+// Usage holds the facts that change by the second.
+type Usage struct {
 	FreeMemory int64 `json:"free_memory"`
 	// Load is the number of the machine's cores that are busy.
 	Load float64 `json:"load"`
@@ -56,8 +56,8 @@ func (f *Facts) Test(condition string) (bool, error) {
 		"name": f.Name, "os": f.OS, "arch": f.Arch, "cores": f.Cores, "memory": f.Memory, "models": f.Models, "labels": f.Labels,
 		"MiB": 1 << 20, "GiB": 1 << 30,
 	}
-	if f.Weather != nil {
-		values["free_memory"], values["load"] = f.Weather.FreeMemory, f.Weather.Load
+	if f.Usage != nil {
+		values["free_memory"], values["load"] = f.Usage.FreeMemory, f.Usage.Load
 	}
 	result, _, err := p.Eval(values)
 	switch {

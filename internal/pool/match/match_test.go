@@ -13,7 +13,7 @@ func TestConditions(t *testing.T) {
 	m.Models = map[string]string{"phold": "x"}
 	// The first builds on the second, and the third on itself.
 	rules := []pool.Rule{{Label: "good", When: "'big' in labels && 'unix' in labels"}, {Label: "big", When: "cores >= 8"}, {Label: "loop", When: "'loop' in labels"}}
-	fresh, expired := Of(m, rules, &Weather{FreeMemory: 3 << 30, Load: 0.5}), Of(m, rules, nil)
+	fresh, expired := Of(m, rules, &Usage{FreeMemory: 3 << 30, Load: 0.5}), Of(m, rules, nil)
 	for condition, want := range map[string][2]bool{
 		"'linux' in labels && 'debian' in labels":     {true, true},
 		"'good' in labels":                            {true, true},

@@ -65,7 +65,7 @@ func TestNumbersInTriggersKeepTheirKind(t *testing.T) {
 func TestNumbersInConditionsOnNodes(t *testing.T) {
 	m := &pool.Member{Name: "lab-1"}
 	m.Offer = pool.Offer{Cores: 2, Memory: 1792 << 20, Labels: map[string]string{"gpus": "many"}}
-	facts := Of(m, nil, &Weather{Load: 0.5})
+	facts := Of(m, nil, &Usage{Load: 0.5})
 	for _, condition := range []string{"memory / GiB > 1.5", "memory > 1.5 * GiB", "load / cores < 0.5", "memory / GiB == 1"} {
 		if holds, err := facts.Test(condition); !holds || err != nil {
 			t.Errorf("%s: %v, %v", condition, holds, err)
