@@ -4,8 +4,8 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"sync"
 
+	"github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
@@ -33,18 +33,11 @@ func Attach(ctx context.Context, to Attachment) (*RTI, error) {
 	} else if err != nil {
 		return nil, ErrConnectionFailed.because("%v; check that a node runs there with --fedpro", err)
 	}
-	return &RTI{host: client.Host(), detach: sync.OnceFunc(func() {
-		for _, v := range client.ClassicFederates() {
-			(*Federate)(v.(*visitor)).Close()
-		}
-		client.Close()
-	})}, nil
+	return (*RTI)(classic.Attached(client)), nil
 }
 
 // Close is Disconnect. It closes the federates that have not resigned. For the
 // RTI of an embedded node it does nothing; close the node instead.
 func (r *RTI) Close() {
-	if r.detach != nil {
-		r.detach()
-	}
+	r.core().Close()
 }

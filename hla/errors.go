@@ -1,10 +1,10 @@
 package hla
 
 import (
+	"errors"
 	"fmt"
-	"unicode/utf8"
 
-	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
 // Exception is an exception of IEEE 1516.1, by its name there. Errors wrap one,
@@ -15,116 +15,114 @@ type Exception string
 // Error returns the name.
 func (e Exception) Error() string { return string(e) }
 
-func (e Exception) because(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", e, fmt.Sprintf(format, args...))
-}
-
-func raise(f *execution.Fault) error {
-	if f == nil {
-		return nil
-	}
-	return Exception(f.Name).because("%s", f.Detail)
-}
-
 // The exceptions that the services return.
 const (
-	ErrAsynchronousDeliveryAlreadyDisabled    Exception = "AsynchronousDeliveryAlreadyDisabled"
-	ErrAsynchronousDeliveryAlreadyEnabled     Exception = "AsynchronousDeliveryAlreadyEnabled"
-	ErrAttributeAcquisitionWasNotRequested    Exception = "AttributeAcquisitionWasNotRequested"
-	ErrAttributeAlreadyBeingAcquired          Exception = "AttributeAlreadyBeingAcquired"
-	ErrAttributeAlreadyBeingDivested          Exception = "AttributeAlreadyBeingDivested"
-	ErrAttributeAlreadyOwned                  Exception = "AttributeAlreadyOwned"
-	ErrAttributeDivestitureWasNotRequested    Exception = "AttributeDivestitureWasNotRequested"
-	ErrAttributeNotDefined                    Exception = "AttributeNotDefined"
-	ErrAttributeNotOwned                      Exception = "AttributeNotOwned"
-	ErrAttributeNotPublished                  Exception = "AttributeNotPublished"
-	ErrCallNotAllowedFromWithinCallback       Exception = "CallNotAllowedFromWithinCallback"
-	ErrConnectionFailed                       Exception = "ConnectionFailed"
-	ErrCouldNotCreateLogicalTimeFactory       Exception = "CouldNotCreateLogicalTimeFactory"
-	ErrDeletePrivilegeNotHeld                 Exception = "DeletePrivilegeNotHeld"
-	ErrFederateHandleNotKnown                 Exception = "FederateHandleNotKnown"
-	ErrFederateHasNotBegunSave                Exception = "FederateHasNotBegunSave"
-	ErrFederateNameAlreadyInUse               Exception = "FederateNameAlreadyInUse"
-	ErrFederateNotExecutionMember             Exception = "FederateNotExecutionMember"
-	ErrFederateOwnsAttributes                 Exception = "FederateOwnsAttributes"
-	ErrFederatesCurrentlyJoined               Exception = "FederatesCurrentlyJoined"
-	ErrFederationExecutionAlreadyExists       Exception = "FederationExecutionAlreadyExists"
-	ErrFederationExecutionDoesNotExist        Exception = "FederationExecutionDoesNotExist"
-	ErrIllegalName                            Exception = "IllegalName"
-	ErrInTimeAdvancingState                   Exception = "InTimeAdvancingState"
-	ErrInconsistentFOM                        Exception = "InconsistentFOM"
-	ErrInteractionClassNotDefined             Exception = "InteractionClassNotDefined"
-	ErrInteractionClassNotPublished           Exception = "InteractionClassNotPublished"
-	ErrInteractionParameterNotDefined         Exception = "InteractionParameterNotDefined"
-	ErrInvalidDimensionHandle                 Exception = "InvalidDimensionHandle"
-	ErrInvalidFOM                             Exception = "InvalidFOM"
-	ErrInvalidFederateHandle                  Exception = "InvalidFederateHandle"
-	ErrInvalidLogicalTime                     Exception = "InvalidLogicalTime"
-	ErrInvalidLookahead                       Exception = "InvalidLookahead"
-	ErrInvalidMessageRetractionHandle         Exception = "InvalidMessageRetractionHandle"
-	ErrInvalidOrderName                       Exception = "InvalidOrderName"
-	ErrInvalidOrderType                       Exception = "InvalidOrderType"
-	ErrInvalidRangeBound                      Exception = "InvalidRangeBound"
-	ErrInvalidRegion                          Exception = "InvalidRegion"
-	ErrInvalidRegionContext                   Exception = "InvalidRegionContext"
-	ErrInvalidResignAction                    Exception = "InvalidResignAction"
-	ErrInvalidTransportationTypeHandle        Exception = "InvalidTransportationTypeHandle"
-	ErrInvalidUpdateRateDesignator            Exception = "InvalidUpdateRateDesignator"
-	ErrLogicalTimeAlreadyPassed               Exception = "LogicalTimeAlreadyPassed"
-	ErrMessageCanNoLongerBeRetracted          Exception = "MessageCanNoLongerBeRetracted"
-	ErrNameNotFound                           Exception = "NameNotFound"
-	ErrNameSetWasEmpty                        Exception = "NameSetWasEmpty"
-	ErrNoAcquisitionPending                   Exception = "NoAcquisitionPending"
-	ErrNotConnected                           Exception = "NotConnected"
-	ErrObjectClassNotDefined                  Exception = "ObjectClassNotDefined"
-	ErrObjectClassNotPublished                Exception = "ObjectClassNotPublished"
-	ErrObjectInstanceNameInUse                Exception = "ObjectInstanceNameInUse"
-	ErrObjectInstanceNameNotReserved          Exception = "ObjectInstanceNameNotReserved"
-	ErrObjectInstanceNotKnown                 Exception = "ObjectInstanceNotKnown"
-	ErrOwnershipAcquisitionPending            Exception = "OwnershipAcquisitionPending"
-	ErrRTIinternalError                       Exception = "RTIinternalError"
-	ErrRegionDoesNotContainSpecifiedDimension Exception = "RegionDoesNotContainSpecifiedDimension"
-	ErrRegionInUseForUpdateOrSubscription     Exception = "RegionInUseForUpdateOrSubscription"
-	ErrRequestForTimeConstrainedPending       Exception = "RequestForTimeConstrainedPending"
-	ErrRequestForTimeRegulationPending        Exception = "RequestForTimeRegulationPending"
-	ErrRestoreInProgress                      Exception = "RestoreInProgress"
-	ErrRestoreNotInProgress                   Exception = "RestoreNotInProgress"
-	ErrRestoreNotRequested                    Exception = "RestoreNotRequested"
-	ErrSaveInProgress                         Exception = "SaveInProgress"
-	ErrSaveNotInProgress                      Exception = "SaveNotInProgress"
-	ErrSaveNotInitiated                       Exception = "SaveNotInitiated"
-	ErrSynchronizationPointLabelNotAnnounced  Exception = "SynchronizationPointLabelNotAnnounced"
-	ErrTimeConstrainedAlreadyEnabled          Exception = "TimeConstrainedAlreadyEnabled"
-	ErrTimeConstrainedIsNotEnabled            Exception = "TimeConstrainedIsNotEnabled"
-	ErrTimeRegulationAlreadyEnabled           Exception = "TimeRegulationAlreadyEnabled"
-	ErrTimeRegulationIsNotEnabled             Exception = "TimeRegulationIsNotEnabled"
-	ErrUnauthorized                           Exception = "Unauthorized"
+	ErrAsynchronousDeliveryAlreadyDisabled    = Exception(service.ErrAsynchronousDeliveryAlreadyDisabled)
+	ErrAsynchronousDeliveryAlreadyEnabled     = Exception(service.ErrAsynchronousDeliveryAlreadyEnabled)
+	ErrAttributeAcquisitionWasNotRequested    = Exception(service.ErrAttributeAcquisitionWasNotRequested)
+	ErrAttributeAlreadyBeingAcquired          = Exception(service.ErrAttributeAlreadyBeingAcquired)
+	ErrAttributeAlreadyBeingDivested          = Exception(service.ErrAttributeAlreadyBeingDivested)
+	ErrAttributeAlreadyOwned                  = Exception(service.ErrAttributeAlreadyOwned)
+	ErrAttributeDivestitureWasNotRequested    = Exception(service.ErrAttributeDivestitureWasNotRequested)
+	ErrAttributeNotDefined                    = Exception(service.ErrAttributeNotDefined)
+	ErrAttributeNotOwned                      = Exception(service.ErrAttributeNotOwned)
+	ErrAttributeNotPublished                  = Exception(service.ErrAttributeNotPublished)
+	ErrCallNotAllowedFromWithinCallback       = Exception(service.ErrCallNotAllowedFromWithinCallback)
+	ErrConnectionFailed                       = Exception(service.ErrConnectionFailed)
+	ErrCouldNotCreateLogicalTimeFactory       = Exception(service.ErrCouldNotCreateLogicalTimeFactory)
+	ErrDeletePrivilegeNotHeld                 = Exception(service.ErrDeletePrivilegeNotHeld)
+	ErrFederateHandleNotKnown                 = Exception(service.ErrFederateHandleNotKnown)
+	ErrFederateHasNotBegunSave                = Exception(service.ErrFederateHasNotBegunSave)
+	ErrFederateNameAlreadyInUse               = Exception(service.ErrFederateNameAlreadyInUse)
+	ErrFederateNotExecutionMember             = Exception(service.ErrFederateNotExecutionMember)
+	ErrFederateOwnsAttributes                 = Exception(service.ErrFederateOwnsAttributes)
+	ErrFederatesCurrentlyJoined               = Exception(service.ErrFederatesCurrentlyJoined)
+	ErrFederationExecutionAlreadyExists       = Exception(service.ErrFederationExecutionAlreadyExists)
+	ErrFederationExecutionDoesNotExist        = Exception(service.ErrFederationExecutionDoesNotExist)
+	ErrIllegalName                            = Exception(service.ErrIllegalName)
+	ErrInTimeAdvancingState                   = Exception(service.ErrInTimeAdvancingState)
+	ErrInconsistentFOM                        = Exception(service.ErrInconsistentFOM)
+	ErrInteractionClassNotDefined             = Exception(service.ErrInteractionClassNotDefined)
+	ErrInteractionClassNotPublished           = Exception(service.ErrInteractionClassNotPublished)
+	ErrInteractionParameterNotDefined         = Exception(service.ErrInteractionParameterNotDefined)
+	ErrInvalidDimensionHandle                 = Exception(service.ErrInvalidDimensionHandle)
+	ErrInvalidFOM                             = Exception(service.ErrInvalidFOM)
+	ErrInvalidFederateHandle                  = Exception(service.ErrInvalidFederateHandle)
+	ErrInvalidLogicalTime                     = Exception(service.ErrInvalidLogicalTime)
+	ErrInvalidLookahead                       = Exception(service.ErrInvalidLookahead)
+	ErrInvalidMessageRetractionHandle         = Exception(service.ErrInvalidMessageRetractionHandle)
+	ErrInvalidOrderName                       = Exception(service.ErrInvalidOrderName)
+	ErrInvalidOrderType                       = Exception(service.ErrInvalidOrderType)
+	ErrInvalidRangeBound                      = Exception(service.ErrInvalidRangeBound)
+	ErrInvalidRegion                          = Exception(service.ErrInvalidRegion)
+	ErrInvalidRegionContext                   = Exception(service.ErrInvalidRegionContext)
+	ErrInvalidResignAction                    = Exception(service.ErrInvalidResignAction)
+	ErrInvalidTransportationTypeHandle        = Exception(service.ErrInvalidTransportationTypeHandle)
+	ErrInvalidUpdateRateDesignator            = Exception(service.ErrInvalidUpdateRateDesignator)
+	ErrLogicalTimeAlreadyPassed               = Exception(service.ErrLogicalTimeAlreadyPassed)
+	ErrMessageCanNoLongerBeRetracted          = Exception(service.ErrMessageCanNoLongerBeRetracted)
+	ErrNameNotFound                           = Exception(service.ErrNameNotFound)
+	ErrNameSetWasEmpty                        = Exception(service.ErrNameSetWasEmpty)
+	ErrNoAcquisitionPending                   = Exception(service.ErrNoAcquisitionPending)
+	ErrNotConnected                           = Exception(service.ErrNotConnected)
+	ErrObjectClassNotDefined                  = Exception(service.ErrObjectClassNotDefined)
+	ErrObjectClassNotPublished                = Exception(service.ErrObjectClassNotPublished)
+	ErrObjectInstanceNameInUse                = Exception(service.ErrObjectInstanceNameInUse)
+	ErrObjectInstanceNameNotReserved          = Exception(service.ErrObjectInstanceNameNotReserved)
+	ErrObjectInstanceNotKnown                 = Exception(service.ErrObjectInstanceNotKnown)
+	ErrOwnershipAcquisitionPending            = Exception(service.ErrOwnershipAcquisitionPending)
+	ErrRTIinternalError                       = Exception(service.ErrRTIinternalError)
+	ErrRegionDoesNotContainSpecifiedDimension = Exception(service.ErrRegionDoesNotContainSpecifiedDimension)
+	ErrRegionInUseForUpdateOrSubscription     = Exception(service.ErrRegionInUseForUpdateOrSubscription)
+	ErrRequestForTimeConstrainedPending       = Exception(service.ErrRequestForTimeConstrainedPending)
+	ErrRequestForTimeRegulationPending        = Exception(service.ErrRequestForTimeRegulationPending)
+	ErrRestoreInProgress                      = Exception(service.ErrRestoreInProgress)
+	ErrRestoreNotInProgress                   = Exception(service.ErrRestoreNotInProgress)
+	ErrRestoreNotRequested                    = Exception(service.ErrRestoreNotRequested)
+	ErrSaveInProgress                         = Exception(service.ErrSaveInProgress)
+	ErrSaveNotInProgress                      = Exception(service.ErrSaveNotInProgress)
+	ErrSaveNotInitiated                       = Exception(service.ErrSaveNotInitiated)
+	ErrSynchronizationPointLabelNotAnnounced  = Exception(service.ErrSynchronizationPointLabelNotAnnounced)
+	ErrTimeConstrainedAlreadyEnabled          = Exception(service.ErrTimeConstrainedAlreadyEnabled)
+	ErrTimeConstrainedIsNotEnabled            = Exception(service.ErrTimeConstrainedIsNotEnabled)
+	ErrTimeRegulationAlreadyEnabled           = Exception(service.ErrTimeRegulationAlreadyEnabled)
+	ErrTimeRegulationIsNotEnabled             = Exception(service.ErrTimeRegulationIsNotEnabled)
+	ErrUnauthorized                           = Exception(service.ErrUnauthorized)
 )
 
 // The standard reports these by a callback, or does not have them.
 const (
-	ErrNameReservationFailed              Exception = "NameReservationFailed"
-	ErrSynchronizationPointLabelNotUnique Exception = "SynchronizationPointLabelNotUnique"
-	ErrSynchronizationSetMemberNotJoined  Exception = "SynchronizationSetMemberNotJoined"
-	ErrFederationNotSaved                 Exception = "FederationNotSaved"
-	ErrFederationNotRestored              Exception = "FederationNotRestored"
+	ErrNameReservationFailed              = Exception(service.ErrNameReservationFailed)
+	ErrSynchronizationPointLabelNotUnique = Exception(service.ErrSynchronizationPointLabelNotUnique)
+	ErrSynchronizationSetMemberNotJoined  = Exception(service.ErrSynchronizationSetMemberNotJoined)
+	ErrFederationNotSaved                 = Exception(service.ErrFederationNotSaved)
+	ErrFederationNotRestored              = Exception(service.ErrFederationNotRestored)
 	// ErrReplayDiffers ends a resumed federate that does not send what it had sent before.
-	ErrReplayDiffers Exception = "ReplayDiffers"
+	ErrReplayDiffers = Exception(service.ErrReplayDiffers)
 	// ErrSpeculating refuses what a rollback could not undo.
-	ErrSpeculating Exception = "Speculating"
+	ErrSpeculating = Exception(service.ErrSpeculating)
 )
 
-func checkName(what, name string) error {
-	if name == "" || len(name) > execution.MaxName || !utf8.ValidString(name) {
-		return ErrIllegalName.because("%.80q cannot be %s; use 1 to %d bytes of UTF-8", name, what, execution.MaxName)
+// raise makes an error of the LRC wrap its [Exception]. It leaves other errors as they are.
+func raise(err error) error {
+	if err == nil {
+		return nil
+	} else if e, ok := err.(*service.Error); ok { //nolint:errorlint // a wrapped one must keep the text around it
+		return fmt.Errorf("%w: %s", Exception(e.Exception), e.Detail)
+	} else if e, ok := errors.AsType[*service.Error](err); ok {
+		return raised{err, Exception(e.Exception)}
 	}
-	return nil
+	return err
 }
 
-// checkTag is for the tags that go through the agreed log.
-func checkTag(tag []byte) error {
-	if len(tag) > execution.MaxTag {
-		return ErrRTIinternalError.because("the tag has %d bytes, and this service takes at most %d; send the data in an interaction", len(tag), execution.MaxTag)
-	}
-	return nil
+// raised adds an exception to an error, without changing its text.
+type raised struct {
+	error
+	exception Exception
+}
+
+func (r raised) Unwrap() []error { return []error{r.error, r.exception} }
+
+func (e Exception) because(format string, args ...any) error {
+	return raise(service.Exception(e).Because(format, args...))
 }

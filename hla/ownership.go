@@ -1,52 +1,23 @@
 package hla
 
 import (
-	"cmp"
 	"context"
-	"slices"
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/classic"
 )
 
 // push is a service of an owner. It returns the attributes that changed hands.
-func (f *Federate) push(ctx context.Context, service string, op execution.Op, lot Lot) (moved []fom.AttributeHandle, err error) {
-	err = f.serve(service, final, func() error {
-		o, set, err := f.mine(lot.Object, lot.Attributes)
-		if err = cmp.Or(err, checkTag(lot.Tag)); err != nil || len(set) == 0 {
-			return err
-		}
-		call := execution.Call{Op: op, Sets: []execution.AttributeSet{f.lot(o, set)}, Tag: slices.Clone(lot.Tag)}
-		if op != execution.Divest && op != execution.ConfirmDivest && op != execution.DivestIfWanted {
-			return f.ask(ctx, call).err
-		}
-		var result *outcome
-		f.divest(call, func(o outcome) { result = &o })
-		if err := f.await(ctx, func() bool { return result != nil }); err != nil {
-			return err
-		}
-		moved = convert[fom.AttributeHandle](result.moved)
-		return result.err
+func (f *Federate) push(ctx context.Context, name string, op execution.Op, lot Lot) ([]fom.AttributeHandle, error) {
+	return query(f, name, classic.Final, func() ([]fom.AttributeHandle, error) {
+		return f.lrc.Transfers.Push(ctx, op, lot.Object, lot.Attributes, lot.Tag)
 	})
-	return moved, err
 }
 
 // pull is a service of a federate that is not the owner.
-func (f *Federate) pull(ctx context.Context, service string, op execution.Op, lot Lot) error {
-	return f.serve(service, final, func() error {
-		o, set, err := f.known(lot.Object, lot.Attributes)
-		if err = cmp.Or(err, checkTag(lot.Tag)); err != nil || len(set) == 0 {
-			return err
-		}
-		switch published := f.declared.object(o.Known).Published; {
-		case op == execution.CancelAcquire:
-		case len(published) == 0:
-			return ErrObjectClassNotPublished.because("publish %s first", f.class(o.Known).Name())
-		case len(minus(set, published)) > 0:
-			return ErrAttributeNotPublished.because("publish %s of %s first", f.attributeName(o, minus(set, published)[0]), f.class(o.Known).Name())
-		}
-		return f.ask(ctx, execution.Call{Op: op, Sets: []execution.AttributeSet{f.lot(o, set)}, Tag: slices.Clone(lot.Tag)}).err
-	})
+func (f *Federate) pull(ctx context.Context, name string, op execution.Op, lot Lot) error {
+	return f.serve(name, classic.Final, func() error { return f.lrc.Transfers.Pull(ctx, op, lot.Object, lot.Attributes, lot.Tag) })
 }
 
 // Divest is Unconditional Attribute Ownership Divestiture.
@@ -103,30 +74,15 @@ func (f *Federate) CancelAcquisition(ctx context.Context, lot Lot) error {
 
 // Owner is Query Attribute Ownership. It is 0 for an attribute that nobody owns.
 func (f *Federate) Owner(ctx context.Context, object ObjectHandle, attribute fom.AttributeHandle) (owner FederateHandle, err error) {
-	err = f.serve("QueryAttributeOwnership", unpaused, func() error {
-		o, _, err := f.known(object, attributeSet{attribute})
-		if err == nil {
-			err = f.ask(ctx, execution.Call{}).err
-		}
-		if err != nil {
-			return err
-		}
-		if ownership := f.x.Ownership(object); ownership != nil {
-			owner = ownership.Owner(uint64(attribute))
-		} else if has(o.Initial, attribute) && f.x.Member(execution.Registrar(object)) != nil {
-			owner = execution.Registrar(object)
-		}
-		return nil
+	return query(f, "QueryAttributeOwnership", classic.Unpaused, func() (FederateHandle, error) {
+		return f.lrc.Transfers.Owner(ctx, object, attribute)
 	})
-	return owner, err
 }
 
 // Owns is Is Attribute Owned By Federate.
 func (f *Federate) Owns(object ObjectHandle, attribute fom.AttributeHandle) (owns bool, err error) {
-	err = f.serve("IsAttributeOwnedByFederate", unpaused, func() error {
-		o, _, err := f.known(object, attributeSet{attribute})
-		owns = err == nil && o.owns(attribute)
-		return err
+	return query(f, "IsAttributeOwnedByFederate", classic.Unpaused, func() (bool, error) {
+		o, _, err := f.lrc.Objects.Table.Known(object, []fom.AttributeHandle{attribute})
+		return err == nil && o.Owns(attribute), err
 	})
-	return owns, err
 }

@@ -3,79 +3,60 @@ package hla
 import (
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/classic"
+	"github.com/p2pfed/p2pfed/lrc/mom"
+	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
 // Model returns the federation's object model, which has the names and handles of
 // classes, attributes, parameters, dimensions, transports and rates. It grows as
 // federates join with modules, and its handles never change.
 func (f *Federate) Model() *fom.Model {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.model
+	return read(f, func() *fom.Model { return f.lrc.View.Model })
 }
 
 // Self returns the federate's own handle and name, which only a restore changes.
 func (f *Federate) Self() Member {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return Member{Handle: f.self.Handle, Name: f.self.Name, Type: f.self.Type}
+	self := read(f, func() execution.Member { return f.lrc.View.Self })
+	return Member{Handle: self.Handle, Name: self.Name, Type: self.Type}
 }
 
 // Members lists the federation's members as this federate knows them.
 func (f *Federate) Members() []Member {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return membersOf(f.x)
-}
-
-func (f *Federate) member(h FederateHandle) (*execution.Member, error) {
-	switch m := f.x.Member(h); {
-	case m != nil:
-		return m, nil
-	case h == 0 || h > f.x.LastHandle:
-		return nil, ErrInvalidFederateHandle.because("no federate has had the handle %d", h)
-	}
-	return nil, ErrFederateHandleNotKnown.because("the federate with the handle %d has resigned", h)
+	return read(f, func() []Member { return membersOf(f.lrc.View.Execution) })
 }
 
 // FederateName is Get Federate Name.
 func (f *Federate) FederateName(h FederateHandle) (name string, err error) {
-	err = f.serve("GetFederateName", anyTime, func() error {
-		m, err := f.member(h)
-		if err == nil {
-			name = m.Name
+	return query(f, "GetFederateName", classic.AnyTime, func() (string, error) {
+		m, err := f.lrc.View.Member(h)
+		if err != nil {
+			return "", err
 		}
-		return err
+		return m.Name, nil
 	})
-	return name, err
 }
 
 // FederateNamed is Get Federate Handle.
 func (f *Federate) FederateNamed(name string) (h FederateHandle, err error) {
-	err = f.serve("GetFederateHandle", anyTime, func() error {
-		m := f.x.Named(name)
-		if m == nil {
-			return ErrNameNotFound.because("the federation has no federate %.80q", name)
+	return query(f, "GetFederateHandle", classic.AnyTime, func() (FederateHandle, error) {
+		if m := f.lrc.View.Execution.Named(name); m != nil {
+			return m.Handle, nil
 		}
-		h = m.Handle
-		return nil
+		return 0, service.ErrNameNotFound.Because("the federation has no federate %.80q", name)
 	})
-	return h, err
 }
 
 // UpdateRate is Get Update Rate Value For Attribute: the most reflections a second
 // that the federate has subscribed to, or 0 for no limit.
 func (f *Federate) UpdateRate(object ObjectHandle, attribute fom.AttributeHandle) (rate float64, err error) {
-	err = f.serve("GetUpdateRateValueForAttribute", anyTime, func() error {
-		o, _, err := f.known(object, attributeSet{attribute})
-		if err == nil {
-			var best fastest
-			f.declared.catalog.findTerms(f.class(o.Known), nil, func(i *terms) bool { return best.consider(f.model, i, attribute) })
-			rate = best.rate
+	return query(f, "GetUpdateRateValueForAttribute", classic.AnyTime, func() (float64, error) {
+		o, _, err := f.lrc.Objects.Table.Known(object, []fom.AttributeHandle{attribute})
+		if err != nil {
+			return 0, err
 		}
-		return err
+		return f.lrc.Objects.Subscriptions.Rate(f.lrc.View.Class(o.Known), attribute), nil
 	})
-	return rate, err
 }
 
 // OrderNamed is Get Order Type.
@@ -94,5 +75,5 @@ func Normalize[H ~uint32 | ~uint64](h H, d *fom.Dimension) uint64 {
 	if d == nil {
 		return 0
 	}
-	return uint64(h) % d.UpperBound()
+	return mom.Normalize(uint64(h), d)
 }

@@ -2,9 +2,9 @@ package hla
 
 import (
 	"context"
-	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/classic"
+	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
 // Switch is a switch of the FOM's switches table, by its name there.
@@ -12,57 +12,34 @@ type Switch string
 
 // Each federate has its own of these, which start as the FOM says.
 const (
-	ClassAdvisories       Switch = "objectClassRelevanceAdvisory"
-	AttributeAdvisories   Switch = "attributeRelevanceAdvisory"
-	ScopeAdvisories       Switch = "attributeScopeAdvisory"
-	InteractionAdvisories Switch = "interactionRelevanceAdvisory"
-	ConveyRegions         Switch = "conveyRegionDesignatorSets"
-	ServiceReporting      Switch = "serviceReporting"
-	ExceptionReporting    Switch = "exceptionReporting"
+	ClassAdvisories       = Switch(service.ClassAdvisories)
+	AttributeAdvisories   = Switch(service.AttributeAdvisories)
+	ScopeAdvisories       = Switch(service.ScopeAdvisories)
+	InteractionAdvisories = Switch(service.InteractionAdvisories)
+	ConveyRegions         = Switch(service.ConveyRegions)
+	ServiceReporting      = Switch(service.ServiceReporting)
+	ExceptionReporting    = Switch(service.ExceptionReporting)
 )
 
 // AutoProvide is the whole federation's. With it, a discovery asks the owners for an update.
-const AutoProvide Switch = "autoProvide"
+const AutoProvide = Switch(service.AutoProvide)
 
 // These are fixed, whatever the FOM says: NonRegulatedGrant is on, and the others are off.
 const (
-	NonRegulatedGrant           Switch = "nonRegulatedGrant"
-	DelaySubscriptionEvaluation Switch = "delaySubscriptionEvaluation"
-	AllowRelaxedDDM             Switch = "allowRelaxedDDM"
-	AdvisoriesUseKnownClass     Switch = "advisoriesUseKnownClass"
-	SendServiceReportsToFile    Switch = "sendServiceReportsToFile"
-)
-
-var (
-	ownSwitches   = []Switch{ClassAdvisories, AttributeAdvisories, ScopeAdvisories, InteractionAdvisories, ConveyRegions, ServiceReporting, ExceptionReporting}
-	fixedSwitches = []Switch{NonRegulatedGrant, DelaySubscriptionEvaluation, AllowRelaxedDDM, AdvisoriesUseKnownClass, SendServiceReportsToFile}
+	NonRegulatedGrant           = Switch(service.NonRegulatedGrant)
+	DelaySubscriptionEvaluation = Switch(service.DelaySubscriptionEvaluation)
+	AllowRelaxedDDM             = Switch(service.AllowRelaxedDDM)
+	AdvisoriesUseKnownClass     = Switch(service.AdvisoriesUseKnownClass)
+	SendServiceReportsToFile    = Switch(service.SendServiceReportsToFile)
 )
 
 // Switch reports whether a switch is on.
 func (f *Federate) Switch(s Switch) bool {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.switched(s)
-}
-
-func (f *Federate) switched(s Switch) bool {
-	return f.declared.Switches[s] || s == AutoProvide && f.x.AutoProvide || s == NonRegulatedGrant
+	return read(f, func() bool { return f.lrc.Objects.Declarations.Switch(service.Switch(s)) })
 }
 
 // SetSwitch turns a switch on or off. Advisories that are turned on start with
 // how things stand.
 func (f *Federate) SetSwitch(ctx context.Context, s Switch, on bool) error {
-	return f.serve("SetSwitch", final, func() error {
-		switch {
-		case s == AutoProvide:
-			return f.ask(ctx, execution.Call{Op: execution.SetAutoProvide, Success: on}).err
-		case slices.Contains(ownSwitches, s):
-			f.declared.Switches[s], f.declared.changed, f.objects.allDirty = on, true, true
-		case !slices.Contains(fixedSwitches, s):
-			return ErrNameNotFound.because("there is no switch %.80q", s)
-		case f.switched(s) != on:
-			return ErrRTIinternalError.because("changing the switch %s is not supported", s)
-		}
-		return nil
-	})
+	return f.serve("SetSwitch", classic.Final, func() error { return f.lrc.SetSwitch(ctx, service.Switch(s), on) })
 }

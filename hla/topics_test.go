@@ -9,25 +9,25 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
 // tap counts what passes through a node's real topics, and may spoil what arrives.
 type tap struct {
-	hosting.Topics
+	ddm.Topics
 	joined, heard atomic.Int64
-	spoil         atomic.Pointer[func([]hosting.Datagram) []hosting.Datagram]
+	spoil         atomic.Pointer[func([]ddm.Datagram) []ddm.Datagram]
 }
 
-func (t *tap) Listen(token uint64, topics []string, heard func(wire.NodeID, []hosting.Datagram)) {
+func (t *tap) Listen(token uint64, topics []string, heard func(wire.NodeID, []ddm.Datagram)) {
 	if t.joined.Store(int64(len(topics))); heard == nil {
 		t.Topics.Listen(token, nil, nil)
 		return
 	}
-	t.Topics.Listen(token, topics, func(from wire.NodeID, batch []hosting.Datagram) {
+	t.Topics.Listen(token, topics, func(from wire.NodeID, batch []ddm.Datagram) {
 		t.heard.Add(int64(len(batch)))
 		if spoil := t.spoil.Load(); spoil != nil {
 			batch = (*spoil)(batch)
@@ -58,7 +58,7 @@ func newStation(x *federation, node int, cfg hla.Config) *station {
 		}
 		return nil
 	}
-	s.Federate = must(nodes[node].RTI().WithTopics(func(t hosting.Topics) hosting.Topics { s.Topics = t; return &s.tap }).Join(x.ctx, cfg))
+	s.Federate = must(nodes[node].RTI().WithTopics(func(t ddm.Topics) ddm.Topics { s.Topics = t; return &s.tap }).Join(x.ctx, cfg))
 	x.t.Cleanup(func() {
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
@@ -146,8 +146,8 @@ func TestTopicsLoseNothingOnAQuietNetwork(t *testing.T) {
 
 func TestTopicsMayLoseRepeatAndReorder(t *testing.T) {
 	sender, receiver, car := onTopics(t)
-	receiver.spoil.Store(new(func(batch []hosting.Datagram) []hosting.Datagram {
-		batch = slices.DeleteFunc(batch, func(d hosting.Datagram) bool { return d.Number%50 == 0 })
+	receiver.spoil.Store(new(func(batch []ddm.Datagram) []ddm.Datagram {
+		batch = slices.DeleteFunc(batch, func(d ddm.Datagram) bool { return d.Number%50 == 0 })
 		slices.Reverse(batch)
 		return slices.Concat(batch, batch)
 	}))
@@ -164,7 +164,7 @@ func TestNothingOnTopicsIsOvertakenByItsEnd(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			sender, receiver, car := onTopics(t)
-			receiver.spoil.Store(new(func([]hosting.Datagram) []hosting.Datagram { return nil }))
+			receiver.spoil.Store(new(func([]ddm.Datagram) []ddm.Datagram { return nil }))
 			sender.hum(car, 8)
 			end(sender, car)
 			check(t, receiver.Until(sender.x.ctx, func() bool { _, ok := receiver.last.(hla.Removed); return ok }))
@@ -177,16 +177,16 @@ func TestNothingOnTopicsIsOvertakenByItsEnd(t *testing.T) {
 
 func TestTopicsDropStrangersAndOldIncarnations(t *testing.T) {
 	sender, receiver, car := onTopics(t)
-	receiver.spoil.Store(new(func(batch []hosting.Datagram) (forged []hosting.Datagram) {
+	receiver.spoil.Store(new(func(batch []ddm.Datagram) (forged []ddm.Datagram) {
 		for _, d := range batch {
 			r := wire.NewReader(d.Data)
 			handle, since := r.Uint(), r.Uint()
 			wrong := slices.Clone(r.Rest())
 			wrong[len(wrong)-18]++ // the tag, before one value of 8 bytes
 			for _, from := range [][2]uint64{{handle + 7, since}, {handle, since - 1}} {
-				forged = append(forged, hosting.Datagram{Number: d.Number, Data: append(wire.AppendUint(wire.AppendUint(nil, from[0]), from[1]), wrong...)})
+				forged = append(forged, ddm.Datagram{Number: d.Number, Data: append(wire.AppendUint(wire.AppendUint(nil, from[0]), from[1]), wrong...)})
 			}
-			forged = append(forged, hosting.Datagram{Number: d.Number, Data: d.Data[:1]}, d)
+			forged = append(forged, ddm.Datagram{Number: d.Number, Data: d.Data[:1]}, d)
 		}
 		return forged
 	}))

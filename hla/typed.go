@@ -2,9 +2,10 @@ package hla
 
 import (
 	"context"
-	"errors"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/lrc/classic"
+	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
 // Objects is an object class as a Go struct sees it. The struct's fields match
@@ -35,7 +36,8 @@ func (c *Objects[T]) Publish() error { return c.f.Publish(c.Class.Handle(), c.At
 func (c *Objects[T]) Register(regions ...RegionHandle) (ObjectHandle, error) {
 	pairs := []Association{{c.Attributes, regions}}
 	// The regions are checked first, so that a call that fails has published nothing.
-	if err := c.f.serve("", final, func() error { return c.f.checkAssociations(c.Class.Handle(), pairs) }); err != nil {
+	check := func() error { return c.f.lrc.Objects.Regions.CheckAssociations(c.Class.Handle(), associations(pairs)) }
+	if err := c.f.serve("", classic.Final, check); err != nil {
 		return 0, err
 	} else if err := c.Publish(); err != nil {
 		return 0, err
@@ -55,8 +57,8 @@ func (c *Objects[T]) Update(ctx context.Context, object ObjectHandle, value T, a
 // Subscribe subscribes to the struct's attributes, and has their reflections go to
 // handle, unless it is nil, instead of Config.Handler. Fields that a reflection lacks are zero.
 func (c *Objects[T]) Subscribe(ctx context.Context, handle func(T, Reflected) error, regions ...RegionHandle) error {
-	route := decoding(handle, func(e Reflected, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
-	return c.f.reroute(attributesOf(c.Class), route, func() error {
+	handler := decoding(handle, func(e Reflected, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
+	return c.f.reroute(route{service.Reflected, uint64(c.Class.Handle())}, handler, func() error {
 		return c.f.Subscribe(ctx, c.Class.Handle(), c.Attributes, Subscription{Regions: regions})
 	})
 }
@@ -94,8 +96,8 @@ func (c *Interactions[T]) Send(ctx context.Context, value T, at Time, regions ..
 // Subscribe subscribes to the class, and has its interactions go to handle, unless
 // it is nil, instead of Config.Handler.
 func (c *Interactions[T]) Subscribe(ctx context.Context, handle func(T, Received) error, regions ...RegionHandle) error {
-	route := decoding(handle, func(e Received, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
-	return c.f.reroute(subject{ofInteraction, uint64(c.Class.Handle())}, route, func() error {
+	handler := decoding(handle, func(e Received, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
+	return c.f.reroute(route{service.Received, uint64(c.Class.Handle())}, handler, func() error {
 		return c.f.SubscribeInteraction(ctx, c.Class.Handle(), Subscription{Regions: regions})
 	})
 }
@@ -111,21 +113,4 @@ func decoding[T any, E Event](handle func(T, E) error, decode func(E, *T) error)
 		}
 		return handle(value, e.(E))
 	}
-}
-
-// reroute sets a route ahead of its subscription, since another goroutine may be
-// evoking, and takes it back if that is refused.
-func (f *Federate) reroute(s subject, route func(Event) error, subscribe func() error) error {
-	swap := func() {
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		old := f.evoker.routes[s]
-		f.evoker.routes, route = with(f.evoker.routes, s, route), old
-	}
-	swap()
-	err := subscribe()
-	if _, refused := errors.AsType[Exception](err); refused {
-		swap()
-	}
-	return err
 }
