@@ -20,8 +20,8 @@ import (
 const (
 	dialTimeout = 3 * time.Second
 	redialEvery = 250 * time.Millisecond
-	// beatsPerTimeout is how often a client shows that it lives.
-	beatsPerTimeout = 3
+	// heartbeatsPerTimeout is how often a client shows that it lives.
+	heartbeatsPerTimeout = 3
 )
 
 // ClientConfig says where a pool is.
@@ -38,14 +38,14 @@ type Client struct {
 	actors  actor.Goroutines
 	number  uint64
 	welcome atomic.Pointer[welcome]
-	line    atomic.Pointer[line]
+	current atomic.Pointer[nodeSocket]
 	ctx     context.Context
 	cancel  context.CancelFunc
 	done    chan struct{}
 }
 
-// line is a connection that has been welcomed.
-type line struct {
+// nodeSocket is a socket that a node has welcomed.
+type nodeSocket struct {
 	*socket
 	addr string
 }
@@ -58,8 +58,8 @@ func Dial(ctx context.Context, cfg ClientConfig) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.line.Store(first)
-	c.remote.backlogged = func() bool { return c.line.Load().backlogged() }
+	c.current.Store(first)
+	c.remote.backlogged = func() bool { return c.current.Load().backlogged() }
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	go c.stayConnected(first)
 	return c, nil
@@ -94,8 +94,8 @@ func (c *Client) Close() {
 	c.actors.Stop()
 }
 
-// dialAny tries each address once, and one of them last.
-func (c *Client) dialAny(ctx context.Context, last string) (*line, error) {
+// dialAny tries each address once. The one given as last, if any, comes after the others.
+func (c *Client) dialAny(ctx context.Context, last string) (*nodeSocket, error) {
 	var addrs []string
 	for _, addr := range slices.Concat(c.cfg.Addrs, c.welcome.Load().Addrs) {
 		if addr != last && !slices.Contains(addrs, addr) {
@@ -109,7 +109,7 @@ func (c *Client) dialAny(ctx context.Context, last string) (*line, error) {
 	for _, addr := range addrs {
 		s, err := c.dial(ctx, addr)
 		if err == nil {
-			return &line{s, addr}, nil
+			return &nodeSocket{s, addr}, nil
 		}
 		errs = append(errs, fmt.Errorf("%s: %w", addr, err))
 	}
@@ -151,13 +151,15 @@ func (c *Client) dial(ctx context.Context, addr string) (*socket, error) {
 	return s, nil
 }
 
-func (c *Client) stayConnected(l *line) {
+func (c *Client) stayConnected(l *nodeSocket) {
 	defer close(c.done)
 	for {
 		last := l.addr
-		for l = c.use(l); l == nil; {
+		l = c.use(l)
+		for l == nil {
 			var err error
-			if l, err = c.dialAny(c.ctx, last); err == nil {
+			l, err = c.dialAny(c.ctx, last)
+			if err == nil {
 				break
 			}
 			c.remote.Pause(fmt.Sprintf("no node takes this federate: %v", err))
@@ -170,10 +172,10 @@ func (c *Client) stayConnected(l *line) {
 	}
 }
 
-// use returns when a line has ended. One whose node is cut off from the majority
-// ends as soon as there is a better one, which it returns.
-func (c *Client) use(l *line) (better *line) {
-	c.line.Store(l)
+// use returns when a socket has ended. If its node is cut off from the majority, it
+// ends as soon as another node takes the federate, and use returns the socket to that node.
+func (c *Client) use(l *nodeSocket) (better *nodeSocket) {
+	c.current.Store(l)
 	c.remote.Connect(l.send)
 	ended := make(chan struct{})
 	go func() {
@@ -181,7 +183,7 @@ func (c *Client) use(l *line) (better *line) {
 		c.read(l)
 	}()
 	defer func() { <-ended }()
-	beat := time.NewTicker(l.silence / beatsPerTimeout)
+	beat := time.NewTicker(l.silence / heartbeatsPerTimeout)
 	defer beat.Stop()
 	for pausedFor := 0; better == nil; {
 		select {
@@ -196,7 +198,10 @@ func (c *Client) use(l *line) (better *line) {
 		l.send([]byte{entryTick})
 		if _, paused := c.remote.State(); paused == "" {
 			pausedFor = 0
-		} else if pausedFor++; pausedFor%beatsPerTimeout == 0 {
+			continue
+		}
+		pausedFor++
+		if pausedFor%heartbeatsPerTimeout == 0 {
 			ctx, cancel := context.WithTimeout(c.ctx, l.silence)
 			better, _ = c.dialAny(ctx, l.addr) // the pause says what is wrong
 			cancel()
@@ -206,7 +211,7 @@ func (c *Client) use(l *line) (better *line) {
 	return better
 }
 
-func (c *Client) read(l *line) {
+func (c *Client) read(l *nodeSocket) {
 	for {
 		message, err := l.receive(maxEntry)
 		if err != nil {

@@ -8,14 +8,14 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-// Version is that of the entries, and of the pool's state within them.
+// Version covers the entries, and the pool's state within them.
 const Version = 2
 
 // The first byte of an entry.
 const (
-	// entryFrame has a token on its way to the LRC, and a node on its way from it.
+	// entryFrame has an address and a frame. Toward the LRC the address is its token, and from it the receiver's node.
 	entryFrame = iota
-	// entryTick has the reason why the pool is paused. From the LRC it is a sign of life.
+	// entryTick has the reason why the pool is paused, if it is. From the LRC it is a heartbeat.
 	entryTick
 	entryView
 	entryRequest
@@ -29,36 +29,36 @@ func IsTick(entry []byte) bool { return entry[0] == entryTick }
 
 // request is what an LRC wants of its node. One of the pointers is set.
 type request struct {
-	// ID is set if it has an answer.
+	// ID is set if it wants an answer.
 	ID uint64 `json:"id,omitempty"`
 
-	Attach   *seat             `json:"attach,omitempty"`
-	Detach   *seat             `json:"detach,omitempty"`
-	Progress *progress         `json:"progress,omitempty"`
-	Ask      *question         `json:"ask,omitempty"`
+	Attach   *membership       `json:"attach,omitempty"`
+	Detach   *membership       `json:"detach,omitempty"`
+	Progress *progressReport   `json:"progress,omitempty"`
+	Ask      *proposal         `json:"ask,omitempty"`
 	Cancel   *uint64           `json:"cancel,omitempty"`
-	Register *pool.Incarnation `json:"lodge,omitempty"`
+	Register *pool.Incarnation `json:"register,omitempty"`
 	Load     *pool.Incarnation `json:"load,omitempty"`
 	Save     *capture          `json:"save,omitempty"`
 	Read     *pool.Checkpoint  `json:"read,omitempty"`
 }
 
-// seat names a federate that has joined, or is about to.
-type seat struct {
+// membership names a federate that has joined, or is about to.
+type membership struct {
 	Federation uint64 `json:"federation"`
 	Token      uint64 `json:"token"`
 }
 
-func (s seat) member(state *pool.State) *execution.Member {
+func (s membership) member(state *pool.State) *execution.Member {
 	return state.Registry.ByID(s.Federation).Holder(s.Token)
 }
 
-type progress struct {
-	seat
-	Shown hosting.Progress `json:"shown"`
+type progressReport struct {
+	membership
+	Progress hosting.Progress `json:"progress"`
 }
 
-type question struct {
+type proposal struct {
 	// Command is nil for a barrier.
 	Command *execution.Command `json:"command"`
 	// Repeated is set if an earlier feed may have had it applied.

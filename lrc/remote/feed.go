@@ -18,7 +18,7 @@ import (
 
 // Limits of one feed.
 const (
-	maxGuests   = execution.MaxMembers
+	maxLRCs     = execution.MaxMembers
 	maxRequests = 1 << 14
 )
 
@@ -27,9 +27,10 @@ type FeedConfig struct {
 	Node hosting.Host
 	// Number is above that of every earlier feed of the remote, and at least 1.
 	Number uint64
-	// Index is that of the remote's view.
+	// Index is the log index of the remote's view.
 	Index uint64
-	// Whole gives the first view every federation, for a caller that is about to read the last.
+	// Whole puts every federation in the first view. It is for a remote whose LRC may have
+	// had an answer from the last feed, and be about to read a federation that it has not joined.
 	Whole bool
 	// Grace is how long a federation waits for a federate that has no feed. With none it is lost at once.
 	Grace time.Duration
@@ -48,20 +49,20 @@ type Feed struct {
 	state  *pool.State // nil until the node knows as much as the remote
 	view   *pool.State
 	tapped map[string]uint64
-	guests []*guest
-	// held are the requests that wait until every guest has arrived.
+	lrcs   []*servedLRC
+	// held are the requests that wait until the log has moved every LRC to this feed.
 	held  []*request
 	asked map[uint64]func()
 }
 
-// guest is an LRC as the node sees it.
-type guest struct {
-	seat
+// servedLRC stands for one of the remote's LRCs on the node.
+type servedLRC struct {
+	membership
 	feed   *Feed
 	detach func()
 	// member is nil unless the log has it at this feed.
-	member atomic.Pointer[execution.Member]
-	shown  atomic.Pointer[hosting.Progress]
+	member   atomic.Pointer[execution.Member]
+	progress atomic.Pointer[hosting.Progress]
 	// moving cancels the move that is under way.
 	moving func()
 }
@@ -93,7 +94,7 @@ func (f *Feed) locked(do func()) {
 func (f *Feed) Close() {
 	f.locked(func() {
 		f.closed = true
-		for _, g := range f.guests {
+		for _, g := range f.lrcs {
 			g.leave()
 		}
 		for _, id := range slices.Sorted(maps.Keys(f.asked)) {
@@ -105,19 +106,20 @@ func (f *Feed) Close() {
 // observe follows the log. With all set, the view gets every federation.
 func (f *Feed) observe(s *pool.State, all bool) {
 	if s.Index < f.Index {
-		if s = f.state; s == nil {
+		s = f.state
+		if s == nil {
 			return
 		}
 	}
 	f.state, f.Index = s, s.Index
-	seats, arrived := make([]seat, len(f.guests)), true
-	for i, g := range f.guests {
-		seats[i], arrived = g.seat, g.follow(s) && arrived
+	memberships, arrived := make([]membership, len(f.lrcs)), true
+	for i, g := range f.lrcs {
+		memberships[i], arrived = g.membership, g.follow(s) && arrived
 	}
 	// An LRC's first view must come even if it is empty, since the remote may hold an older one.
 	all = all || f.Whole && f.view.Index == 0
-	if view, tapped := viewOf(s, f.view, seats, all), f.tappedIn(s); !sameView(f.view, view) || !maps.Equal(f.tapped, tapped) || f.view.Index == 0 {
-		if len(f.guests) > 0 || all {
+	if view, tapped := viewOf(s, f.view, memberships, all), f.tappedIn(s); !sameView(f.view, view) || !maps.Equal(f.tapped, tapped) || f.view.Index == 0 {
+		if len(f.lrcs) > 0 || all {
 			f.Send(encode(entryView, changeOf(f.view, view, tapped)))
 			f.view, f.tapped = view, tapped
 		}
@@ -129,43 +131,45 @@ func (f *Feed) observe(s *pool.State, all bool) {
 	}
 }
 
-// follow moves the guest here if it is a member elsewhere, and reports whether there is nothing to wait for.
-func (g *guest) follow(s *pool.State) (arrived bool) {
-	f, m := g.feed, g.seat.member(s)
+// follow moves the federate here if the log has it elsewhere. It reports whether it is here, or has not joined.
+func (g *servedLRC) follow(s *pool.State) (arrived bool) {
+	f, m := g.feed, g.membership.member(s)
 	if m != nil && m.Moves == f.Number && !m.Away {
 		g.member.Store(m)
 		return true
 	}
-	if g.member.Store(nil); m != nil && m.Moves <= f.Number && g.moving == nil && s.IsUp(f.Node.Self) {
+	g.member.Store(nil)
+	if m != nil && m.Moves <= f.Number && g.moving == nil && s.IsUp(f.Node.Self) {
 		move := &execution.Move{Execution: g.Federation, Token: g.Token, Host: f.Node.Self, HostSince: s.Member(f.Node.Self).Since, Number: f.Number}
 		g.moving = f.Node.Ask(pool.Command{Classic: &execution.Command{Move: move}}, func(error) { f.locked(func() { g.moving = nil }) })
 	}
 	return m == nil
 }
 
-func (g *guest) leave() {
-	if g.member.Store(nil); g.moving != nil {
+func (g *servedLRC) leave() {
+	g.member.Store(nil)
+	if g.moving != nil {
 		g.moving()
 	}
 	g.detach()
 }
 
-func (g *guest) Update(s *pool.State) { g.feed.locked(func() { g.feed.observe(s, false) }) }
-func (*guest) Tick()                  {}
-func (*guest) Stop()                  {}
+func (g *servedLRC) Update(s *pool.State) { g.feed.locked(func() { g.feed.observe(s, false) }) }
+func (*servedLRC) Tick()                  {}
+func (*servedLRC) Stop()                  {}
 
-func (g *guest) Progress() *hosting.Progress {
-	shown := g.shown.Load()
-	if shown == nil || g.feed.Absence == nil {
-		return shown
+func (g *servedLRC) Progress() *hosting.Progress {
+	progress := g.progress.Load()
+	if progress == nil || g.feed.Absence == nil {
+		return progress
 	}
-	p := *shown
+	p := *progress
 	p.Absence = g.feed.Absence()
 	return &p
 }
 
-// Deliver drops what comes before the move, which would leave a gap after what an earlier feed has lost.
-func (g *guest) Deliver(frame []byte) {
+// Deliver drops frames until the move. An earlier feed may have lost some, so these would leave a gap. The move has them sent again.
+func (g *servedLRC) Deliver(frame []byte) {
 	g.feed.locked(func() {
 		if g.member.Load() != nil {
 			g.feed.Send(frameEntry(g.Token, frame))
@@ -185,7 +189,8 @@ func (f *Feed) Take(entry []byte) (err error) {
 		f.copy(string(in.Bytes()), in.Rest())
 	case entryRequest:
 		q := &request{}
-		if err = json.Unmarshal(in.Rest(), q); err == nil {
+		err = json.Unmarshal(in.Rest(), q)
+		if err == nil {
 			state, _ := f.Node.State()
 			f.locked(func() { err = f.accept(q, state) })
 		}
@@ -195,12 +200,12 @@ func (f *Feed) Take(entry []byte) (err error) {
 	return errors.Join(err, in.Err())
 }
 
-// transmit passes on what a guest has sent since its move, to the node that its receiver is on.
+// transmit passes on what an LRC has sent since its move, to the node that its receiver is on.
 func (f *Feed) transmit(to wire.NodeID, frame []byte) {
 	in, current := wire.NewReader(frame), false
 	h := in.Header()
 	f.locked(func() {
-		current = slices.ContainsFunc(f.guests, func(g *guest) bool {
+		current = slices.ContainsFunc(f.lrcs, func(g *servedLRC) bool {
 			m := g.member.Load()
 			return m != nil && g.Federation == h.Federation && uint32(m.Handle) == h.From && h.Epoch >= m.Since
 		}) && h.Epoch <= f.Index && f.state.Member(to) != nil
@@ -210,23 +215,23 @@ func (f *Feed) transmit(to wire.NodeID, frame []byte) {
 	}
 }
 
-func (f *Feed) guest(s seat) *guest {
-	if i := slices.IndexFunc(f.guests, func(g *guest) bool { return g.seat == s }); i >= 0 {
-		return f.guests[i]
+func (f *Feed) lrc(s membership) *servedLRC {
+	if i := slices.IndexFunc(f.lrcs, func(g *servedLRC) bool { return g.membership == s }); i >= 0 {
+		return f.lrcs[i]
 	}
 	return nil
 }
 
 func (f *Feed) accept(q *request, state *pool.State) error {
 	switch {
-	case len(f.guests) > maxGuests || len(f.held)+len(f.asked) > maxRequests:
-		return fmt.Errorf("a connection may have %d federates and %d open requests", maxGuests, maxRequests)
-	case q.Attach != nil && f.guest(*q.Attach) == nil:
-		g := &guest{seat: *q.Attach, feed: f}
-		f.guests, g.detach = append(f.guests, g), f.Node.Attach(g.Federation, g.Token, g)
+	case len(f.lrcs) > maxLRCs || len(f.held)+len(f.asked) > maxRequests:
+		return fmt.Errorf("a connection may have %d federates and %d open requests", maxLRCs, maxRequests)
+	case q.Attach != nil && f.lrc(*q.Attach) == nil:
+		g := &servedLRC{membership: *q.Attach, feed: f}
+		f.lrcs, g.detach = append(f.lrcs, g), f.Node.Attach(g.Federation, g.Token, g)
 	case q.Progress != nil:
-		if g := f.guest(q.Progress.seat); g != nil {
-			g.shown.Store(&q.Progress.Shown)
+		if g := f.lrc(q.Progress.membership); g != nil {
+			g.progress.Store(&q.Progress.Progress)
 		}
 		return nil
 	default:

@@ -16,15 +16,15 @@ import (
 
 // lone is a pool of one node, which applies what it is asked when it is told to.
 type lone struct {
-	t      *testing.T
-	state  *pool.State
-	asked  []func()
-	guests map[uint64]hosting.ClassicFederate
-	sent   int
+	t     *testing.T
+	state *pool.State
+	asked []func()
+	lrcs  map[uint64]hosting.ClassicFederate
+	sent  int
 }
 
 func newLone(t *testing.T) *lone {
-	l := &lone{t: t, state: pool.Found("pool", "peer", "node"), guests: map[uint64]hosting.ClassicFederate{}}
+	l := &lone{t: t, state: pool.Found("pool", "peer", "node"), lrcs: map[uint64]hosting.ClassicFederate{}}
 	self := l.state.Members[0]
 	if err := l.apply(pool.Command{Arrive: &pool.Arrive{Node: self.ID, Since: self.Since, Profile: pool.Profile{Boot: 1}}}); err != nil {
 		t.Fatal(err)
@@ -45,13 +45,13 @@ func (l *lone) apply(c pool.Command) (outcome error) {
 func (l *lone) settle() {
 	for ; len(l.asked) > 0; l.asked = l.asked[1:] {
 		l.asked[0]()
-		for _, g := range l.guests {
+		for _, g := range l.lrcs {
 			g.Update(l.state)
 		}
 	}
 }
 
-// connect gives a remote a feed that does not tick. What it returns passes entries until there are none.
+// connect gives a remote a feed. What it returns passes entries until there are none.
 func (l *lone) connect(r *Remote, number uint64) (f *Feed, exchange func()) {
 	var up, down [][]byte
 	view, _ := r.State()
@@ -63,7 +63,7 @@ func (l *lone) connect(r *Remote, number uint64) (f *Feed, exchange func()) {
 			l.asked = append(l.asked, func() { done(l.apply(c)) })
 			return func() {}
 		},
-		Attach: func(_, token uint64, v hosting.ClassicFederate) func() { l.guests[token] = v; return func() {} },
+		Attach: func(_, token uint64, v hosting.ClassicFederate) func() { l.lrcs[token] = v; return func() {} },
 	}})
 	r.Connect(func(entry []byte) { up = append(up, entry) })
 	return f, func() {
@@ -172,7 +172,7 @@ func TestTheViewFollowsAnyCallsThroughAnyFeeds(t *testing.T) {
 	}
 }
 
-func TestARemoteCannotSpeakForOthers(t *testing.T) {
+func TestARemoteCannotActForOtherFederates(t *testing.T) {
 	l, remote := newLone(t), NewRemote(0)
 	self := l.state.Members[0]
 	_ = l.apply(pool.Command{Classic: &execution.Command{Create: &execution.Create{Token: 1, Name: "x", Time: vtime.Float}}})
@@ -201,7 +201,7 @@ func TestARemoteCannotSpeakForOthers(t *testing.T) {
 func FuzzFeed(f *testing.F) {
 	f.Add(frameEntry(1, []byte{1, 2, 3}))
 	for _, q := range []request{
-		{Attach: &seat{1, 2}}, {Detach: &seat{}}, {Progress: &progress{}}, {ID: 1, Ask: &question{}}, {Cancel: new(uint64)},
+		{Attach: &membership{1, 2}}, {Detach: &membership{}}, {Progress: &progressReport{}}, {ID: 1, Ask: &proposal{}}, {Cancel: new(uint64)},
 		{Register: &pool.Incarnation{Federate: -1}}, {Load: &pool.Incarnation{}}, {Save: &capture{}}, {Read: &pool.Checkpoint{}},
 	} {
 		f.Add(encode(entryRequest, &q))

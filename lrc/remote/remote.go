@@ -15,15 +15,15 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-// Remote stands for whichever node serves some LRCs. What it sends depends
-// only on the calls that it gets, so a journal of those can repeat it.
+// Remote stands for whichever node serves some LRCs. What it sends depends only on
+// the calls that it gets, so a journal of those can repeat it. It is safe for concurrent use.
 type Remote struct {
 	mu      sync.Mutex
 	send    func(entry []byte)
 	view    *pool.State
 	paused  string
-	last    uint64 // of the tokens and the IDs of requests
-	lodgers []*lodger
+	last    uint64 // the last token or request ID
+	lrcs    []*localLRC
 	waiting map[uint64]*pending
 
 	tapped atomic.Pointer[map[string]uint64]
@@ -32,10 +32,11 @@ type Remote struct {
 	missed     map[string]uint64
 }
 
-type lodger struct {
-	seat
+// localLRC is an LRC beside the remote, with the progress that the feed was last sent.
+type localLRC struct {
+	membership
 	hosting.ClassicFederate
-	shown *hosting.Progress
+	progress *hosting.Progress
 }
 
 type pending struct {
@@ -43,7 +44,7 @@ type pending struct {
 	done func(*answer)
 }
 
-// NewRemote returns one without a feed. The seed, which must be random, starts its tokens.
+// NewRemote returns a remote without a feed. The seed, which must be random, starts its tokens.
 func NewRemote(seed uint64) *Remote {
 	return &Remote{send: func([]byte) {}, view: &pool.State{}, last: seed >> 1, waiting: map[uint64]*pending{}, missed: map[string]uint64{}}
 }
@@ -61,9 +62,9 @@ func (r *Remote) Connect(send func(entry []byte)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.send = send
-	for _, l := range r.lodgers {
-		l.shown = nil
-		r.request(request{Attach: &l.seat})
+	for _, l := range r.lrcs {
+		l.progress = nil
+		r.request(request{Attach: &l.membership})
 	}
 	for _, id := range slices.Sorted(maps.Keys(r.waiting)) {
 		p := r.waiting[id]
@@ -92,7 +93,7 @@ func (r *Remote) State() (_ *pool.State, paused string) {
 func (r *Remote) ClassicFederates() (all []hosting.ClassicFederate) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, l := range r.lodgers {
+	for _, l := range r.lrcs {
 		all = append(all, l.ClassicFederate)
 	}
 	return all
@@ -106,15 +107,15 @@ func (r *Remote) Freeze() []byte {
 	if len(r.waiting) > 0 {
 		return nil
 	}
-	var seats []seat
-	for _, l := range r.lodgers {
-		seats = append(seats, l.seat)
+	var memberships []membership
+	for _, l := range r.lrcs {
+		memberships = append(memberships, l.membership)
 	}
 	var tapped map[string]uint64
 	if t := r.tapped.Load(); t != nil {
 		tapped = *t
 	}
-	return encode(entryView, changeOf(&pool.State{}, viewOf(r.view, &pool.State{}, seats, false), tapped))
+	return encode(entryView, changeOf(&pool.State{}, viewOf(r.view, &pool.State{}, memberships, false), tapped))
 }
 
 func (r *Remote) request(q request) {
@@ -157,20 +158,20 @@ func (r *Remote) token() uint64 {
 }
 
 func (r *Remote) ask(c pool.Command, done func(error)) (cancel func()) {
-	return r.await(request{Ask: &question{Command: c.Classic}}, func(a *answer) { done(a.err()) })
+	return r.await(request{Ask: &proposal{Command: c.Classic}}, func(a *answer) { done(a.err()) })
 }
 
 func (r *Remote) attach(federation, token uint64, v hosting.ClassicFederate) (detach func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	l := &lodger{seat: seat{federation, token}, ClassicFederate: v}
-	r.lodgers = append(r.lodgers, l)
-	r.request(request{Attach: &l.seat})
+	l := &localLRC{membership: membership{federation, token}, ClassicFederate: v}
+	r.lrcs = append(r.lrcs, l)
+	r.request(request{Attach: &l.membership})
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		r.lodgers = slices.DeleteFunc(r.lodgers, func(o *lodger) bool { return o == l })
-		r.request(request{Detach: &l.seat})
+		r.lrcs = slices.DeleteFunc(r.lrcs, func(o *localLRC) bool { return o == l })
+		r.request(request{Detach: &l.membership})
 	}
 }
 
@@ -198,7 +199,8 @@ func (r *Remote) Take(entry []byte) error {
 		var a answer
 		if err := json.Unmarshal(in.Rest(), &a); err != nil {
 			return err
-		} else if p := r.forget(a.ID); p != nil {
+		}
+		if p := r.forget(a.ID); p != nil {
 			p.done(&a)
 		}
 	default:
@@ -210,7 +212,7 @@ func (r *Remote) Take(entry []byte) error {
 func (r *Remote) deliver(token uint64, frame []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, l := range r.lodgers {
+	for _, l := range r.lrcs {
 		if l.Token == token {
 			l.Deliver(frame)
 		}
@@ -222,10 +224,10 @@ func (r *Remote) tick(paused string) {
 	defer r.mu.Unlock()
 	r.paused = paused
 	r.tellMissed()
-	for _, l := range r.lodgers {
-		if p := l.Progress(); p != l.shown {
-			l.shown = p
-			r.request(request{Progress: &progress{l.seat, *p}})
+	for _, l := range r.lrcs {
+		if p := l.Progress(); p != l.progress {
+			l.progress = p
+			r.request(request{Progress: &progressReport{l.membership, *p}})
 		}
 		l.Tick()
 	}
@@ -244,7 +246,7 @@ func (r *Remote) update(data []byte) error {
 	}
 	r.view = view
 	r.tapped.Store(&c.Tapped)
-	for _, l := range r.lodgers {
+	for _, l := range r.lrcs {
 		l.Update(view)
 	}
 	return nil
@@ -253,8 +255,8 @@ func (r *Remote) update(data []byte) error {
 // remoteStore serves the checkpoint sets of classic federates, which have no records.
 type remoteStore Remote
 
-func (k *remoteStore) Host(in pool.Incarnation, guest checkpoint.Guest) {
-	(*Remote)(k).await(request{Load: &in}, func(a *answer) { guest.Load(a.Data) })
+func (k *remoteStore) Host(in pool.Incarnation, loader checkpoint.Guest) {
+	(*Remote)(k).await(request{Load: &in}, func(a *answer) { loader.Load(a.Data) })
 }
 
 func (k *remoteStore) Register(in pool.Incarnation, _ checkpoint.Guest) {

@@ -15,7 +15,7 @@ import (
 func (f *Feed) serve(q *request) {
 	switch checkpoints := f.Node.Store; {
 	case q.Detach != nil:
-		f.dismiss(*q.Detach)
+		f.giveUp(*q.Detach)
 	case q.Ask != nil:
 		f.ask(q.ID, q.Ask)
 	case q.Cancel != nil && f.asked[*q.Cancel] != nil:
@@ -39,7 +39,8 @@ func (f *Feed) serve(q *request) {
 	}
 }
 
-// shelved returns the present incarnation of a place that this node has on a checkpoint set of the view, or one with no Since.
+// placeInSet returns the present incarnation of a federate's place in a checkpoint set of the view.
+// Its Since is 0 unless this node hosts that place.
 func (f *Feed) placeInSet(in pool.Incarnation) pool.Incarnation {
 	checkpointSet := f.view.Federation(in.Federation)
 	if checkpointSet == nil || uint(in.Federate) >= uint(len(checkpointSet.Federates)) || checkpointSet.Federates[in.Federate].Host != f.Node.Self {
@@ -63,9 +64,9 @@ func (f *Feed) saved(wanted pool.Checkpoint) *pool.Checkpoint {
 	return nil
 }
 
-// dismiss gives up a federate that has ended without resigning, so that nobody waits for its return.
-func (f *Feed) dismiss(s seat) {
-	g := f.guest(s)
+// giveUp expires a federate that has ended without resigning, so that nobody waits for its return.
+func (f *Feed) giveUp(s membership) {
+	g := f.lrc(s)
 	if g == nil {
 		return
 	}
@@ -74,10 +75,10 @@ func (f *Feed) dismiss(s seat) {
 		f.Node.Ask(pool.Command{Classic: &execution.Command{Expire: expire}}, func(error) {})
 	}
 	g.leave()
-	f.guests = slices.DeleteFunc(f.guests, func(o *guest) bool { return o == g })
+	f.lrcs = slices.DeleteFunc(f.lrcs, func(o *servedLRC) bool { return o == g })
 }
 
-// command returns what may be proposed for a question, or nil.
+// command returns the part of a remote's command that it may give, or nil.
 func (f *Feed) command(c *execution.Command) *execution.Command {
 	switch {
 	case c.Create != nil:
@@ -86,11 +87,11 @@ func (f *Feed) command(c *execution.Command) *execution.Command {
 		return &execution.Command{Destroy: c.Destroy}
 	case c.RemoveSave != nil:
 		return &execution.Command{RemoveSave: c.RemoveSave}
-	case c.Call != nil && f.guest(seat{c.Call.Execution, c.Call.Token}) != nil:
+	case c.Call != nil && f.lrc(membership{c.Call.Execution, c.Call.Token}) != nil:
 		return &execution.Command{Call: c.Call}
-	case c.Expire != nil && slices.ContainsFunc(f.guests, func(g *guest) bool { return g.Federation == c.Expire.Execution }):
+	case c.Expire != nil && slices.ContainsFunc(f.lrcs, func(g *servedLRC) bool { return g.Federation == c.Expire.Execution }):
 		return &execution.Command{Expire: c.Expire}
-	case c.Join != nil && f.guest(seat{c.Join.Execution, c.Join.Token}) != nil && f.state.Member(f.Node.Self) != nil:
+	case c.Join != nil && f.lrc(membership{c.Join.Execution, c.Join.Token}) != nil && f.state.Member(f.Node.Self) != nil:
 		j := c.Join
 		j.Host, j.HostSince, j.Bridge = f.Node.Self, f.state.Member(f.Node.Self).Since, nil
 		j.Roaming = execution.Roaming{Moves: f.Number, Grace: f.Grace}
@@ -99,10 +100,11 @@ func (f *Feed) command(c *execution.Command) *execution.Command {
 	return nil
 }
 
-func (f *Feed) ask(id uint64, q *question) {
+func (f *Feed) ask(id uint64, q *proposal) {
 	c := q.Command
 	if c != nil {
-		if c = f.command(c); c == nil || f.asked[id] != nil {
+		c = f.command(c)
+		if c == nil || f.asked[id] != nil {
 			f.refuse(id, "the command is not for one of this connection's federates")
 			return
 		}
@@ -128,7 +130,7 @@ func internalError(detail string) *execution.Fault {
 	return &execution.Fault{Name: "RTIinternalError", Detail: detail}
 }
 
-// answer follows a view that shows the request's effect.
+// answer first sends a view that shows the request's effect.
 func (f *Feed) answer(id uint64, data []byte, err error, all bool) {
 	a := &answer{ID: id, Data: data}
 	if err != nil && !errors.As(err, &a.Fault) {

@@ -83,7 +83,7 @@ func (s *socket) send(message []byte) {
 	default:
 		s.out = append(binary.AppendUvarint(s.out, uint64(len(message))), message...)
 	}
-	s.rouse()
+	s.wakeWriter()
 }
 
 func (s *socket) backlogged() bool {
@@ -92,7 +92,7 @@ func (s *socket) backlogged() bool {
 	return len(s.out) > maxBacklog
 }
 
-func (s *socket) rouse() {
+func (s *socket) wakeWriter() {
 	select {
 	case s.wake <- struct{}{}:
 	default:
@@ -128,7 +128,7 @@ func (s *socket) close(within time.Duration) {
 	s.closing = true
 	s.mu.Unlock()
 	_ = s.conn.SetWriteDeadline(time.Now().Add(within)) // it may be closed already
-	s.rouse()
+	s.wakeWriter()
 	<-s.written
 }
 

@@ -33,7 +33,7 @@ func (t *remoteTaps) Copy(s hosting.Subject, record []byte) {
 	t.send(copyEntry(s.Federation, record))
 }
 
-// tellMissed is due before anything that could end a federation, and so its taps.
+// tellMissed reports dropped copies. It is due before any request, which could end a federation and so its taps.
 func (r *Remote) tellMissed() {
 	if len(r.missed) == 0 {
 		return
@@ -48,10 +48,10 @@ func copyEntry(federation string, record []byte) []byte {
 	return append(wire.AppendBytes([]byte{entryCopy}, []byte(federation)), record...)
 }
 
-// tappedIn returns the generations of those of the guests' federations that are tapped.
+// tappedIn returns the generation of each tapped federation that one of the feed's LRCs is in.
 func (f *Feed) tappedIn(s *pool.State) (tapped map[string]uint64) {
-	for i := 0; i < len(f.guests) && f.Node.Taps != nil; i++ {
-		if x := s.Registry.ByID(f.guests[i].Federation); x != nil {
+	for i := 0; i < len(f.lrcs) && f.Node.Taps != nil; i++ {
+		if x := s.Registry.ByID(f.lrcs[i].Federation); x != nil {
 			if generation := f.Node.Taps.Tapped(hosting.Subject{Federation: x.Name}); generation != 0 {
 				if tapped == nil {
 					tapped = map[string]uint64{}

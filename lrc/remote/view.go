@@ -12,20 +12,20 @@ import (
 // A view is a pool.State with only what an LRC reads. It travels as changes,
 // since a federation may have megabytes of modules and ownership records.
 
-// viewOf follows the federations of some seats. Unless all is set, the others
-// stay as they were in the last view: an LRC reads them only after an answer.
-func viewOf(s, last *pool.State, seats []seat, all bool) *pool.State {
+// viewOf has the present state of the federations that the LRCs are in. Unless all is set, the
+// others stay as they were in the last view, since an LRC reads them only after an answer.
+func viewOf(s, last *pool.State, memberships []membership, all bool) *pool.State {
 	v := &pool.State{Index: s.Index}
 	v.Registry.Saves = s.Registry.Saves
 	var checkpointSets []uint64
 	for _, x := range s.Registry.Executions {
-		seated := false
-		for _, seat := range seats {
-			if seat.Federation == x.ID {
-				seated, checkpointSets = true, append(checkpointSets, checkpointSetsOf(x, seat.Token)...)
+		joined := false
+		for _, membership := range memberships {
+			if membership.Federation == x.ID {
+				joined, checkpointSets = true, append(checkpointSets, checkpointSetsOf(x, membership.Token)...)
 			}
 		}
-		if !seated && !all {
+		if !joined && !all {
 			x = last.Registry.ByID(x.ID)
 		}
 		if x != nil {
@@ -33,7 +33,7 @@ func viewOf(s, last *pool.State, seats []seat, all bool) *pool.State {
 		}
 	}
 	for _, m := range s.Members {
-		if slices.ContainsFunc(seats, func(o seat) bool { return o.member(s) != nil && o.member(s).Host == m.ID }) {
+		if slices.ContainsFunc(memberships, func(o membership) bool { return o.member(s) != nil && o.member(s).Host == m.ID }) {
 			v.Members = append(v.Members, &pool.Member{ID: m.ID, Name: m.Name})
 		}
 	}
@@ -62,26 +62,26 @@ func sameView(a, b *pool.State) bool {
 	return slices.Equal(a.Registry.Executions, b.Registry.Executions) && slices.Equal(a.Registry.Saves, b.Registry.Saves) && slices.Equal(a.CheckpointSets, b.CheckpointSets)
 }
 
-// change makes one view of another.
+// change turns one view into the next.
 type change struct {
 	Index          uint64                  `json:"index"`
 	Hosts          []*pool.Member          `json:"hosts,omitempty"`
 	Executions     []patch                 `json:"executions,omitempty"`
 	Saves          splice[*execution.Save] `json:"saves,omitzero"`
-	CheckpointSets splice[*pool.Run]       `json:"shelves,omitzero"`
+	CheckpointSets splice[*pool.Run]       `json:"checkpoint_sets,omitzero"`
 	// Tapped is not a change: it has the generation of each tapped federation.
 	Tapped map[string]uint64 `json:"tapped,omitempty"`
 }
 
-// patch has no Rest if the federation is as it was.
+// patch is the change of one federation. Rest has its other fields, and is nil if nothing has changed.
 type patch struct {
 	ID         uint64                             `json:"id"`
 	Rest       *execution.Execution               `json:"rest,omitempty"`
 	Modules    splice[[]byte]                     `json:"modules,omitzero"`
 	Names      splice[execution.Reservation]      `json:"names,omitzero"`
-	Ownerships splice[*execution.ObjectOwnership] `json:"deeds,omitzero"`
+	Ownerships splice[*execution.ObjectOwnership] `json:"ownerships,omitzero"`
 	Deleted    splice[execution.Object]           `json:"deleted,omitzero"`
-	Notices    splice[*execution.Notice]          `json:"journal,omitzero"`
+	Notices    splice[*execution.Notice]          `json:"notices,omitzero"`
 }
 
 func orEmpty(x *execution.Execution) *execution.Execution {
@@ -129,7 +129,7 @@ func (c *change) apply(from *pool.State) (*pool.State, error) {
 	return v, nil
 }
 
-// splice is a list as Head items of an earlier one from Skip on, then New, then that one's last Tail.
+// splice describes a list by an earlier one: old[Skip:Skip+Head], then New, then the last Tail items of old.
 type splice[T any] struct {
 	Skip uint `json:"skip,omitempty"`
 	Head uint `json:"head,omitempty"`
@@ -162,7 +162,8 @@ func (s splice[T]) apply(to *[]T, from []T) (fits bool) {
 	if s.Skip > n || s.Head > n-s.Skip || s.Tail > n {
 		return false
 	}
-	if *to = from[s.Skip : s.Skip+s.Head]; len(s.New) > 0 || s.Tail > 0 {
+	*to = from[s.Skip : s.Skip+s.Head]
+	if len(s.New) > 0 || s.Tail > 0 {
 		*to = slices.Concat(*to, s.New, from[n-s.Tail:])
 	}
 	return true
