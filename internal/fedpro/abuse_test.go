@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
@@ -151,7 +152,7 @@ func TestAnyArgumentsGetAnAnswer(t *testing.T) {
 		}
 	}
 	calls := 6000
-	if testing.Short() {
+	if testing.Short() || !testmode.IsLong() {
 		calls = 1500
 	}
 	for range calls {
@@ -182,6 +183,7 @@ func (d deaf) Read(p []byte) (int, error) {
 }
 
 func TestAClientThatDoesNotReadHarmsOnlyItself(t *testing.T) {
+	testmode.Long(t)
 	t.Parallel()
 	addr, federation := alone(t, node.FedPro{Volatile: true}).Info().FedPro, federationName()
 	var ears sync.Mutex

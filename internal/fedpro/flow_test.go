@@ -10,6 +10,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/node"
 )
@@ -78,6 +79,7 @@ func TestAJournalStaysShortWhileCallsKeepComing(t *testing.T) {
 
 // Both sessions are taken over while the sender's calls wait in its journal's base.
 func TestSendersWaitForAClientThatEvokesSlowly(t *testing.T) {
+	testmode.Long(t)
 	t.Parallel()
 	federation, proxies := federationName(), []*fedprotest.Proxy{fedprotest.NewProxy(t, addrs[0]), fedprotest.NewProxy(t, addrs[1])}
 	slow, sender := join(t, fedprotest.TCP(proxies[0].Addr), federation), join(t, fedprotest.TCP(proxies[1].Addr), federation)
@@ -156,6 +158,7 @@ func TestStatusSaysThatAClientIsGone(t *testing.T) {
 }
 
 func TestSendersWaitForAClientThatCouldEvokeTheirMessagesInTimeStampOrder(t *testing.T) {
+	testmode.Long(t)
 	t.Parallel()
 	n := alone(t, node.FedPro{Volatile: true})
 	slow, sender := join(t, fedprotest.TCP(n.Info().FedPro), "roads"), join(t, fedprotest.TCP(n.Info().FedPro), "roads")

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/node"
@@ -41,13 +42,14 @@ func TestCutsLoseAndRepeatNothing(t *testing.T) {
 	volatile := alone(t, node.FedPro{Volatile: true}).Info().FedPro
 	for _, addrs := range [][]string{addrs, {volatile, volatile}} {
 		c, proxies := convoy(t, addrs...)
-		c.Steps, c.During = 100, func(step int) {
-			if step < 95 {
+		steps := testmode.Pick(40, 100, 1000)
+		c.Steps, c.During = steps, func(step int) {
+			if step < steps-5 {
 				proxies[rand.N(len(proxies))].Cut()
 			}
 		}
 		check(t, c.Drive())
-		wantResumes(t, c, 30)
+		wantResumes(t, c, steps*3/10)
 	}
 }
 

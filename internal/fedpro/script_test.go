@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/fedpro/fedprotest"
 	"github.com/p2pfed/p2pfed/internal/fedpro/pb"
 )
@@ -94,6 +95,9 @@ func playScripts(t *testing.T, restless bool, seen *sync.Map) {
 			continue // a session cannot move before it is admitted, and a move fails a save that is being stored
 		}
 		t.Run(filepath.Base(file), func(t *testing.T) {
+			if restless && filepath.Base(file) != "objects.script" {
+				testmode.Long(t)
+			}
 			t.Parallel()
 			s := &script{
 				t: t, words: strings.NewReplacer(" FED", " "+federationName(), " FOM", " "+roads, "[FOM", "["+roads), seen: seen, restless: restless,
