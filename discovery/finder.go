@@ -22,7 +22,7 @@ import (
 )
 
 const (
-	tendEvery = time.Second
+	maintainEvery = time.Second
 	// A member that cannot be dialled is looked up this often, for at most this long.
 	lookupEvery = 5 * time.Second
 )
@@ -125,7 +125,7 @@ func (f *Finder) maintain() {
 			lan.Close()
 		}
 	}()
-	ticker := time.NewTicker(tendEvery)
+	ticker := time.NewTicker(maintainEvery)
 	defer ticker.Stop()
 	for {
 		if addrs := f.cfg.Addrs(); f.cfg.Multicast && !slices.Equal(addrs, onLAN) {

@@ -66,10 +66,10 @@ func (g *Gossip) member(id peer.ID) (wire.NodeID, bool) {
 func (g *Gossip) keepStreams(introduce event.Emitter) {
 	defer introduce.Close()
 	connected := make(chan struct{}, 1)
-	notifiee := &network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) { rouse(connected) }}
+	notifiee := &network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) { wake(connected) }}
 	g.host.Network().Notify(notifiee)
 	defer g.host.Network().StopNotify(notifiee)
-	ticker := time.NewTicker(tendEvery)
+	ticker := time.NewTicker(maintainEvery)
 	defer ticker.Stop()
 	var unheard map[peer.ID]time.Time
 	for {
@@ -116,7 +116,7 @@ func setOf(ids []peer.ID) map[peer.ID]bool {
 	return set
 }
 
-func rouse(c chan struct{}) {
+func wake(c chan struct{}) {
 	select {
 	case c <- struct{}{}:
 	default:

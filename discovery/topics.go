@@ -33,7 +33,7 @@ func (g *Gossip) ServeTopics() *Topics {
 
 func (g *Gossip) newTopics() *gossipTopics {
 	t := &gossipTopics{gossip: g, wake: make(chan struct{}, 1), handles: map[string]*pubsub.Topic{}, leave: map[string]pubsub.RelayCancelFunc{}}
-	t.topics = ddm.NewRouter(t, func() { rouse(t.wake) })
+	t.topics = ddm.NewRouter(t, func() { wake(t.wake) })
 	return t
 }
 
