@@ -18,6 +18,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/p2pfed/p2pfed/internal/base/store"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 const writerEnv = "P2PFED_STORE_WRITER"
@@ -174,11 +175,7 @@ func TestAKillLosesNothingThatWasSynced(t *testing.T) {
 	dir := t.TempDir()
 	program, err := os.Executable()
 	check(t, err)
-	kills := 20
-	if testing.Short() {
-		kills = 3
-	}
-	for range kills {
+	for range testmode.Pick(3, 20, 200) {
 		cmd := exec.CommandContext(t.Context(), program)
 		cmd.Env, cmd.Stderr = append(os.Environ(), writerEnv+"="+dir), os.Stderr
 		out, err := cmd.StdoutPipe()

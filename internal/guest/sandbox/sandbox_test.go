@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/internal/scenario/pack"
 	"github.com/p2pfed/p2pfed/node"
 	"github.com/p2pfed/p2pfed/simulations"
@@ -37,13 +38,14 @@ func TestAGuestGivesTheResultsOfItsBuiltInForm(t *testing.T) {
 		return out.Bytes(), summary
 	}
 	var rolledBack uint64
-	for _, text := range []string{
+	scenarios := []string{
 		"until: 300\nfederates: [{CODE model: mixer, count: 3, params: {entities: 16, min_delay: 0, spread: 7, emit_every: 8}}]",
 		"until: 5\nfederates: [{CODE model: phold, params: {entities: 8}}]",
 		"until: 2000\nfederates: [{CODE model: mesh, count: 4, params: {memory: 200000, report_every: 50}}]",
 		"until: 60000\nfederates: [{CODE model: traffic, count: 2, params: {vehicles: 100}}]",
 		"until: 200\ndecisions: {policy: {when: state.Backlog * 1.5 > 2250 && type(state.Expanded) == double}}\nfederates: [{model: supply-agent}, {CODE model: supply-factory}, {model: supply-transport}]",
-	} {
+	}
+	for _, text := range scenarios[:testmode.Pick(2, len(scenarios), len(scenarios))] {
 		want, _ := results(node.Scenario{File: "x.yaml", Text: []byte(strings.Replace(text, "CODE", "", 1)), Sync: "sequential"})
 		guest := node.Scenario{File: "x.yaml", Text: []byte(strings.Replace(text, "CODE", code, 1)), Files: files, Check: strings.Contains(text, "phold")}
 		got, s := results(guest)
@@ -52,7 +54,7 @@ func TestAGuestGivesTheResultsOfItsBuiltInForm(t *testing.T) {
 		}
 	}
 	// A guest shows and compares events as it would built in, and is a replica like any.
-	for _, voting := range []string{"tolerance: 1e-9", "compare: model"} {
+	for _, voting := range []string{"tolerance: 1e-9", "compare: model"}[:testmode.Pick(0, 2, 2)] {
 		text := "until: 120\nfederates: [{" + code + "model: gauges, replicas: [{}, {}, {model: gauges-running}], voting: {" + voting + "}}]"
 		_, s := results(node.Scenario{File: "x.yaml", Text: []byte(text), Files: files, Colocate: true})
 		if len(s.FaultyReplicas) != 1 || !strings.HasPrefix(s.FaultyReplicas[0].Value, `sent {"Cue":false,"Mean":3.9`) {
