@@ -1,11 +1,3 @@
-// Package guest makes a program of models that nodes run without having been
-// built with them:
-//
-//	func main() { guest.Main(myModel) }
-//
-// Build it with GOOS=wasip1 GOARCH=wasm, and name the file as a federate's code
-// in a scenario. A scenario that names a Go package needs no such program.
-// docs/guests.md has the details.
 package guest
 
 import (

@@ -1,5 +1,3 @@
-// Package simulations lists the built-in models. Each has its own package,
-// with a scenario file beside the code.
 package simulations
 
 import (

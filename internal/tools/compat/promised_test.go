@@ -1,6 +1,10 @@
 package compat
 
 import (
+	"go/parser"
+	"go/token"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +19,25 @@ var (
 	// withoutAPI cannot be imported, or export nothing.
 	withoutAPI = []string{".", "cmd", "internal"}
 )
+
+func TestEachTopLevelPackageOpensWithADocFile(t *testing.T) {
+	for _, folder := range slices.Concat(promised, mayChange) {
+		file, err := parser.ParseFile(token.NewFileSet(), filepath.Join(moduleRoot, folder, "doc.go"), nil, parser.ParseComments)
+		if err != nil {
+			t.Errorf("%v; write there the package's job, its invariant and its source", err)
+			continue
+		}
+		doc := strings.Join(strings.Fields(file.Doc.Text()), " ")
+		if !strings.HasPrefix(doc, "Package "+folder+" ") {
+			t.Errorf("%s/doc.go must start with the package's comment", folder)
+		}
+		if slices.Contains(mayChange, folder) && !apiMayChange.MatchString(doc) {
+			t.Errorf("%s/doc.go must say that its API may change", folder)
+		}
+	}
+}
+
+var apiMayChange = regexp.MustCompile(`\bAPI\b[^.]* may change`)
 
 func TestEachTopLevelFolderIsPromisedOrNot(t *testing.T) {
 	var folders []string
