@@ -7,6 +7,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/remote"
+	"github.com/p2pfed/p2pfed/lrc/remote/attach"
 )
 
 // Attachment says where a pool takes federates. Only Addrs is required.
@@ -27,7 +28,7 @@ func Attach(ctx context.Context, to Attachment) (*RTI, error) {
 	if len(to.Addrs) == 0 {
 		return nil, ErrConnectionFailed.because("give the address of a node that runs with --fedpro")
 	}
-	client, err := remote.Dial(ctx, remote.ClientConfig(to))
+	client, err := attach.Dial(ctx, attach.ClientConfig(to))
 	if errors.Is(err, remote.ErrUnauthorized) {
 		return nil, ErrUnauthorized.because("%v; set Attachment.Password", err)
 	} else if err != nil {

@@ -15,7 +15,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/fedpro/session"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
-	"github.com/p2pfed/p2pfed/lrc/remote"
+	"github.com/p2pfed/p2pfed/lrc/remote/attach"
 )
 
 // Config connects a server to its node.
@@ -164,7 +164,7 @@ func (srv *Server) openSession(s *socket, first frame.Frame) session.Answer {
 }
 
 func (srv *Server) serveAttached(conn net.Conn, admitted func()) {
-	r := remote.Server{
+	r := attach.Server{
 		Node: srv.cfg.Node, Grace: srv.cfg.Grace, Addrs: func() []string { return srv.cfg.Addrs(conn.LocalAddr()) },
 		Admit: func(password string) (func(), error) {
 			release, err := srv.admission.Admit(password)

@@ -13,7 +13,7 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
-	"github.com/p2pfed/p2pfed/lrc/remote"
+	"github.com/p2pfed/p2pfed/lrc/remote/attach"
 )
 
 const (
@@ -69,9 +69,9 @@ func (srv *Server) negotiate(s *socket) (attached net.Conn, err error) {
 		return nil, frame.Malformed("this node takes only TLS")
 	}
 	switch first {
-	case remote.Magic[0]:
-		magic := make([]byte, len(remote.Magic))
-		if _, err := io.ReadFull(conn, magic); err != nil || string(magic) != remote.Magic {
+	case attach.Magic[0]:
+		magic := make([]byte, len(attach.Magic))
+		if _, err := io.ReadFull(conn, magic); err != nil || string(magic) != attach.Magic {
 			return nil, frame.Malformed("it speaks another protocol")
 		}
 		return conn, nil

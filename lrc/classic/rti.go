@@ -12,7 +12,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
-	"github.com/p2pfed/p2pfed/lrc/remote"
+	"github.com/p2pfed/p2pfed/lrc/remote/attach"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -31,7 +31,7 @@ type RTI struct {
 func New(host hosting.Host) *RTI { return &RTI{host: host} }
 
 // Attached returns the RTI of a connection to a pool, which it then owns.
-func Attached(client *remote.Client) *RTI {
+func Attached(client *attach.Client) *RTI {
 	return &RTI{host: client.Host(), disconnect: sync.OnceFunc(func() {
 		for _, f := range client.ClassicFederates() {
 			f.(*LRC).Close()

@@ -4,8 +4,9 @@
 //	LRC <-> Remote <-entries-> Feed <-> node
 //
 // A Remote stands for the node beside the LRC, and a Feed for the LRC on the node.
-// An attached Go federate sends the entries over a socket. A session of the Federate
-// Protocol keeps them in a journal, from which another node can repeat them.
+// An attached Go federate sends the entries over a socket; see package attach. A session
+// of the Federate Protocol keeps them in a journal, from which another node can repeat
+// them. This package itself does no I/O.
 //
 // Invariant: entries that are lost when a feed ends cost no message and no request.
 // The next feed, on any node, has a higher number and moves the federate there

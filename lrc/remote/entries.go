@@ -2,6 +2,7 @@ package remote
 
 import (
 	"encoding/json"
+	"errors"
 
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
@@ -26,6 +27,12 @@ const (
 
 // IsTick reports whether an entry only marks time.
 func IsTick(entry []byte) bool { return entry[0] == entryTick }
+
+// Heartbeat returns an entry that shows a feed that its remote is alive.
+func Heartbeat() []byte { return []byte{entryTick} }
+
+// ErrUnauthorized is wrapped when a node refuses a federate's password.
+var ErrUnauthorized = errors.New("the node wants a password, and none or a wrong one was given")
 
 // request is what an LRC wants of its node. One of the pointers is set.
 type request struct {

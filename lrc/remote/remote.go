@@ -18,6 +18,9 @@ import (
 // Remote stands for whichever node serves some LRCs. What it sends depends only on
 // the calls that it gets, so a journal of those can repeat it. It is safe for concurrent use.
 type Remote struct {
+	// Backlogged, if set before the first Connect, says when copies for taps are dropped instead of sent.
+	Backlogged func() bool
+
 	mu      sync.Mutex
 	send    func(entry []byte)
 	view    *pool.State
@@ -27,9 +30,8 @@ type Remote struct {
 	waiting map[uint64]*pending
 
 	tapped atomic.Pointer[map[string]uint64]
-	// backlogged, if set, says when copies for taps are counted in missed instead of sent.
-	backlogged func() bool
-	missed     map[string]uint64
+	// missed counts, by federation, the copies for taps that were dropped.
+	missed map[string]uint64
 }
 
 // localLRC is an LRC beside the remote, with the progress that the feed was last sent.

@@ -25,7 +25,7 @@ func (t *remoteTaps) Tapped(s hosting.Subject) uint64 {
 func (t *remoteTaps) Copy(s hosting.Subject, record []byte) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.backlogged != nil && t.backlogged() && tap.Droppable(record) {
+	if t.Backlogged != nil && t.Backlogged() && tap.Droppable(record) {
 		t.missed[s.Federation]++
 		return
 	}

@@ -1,4 +1,4 @@
-package remote
+package attach
 
 import (
 	"errors"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 // Server is a node as attached federates find it.
@@ -20,9 +21,6 @@ type Server struct {
 	// Addrs lists where a client of this connection can reach the pool.
 	Addrs func() []string
 }
-
-// ErrUnauthorized is what Admit and Dial wrap if the password is wrong.
-var ErrUnauthorized = errors.New("the node wants a password, and none or a wrong one was given")
 
 // Serve feeds a connection whose Magic has been read, until it ends.
 func (srv *Server) Serve(conn net.Conn) error {
@@ -39,13 +37,13 @@ func (srv *Server) Serve(conn net.Conn) error {
 		err = srv.check(h)
 	}
 	if err != nil {
-		greet(s, welcome{Refusal: err.Error(), Unauthorized: errors.Is(err, ErrUnauthorized)})
+		greet(s, welcome{Refusal: err.Error(), Unauthorized: errors.Is(err, remote.ErrUnauthorized)})
 		return err
 	}
 	state, _ := srv.Node.State()
 	w := welcome{Pool: state.Pool, FailureTicks: srv.Node.FailureTicks, Addrs: srv.Addrs()}
 	greet(s, w)
-	feed := NewFeed(FeedConfig{Node: srv.Node, Number: h.Number, Index: h.Index, Whole: true, Grace: srv.Grace, Send: s.send})
+	feed := remote.NewFeed(remote.FeedConfig{Node: srv.Node, Number: h.Number, Index: h.Index, Whole: true, Grace: srv.Grace, Send: s.send})
 	defer feed.Close()
 	ended := make(chan struct{})
 	defer close(ended)
@@ -54,13 +52,14 @@ func (srv *Server) Serve(conn net.Conn) error {
 		entry, err := s.receive(maxEntry)
 		if err != nil {
 			return nil //nolint:nilerr // the federate will find another node, or be missed
-		} else if err := feed.Take(entry); err != nil {
+		}
+		if err := feed.Take(entry); err != nil {
 			return err
 		}
 		if s.in.Buffered() == 0 {
 			srv.Node.Push()
 		}
-		if IsTick(entry) {
+		if remote.IsTick(entry) {
 			if addrs := srv.Addrs(); !slices.Equal(addrs, w.Addrs) {
 				w.Addrs = addrs
 				greet(s, w)
@@ -69,7 +68,7 @@ func (srv *Server) Serve(conn net.Conn) error {
 	}
 }
 
-func keepTicking(feed *Feed, ended <-chan struct{}) {
+func keepTicking(feed *remote.Feed, ended <-chan struct{}) {
 	ticker := time.NewTicker(actor.Tick)
 	defer ticker.Stop()
 	for {
@@ -84,8 +83,8 @@ func keepTicking(feed *Feed, ended <-chan struct{}) {
 
 func (srv *Server) check(h hello) error {
 	switch state, paused := srv.Node.State(); {
-	case h.Version != Version || h.Number == 0:
-		return fmt.Errorf("the federate speaks version %d of the protocol and the node version %d; use the same release of p2pfed for both", h.Version, Version)
+	case h.Version != remote.Version || h.Number == 0:
+		return fmt.Errorf("the federate speaks version %d of the protocol and the node version %d; use the same release of p2pfed for both", h.Version, remote.Version)
 	case h.Pool != "" && h.Pool != state.Pool:
 		return errors.New("the node belongs to another pool")
 	case paused != "":

@@ -1,4 +1,4 @@
-package remote
+package attach
 
 import (
 	"context"
@@ -15,6 +15,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
 const (
@@ -31,10 +32,10 @@ type ClientConfig struct {
 	TLS      *tls.Config
 }
 
-// Client keeps a Remote connected to some node of a pool.
+// Client keeps a remote.Remote connected to some node of a pool.
 type Client struct {
 	cfg     ClientConfig
-	remote  *Remote
+	remote  *remote.Remote
 	actors  actor.Goroutines
 	number  uint64
 	welcome atomic.Pointer[welcome]
@@ -52,14 +53,14 @@ type nodeSocket struct {
 
 // Dial returns once one of the addresses has answered.
 func Dial(ctx context.Context, cfg ClientConfig) (*Client, error) {
-	c := &Client{cfg: cfg, remote: NewRemote(rand.Uint64()), actors: actor.NewGoroutines(), done: make(chan struct{})}
+	c := &Client{cfg: cfg, remote: remote.NewRemote(rand.Uint64()), actors: actor.NewGoroutines(), done: make(chan struct{})}
 	c.welcome.Store(&welcome{})
 	first, err := c.dialAny(ctx, "")
 	if err != nil {
 		return nil, err
 	}
 	c.current.Store(first)
-	c.remote.backlogged = func() bool { return c.current.Load().backlogged() }
+	c.remote.Backlogged = func() bool { return c.current.Load().backlogged() }
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	go c.stayConnected(first)
 	return c, nil
@@ -132,11 +133,11 @@ func (c *Client) dial(ctx context.Context, addr string) (*socket, error) {
 	s := newSocket(conn, dialTimeout)
 	view, _ := c.remote.State()
 	c.number++
-	greet(s, hello{Version: Version, Password: c.cfg.Password, Pool: c.welcome.Load().Pool, Number: c.number, Index: view.Index})
+	greet(s, hello{Version: remote.Version, Password: c.cfg.Password, Pool: c.welcome.Load().Pool, Number: c.number, Index: view.Index})
 	w, err := receiveGreeting[welcome](s)
 	switch {
 	case w.Unauthorized:
-		err = ErrUnauthorized
+		err = remote.ErrUnauthorized
 	case w.Refusal != "":
 		err = errors.New(w.Refusal)
 	case err == nil && w.FailureTicks <= 0:
@@ -195,7 +196,7 @@ func (c *Client) use(l *nodeSocket) (better *nodeSocket) {
 			return nil
 		case <-beat.C:
 		}
-		l.send([]byte{entryTick})
+		l.send(remote.Heartbeat())
 		if _, paused := c.remote.State(); paused == "" {
 			pausedFor = 0
 			continue
