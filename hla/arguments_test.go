@@ -12,6 +12,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 // samples makes arguments from values of their types, good and bad.
@@ -80,7 +81,7 @@ func (s samples) call(t *testing.T, receiver reflect.Value) {
 // No call waits here, since its context has ended, so they also overlap in every way.
 func TestNoSequenceOfCallsWithBadArgumentsBreaksAFederate(t *testing.T) {
 	t.Parallel()
-	for seed := range scale(2, 4, 300) {
+	for seed := range testmode.Pick(2, 4, 300) {
 		t.Run("", func(t *testing.T) {
 			t.Parallel()
 			a, b, c, car := market(t)

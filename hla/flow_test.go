@@ -10,6 +10,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 const mebibyte = 1 << 20
@@ -20,7 +21,7 @@ func TestLargeMessagesArriveWhole(t *testing.T) {
 	a.ok(a.PublishInteraction(horn))
 	data := make([]byte, 64*mebibyte)
 	refused(t, hla.ErrRTIinternalError, failure(a.Send(a.ctx, horn, nil, data, hla.Untimed)))
-	largest := scale(3*mebibyte, 9*mebibyte, 63*mebibyte-16)
+	largest := testmode.Pick(3*mebibyte, 9*mebibyte, 63*mebibyte-16)
 	must(rand.NewChaCha8([32]byte{}).Read(data[:largest]))
 	for _, transport := range list(fom.Reliable, fom.BestEffort) {
 		a.ok(a.SetInteractionTransport(horn, transport))
@@ -35,6 +36,7 @@ func TestLargeMessagesArriveWhole(t *testing.T) {
 }
 
 func TestAReceiverThatDoesNotEvokeHoldsBackReliableSenders(t *testing.T) {
+	testmode.Long(t)
 	if testing.Short() {
 		t.Skip("sends 70 MiB")
 	}

@@ -1,7 +1,6 @@
 package hla_test
 
 import (
-	"flag"
 	"fmt"
 	"maps"
 	"slices"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 // The model of this file knows nothing of grids: it compares every pair of regions.
@@ -259,10 +259,7 @@ func (w *world) clear() {
 }
 
 func TestDeliveriesDiscoveriesAndScopesEqualOverlap(t *testing.T) {
-	if checks := flag.Lookup("rapid.checks"); checks.Value.String() == checks.DefValue {
-		check(t, checks.Value.Set(fmt.Sprint(scale(5, 25, 2000))))
-		defer func() { check(t, checks.Value.Set(checks.DefValue)) }()
-	}
+	testmode.RapidChecks(t, 5, 25, 2000)
 	a, b, c := trio(t)
 	for _, m := range list(a, b, c) {
 		m.ok(m.Publish(vehicle, regional...), m.PublishInteraction(horn))

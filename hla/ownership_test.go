@@ -8,6 +8,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 func lot(object hla.ObjectHandle, tag string, attributes ...fom.AttributeHandle) hla.Lot {
@@ -246,7 +247,7 @@ func TestALateJoinerDiscoversFromAnyOwner(t *testing.T) {
 
 func TestPassingAnAttributeBackAndForth(t *testing.T) {
 	t.Parallel()
-	passes := int64(scale(10, 50, 1000))
+	passes := int64(testmode.Pick(10, 50, 1000))
 	a, b, watcher, car := market(t)
 	var count atomic.Int64
 	together(t, 2, func(i int) error {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -20,19 +21,6 @@ import (
 var nodes []*node.Node
 
 var roads = must(fom.ReadFile("testdata/roads.xml"))
-
-var soak = flag.Bool("soak", false, "run the long tests at their full length")
-
-// scale gives the length of a long test.
-func scale(short, usual, full int) int {
-	switch {
-	case *soak:
-		return full
-	case testing.Short():
-		return short
-	}
-	return usual
-}
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -81,7 +69,7 @@ func newFederation(t testing.TB, timeType hla.TimeType) *federation {
 
 func federationOn(t testing.TB, timeType hla.TimeType, nodes ...*node.Node) *federation {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), time.Duration(scale(2, 2, 30))*time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Duration(testmode.Pick(2, 2, 30))*time.Minute)
 	t.Cleanup(cancel)
 	x := &federation{t: t, ctx: ctx, nodes: nodes, name: fmt.Sprint(t.Name(), " ", federations.Add(1))}
 	check(t, nodes[0].RTI().Create(ctx, hla.Federation{Name: x.name, Time: timeType, Modules: []*fom.Module{roads}}))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 )
 
 func along(lower, upper uint64) hla.Range {
@@ -170,7 +171,7 @@ func TestAMovingRegionLosesAndRepeatsNoReliableUpdate(t *testing.T) {
 	around := func(n int) hla.Range { return along(centre-uint64(n*n*n%9973), centre+1+1<<(n%18)) }
 	b.watch(theirs, colour)
 	a.ok(a.Publish(vehicle, colour))
-	car, updates := must(a.Register(vehicle, "", within(mine, colour))), scale(300, 3000, 100_000)
+	car, updates := must(a.Register(vehicle, "", within(mine, colour))), testmode.Pick(300, 3000, 100_000)
 	b.turnOn(hla.ScopeAdvisories)
 	b.expect("Discovered Vehicle", "ScopeChanged Colour true")
 	moves := make(chan struct{}, 1)

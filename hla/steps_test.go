@@ -13,6 +13,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/testmode"
 	"github.com/p2pfed/p2pfed/node"
 )
 
@@ -73,7 +74,7 @@ func liveHeap() int64 {
 }
 
 func TestManyStepsWithMixedPoliciesNeitherStallNorGrow(t *testing.T) {
-	steps := int64(scale(500, 4000, 1_000_000))
+	steps := int64(testmode.Pick(500, 4000, 1_000_000))
 	x := newFederation(t, hla.IntegerTime)
 	join := func() *walker { return must(x.walker(hla.Config{})) }
 	both, events, regulating, constrained, free := join(), join(), join(), join(), join()
@@ -193,7 +194,7 @@ func TestRandomRequestsAndPoliciesKeepTheRulesOfTime(t *testing.T) {
 	t.Parallel()
 	const end = 120
 	requests := list(hla.TimeAdvance, hla.TimeAdvanceAvailable, hla.NextMessage, hla.NextMessageAvailable)
-	for seed := range scale(1, 3, 200) {
+	for seed := range testmode.Pick(1, 3, 200) {
 		t.Run("", func(t *testing.T) {
 			t.Parallel()
 			x := newFederation(t, list(hla.IntegerTime, hla.FloatTime)[seed%2])
