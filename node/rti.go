@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/hlaabi"
+	"github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 	"github.com/p2pfed/p2pfed/node/internal/poolclient"
 )
@@ -22,7 +22,7 @@ func (n *Node) RTI() *hla.RTI {
 		return err
 	}
 	host.Go = func(f func(hosting.Host)) { go f(host) }
-	return hlaabi.New(host)
+	return (*hla.RTI)(classic.New(host))
 }
 
 // classicHost returns the node as a classic federate sees it, whether that is embedded or connects to it.

@@ -80,7 +80,7 @@ func (b *bridge) Poll(gvt vtime.Key, tick int64) (s hosting.BridgeStatus, inputs
 	inputs = b.takeInputs()
 	b.achievePoints()
 	b.flush()
-	s.Joined, s.Bound, s.Unsaved = true, l.Time.Clock.Seen, l.mesh().Owes() || b.lossUnsaved || b.unsaved > maxUnsaved
+	s.Joined, s.LBTS, s.Unsaved = true, l.Time.Clock.Seen, l.mesh().Owes() || b.lossUnsaved || b.unsaved > maxUnsaved
 	l.progress.behind = 0
 	linked := l.Objects.Peers.Linked
 	if i := slices.IndexFunc(linked, func(p *objects.Peer) bool { return p.Channel.Congested() }); i >= 0 {

@@ -38,9 +38,9 @@ type Bridge interface {
 // BridgeStatus is what a bridge allows its federate, and asks of it.
 type BridgeStatus struct {
 	Joined bool
-	// Bound never falls, and no input will come before it. The federate must
+	// LBTS never falls, and no input will come before it. The federate must
 	// neither make final nor report anything beyond it.
-	Bound vtime.Key
+	LBTS vtime.Key
 	// Congested asks for no more outputs, and Unsaved for a checkpoint.
 	Congested, Unsaved bool
 	// Waiting says what keeps the run from beginning.

@@ -1,13 +1,13 @@
 // Package hosting is the contract between a node and the LRC of a classic
-// federate. Such a federate is a visitor: its user starts it, not the pool.
+// federate, which its user starts and the pool does not.
 package hosting
 
 import (
-	"bufio"
 	"context"
 	"time"
 
 	"github.com/p2pfed/p2pfed/checkpoint"
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
@@ -27,7 +27,7 @@ type ClassicFederate interface {
 	Progress() *Progress
 }
 
-// Progress is what users are shown of a visitor's time. It never changes.
+// Progress is what users are shown of a federate's time. It never changes.
 type Progress struct {
 	Federation uint64 `json:"federation"`
 	Member     uint32 `json:"member"`
@@ -47,7 +47,7 @@ type Progress struct {
 	// Behind is the member that it cannot send to, for want of room there.
 	Behind uint32 `json:"behind,omitempty"`
 	Waits  Waits  `json:"waits,omitzero"`
-	// Absence is set while the client that the visitor stands for has no connection.
+	// Absence is set while the client that the federate stands for has no connection.
 	Absence Absence `json:"absence,omitzero"`
 }
 
@@ -57,7 +57,7 @@ type Absence struct {
 	Left  time.Duration `json:"left"`
 }
 
-// Waits says for how many ticks a visitor has waited for each thing, or 0. Clocks
+// Waits says for how many ticks a federate has waited for each thing, or 0. Clocks
 // differ, so these are not dates. They rise by whole seconds after the first.
 type Waits struct {
 	// Time counts from when the others' time last moved.
@@ -68,21 +68,6 @@ type Waits struct {
 	Pause int `json:"pause,omitempty"`
 	Loss  int `json:"loss,omitempty"`
 	Room  int `json:"room,omitempty"`
-}
-
-// Freezer is a ClassicFederate that can hand its whole state to another; see hlaabi.Thaw.
-type Freezer interface {
-	// Freeze returns nil, and has no effect, in the middle of something other
-	// than a send that waits. Otherwise the visitor has ended.
-	Freeze() Frozen
-	// Backlog is about the bytes of the messages that wait to be evoked.
-	Backlog() int
-}
-
-// Frozen is the state of a visitor. It can be thawed once.
-type Frozen interface {
-	// Store writes it for hlaabi.ReadFrozen, unless it has been thawed.
-	Store(*bufio.Writer)
 }
 
 // Store is what an LRC needs of a checkpoint.Store.
@@ -109,7 +94,7 @@ type Host struct {
 	State func() (s *pool.State, paused string)
 	// Ask proposes a command until it is applied here, or cancel is called.
 	Ask func(c pool.Command, done func(error)) (cancel func())
-	// Attach serves a visitor that is to join a federation with a token.
+	// Attach serves a federate that is to join a federation with a token.
 	Attach func(federation, token uint64, v ClassicFederate) (detach func())
 	// Transmit queues a frame, which it keeps, on the link to a node. Push sends
 	// the queued frames; it is due before the caller waits or lets others run.
@@ -125,14 +110,14 @@ type Host struct {
 	Go func(func(Host))
 	// Poll, if set, delivers the frames that have arrived.
 	Poll func()
-	// Crowded, if set, reports whether the visitor's senders must wait for its host's sake.
+	// Crowded, if set, reports whether the federate's senders must wait for its host's sake.
 	Crowded func() bool
 
 	// FailureTicks is how long a silent node counts as alive.
 	FailureTicks int
 
 	// Topics is nil if the node has no pubsub. Links then carry everything.
-	Topics Topics
+	Topics ddm.Topics
 	// Taps is nil if nobody can listen.
 	Taps Taps
 

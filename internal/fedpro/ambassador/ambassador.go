@@ -62,9 +62,9 @@ var untilDone = context.Background()
 // New returns an ambassador in a state. If it had joined then, Adopt is due.
 func New(cfg Config, state State) *Ambassador { return &Ambassador{State: state, cfg: cfg} }
 
-// Adopt takes the federate that thaw makes, which must give its events to the handler.
-func (a *Ambassador) Adopt(thaw func(handler func(hla.Event) error) (*hla.Federate, error)) (err error) {
-	a.fed, err = thaw(a.handle)
+// Continue goes on with the suspended federate of an RTI from classic.Continuing.
+func (a *Ambassador) Continue() (err error) {
+	a.fed, err = a.cfg.RTI.Join(untilDone, hla.Config{Handler: a.handle})
 	return err
 }
 

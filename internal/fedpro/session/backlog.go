@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/actor"
+	"github.com/p2pfed/p2pfed/lrc/classic"
 )
 
 // largeBacklog is how many bytes of messages must wait in an LRC for Config.LargeBacklog.
@@ -23,7 +24,7 @@ func (w *backlogWatch) follow(m *machine) {
 	}
 	backlog := 0
 	for _, lrc := range m.remote.ClassicFederates() {
-		backlog += backlogOf(lrc)
+		backlog += lrc.(*classic.LRC).Backlog()
 	}
 	w.checked = m.now
 	w.set(backlog > largeBacklog || w.large && backlog > largeBacklog/2)

@@ -11,6 +11,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/fedpro/connection"
 	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/fedpro/journal"
+	"github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/remote"
 )
 
@@ -31,7 +32,7 @@ type base struct {
 	view []byte
 	// calls wait for their turn.
 	calls []connection.Input
-	lrc   frozenLRC
+	lrc   *classic.State // nil unless the client has joined
 }
 
 func (b *base) admitted() bool { return b.Feed > 0 || b.Ambassador.Connected }
@@ -55,7 +56,7 @@ func (b *base) store(w *bufio.Writer) {
 	}
 	wire.WriteBytes(w, nil)
 	if b.lrc != nil {
-		storeLRC(b.lrc, w)
+		b.lrc.Write(w)
 	}
 }
 
@@ -84,7 +85,7 @@ func readBase(from io.Reader) (b *base, err error) {
 		}
 	}
 	if _, end := r.Peek(1); err == nil && !errors.Is(end, io.EOF) {
-		b.lrc, err = readLRC(r)
+		b.lrc, err = classic.ReadState(r)
 	}
 	return b, err
 }

@@ -26,7 +26,7 @@ var someInputs = []connection.Input{{Kind: connection.Call, Number: 7, Data: []b
 func FuzzReadBase(f *testing.F) {
 	idle := written((&base{view: []byte("view"), calls: someInputs, Connection: connection.State{Sent: 1, Frames: [][]byte{(&frame.Frame{Type: frame.Callback}).Encode()}}}).store)
 	f.Add(idle)
-	f.Add(append(idle, "\x02{}\x0d[{\"Stamp\":5}]\x04body\x00\x00\x00\x00\x04[{}]\x05batch\x00\x00"...))
+	f.Add(append(idle, "{\"Format\":2,\"Image\":{}}\n\x0d[{\"Stamp\":5}]\x04body\x00\x00\x00\x00\x04[{}]\x05batch\x00\x00"...))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		b, err := readBase(bytes.NewReader(data))
 		if err != nil {

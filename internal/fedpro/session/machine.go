@@ -14,6 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/fedpro/connection"
 	"github.com/p2pfed/p2pfed/internal/fedpro/frame"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
+	"github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 	"github.com/p2pfed/p2pfed/lrc/remote"
 )
@@ -59,7 +60,7 @@ type machine struct {
 	sum uint32
 }
 
-// newMachine starts from a base, whose LRC it uses up. Admit checks the connect calls until one has passed.
+// newMachine starts from a base. Admit checks the connect calls until one has passed.
 func newMachine(b *base, admit func(password string) error) (*machine, error) {
 	m := &machine{remote: remote.NewRemote(b.Seed), failureTicks: b.FailureTicks, feed: b.Feed, calls: b.calls, eventful: b.lrc != nil}
 	for _, in := range m.calls {
@@ -77,10 +78,13 @@ func newMachine(b *base, admit func(password string) error) (*machine, error) {
 		admit = func(string) error { return nil }
 	}
 	federations := func() *execution.Registry { view, _ := m.remote.State(); return &view.Registry }
-	m.ambassador = ambassador.New(ambassador.Config{RTI: newRTI(host), Federations: federations, Admit: admit, Callback: m.callback}, b.Ambassador)
+	rti := classic.New(host)
 	if b.lrc != nil {
-		thaw := func(handler func(hla.Event) error) (*hla.Federate, error) { return thawLRC(host, b.lrc, handler) }
-		if err := m.ambassador.Adopt(thaw); err != nil {
+		rti = classic.Continuing(host, b.lrc)
+	}
+	m.ambassador = ambassador.New(ambassador.Config{RTI: (*hla.RTI)(rti), Federations: federations, Admit: admit, Callback: m.callback}, b.Ambassador)
+	if b.lrc != nil {
+		if err := m.ambassador.Continue(); err != nil {
 			return nil, err
 		}
 	}
@@ -127,7 +131,7 @@ func (m *machine) freeze() *base {
 	case len(lrcs) == 0 && !m.ambassador.Joined():
 		return b
 	case len(lrcs) == 1:
-		b.lrc = freezeLRC(lrcs[0])
+		b.lrc = lrcs[0].(*classic.LRC).Suspend()
 		if b.lrc != nil {
 			return b
 		}

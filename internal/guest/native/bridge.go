@@ -11,8 +11,8 @@ import (
 	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/hlaabi"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/exchange"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
@@ -98,7 +98,7 @@ func (f *bridgeProxy) Poll(gvt vtime.Key, tick int64) (hosting.BridgeStatus, []e
 		return hosting.BridgeStatus{}, nil, err
 	}
 	f.gvt, f.polledAt = gvt, time.Now()
-	f.status = hosting.BridgeStatus{Joined: r.Bool(), Bound: r.Key(), Congested: r.Bool(), Unsaved: r.Bool(), Waiting: string(r.Bytes())}
+	f.status = hosting.BridgeStatus{Joined: r.Bool(), LBTS: r.Key(), Congested: r.Bool(), Unsaved: r.Bool(), Waiting: string(r.Bytes())}
 	var inputs []exchange.Input
 	for r.More() {
 		in := exchange.Input{
@@ -188,7 +188,7 @@ func (r *runner) openBridge(in *wire.Reader) error {
 	for i := range federates {
 		federates[i] = int(in.Uint())
 	}
-	r.bridge = &hostedBridge{schema: schema, Bridge: hlaabi.NewBridge(hosting.BridgeConfig{
+	r.bridge = &hostedBridge{schema: schema, Bridge: classic.NewBridge(hosting.BridgeConfig{
 		Host: r.cfg.Host, Incarnation: r.cfg.Incarnation, Run: r.cfg.Run, Schema: schema,
 		Federates: federates, State: in.Rest(), Wake: func() { r.send(kindWake) },
 	})}
@@ -214,7 +214,7 @@ func (f *hostedBridge) readOutputs(r wire.Reader) (all []exchange.Output) {
 
 func (f *hostedBridge) poll(gvt vtime.Key, tick int64) ([]byte, error) {
 	s, inputs, err := f.Poll(gvt, tick)
-	b := wire.AppendKey(wire.AppendBool(nil, s.Joined), s.Bound)
+	b := wire.AppendKey(wire.AppendBool(nil, s.Joined), s.LBTS)
 	b = wire.AppendBytes(wire.AppendBool(wire.AppendBool(b, s.Congested), s.Unsaved), []byte(s.Waiting))
 	for _, in := range inputs {
 		b = appendClass(wire.AppendUint(wire.AppendUint(wire.AppendUint(b, int(in.Op)), in.Stamp), in.Count), f.schema, in.Class)

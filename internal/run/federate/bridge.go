@@ -2,9 +2,9 @@ package federate
 
 import (
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
-	"github.com/p2pfed/p2pfed/internal/hlaabi"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/internal/run/engine"
+	"github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/exchange"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 	"github.com/p2pfed/p2pfed/lrc/tap"
@@ -21,7 +21,7 @@ type classicSide struct {
 }
 
 func newClassicSide(cfg *Config, e *engine.Engine) classicSide {
-	return classicSide{cfg: cfg, engine: e, status: hosting.BridgeStatus{Joined: true, Bound: vtime.End}}
+	return classicSide{cfg: cfg, engine: e, status: hosting.BridgeStatus{Joined: true, LBTS: vtime.End}}
 }
 
 // needsBridge reports whether the federate's entities can meet classic federates.
@@ -35,7 +35,7 @@ func (c *classicSide) openBridge(state []byte, wake func()) {
 	c.status = hosting.BridgeStatus{}
 	newBridge := c.cfg.NewBridge
 	if newBridge == nil {
-		newBridge = hlaabi.NewBridge
+		newBridge = classic.NewBridge
 	}
 	c.bridge = newBridge(hosting.BridgeConfig{
 		Host: c.cfg.Host, Incarnation: c.cfg.Incarnation, Run: c.cfg.Run, Schema: x.Schema,
@@ -74,12 +74,12 @@ func (c *classicSide) poll(gvt vtime.Key, now int64) (rose bool, err error) {
 	for _, in := range inputs {
 		c.engine.Input(in)
 	}
-	rose = status.Bound != c.status.Bound
+	rose = status.LBTS != c.status.LBTS
 	c.status = status
 	return rose, nil
 }
 
 // holdsBack reports whether only a classic federate can let the run go on from gvt.
 func (c *classicSide) holdsBack(gvt vtime.Key) bool {
-	return c.status.Congested || gvt != vtime.End && !gvt.Less(c.status.Bound)
+	return c.status.Congested || gvt != vtime.End && !gvt.Less(c.status.LBTS)
 }

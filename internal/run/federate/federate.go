@@ -42,7 +42,7 @@ type Config struct {
 	Settled func(Settlement)
 	// Claim, if set, may deny it memory.
 	Claim Claim
-	// NewBridge, if set, makes its bridge in place of hlaabi.NewBridge.
+	// NewBridge, if set, makes its bridge in place of classic.NewBridge.
 	NewBridge func(hosting.BridgeConfig) hosting.Bridge
 	// Ended, if set, is called when it has taken its last step.
 	Ended func()

@@ -63,7 +63,7 @@ func (f *Federate) advance() (more bool, err error) {
 		if f.voter != nil {
 			flags = 0
 		}
-		f.rti.Report(vtime.Min(f.next(), f.classic.status.Bound), flags)
+		f.rti.Report(vtime.Min(f.next(), f.classic.status.LBTS), flags)
 		return true, nil // this may have been the round's last report
 	}
 	if f.batching.flushDue(f.handled, f.engine.Window(), blocked) {
@@ -114,7 +114,7 @@ func (f *Federate) takeResult() error {
 
 // raiseLBTS gives the engine the run's LBTS, as far as the bridge and a clone's inputs allow.
 func (f *Federate) raiseLBTS() error {
-	lbts := vtime.Min(f.granted, f.classic.status.Bound)
+	lbts := vtime.Min(f.granted, f.classic.status.LBTS)
 	if f.clone != nil {
 		if err := f.clone.inputs.Pass(lbts); err != nil {
 			return err

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/hlaabi"
+	classiclrc "github.com/p2pfed/p2pfed/lrc/classic"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
@@ -32,7 +32,7 @@ func (w *world) launch(p *process, main func(*program)) *program {
 	host := p.node.Host()
 	host.Park, host.Topics = g.park, p.m.topics
 	host.Go = func(f func(hosting.Host)) { w.launch(p, func(child *program) { f(child.host) }) }
-	g.host, g.rti = host, hlaabi.New(host)
+	g.host, g.rti = host, (*hla.RTI)(classiclrc.New(host))
 	g.resume, g.stop = iter.Pull(func(yield func(struct{}) bool) {
 		g.yield = yield
 		main(g)
