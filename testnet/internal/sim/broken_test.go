@@ -23,13 +23,12 @@ import (
 // over changed copies of the product's files, in which each function that has a
 // rule also has a broken twin. An environment variable picks the twin to run.
 
-var breakRules = flag.String("break", "", "break the `quick` rules, or `all`, and expect a seed to catch each")
-
-const (
-	brokenRuleVariable = "P2PFED_BROKEN_RULE"
-	// maxSearch is how many seeds are tried when a rule's own does not catch it.
-	maxSearch = 20_000
+var (
+	breakRules = flag.String("break", "", "break the quick rules, or all, and expect a seed to catch each")
+	search     = flag.Int("search", 20_000, "how many seeds to try for a broken rule that its own seed does not catch")
 )
+
+const brokenRuleVariable = "P2PFED_BROKEN_RULE"
 
 // area is the rules of one part of the design.
 type area struct {
@@ -97,7 +96,7 @@ func (r rule) expectCaught(t *testing.T, simulator, seeds string) {
 	out, _ := try(r.name, r.seed, 1)
 	if !failedSeed.Match(out) {
 		t.Logf("seed %d no longer catches it; searching from 1", r.seed)
-		out, _ = try(r.name, 1, maxSearch)
+		out, _ = try(r.name, 1, *search)
 	}
 	caught := failedSeed.FindStringSubmatch(string(out))
 	if caught == nil {

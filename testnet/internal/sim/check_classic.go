@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/p2pfed/p2pfed/hla"
+	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/pool"
@@ -26,6 +27,8 @@ type classicChecker struct {
 	name string
 	// state is the most recent of any node.
 	state *pool.State
+	// restarted is set once a federate may be replaying.
+	restarted bool
 	// notices counts those that onResigned has been through.
 	notices uint64
 	// onResigned, if set, is told of each federate that leaves, in the log's order.
@@ -35,6 +38,7 @@ type classicChecker struct {
 func checkClassic(w *world, name string) *classicChecker {
 	c := &classicChecker{w: w, name: name, state: w.leader().State}
 	w.on.view = append(w.on.view, c.follow)
+	w.on.trace = append(w.on.trace, c.checkDrop)
 	return c
 }
 
@@ -58,6 +62,14 @@ func (c *classicChecker) follow(_ *process, v *core.View) {
 		}
 	}
 	c.notices = end
+}
+
+// checkDrop catches a message in a receiver's past, which the LRC would take for a replay and drop unseen.
+func (c *classicChecker) checkDrop(_ *process, e trace.Event) {
+	c.restarted = c.restarted || e.Kind == trace.FederateRestored || e.Kind == trace.FederateLost
+	if e.Kind == trace.ReplayDropped && !c.restarted {
+		c.w.fail("%s drops a message as a replay, though nobody has restarted", e.Federate)
+	}
 }
 
 // checkpointOf returns a federate's stable checkpoint, or nil.

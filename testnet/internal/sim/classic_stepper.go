@@ -29,6 +29,8 @@ type stepper struct {
 	signals, links *hla.Interactions[payload]
 	state          stepperState
 	held           bool
+	// finished is set once it has reached the last time.
+	finished bool
 }
 
 type stepperState struct {
@@ -45,6 +47,8 @@ type stepperState struct {
 	Chains chains
 	// Order is a hash of the order in which they came.
 	Order uint64
+	// Pings counts those of each latecomer.
+	Pings [maxLatecomers]int
 }
 
 var background = context.Background()
@@ -91,6 +95,7 @@ func (p *stepper) main() (err error) {
 		}
 	}
 	p.check()
+	p.finished = true
 	return p.finish()
 }
 
@@ -171,7 +176,11 @@ func (p *stepper) step(now int64) error {
 			return err
 		}
 	}
-	_, err := p.f.AdvanceBy(background, p.request, hla.Int(now+1))
+	p.requested = max(p.requested, now+1)
+	granted, err := p.f.AdvanceBy(background, p.request, hla.Int(now+1))
+	if err == nil && !p.optimistic {
+		p.federation.checkGrant(p.name, granted.Int())
+	}
 	return err
 }
 
@@ -236,7 +245,7 @@ func (p *stepper) acquireToken() error {
 
 // finish asks for the token once more, to show that such a request is always answered, and resigns.
 func (p *stepper) finish() error {
-	p.held = false
+	p.held, p.unregulated = false, true
 	err := cmp.Or(p.f.DisableRegulation(), p.acquireToken(), p.f.Until(background, func() bool { return p.held }), p.f.Synchronize(background, "end"))
 	if err != nil {
 		return err
@@ -263,7 +272,7 @@ func (p *stepper) handle(e hla.Event) error {
 		if e.Class == p.links.Class.Handle() {
 			return p.takeLink(e)
 		} else if e.Class != p.signals.Class.Handle() {
-			return inOrder(p.f, e.Delivery)
+			return p.takePing(e)
 		}
 		return cmp.Or(p.signals.Class.Decode(e.Values.Map(), &got), p.takeSignal(&got, e.Delivery))
 	case hla.Discovered:
@@ -283,6 +292,11 @@ func (p *stepper) handle(e hla.Event) error {
 		p.federation.checkOwners()
 	case hla.Divested:
 		w.reach("a federate resumes without what it owned")
+	case hla.SaveInitiated:
+		// The others may have passed the time before they heard of the save.
+		if p.index == 0 && !p.optimistic && e.Time != hla.Untimed && e.Time.Before(p.f.Time()) {
+			return fmt.Errorf("it has asked for a save at time %v, and is saved at %v", e.Time, p.f.Time())
+		}
 	case hla.SaveEnded:
 		w.reach(fmt.Sprintf("a save ends: %s", cmp.Or(e.Failure, "saved")))
 	case hla.RestoreEnded:
@@ -298,6 +312,14 @@ func (p *stepper) takeSignal(got *payload, d hla.Delivery) error {
 		p.state.Hash = mixIn(p.state.Hash, got.Word)
 	}
 	return inOrder(p.f, d)
+}
+
+func (p *stepper) takePing(e hla.Received) error {
+	var got payload
+	class, _ := p.f.Model().InteractionClassOf(e.Class)
+	err := class.Decode(e.Values.Map(), &got)
+	p.state.Pings[got.Word]++
+	return cmp.Or(err, inOrder(p.f, e.Delivery))
 }
 
 // inOrder fails for a message that is not in time stamp order, or is in the federate's past.

@@ -19,7 +19,8 @@ var stepperFOM = mustParse("steppers.xml", `<objectModel xmlns="http://standards
   <interactionClass><name>Signal</name><dimensions><dimension>X</dimension></dimensions><order>TimeStamp</order>
     <parameter><name>Word</name><dataType>Word</dataType></parameter></interactionClass>
   <interactionClass><name>Link</name><parameter><name>Word</name><dataType>Word</dataType></parameter></interactionClass>
-  <interactionClass><name>Ping</name><order>TimeStamp</order></interactionClass>
+  <interactionClass><name>Ping</name><order>TimeStamp</order>
+    <parameter><name>Word</name><dataType>Word</dataType></parameter></interactionClass>
 </interactionClass></interactions>
 <dimensions><dimension><name>X</name><upperBound>1000</upperBound></dimension></dimensions>
 <dataTypes><simpleDataTypes><simpleData><name>Word</name><representation>HLAunsignedInteger64BE</representation></simpleData></simpleDataTypes></dataTypes>

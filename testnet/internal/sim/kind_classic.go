@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
-	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
@@ -28,7 +26,7 @@ type federation struct {
 	every, patience time.Duration
 	// The first member saves and restores at these times.
 	saveAt, restoreAt int64
-	latecomers        int
+	latecomers        []*latecomer
 	// memberResigned is set when a member has been resigned, so that the results may differ.
 	memberResigned bool
 	// restored is set once a restore has been asked for. It leaves the members without checkpoints for a while.
@@ -55,6 +53,9 @@ type member struct {
 	incarnations []*stepper
 	// abandoned is set if its checkpoint is lost, and its user has given up.
 	abandoned bool
+	// requested is the latest time that any incarnation has asked for. Unregulated is set once one has stopped regulating.
+	requested   int64
+	unregulated bool
 	// joinedAt is when it last had an incarnation that was through Join.
 	joinedAt time.Duration
 	// It is ready from its first checkpoint on, leaving once it has asked to resign, and done when it is not to be started again.
@@ -92,12 +93,13 @@ func classic(t trial) {
 		if fed.restoreAt < 0 { // which would take the members back, and not the viewer
 			fed.keepViewer()
 		}
-		for range pick(w, 0, 1, 3) {
-			fed.latecomers++
-			w.after(w.upTo(4*time.Second), fed.sendLatecomer)
+		latest := pick(w, 300*time.Millisecond, time.Second, 4*time.Second)
+		for range pick(w, 0, 1, 2, maxLatecomers) {
+			w.after(w.upTo(latest), fed.addLatecomer)
 		}
+		latest += w.now
 		w.await("the members and the faults to end", func() bool {
-			return t.faults.over() && fed.over() && w.restored()
+			return w.now > latest && t.faults.over() && fed.over() && w.restored()
 		}, fed.destroy)
 	})
 }
@@ -108,7 +110,7 @@ func (fed *federation) allReady() bool {
 
 func (fed *federation) over() bool {
 	x := fed.check.execution()
-	return fed.latecomers == 0 && len(fed.w.programs) == 0 && len(x.Members) == 0 && fed.allDone()
+	return len(fed.w.programs) == 0 && len(x.Members) == 0 && fed.allDone()
 }
 
 func (fed *federation) allDone() bool {
@@ -206,65 +208,10 @@ func (fed *federation) checkOwners() {
 	}
 }
 
-func (fed *federation) sendLatecomer() {
-	w := fed.w
-	if len(w.live()) == 0 {
-		fed.latecomers--
-		return
-	}
-	g := w.launch(pick(w, w.live()...), func(g *program) { w.report(g, "a latecomer", latecomer(g)) })
-	w.await("a latecomer to end", func() bool { return !g.running() }, func() { fed.latecomers-- })
-}
-
-// latecomer is a federate that cannot recover. It joins in the middle, regulates for
-// a while in any of the five ways, and resigns or vanishes.
-func latecomer(g *program) (err error) {
-	w, how := g.p.w, pick(g.p.w, hla.TimeAdvance, hla.TimeAdvanceAvailable, hla.NextMessage, hla.NextMessageAvailable, hla.FlushQueue)
-	var f *hla.Federate
-	f, err = g.rti.Join(background, hla.Config{Federation: federationName, Type: "latecomer", Handler: func(e hla.Event) error {
-		switch e := e.(type) {
-		case hla.Received:
-			if e.Order == fom.TimeStamp {
-				return inOrder(f, e.Delivery)
-			}
-		case hla.SaveInitiated:
-			return cmp.Or(f.BeginSave(), f.CompleteSave(background, nil))
-		case hla.RestoreInitiated:
-			return f.CompleteRestore(background, !w.chance(4))
-		}
-		return nil
-	}})
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	signals, _ := f.Model().InteractionClass("Signal")
-	pings, _ := hla.InteractionsOf[struct{}](f, "Ping")
-	lookahead := hla.Int(pick[int64](w, 0, 1, 3))
-	err = cmp.Or(pings.Publish(), f.SubscribeInteraction(background, signals.Handle(), hla.Subscription{}), f.EnableTime(background, lookahead))
-	for range w.rand.IntN(12) {
-		if restored, e := f.Lookahead(); e == nil { // a restore may have given it another's place
-			lookahead = restored
-		}
-		if next := f.Time().Add(hla.Int(1)); err == nil && g.sleep(w.about(20*time.Millisecond)) {
-			if err = pings.Send(background, struct{}{}, next.Add(lookahead)); err == nil {
-				_, err = f.AdvanceBy(background, how, next)
-			}
-		}
-	}
-	w.reach("a federate joins in the middle")
-	if err != nil || w.chance(2) {
-		return err
-	}
-	return f.Resign(background, hla.NoAction)
-}
-
 // destroy removes the federation, after which nothing of it may be left.
 func (fed *federation) destroy() {
 	w := fed.w
-	if w.Reached[string(trace.ReplayDropped)] > 0 && w.Reached[string(trace.FederateRestored)] == 0 {
-		w.fail("a message was dropped as a replay, though nobody restarted")
-	}
+	fed.checkPings()
 	g := w.launch(pick(w, w.live()...), func(g *program) {
 		w.report(g, "the founder", errors.Join(g.rti.Destroy(background, federationName), g.rti.RemoveSave(background, federationName, saveLabel)))
 	})
