@@ -13,7 +13,7 @@ import (
 // Situations that these seeds must reach.
 const (
 	carriedByTopic   = "a topic carries a message to its receiver"
-	repairedByResend = "a message that its topic has lost comes over the channel"
+	repairedByResend = "a message that its topic has lost or delayed comes over the channel"
 	awaitedDelivery  = "a sender waits until its messages have arrived"
 	senderLost       = "a sender of best-effort data is lost"
 )
@@ -93,7 +93,7 @@ func (all *beacons) noteDatagram(at *process, data []byte, arrived bool) {
 	if arrived {
 		m.arrivedAt = append(m.arrivedAt, at)
 	} else {
-		m.lostFor = append(m.lostFor, at)
+		m.publishedFor = append(m.publishedFor, at)
 	}
 }
 

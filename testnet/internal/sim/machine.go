@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p2pfed/p2pfed/ddm"
 	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/core"
@@ -21,7 +22,9 @@ type machine struct {
 	boot        uint64
 	log, blocks storage
 	process     *process // nil while none runs
-	topics      *pubsub  // of its latest process
+	// These are of its latest process.
+	pubsub *pubsub
+	topics ddm.Topics
 	// A volunteer does not vote, and may be a worker.
 	volunteer, worker bool
 	// dark is set while the machine does not even refuse connections.
@@ -60,7 +63,8 @@ func (w *world) start(m *machine) {
 	}
 	w.say("%s starts", m.name)
 	p := &process{w: w, m: m, streams: map[streamName]*stream{}}
-	m.process, m.topics, m.dark = p, newPubsub(p), false
+	m.process, m.pubsub, m.dark = p, newPubsub(p), false
+	m.topics = watchedTopics{m.pubsub.router, m.pubsub}
 	m.boot = pool.NextBoot(m.boot, w.rand.Uint64())
 	cfg := core.Config{
 		Self: m.id, Roster: m.roster, Boot: m.boot, FailureTicks: w.failureTicks, Limits: w.limits,

@@ -4,134 +4,172 @@ import (
 	"slices"
 	"time"
 
+	"github.com/p2pfed/p2pfed/ddm"
+	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/lrc/hosting"
 )
 
-// What can happen to a datagram on its way to one node.
+// What can happen to best-effort data on its way to one node.
 const (
-	datagramRefused  = "a topic has no room for a datagram"
-	datagramLost     = "a topic loses a datagram"
-	datagramRepeated = "a topic repeats a datagram"
-	datagramOvertook = "a datagram overtakes another"
+	datagramRefused = "a node has no room to publish a datagram"
+	batchLost       = "a topic loses a batch"
+	batchRepeated   = "a topic repeats a batch"
+	batchOvertaken  = "a batch on a topic is overtaken"
 )
 
 // topicFaults says how badly the topics of a seed behave. A rate is one in so many, or 0 for never.
 type topicFaults struct {
 	refuse, lose, repeat int
-	// jitter is the mean of a delay beyond the network's, which each datagram draws for itself.
+	// jitter is the mean of a delay beyond the network's, which each batch draws for itself.
 	jitter time.Duration
 }
 
-// pubsub is a process's topics. It stands for gossipsub, and uses all the freedom that the interface gives it.
-type pubsub struct {
-	p         *process
-	listeners map[uint64]listener // by token
-	// joinedAt says from when the other nodes know this one to be on each topic.
-	// They never learn that it has left one, or died, so they may publish in vain.
-	joinedAt map[string]time.Duration
-}
+func (w *world) atRate(rate int) bool { return rate > 0 && w.chance(rate) }
 
-type listener struct {
-	topics []string
-	heard  func(wire.NodeID, []hosting.Datagram)
-	latest map[wire.NodeID]uint64 // the highest number from each node
+// pubsub stands for gossipsub below a process's ddm.Router. It loses, repeats, delays and reorders.
+type pubsub struct {
+	p      *process
+	router *ddm.Router
+	// joinedAt says from when the other nodes know this one to be on each topic.
+	// They do not learn of its death, and so may publish in vain.
+	joinedAt          map[string]time.Duration
+	flushDue, tickDue bool
+	// latest is when the newest batch that has come from each node was published.
+	latest map[wire.NodeID]time.Duration
+	// tokens has the federates that have listened here.
+	tokens []uint64
 }
 
 func newPubsub(p *process) *pubsub {
-	return &pubsub{p: p, listeners: map[uint64]listener{}, joinedAt: map[string]time.Duration{}}
+	s := &pubsub{p: p, joinedAt: map[string]time.Duration{}, latest: map[wire.NodeID]time.Duration{}}
+	s.router = ddm.NewRouter(s, s.wake)
+	return s
 }
 
-// Listen implements hosting.Topics.
-func (s *pubsub) Listen(token uint64, topics []string, heard func(wire.NodeID, []hosting.Datagram)) {
-	if heard == nil {
-		delete(s.listeners, token)
-		return
+// wake drives the router as a real node's goroutine does.
+func (s *pubsub) wake() {
+	if !s.flushDue {
+		s.flushDue = true
+		s.p.after(s.p.w.about(s.p.w.stepTime/4), func() {
+			s.flushDue = false
+			s.router.Flush()
+		})
 	}
+	s.tickSoon()
+}
+
+func (s *pubsub) tickSoon() {
+	if !s.tickDue {
+		s.tickDue = true
+		s.p.after(actor.Tick, func() {
+			s.tickDue = false
+			if s.router.Tick() {
+				s.tickSoon()
+			}
+		})
+	}
+}
+
+// Join implements ddm.Pubsub.
+func (s *pubsub) Join(topic string) bool {
 	w := s.p.w
-	s.listeners[token] = listener{topics, heard, map[wire.NodeID]uint64{}}
-	for _, topic := range topics {
-		if _, joined := s.joinedAt[topic]; !joined {
-			s.joinedAt[topic] = w.now + w.about(2*w.latency)
+	s.joinedAt[topic] = w.now + w.about(w.latency)
+	return true
+}
+
+// Leave implements ddm.Pubsub.
+func (s *pubsub) Leave(topic string) { delete(s.joinedAt, topic) }
+
+// Nodes implements ddm.Pubsub.
+func (s *pubsub) Nodes(topic string) (nodes []wire.NodeID) {
+	for _, m := range s.p.w.machines {
+		if m != s.p.m && m.pubsub.knownOn(topic) {
+			nodes = append(nodes, m.id)
+		}
+	}
+	return nodes
+}
+
+func (s *pubsub) knownOn(topic string) bool {
+	if s == nil {
+		return false
+	}
+	at, joined := s.joinedAt[topic]
+	return joined && at <= s.p.w.now
+}
+
+// Publish implements ddm.Pubsub.
+func (s *pubsub) Publish(topic string, batch []byte) {
+	w := s.p.w
+	for _, target := range w.live() {
+		switch {
+		case target == s.p || !target.m.pubsub.knownOn(topic):
+		case w.now < w.cuts[route{s.p.m, target.m}] || w.atRate(w.topicFaults.lose):
+			w.Reached[batchLost]++
+		case w.atRate(w.topicFaults.repeat):
+			w.Reached[batchRepeated]++
+			s.carry(target.m.pubsub, batch)
+			s.carry(target.m.pubsub, batch)
+		default:
+			s.carry(target.m.pubsub, batch)
 		}
 	}
 }
 
-// Reaches implements hosting.Topics.
-func (s *pubsub) Reaches(topic string, node wire.NodeID) bool {
-	w := s.p.w
-	m := w.machine(node)
-	if m == nil || m.topics == nil {
-		return false
-	}
-	at, joined := m.topics.joinedAt[topic]
-	return joined && at <= w.now
+// carry takes a batch to one node. Unlike a stream, it keeps no order.
+func (s *pubsub) carry(to *pubsub, batch []byte) {
+	w, from := s.p.w, s.p.m
+	published := w.now
+	to.p.after(w.transit(route{from, to.p.m})+w.about(w.topicFaults.jitter), func() {
+		if published < to.latest[from.id] {
+			w.Reached[batchOvertaken]++
+		}
+		to.latest[from.id] = max(to.latest[from.id], published)
+		if err := to.router.Receive(from.id, batch); err != nil {
+			w.fail("%s cannot read a batch from %s: %v", to.p.m.name, from.name, err)
+		}
+	})
 }
 
-// Publish implements hosting.Topics.
-func (s *pubsub) Publish(topic string, to []hosting.Addressee, data []byte) bool {
-	w := s.p.w
-	happens := func(rate int) bool { return rate > 0 && w.chance(rate) }
-	if len(data) > hosting.MaxDatagram {
-		w.fail("%s publishes a datagram of %d bytes", s.p.m.name, len(data))
+// watchedTopics is a router as the federates get it. It tells the world's hooks of
+// each datagram, and refuses some, since no seed sends enough to fill the router.
+type watchedTopics struct {
+	*ddm.Router
+	s *pubsub
+}
+
+func (t watchedTopics) Listen(token uint64, topics []string, heard func(wire.NodeID, []ddm.Datagram)) {
+	if heard == nil {
+		t.Router.Listen(token, topics, nil)
+		return
 	}
-	if s.p.dead || happens(w.topicFaults.refuse) {
+	if !slices.Contains(t.s.tokens, token) {
+		t.s.tokens = append(t.s.tokens, token)
+	}
+	t.Router.Listen(token, topics, func(from wire.NodeID, batch []ddm.Datagram) {
+		for _, d := range batch {
+			t.s.tell(d.Data, true)
+		}
+		heard(from, batch)
+	})
+}
+
+func (t watchedTopics) Publish(topic string, to []ddm.Addressee, data []byte) bool {
+	w := t.s.p.w
+	if w.atRate(w.topicFaults.refuse) || !t.Router.Publish(topic, to, data) {
 		w.Reached[datagramRefused]++
 		return false
 	}
-	to, data = slices.Clone(to), slices.Clone(data)
-	for _, target := range w.live() {
-		if target == s.p || !target.m.topics.listensOn(topic) {
-			continue
-		}
-		if w.now < w.cuts[route{s.p.m, target.m}] || happens(w.topicFaults.lose) {
-			w.Reached[datagramLost]++
-			if slices.ContainsFunc(to, target.m.topics.has) {
-				target.m.topics.tell(data, false)
-			}
-			continue
-		}
-		s.carry(target, to, data)
-		if happens(w.topicFaults.repeat) {
-			w.Reached[datagramRepeated]++
-			s.carry(target, to, data)
+	for _, p := range w.live() {
+		if slices.ContainsFunc(to, func(a ddm.Addressee) bool { return slices.Contains(p.m.pubsub.tokens, a.Token) }) {
+			p.m.pubsub.tell(data, false)
 		}
 	}
 	return true
 }
 
-func (s *pubsub) has(a hosting.Addressee) bool { return s.listeners[a.Token].heard != nil }
-
 func (s *pubsub) tell(data []byte, arrived bool) {
 	for _, hook := range s.p.w.on.datagram {
 		hook(s.p, data, arrived)
 	}
-}
-
-func (s *pubsub) listensOn(topic string) bool {
-	for _, l := range s.listeners { // the answer does not depend on the order
-		if slices.Contains(l.topics, topic) {
-			return true
-		}
-	}
-	return false
-}
-
-// carry gives a datagram to its addressees at one node. Unlike a stream, it keeps no order.
-func (s *pubsub) carry(target *process, to []hosting.Addressee, data []byte) {
-	w, from := s.p.w, s.p.m.id
-	target.after(w.transit(route{s.p.m, target.m})+w.about(w.topicFaults.jitter), func() {
-		for _, a := range to {
-			l, ok := target.m.topics.listeners[a.Token]
-			if !ok {
-				continue
-			}
-			if a.Number < l.latest[from] {
-				w.Reached[datagramOvertook]++
-			}
-			l.latest[from] = max(l.latest[from], a.Number)
-			target.m.topics.tell(data, true)
-			l.heard(from, []hosting.Datagram{{Number: a.Number, Data: data}})
-		}
-	})
 }

@@ -55,7 +55,7 @@ func TestSharedSeeds(t *testing.T) {
 
 func TestTopicsSeeds(t *testing.T) {
 	times := runSeeds(t, RunTopics, 30, []trace.Kind{
-		carriedByTopic, repairedByResend, awaitedDelivery, senderLost, datagramRefused, datagramLost, datagramRepeated, datagramOvertook, trace.BatchRepeat,
+		carriedByTopic, repairedByResend, awaitedDelivery, senderLost, datagramRefused, batchLost, batchRepeated, batchOvertaken, trace.BatchRepeat,
 	})
 	// Even the smallest batch must show that the data does not all take the channels.
 	if *seeds == 0 && !t.Failed() && (times[carriedByTopic] == 0 || times[repairedByResend] == 0) {

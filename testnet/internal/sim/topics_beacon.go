@@ -46,8 +46,8 @@ type beaconValue struct{ Word int64 }
 type beaconMessage struct {
 	place uint64
 	at    time.Duration
-	// The processes that its datagram has reached, and those for which it was lost.
-	arrivedAt, lostFor []*process
+	// The processes that its datagram has reached, and those for which it was published.
+	arrivedAt, publishedFor []*process
 }
 
 // interval includes its lower end, and not its upper one.
@@ -221,9 +221,10 @@ func (b *beacon) take(v beaconValue) error {
 	}
 	in.next = number + 1
 	in.owed = slices.DeleteFunc(in.owed, func(n int) bool { return n == number })
-	if slices.Contains(m.lostFor, b.p) {
+	arrived := slices.Contains(m.arrivedAt, b.p)
+	if !arrived && slices.Contains(m.publishedFor, b.p) {
 		w.Reached[repairedByResend]++
-	} else if slices.Contains(m.arrivedAt, b.p) && number >= from.fenced && w.now < m.at+beforeResend { // so it has not been sent again
+	} else if arrived && number >= from.fenced && w.now < m.at+beforeResend { // so it has not been sent again
 		w.Reached[carriedByTopic]++
 	}
 	return nil

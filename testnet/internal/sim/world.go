@@ -45,7 +45,7 @@ type hooks struct {
 	started, died []func(*process)
 	view          []func(*process, *core.View)
 	trace         []func(*process, trace.Event)
-	// datagram is told of one that has come to a process on a topic, or was lost on its way there.
+	// datagram is told of each one when it is published for a process, and when it arrives there.
 	datagram []func(to *process, data []byte, arrived bool)
 	// describe adds to the report of a seed that makes no progress.
 	describe []func() string
