@@ -27,7 +27,7 @@ func checkPool(w *world) {
 func (c *poolChecker) checkVoters(_ *process, v *core.View) {
 	w := c.w
 	volunteers := func(id wire.NodeID) bool { return w.machine(id) != nil && w.machine(id).volunteer }
-	if !w.takenOver && slices.ContainsFunc(v.Voters, volunteers) {
+	if !w.takenOver() && slices.ContainsFunc(v.Voters, volunteers) {
 		w.fail("a volunteer is among the voters %v", v.Voters)
 	}
 }

@@ -24,6 +24,8 @@ type job struct {
 	id         string
 	plan       *plan.Plan
 	submitting bool
+	// takenAlone is set if a node took it while alone on an old copy of its folder. The pool then never hears of it.
+	takenAlone bool
 	// edited, if set, replaces its model in every process that starts from now on.
 	edited *modelabi.Definition
 

@@ -44,8 +44,8 @@ var gate = model.New(model.Spec[struct{}, gateState, struct{}, int64]{
 // feeder is a classic federate that cannot resume, and sends a run its input.
 type feeder struct {
 	// answered counts the inputs that the run has shown it to have handled.
-	answered int64
-	ready    bool
+	answered        int64
+	ready, resigned bool
 	// lastStep, unless it is 0, is where it vanishes.
 	lastStep int64
 }
@@ -63,13 +63,15 @@ func sharedWithFeeder(t trial) {
 			w.ended = true
 			return
 		}
-		t.faults.start()
-		w.after(helpEvery, w.help)
+		t.faults.startClassic()
 		w.await("the run and the faults to end", func() bool { return t.faults.over() && !g.running() && w.leader() != nil && t.runs.over(w.leader(), j) }, func() {
 			switch run := w.leader().State.Run(j.id); {
 			case run.End == nil:
 			case strings.Contains(run.End.Failure, `"feeder", which sends to the run, was lost`):
 				w.reach(inputLost)
+				if f.resigned {
+					w.fail("the run fails for the loss of a sender that has resigned")
+				}
 				if strings.Contains(run.End.Failure, "only a part") {
 					w.reach("a lost sender has reached only a part of a run")
 				}
@@ -131,5 +133,7 @@ func (d *feeder) main(g *program) error {
 			_, err = f.Advance(background, hla.Int(10*step+5))
 		}
 	}
-	return cmp.Or(err, f.Resign(background, hla.NoAction))
+	err = cmp.Or(err, f.Resign(background, hla.NoAction))
+	d.resigned = err == nil
+	return err
 }

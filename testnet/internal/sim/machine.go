@@ -132,9 +132,6 @@ const rebuilt = "a node finds that its folder is an old copy"
 // rebuild does for a node whose folder is an old copy what package node does.
 func (w *world) rebuild(m *machine, old *core.OldCopyError) {
 	w.reach(rebuilt)
-	if m.process != nil && m.aloneOnOldCopy(m.process.node.View()) {
-		w.oldCopyWentAlone = true
-	}
 	w.kill(m, false)
 	m.boot, m.roster, m.log, m.outdated, m.applied = old.Boot, old.Roster, storage{}, false, 0
 	if err := agreed.Rebuild(newDisk(&process{w: w, m: m}, m.log)); err != nil {

@@ -103,7 +103,7 @@ func (w *world) leader() *core.View {
 // restored reports whether every running member is up and the votes are where they should be.
 func (w *world) restored() bool {
 	v := w.leader()
-	if v == nil || slices.ContainsFunc(w.machines, func(m *machine) bool { return m.id == 0 && !w.takenOver }) {
+	if v == nil || slices.ContainsFunc(w.machines, func(m *machine) bool { return m.id == 0 && !w.takenOver() }) {
 		return false
 	}
 	up, voting := 0, 0
@@ -153,7 +153,7 @@ func (w *world) help() {
 	}
 	if v.Paused != "" && slices.ContainsFunc(w.live(), lacksMajority) {
 		w.reach("a takeover")
-		w.takenOver = true
+		w.takeovers = append(w.takeovers, v.State)
 		best.node.Takeover(func(err error) { w.say("takeover on %s: %v", best.m.name, err) })
 	}
 }

@@ -93,7 +93,7 @@ func (p *process) halt(err error) {
 		p.w.rebuild(p.m, old)
 		return
 	}
-	if !errors.Is(err, core.ErrForgotten) || !p.w.takenOver {
+	if !errors.Is(err, core.ErrForgotten) || !p.w.takenOver() {
 		p.w.fail("%s halted: %v", p.m.name, err)
 	}
 	p.w.retire(p.m)

@@ -68,7 +68,9 @@ func (s *submitter) newJob(text string) *job {
 func (s *submitter) submit(j *job) {
 	w := s.w
 	j.submitting = true
-	w.ask(pool.Command{Submit: &pool.Submit{Run: j.id, Plan: j.plan}}, func(*core.View) { j.submitting = false })
+	w.ask(pool.Command{Submit: &pool.Submit{Run: j.id, Plan: j.plan}}, func(v *core.View) {
+		j.submitting, j.takenAlone = false, w.machine(v.Self).aloneOnOldCopy(v)
+	})
 }
 
 // submitWithFile submits a job with a file, and waits for its copies as the run command does.
@@ -130,7 +132,13 @@ func (s *submitter) over(v *core.View, j *job) bool {
 	}
 	run := v.State.Run(j.id)
 	if run == nil && !j.submitting {
-		if !w.takenOver && !w.oldCopyWentAlone {
+		lacks := func(state *pool.State) bool { return state.Run(j.id) == nil }
+		switch {
+		case j.takenAlone:
+			w.reach("a run that an old copy took alone is dropped")
+		case slices.ContainsFunc(w.takeovers, lacks):
+			w.reach("a takeover drops a run")
+		default:
 			w.fail("run %s has vanished", j.id)
 		}
 		s.submit(j)

@@ -10,6 +10,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/core"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
+	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
 // world is one seed's clock, random numbers, machines and network. It knows
@@ -57,11 +58,11 @@ type history struct {
 	disturbed bool
 	// mendedAt is when the last fault so far will have been mended.
 	mendedAt time.Duration
-	// takenOver excuses the loss of what only the lost nodes knew.
-	takenOver bool
-	// oldCopyWentAlone excuses the loss of a run that an old copy of a folder has taken by itself.
-	oldCopyWentAlone bool
+	// takeovers holds the state that each takeover went on from. What only the lost nodes knew may be gone.
+	takeovers []*pool.State
 }
+
+func (h *history) takenOver() bool { return len(h.takeovers) > 0 }
 
 func newWorld(seed uint64, log io.Writer) *world {
 	w := &world{rand: rand.New(rand.NewPCG(seed, 0x70327066)), log: log, network: newNetwork(), Outcome: Outcome{Reached: map[string]int{}}}
