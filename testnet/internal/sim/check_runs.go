@@ -3,6 +3,7 @@ package sim
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/core"
@@ -97,6 +98,15 @@ func (c *runChecker) mayBeLost(state *pool.State, run *pool.Run) bool {
 	return slices.ContainsFunc(state.Parts(run), lacks) || run.Files != nil && lost(*run.Files)
 }
 
+const runWaits = "a run waits for the last holder of a block"
+
+// waitsForHolder reports whether a run has not ended long after the faults, and its only sound copy may be on a machine that is gone.
+func (c *runChecker) waitsForHolder(state *pool.State, run *pool.Run) bool {
+	w := c.w
+	return run != nil && run.End == nil && w.now > w.mendedAt+20*time.Second && c.mayBeLost(state, run) &&
+		slices.ContainsFunc(w.machines, func(m *machine) bool { return m.gone })
+}
+
 // checkEnd reports whether the run has ended as its sequential run did. Any other end needs a fault that explains it.
 func (c *runChecker) checkEnd(j *job, state *pool.State, run *pool.Run) bool {
 	w := c.w
@@ -121,7 +131,7 @@ func (c *runChecker) checkEnd(j *job, state *pool.State, run *pool.Run) bool {
 	case j.outnumbered(run) && (run.End == nil || strings.Contains(run.End.Failure, "agree")):
 		w.reach("a run fails or waits because too few honest replicas are left")
 	case c.mayBeLost(state, run) && run.End == nil:
-		w.reach("a run waits for the last holder of a block")
+		w.reach(runWaits)
 	case c.mayBeLost(state, run) && strings.Contains(run.End.Failure, "no copy is left"):
 		w.reach("a run fails because no copy of a block is left")
 	case run.End != nil && strings.HasSuffix(run.End.Failure, noRoom):

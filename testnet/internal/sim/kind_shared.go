@@ -47,6 +47,7 @@ func shared(t trial) {
 		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9)))
 	t.runs.submit(j)
 	check := checkClassic(w, "city")
+	endIfRunWaits(t, j)
 	o.runFailed = func() bool {
 		run := check.state.Run(j.id)
 		return run != nil && run.End != nil && run.End.Failure != ""
@@ -83,6 +84,16 @@ func shared(t trial) {
 		t.faults.startClassic()
 		w.await("the observer and the faults to end", func() bool { return o.done && t.faults.over() }, t.runs.finish)
 	})
+}
+
+// endIfRunWaits ends a seed whose run waits for a holder that is gone. Its classic federates would wait with it for ever.
+func endIfRunWaits(t trial, j *job) {
+	w := t.w
+	if v := w.leader(); v != nil && t.faults.over() && t.runs.check.waitsForHolder(v.State, v.State.Run(j.id)) {
+		w.reach(runWaits)
+		w.ended = true
+	}
+	w.after(5*time.Second, func() { endIfRunWaits(t, j) })
 }
 
 // checkShownTimes checks that the status can be written. JSON has no number for a time that is not finite.

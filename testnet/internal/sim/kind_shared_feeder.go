@@ -64,6 +64,7 @@ func sharedWithFeeder(t trial) {
 			return
 		}
 		t.faults.startClassic()
+		endIfRunWaits(t, j)
 		w.await("the run and the faults to end", func() bool { return t.faults.over() && !g.running() && w.leader() != nil && t.runs.over(w.leader(), j) }, func() {
 			switch run := w.leader().State.Run(j.id); {
 			case run.End == nil:

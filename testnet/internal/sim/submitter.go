@@ -147,8 +147,7 @@ func (s *submitter) over(v *core.View, j *job) bool {
 		return false
 	}
 	// A run may wait for ever for a block's last holder, or for honest replicas.
-	return run.End != nil || s.check.mayBeLost(v.State, run) && w.now > w.mendedAt+20*time.Second ||
-		j.outnumbered(run) && w.now > w.mendedAt+2*time.Minute
+	return run.End != nil || s.check.waitsForHolder(v.State, run) || j.outnumbered(run) && w.now > w.mendedAt+2*time.Minute
 }
 
 // healed reports whether every checkpoint that can still be read has all its copies.
