@@ -33,8 +33,7 @@ func (l *LRC) Serve(name string, when Precondition, do func() error) error {
 	l.monitor.mu.Lock()
 	defer l.monitor.mu.Unlock()
 	err := l.admit(when)
-	admitted := err == nil
-	if admitted {
+	if err == nil {
 		err = do()
 	}
 	if l.monitor.err == nil {
@@ -44,7 +43,7 @@ func (l *LRC) Serve(name string, when Precondition, do func() error) error {
 		l.host.Push()
 		l.broadcast()
 	}
-	if admitted && l.marker.Differs != nil {
+	if l.marker.Differs != nil { // which may also have been found between two calls
 		l.awaitResignation()
 		return l.marker.Differs
 	}
