@@ -46,7 +46,7 @@ func misbehave(p *process, cfg *federate.Config) {
 		w: w, misbehaviour: pick(w, misbehaviours...), from: w.now + w.upTo(pick(w, 1, time.Second, 3*time.Second)),
 		rarity: pick(w, 1, 5, 30), parity: wire.NodeID(w.rand.IntN(2)), partial: w.chance(2),
 	}
-	w.say("%s on %s will misbehave: %+v", cfg.Run.Plan.Federates[cfg.Federate].Name, p.m.name, *r)
+	w.say("%s on %s will misbehave: %s, from %v, one time in %d", cfg.Run.Plan.Federates[cfg.Federate].Name, p.m.name, r.misbehaviour, r.from, r.rarity)
 	transmit, save := cfg.Host.Transmit, cfg.Save
 	cfg.Host.Transmit = func(to wire.NodeID, frame []byte) {
 		switch {

@@ -82,7 +82,8 @@ func classic(t trial) {
 			federation: fed, index: i, name: fmt.Sprint("member-", i), optimistic: w.chance(4), forgetful: w.chance(16), reactive: w.chance(4), lookahead: pick[int64](w, 0, 1, 1),
 			request: pick(w, hla.TimeAdvance, hla.NextMessage), pace: pick[time.Duration](w, 1, 20, 100) * time.Millisecond,
 		})
-		w.say("%+v", *fed.members[i])
+		m := fed.members[i]
+		w.say("%s: optimistic %t, forgetful %t, reactive %t, lookahead %d, %s, pace %v", m.name, m.optimistic, m.forgetful, m.reactive, m.lookahead, m.request, m.pace)
 	}
 	w.launch(pick(w, w.live()...), func(g *program) {
 		w.report(g, "the founder", g.rti.Create(background, hla.Federation{Name: federationName, Time: hla.IntegerTime, Modules: []*fom.Module{stepperFOM}}))

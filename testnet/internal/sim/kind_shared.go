@@ -41,7 +41,7 @@ func shared(t trial) {
 		return
 	}
 	o := &observer{vehicles: 4 + w.rand.IntN(12), seconds: 6, regulates: w.chance(2), every: pick[time.Duration](w, 1, 10, 600) * time.Second / 10}
-	w.say("%+v", *o)
+	w.say("the observer: %d vehicles, regulates %t, a checkpoint every %v", o.vehicles, o.regulates, o.every)
 	j := t.runs.newJob(fmt.Sprintf("{until: %d, federation: {name: city, wait_for: [observer]}, federates: [{name: f, model: traffic, count: %d, "+
 		"sync: %s, params: {vehicles: %d, districts: 2, blocks: 2, report_every: 1, seed: %d}}]}",
 		1000*o.seconds, 1+w.rand.IntN(4), pick(w, "conservative", "optimistic"), o.vehicles, w.rand.IntN(1e9)))

@@ -1,7 +1,10 @@
 package sim
 
 // areas lists the rules that TestBrokenRules takes out of the product.
-var areas = []area{lbtsRules, recoveryRules, checkpointRules, replicaRules, cloningRules, channelRules, classicRules, sharedRules, sessionRules}
+var areas = []area{
+	lbtsRules, recoveryRules, checkpointRules, replicaRules, cloningRules,
+	channelRules, classicTimeRules, classicRecoveryRules, classicObjectRules, topicRules, sharedRules, sessionRules,
+}
 
 var lbtsRules = area{
 	name: "LBTS", seeds: "TestSeeds",
