@@ -4,36 +4,13 @@ import (
 	"context"
 	"time"
 
-	"github.com/p2pfed/p2pfed/checkpoint"
 	"github.com/p2pfed/p2pfed/internal/base/actor"
 	"github.com/p2pfed/p2pfed/internal/base/trace"
-	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/pool"
-	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/channel"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
-
-// slot is a federate's place in a checkpoint set.
-type slot struct {
-	place pool.Incarnation
-	round pool.Round
-}
-
-func (s *slot) enter(set *pool.Run, place int) {
-	s.place, s.round = set.Incarnation(place), pool.Round{Epoch: set.Epoch}
-}
-
-// put gives the store a state. It first registers this incarnation with the store, once.
-func (s *slot) put(store hosting.Store, set *pool.Run, place int, state *State) {
-	if set.Incarnation(place) != s.place {
-		s.enter(set, place)
-		store.Register(s.place, hosting.Loader(nil))
-	}
-	s.round.Number++
-	store.Save(checkpoint.Capture{Incarnation: s.place, Round: s.round, State: state.bytes()})
-}
 
 // Checkpoints is a recoverable federate's side of its checkpoints.
 //
@@ -195,30 +172,3 @@ func (c *Checkpoints) resume(data []byte) error {
 
 // Resumed reports whether the federate has started from a checkpoint.
 func (c *Checkpoints) Resumed() bool { return c.parts.marker.Order.Resumed }
-
-const (
-	// reportRemovalsAfter is how many deleted objects the log may list for a federate in vain, and one more for each member.
-	reportRemovalsAfter = 64
-	// seekRemovalTicks spaces the searches through the queues.
-	seekRemovalTicks = 50
-)
-
-// reportRemovals tells the log which deleted objects the federate no longer knows, and would not after a restart.
-func (c *Checkpoints) reportRemovals() {
-	v := c.parts.View
-	if v.Bridge || !c.agenda.idle() || v.Execution.Restoring != nil {
-		return
-	}
-	n, enough := c.parts.Objects.Table.Removed(), reportRemovalsAfter+len(v.Execution.Members)
-	if rest := v.Execution.DeletedAfter(n); len(rest) >= enough && v.Ticks%seekRemovalTicks == 0 {
-		c.parts.mesh().Fence(channel.Plain, func(vtime.Key) { c.parts.Objects.RemoveIfMissed(rest[0]) })
-	}
-	if c.stable != nil {
-		n = c.stable.Removed
-	} else if c.base != nil {
-		return
-	}
-	if n >= v.Self.Removed+uint64(enough) {
-		c.agenda.submit(execution.Call{Op: execution.Removed, Removed: n}, nil)
-	}
-}

@@ -2,7 +2,6 @@ package classic
 
 import (
 	"context"
-	"sync"
 	"testing"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
+	"github.com/p2pfed/p2pfed/lrc/internal/lrctest"
 	"github.com/p2pfed/p2pfed/lrc/objects"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
@@ -30,19 +30,10 @@ type duo struct {
 	got [2][]service.Kind
 }
 
-var roads = sync.OnceValue(func() *fom.Model { return must(fom.Load("../../hla/testdata/roads.xml")) })
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func newDuo(t testing.TB) *duo {
-	d := &duo{class: must(roads().ObjectClass("Vehicle"))}
-	d.attributes = []fom.AttributeHandle{must(d.class.Attribute("Colour")).Handle()}
-	x := &execution.Execution{ID: 1, Version: 1, Epoch: 1, Modules: execution.StoreModules(roads().Modules())}
+	d := &duo{class: lrctest.Must(lrctest.Roads().ObjectClass("Vehicle"))}
+	d.attributes = []fom.AttributeHandle{lrctest.Must(d.class.Attribute("Colour")).Handle()}
+	x := &execution.Execution{ID: 1, Version: 1, Epoch: 1, Modules: execution.StoreModules(lrctest.Roads().Modules())}
 	for h := range execution.Handle(2) {
 		x.Members = append(x.Members, execution.Member{Identity: execution.Identity{Handle: h + 1}, Token: uint64(h + 1), Host: 1, Since: 1})
 	}
@@ -57,7 +48,7 @@ func newDuo(t testing.TB) *duo {
 			Park:     func(context.Context, <-chan struct{}) error { d.actors.Run(); return nil },
 		}
 		d.members[i] = newLRC(&d.hosts[i], d.config(i), x.ID, uint64(i+1))
-		d.members[i].View.Model, d.members[i].modules = roads(), len(x.Modules)
+		d.members[i].View.Model, d.members[i].modules = lrctest.Roads(), len(x.Modules)
 		d.members[i].Update(state)
 	}
 	d.actors.Run()
@@ -87,7 +78,7 @@ func (d *duo) serve(t testing.TB, i int, do func() error) {
 func (d *duo) drive(t testing.TB, updates int) (car execution.Object) {
 	l := d.members[0]
 	d.serve(t, 0, func() (err error) {
-		region := must(l.Objects.Regions.Create([]ddm.Range{{Dimension: must(roads().Dimension("X")).Handle(), Lower: 3, Upper: 40}}))
+		region := lrctest.Must(l.Objects.Regions.Create([]ddm.Range{{Dimension: lrctest.Must(lrctest.Roads().Dimension("X")).Handle(), Lower: 3, Upper: 40}}))
 		car, err = l.Sender.Register(d.class.Handle(), "", []objects.Association{{Attributes: d.attributes, Regions: []objects.RegionHandle{region}}})
 		return err
 	})

@@ -3,8 +3,6 @@ package classic
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
@@ -105,9 +103,10 @@ func (e *Evoker) handle(ctx context.Context, c *service.Callback) (err error) {
 	if c == snapshotDue {
 		c, err = e.snapshot()
 	}
-	if c == rollbackDue {
+	switch c {
+	case rollbackDue:
 		return e.rollBack()
-	} else if c == nil {
+	case nil:
 		return err
 	}
 	e.last = c
@@ -156,28 +155,4 @@ func (e *Evoker) answerPause(ctx context.Context, c *service.Callback) error {
 		err = e.restores.apply(c.State, state)
 	}
 	return errors.Join(err, e.restores.Complete(ctx, success && err == nil))
-}
-
-// userState calls the user's GetState and SetState, without the lock.
-type userState struct {
-	monitor *monitor
-	get     func() ([]byte, error)
-	set     func([]byte) error
-}
-
-func (u *userState) recoverable() bool { return u.get != nil }
-
-func (u *userState) take() (state []byte, err error) {
-	err = u.monitor.unlocked(func() (err error) { state, err = u.get(); return err })
-	if err != nil {
-		return nil, fmt.Errorf("GetState: %w", err)
-	}
-	return slices.Clone(state), u.monitor.err
-}
-
-func (u *userState) put(state []byte) error {
-	if err := u.monitor.unlocked(func() error { return u.set(slices.Clone(state)) }); err != nil {
-		return fmt.Errorf("SetState: %w", err)
-	}
-	return nil
 }

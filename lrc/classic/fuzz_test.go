@@ -6,6 +6,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/channel"
+	"github.com/p2pfed/p2pfed/lrc/internal/lrctest"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
 	"github.com/p2pfed/p2pfed/lrc/service"
@@ -37,7 +38,7 @@ func FuzzBatch(f *testing.F) {
 		if receiver.inbox.receive(execution.Identity{Handle: 1}, channel.Batch{Data: batch}) != nil {
 			return
 		}
-		if err := receiver.load(must(parseState(receiver.capture(nil).bytes())), &channel.Tag{}); err != nil {
+		if err := receiver.load(lrctest.Must(parseState(receiver.capture(nil).bytes())), &channel.Tag{}); err != nil {
 			t.Fatal(err)
 		}
 		d.evokeAll(t, 1)
@@ -58,7 +59,7 @@ func FuzzState(f *testing.F) {
 		}
 		s.Format = stateFormat
 		once := s.bytes()
-		if again := must(parseState(once)).bytes(); !bytes.Equal(once, again) {
+		if again := lrctest.Must(parseState(once)).bytes(); !bytes.Equal(once, again) {
 			t.Errorf("the state is written as %q and then as %q", once, again)
 		}
 	})

@@ -1,7 +1,6 @@
 package classic
 
 import (
-	"context"
 	"errors"
 	"strings"
 
@@ -198,12 +197,4 @@ func (s orderedServices) time() func() error {
 		return s.serve(Final, func() error { return l.Policy.SetLookahead(mom.OrLater, lookahead) })
 	}
 	return nil
-}
-
-// SetSwitch sets any switch. The federation's goes through the agreed log.
-func (l *LRC) SetSwitch(ctx context.Context, s service.Switch, on bool) error {
-	if s == service.AutoProvide {
-		return l.Agenda.Ask(ctx, execution.Call{Op: execution.SetAutoProvide, Success: on}).Err
-	}
-	return l.Objects.SetSwitch(s, on)
 }

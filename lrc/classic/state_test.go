@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/lrc/internal/lrctest"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -15,8 +16,8 @@ func TestSeveralLRCsCanGoOnFromOneState(t *testing.T) {
 	d.drive(t, updates)
 	state := d.members[1].Suspend()
 	want := append([]service.Kind{service.Discovered}, slices.Repeat([]service.Kind{service.Reflected}, updates)...)
-	for _, s := range []*State{state, state, must(parseState(state.bytes()))} {
-		d.members[1] = must(Continuing(d.hosts[1], s).Join(t.Context(), d.config(1)))
+	for _, s := range []*State{state, state, lrctest.Must(parseState(state.bytes()))} {
+		d.members[1] = lrctest.Must(Continuing(d.hosts[1], s).Join(t.Context(), d.config(1)))
 		if got := d.evokeAll(t, 1); !slices.Equal(got, want) {
 			t.Fatalf("it has had %d callbacks, which start with %v; want a discovery and %d reflections", len(got), got[:min(3, len(got))], updates)
 		}
@@ -27,7 +28,7 @@ func TestAStateThatIsCutShortIsRefused(t *testing.T) {
 	d := newDuo(t)
 	d.drive(t, 2)
 	whole := d.members[1].checkpoint(nil).bytes()
-	for n := range len(whole) {
+	for n := range whole {
 		if _, err := parseState(whole[:n]); err == nil {
 			t.Fatalf("the first %d of %d bytes are read as a state", n, len(whole))
 		}
@@ -45,7 +46,7 @@ func TestAStateOfALaterReleaseNamesItsFormat(t *testing.T) {
 func TestAStateOfTheFirstFormatKeepsItsQueues(t *testing.T) {
 	d := newDuo(t)
 	l := d.members[1]
-	s := must(parseState([]byte(firstFormat)))
+	s := lrctest.Must(parseState([]byte(firstFormat)))
 	if err := l.load(s, nil); err != nil {
 		t.Fatal(err)
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 // adviseScope gives Attributes In Scope and Out Of Scope.
-func (s *Scope) adviseScope(o *Object, scope attributeSet) {
+func (s *Scope) adviseScope(o *Object, scope AttributeSet) {
 	tell(s.queues, service.ScopeChanged, o, sets.Minus(o.InScope, scope), nil)
 	if come := sets.Minus(scope, o.InScope); len(come) > 0 {
 		s.queues.Push(&service.Callback{Kind: service.ScopeChanged, Object: o.Handle, Attributes: slices.Clone(come), InScope: true})
@@ -60,13 +60,13 @@ func (s *Scope) adviseUpdates(o *Object) {
 func (s *Scope) adviseClasses() {
 	d := s.declarations
 	d.changed = false
-	subscribed := func(subject Subject, match func(attributeSet) bool) bool {
+	subscribed := func(subject Subject, match func(AttributeSet) bool) bool {
 		return slices.ContainsFunc(s.peers.Linked, func(p *Peer) bool { return p.Catalog.hasActive(subject, match) })
 	}
 	for _, h := range slices.Sorted(maps.Keys(d.Objects)) {
 		o, relevant := d.Objects[h], false
 		for c := s.view.Class(h); c != nil && !relevant; c = c.Parent() {
-			relevant = subscribed(AttributesOf(c), func(set attributeSet) bool { return len(sets.Common(set, o.Published)) > 0 })
+			relevant = subscribed(AttributesOf(c), func(set AttributeSet) bool { return len(sets.Common(set, o.Published)) > 0 })
 		}
 		if d.Switches[service.ClassAdvisories] && relevant != o.Relevant {
 			o.Relevant = relevant
@@ -78,7 +78,7 @@ func (s *Scope) adviseClasses() {
 	for _, h := range slices.Sorted(maps.Keys(d.Interactions)) {
 		i, relevant := d.Interactions[h], false
 		for c, _ := s.view.Model.InteractionClassOf(h); c != nil && i.Published && !relevant; c = c.Parent() {
-			relevant = subscribed(InteractionOf(c.Handle()), func(attributeSet) bool { return true })
+			relevant = subscribed(InteractionOf(c.Handle()), func(AttributeSet) bool { return true })
 		}
 		if d.Switches[service.InteractionAdvisories] && relevant != i.Relevant {
 			i.Relevant = relevant

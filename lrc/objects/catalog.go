@@ -65,7 +65,7 @@ func (c *Catalog) remove(i *interest) (alone bool) {
 func (c Catalog) Has(s Subject) bool { return c[s] != nil }
 
 // hasActive reports whether a subject is actively subscribed anywhere, with attributes that match.
-func (c Catalog) hasActive(s Subject, match func(attributeSet) bool) bool {
+func (c Catalog) hasActive(s Subject, match func(AttributeSet) bool) bool {
 	l := c[s]
 	return l != nil && slices.ContainsFunc(l.groups, func(g interestGroup) bool { return !g.Passive && match(g.Attributes) })
 }
@@ -102,7 +102,7 @@ func (c Catalog) findTerms(class *fom.ObjectClass, where message.Area, match fun
 }
 
 // Wanted returns those of some attributes that are subscribed at a class in an area.
-func (c Catalog) Wanted(class *fom.ObjectClass, where message.Area, among attributeSet) (found attributeSet) {
+func (c Catalog) Wanted(class *fom.ObjectClass, where message.Area, among AttributeSet) (found AttributeSet) {
 	c.findTerms(class, where, func(t *Terms) bool {
 		found = sets.Union(found, sets.Common(among, t.Attributes))
 		return len(found) == len(among)

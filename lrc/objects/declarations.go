@@ -22,7 +22,7 @@ type Declarations struct {
 
 // ObjectDeclaration is what it has declared of an object class.
 type ObjectDeclaration struct {
-	Published attributeSet
+	Published AttributeSet
 	Directed  []fom.InteractionClassHandle
 	Defaults  map[fom.AttributeHandle]SendMode
 	// Relevant is what the federate was last advised.
@@ -67,7 +67,7 @@ func (d *Declarations) Switch(s service.Switch) bool {
 
 // publish adds to a class's published attributes, and returns those that are new.
 // A class's first attribute brings the privilege to delete with it.
-func (d *Declarations) publish(class fom.ObjectClassHandle, attributes []fom.AttributeHandle) (added attributeSet, err error) {
+func (d *Declarations) publish(class fom.ObjectClassHandle, attributes []fom.AttributeHandle) (added AttributeSet, err error) {
 	c, set, err := d.view.ObjectClass(class, attributes)
 	if err != nil || len(set) == 0 {
 		return nil, err
@@ -78,7 +78,7 @@ func (d *Declarations) publish(class fom.ObjectClassHandle, attributes []fom.Att
 	}
 	declared := d.object(class)
 	if len(declared.Published) == 0 {
-		set = sets.Union(set, attributeSet{Privilege(c)})
+		set = sets.Union(set, AttributeSet{Privilege(c)})
 	}
 	if added = sets.Minus(set, declared.Published); len(added) > 0 {
 		declared.Published, d.changed = sets.Union(declared.Published, set), true

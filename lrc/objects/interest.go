@@ -8,8 +8,8 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/message"
 )
 
-// attributeSet is a set as package sets has them.
-type attributeSet = []fom.AttributeHandle
+// AttributeSet is a set as package sets has them.
+type AttributeSet = []fom.AttributeHandle
 
 // Subject is what can be subscribed to.
 type Subject struct {
@@ -45,7 +45,7 @@ func subjectOf(e *message.Envelope, class *fom.InteractionClass) Subject {
 
 // Terms are the particulars of a subscription.
 type Terms struct {
-	Attributes attributeSet `json:",omitempty"`
+	Attributes AttributeSet `json:",omitempty"`
 	Passive    bool         `json:",omitempty"`
 	Rate       string       `json:",omitempty"`
 	// Target and Universal concern directed interactions. Only the subscriber knows them.

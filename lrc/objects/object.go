@@ -31,7 +31,7 @@ type Object struct {
 	// Unannounced is set while its discovery waits in the queue.
 	Unannounced bool `json:",omitempty"`
 	// Initial is what its registrar owned at first.
-	Initial attributeSet
+	Initial AttributeSet
 	// Privileged is the federate that may delete it.
 	Privileged execution.Handle
 	// Owned is in the order of attributes.
@@ -39,7 +39,7 @@ type Object struct {
 	// Shares is what the other owners have told of theirs.
 	Shares []Share `json:",omitempty"`
 	// InScope and Relevant are what the federate was last advised.
-	InScope  attributeSet `json:",omitempty"`
+	InScope  AttributeSet `json:",omitempty"`
 	Relevant []relevance  `json:",omitempty"`
 	// WasUpdated and WasReflected keep the statistics from counting it twice.
 	WasUpdated, WasReflected bool `json:",omitempty"`
@@ -68,7 +68,7 @@ type Holding struct {
 // Share is some attributes that one owner sends alike.
 type Share struct {
 	Owner      execution.Handle
-	Attributes attributeSet
+	Attributes AttributeSet
 	Transport  fom.TransportationHandle
 	Area       message.Area `json:",omitempty"`
 }
@@ -87,7 +87,7 @@ func (b *Bundle) Mode() SendMode { return SendMode{b.Order, b.Transport} }
 // Listener is a peer with the attributes of a bundle that it wants.
 type Listener struct {
 	*Peer
-	Attributes attributeSet
+	Attributes AttributeSet
 }
 
 // relevance is an attribute that somebody actively subscribes to.
@@ -119,7 +119,7 @@ func (o *Object) Owns(a fom.AttributeHandle) bool {
 }
 
 // OwnedSet returns the attributes for which Owns holds.
-func (o *Object) OwnedSet() (set attributeSet) {
+func (o *Object) OwnedSet() (set AttributeSet) {
 	for _, h := range o.Owned {
 		if !h.leaving {
 			set = append(set, h.Attribute)

@@ -21,7 +21,7 @@ type Ownership struct {
 }
 
 // Describe returns some of an object's attributes as a call to the log names them.
-func (w *Ownership) Describe(o *Object, set attributeSet) execution.AttributeSet {
+func (w *Ownership) Describe(o *Object, set AttributeSet) execution.AttributeSet {
 	return execution.AttributeSet{
 		Object: o.Handle, Attributes: sets.Convert[uint64](set), Name: o.Name,
 		Privilege: uint64(Privilege(w.view.Class(o.Class))), Initial: sets.Convert[uint64](o.Initial),
@@ -29,7 +29,7 @@ func (w *Ownership) Describe(o *Object, set attributeSet) execution.AttributeSet
 }
 
 // where returns the attributes in the log's record of an object that match.
-func (w *Ownership) where(h execution.Object, match func(*execution.AttributeOwner) bool) (set attributeSet) {
+func (w *Ownership) where(h execution.Object, match func(*execution.AttributeOwner) bool) (set AttributeSet) {
 	record := w.view.Execution.Ownership(h)
 	for i := 0; record != nil && i < len(record.Attributes); i++ {
 		if a := &record.Attributes[i]; match(a) {
@@ -39,22 +39,22 @@ func (w *Ownership) where(h execution.Object, match func(*execution.AttributeOwn
 	return sets.Of(set)
 }
 
-func (w *Ownership) onOffer(h execution.Object) attributeSet {
+func (w *Ownership) onOffer(h execution.Object) AttributeSet {
 	return w.where(h, func(a *execution.AttributeOwner) bool { return a.Owner == 0 || a.Offered })
 }
 
 // Granted returns the attributes of an object that the log's record gives to the federate.
-func (w *Ownership) Granted(h execution.Object) attributeSet {
+func (w *Ownership) Granted(h execution.Object) AttributeSet {
 	return w.where(h, func(a *execution.AttributeOwner) bool { return a.Owner == w.view.Self.Handle })
 }
 
 // claims returns the attributes of an object that the federate is acquiring.
-func (w *Ownership) claims(h execution.Object) attributeSet {
+func (w *Ownership) claims(h execution.Object) AttributeSet {
 	return w.where(h, func(a *execution.AttributeOwner) bool { return a.Claim(w.view.Self.Handle) >= 0 })
 }
 
 // available returns the attributes of an object that are looking for an owner.
-func (w *Ownership) available(o *Object) attributeSet {
+func (w *Ownership) available(o *Object) AttributeSet {
 	if x := w.view.Execution; x.Ownership(o.Handle) == nil && x.Member(execution.Registrar(o.Handle)) == nil {
 		return o.Initial
 	}
@@ -70,7 +70,7 @@ func (w *Ownership) Acquiring(match func(*Object, fom.AttributeHandle) bool) boo
 }
 
 // CheckAcquirable wants the federate to publish some attributes of an object.
-func (w *Ownership) CheckAcquirable(o *Object, set attributeSet) error {
+func (w *Ownership) CheckAcquirable(o *Object, set AttributeSet) error {
 	published, class := w.declarations.object(o.Known).Published, w.view.Class(o.Known)
 	if len(published) == 0 {
 		return service.ErrObjectClassNotPublished.Because("publish %s first", class.Name())
@@ -114,7 +114,7 @@ func (w *Ownership) discover(o *Object, class *fom.ObjectClass) {
 }
 
 // offer asks the federate to assume those of some attributes that it could.
-func (w *Ownership) offer(o *Object, set attributeSet, tag []byte) {
+func (w *Ownership) offer(o *Object, set AttributeSet, tag []byte) {
 	if d := w.declarations.Objects[o.Known]; d != nil {
 		tell(w.queues, service.Offered, o, sets.Filter(sets.Minus(sets.Common(set, d.Published), w.claims(o.Handle)), o.lacks), tag)
 	}
@@ -194,7 +194,7 @@ func (w *Ownership) Notice(o *Object, n *execution.Notice) {
 
 // actionable returns those of a callback's attributes that the federate can still
 // act on. Of two requests to release one attribute, for instance, it may have granted the first.
-func (w *Ownership) actionable(o *Object, c *service.Callback) attributeSet {
+func (w *Ownership) actionable(o *Object, c *service.Callback) AttributeSet {
 	switch c.Kind {
 	case service.UpdateRequested, service.ReleaseWanted:
 		return sets.Filter(c.Attributes, o.holds)

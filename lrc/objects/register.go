@@ -33,7 +33,7 @@ func (m *Manager) Unpublish(class fom.ObjectClassHandle, attributes []fom.Attrib
 		return nil, err
 	}
 	d := m.Declarations.object(class)
-	if len(set) == 0 || slices.Equal(sets.Minus(d.Published, set), attributeSet{Privilege(c)}) {
+	if len(set) == 0 || slices.Equal(sets.Minus(d.Published, set), AttributeSet{Privilege(c)}) {
 		set = d.Published
 	}
 	if m.Ownership.Acquiring(func(o *Object, a fom.AttributeHandle) bool { return o.Known == class && sets.Has(set, a) }) {

@@ -122,7 +122,7 @@ func (s *Scope) tellFollowers(o *Object, class *fom.ObjectClass) {
 func (o *Object) addListener(p *Peer, class *fom.ObjectClass) (follows bool) {
 	for i := range o.Bundles {
 		b := &o.Bundles[i]
-		var wanted attributeSet
+		var wanted AttributeSet
 		for c := class; c != nil && len(wanted) < len(b.Attributes); c = c.Parent() {
 			wanted = sets.Union(p.Catalog.Wanted(c, b.Area, b.Attributes), wanted)
 		}
@@ -181,7 +181,7 @@ func (s *Scope) dropShares(owner execution.Handle) {
 // rescope works out which of an object's attributes are in scope, and discovers it if any is.
 func (s *Scope) rescope(o *Object) {
 	class := s.subscriptions.candidate(o)
-	var scope attributeSet
+	var scope AttributeSet
 	for i := 0; i < len(o.Shares) && class != nil; i++ {
 		scope = sets.Union(s.subscriptions.Catalog.Wanted(class, o.Shares[i].Area, o.Shares[i].Attributes), scope)
 	}
@@ -211,7 +211,7 @@ func (s *Scope) Provide(q message.UpdateRequest) {
 }
 
 func (s *Scope) provide(o *Object, q message.UpdateRequest) {
-	var wanted attributeSet
+	var wanted AttributeSet
 	for _, b := range o.Bundles {
 		if message.Overlap(b.Area, q.Area) {
 			wanted = sets.Union(sets.Common(b.Attributes, q.Attributes), wanted)
@@ -221,7 +221,7 @@ func (s *Scope) provide(o *Object, q message.UpdateRequest) {
 }
 
 // tell queues a callback about some of an object's attributes, unless there are none.
-func tell(q *timing.Queues, kind service.Kind, o *Object, set attributeSet, tag []byte) {
+func tell(q *timing.Queues, kind service.Kind, o *Object, set AttributeSet, tag []byte) {
 	if len(set) > 0 {
 		q.Push(&service.Callback{Kind: kind, Object: o.Handle, Attributes: slices.Clone(set), Tag: service.CloneTag(tag)})
 	}

@@ -111,7 +111,7 @@ func (p *Peer) ReceiveTransport(r *wire.Reader) {
 
 // Transport is Query Attribute Transportation Type. For an attribute that is out of scope it gives the FOM's.
 func (t *Table) Transport(h execution.Object, attribute fom.AttributeHandle) (fom.TransportationHandle, error) {
-	o, _, err := t.Known(h, attributeSet{attribute})
+	o, _, err := t.Known(h, AttributeSet{attribute})
 	if err != nil {
 		return 0, err
 	} else if held := o.Holding(attribute); held != nil {

@@ -184,7 +184,7 @@ func (s *Subscriptions) replace(of Subject, regions []RegionHandle, keep func(Te
 
 func keepNothing(t Terms) (Terms, bool) { return t, false }
 
-func keepAllBut(set attributeSet) func(Terms) (Terms, bool) {
+func keepAllBut(set AttributeSet) func(Terms) (Terms, bool) {
 	return func(t Terms) (Terms, bool) {
 		t.Attributes = sets.Minus(t.Attributes, set)
 		return t, len(t.Attributes) > 0

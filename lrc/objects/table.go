@@ -100,7 +100,7 @@ func (t *Table) touchAround(r ddm.Region, terms bool) {
 }
 
 // Known checks an object and some of its attributes, and returns those as a set.
-func (t *Table) Known(h execution.Object, attributes []fom.AttributeHandle) (*Object, attributeSet, error) {
+func (t *Table) Known(h execution.Object, attributes []fom.AttributeHandle) (*Object, AttributeSet, error) {
 	o := t.All[h]
 	if o == nil || o.Known == 0 {
 		return nil, nil, service.ErrObjectInstanceNotKnown.Because("this federate has not discovered the object %d, or it has been deleted", h)
@@ -112,7 +112,7 @@ func (t *Table) Known(h execution.Object, attributes []fom.AttributeHandle) (*Ob
 }
 
 // Mine is Known for attributes that the federate must own.
-func (t *Table) Mine(h execution.Object, attributes []fom.AttributeHandle) (*Object, attributeSet, error) {
+func (t *Table) Mine(h execution.Object, attributes []fom.AttributeHandle) (*Object, AttributeSet, error) {
 	o, set, err := t.Known(h, attributes)
 	for i := 0; i < len(set) && err == nil; i++ {
 		if !o.Owns(set[i]) {
