@@ -2,18 +2,24 @@
 // beside each federate. There is no central part. Its API, and that of the
 // packages below it, may change in any release.
 //
-// This package is the LRC of a managed federate, one whose events our engine
-// handles. The packages below it are:
+// This package is the LRC of a managed federate, one whose events our engine handles.
+// A classic federate owns its loop, and has an LRC of many parts. The packages are:
 //
 //	exchange  publish and subscribe among the entities of managed federates
-//	classic   the LRC of a classic federate, which owns its loop: its stored state and its recovery
-//	objects   that LRC's declaration, object, ownership and data distribution management
-//	timing    its time management
-//	mom       its Management Object Model
-//	channel   its ordered, exactly-once channels to the other classic federates
-//	replay    the check that a restarted classic federate repeats what it has sent
+//
+//	classic   the LRC of a classic federate, which runs the following parts; start here
+//	objects   declaration, object, ownership and data distribution management
+//	timing    time management
+//	sending   updates, interactions, deletions and retractions
+//	mom       the management object model
+//	replay    the recovery rule of classic federates
+//	channel   ordered, exactly-once channels to the other classic federates
+//	datagram  best-effort messages, on topics or channels
+//	message   the formats of what classic federates send each other
+//	service   the exceptions, times and callbacks that these parts share
+//
+//	hosting   what a node provides to the LRCs on it
 //	remote    a classic LRC that runs in another process than its node
-//	hosting   what a node provides to the classic LRCs on it
 //	tap       watching the messages of a federation without joining it
 //
 // The rule for advancing time is in package lbts, regions and their topics are in
@@ -39,7 +45,7 @@
 //
 // The rule is in recovery.go, and follows M. Eklöf, F. Moradi and R. Ayani, "A framework
 // for fault-tolerance in HLA-based distributed simulations". That of classic
-// federates is in channel/recovery.go and package classic.
+// federates is in package replay.
 //
 // Final messages stay in the sender's log until the stable line passes them,
 // and a checkpoint holds that log. When either end of a channel is a new

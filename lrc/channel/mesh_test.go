@@ -163,8 +163,8 @@ func TestLBTSCoversTheAnswerToAMessageInFlight(t *testing.T) {
 	p.meshes[1].Report(vtime.Key{Time: 100})
 	p.want("at 5")
 	for _, m := range p.meshes[1:] {
-		if bound, ok := m.Bound(); !ok || bound != (vtime.Key{Time: 6}) {
-			t.Errorf("LBTS is %v, %v", bound, ok)
+		if lbts, ok := m.LBTS(); !ok || lbts != (vtime.Key{Time: 6}) {
+			t.Errorf("LBTS is %v, %v", lbts, ok)
 		}
 		if m.Report(vtime.Key{Time: 6}) {
 			t.Error("a promise that cannot raise LBTS is reported")

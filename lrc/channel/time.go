@@ -69,8 +69,8 @@ func (m *Mesh) Report(promise vtime.Key) (reported bool) {
 	return true
 }
 
-// Bound returns the LBTS of a round, once. Every message before it has been received.
-func (m *Mesh) Bound() (vtime.Key, bool) {
+// LBTS returns the LBTS of a round, once. Every message before it has been received.
+func (m *Mesh) LBTS() (vtime.Key, bool) {
 	if m.rounds == nil {
 		return vtime.Key{}, false
 	}

@@ -208,7 +208,7 @@ func (l *LRC) refresh() {
 
 	l.Policy.keep()
 	for again := true; again; again = mesh.Report(t.Promise()) {
-		if lbts, ok := mesh.Bound(); ok {
+		if lbts, ok := mesh.LBTS(); ok {
 			t.RaiseLBTS(lbts)
 		}
 		t.History.Commit(t.Others.LBTS, l.marker.MarkFinal)

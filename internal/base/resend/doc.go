@@ -10,7 +10,7 @@
 //   - A channel between classic federates (lrc/channel) survives a restart of either.
 //     The cursor is what the receiver has read. A batch is dropped only when the
 //     receiver's stable checkpoint holds it, and a new incarnation gets all again.
-//   - Best-effort data on topics (the classic LRC's datagrams) survives gossip's losses.
+//   - Best-effort data on topics (lrc/datagram) survives gossip's losses.
 //     It needs no cursor: what is not confirmed in time goes over the channel, once.
 //   - A connection of the Federate Protocol (internal/fedpro/connection) survives a broken socket.
 //     The cursor is what has been written. The client names the frame to resume
