@@ -19,8 +19,8 @@ type Consent struct {
 
 // appoint makes a submitter an administrator, if an administrator asks. While
 // none is up, a majority of the electors can do so too.
-func (s *State) appoint(id, by wire.NodeID) error {
-	m, asker := s.Member(id), s.Member(by)
+func (r *Roster) appoint(id wire.NodeID, e entry) error {
+	m, asker := r.Member(id), r.Member(e.by)
 	switch {
 	case m == nil || m.Revoked:
 		return forbid("the node is no longer a member of the pool")
@@ -29,18 +29,18 @@ func (s *State) appoint(id, by wire.NodeID) error {
 	case m.Role == Worker:
 		return forbid("node %q is a worker; only a submitter can become an administrator", m.Name)
 	case asker != nil && asker.Role != Administrator:
-		if err := s.consent(asker, m); err != nil {
+		if err := r.consent(asker, m, e); err != nil {
 			return err
 		}
 	}
-	replace(&s.Members, s.Member(id)).Role, s.Version = Administrator, s.Index
+	r.editMember(r.Member(id), e).Role = Administrator
 	return nil
 }
 
-// consent notes one for a candidate, and says whose are still missing.
-func (s *State) consent(asker, candidate *Member) error {
+// consent records the asker's consent to a candidate. Until a majority has consented, its error says who has not.
+func (r *Roster) consent(asker, candidate *Member, e entry) error {
 	var gone uint64 // when the last administrator went
-	for _, m := range s.Members {
+	for _, m := range r.Members {
 		if m.Role != Administrator || m.Revoked {
 			continue
 		} else if m.Presence == Up {
@@ -48,8 +48,8 @@ func (s *State) consent(asker, candidate *Member) error {
 		}
 		gone = max(gone, m.Since)
 	}
-	replace(&s.Members, asker).Consent, s.Version = Consent{candidate.ID, s.Index}, s.Index
-	electors := s.electors(gone)
+	r.editMember(asker, e).Consent = Consent{candidate.ID, e.index}
+	electors := r.electors(gone)
 	var missing []string
 	for _, m := range electors {
 		if m.Consent.For != candidate.ID || m.Consent.Index < gone {
@@ -65,8 +65,8 @@ func (s *State) consent(asker, candidate *Member) error {
 // electors returns the longest-standing members that are up and may vote. Those
 // who joined after an index count only if there are no others, since anybody
 // with an invitation can add nodes.
-func (s *State) electors(joinedBefore uint64) []*Member {
-	all := slices.DeleteFunc(slices.Clone(s.Members), func(m *Member) bool { return m.Presence != Up || !m.MayVote() })
+func (r *Roster) electors(joinedBefore uint64) []*Member {
+	all := slices.DeleteFunc(slices.Clone(r.Members), func(m *Member) bool { return m.Presence != Up || !m.MayVote() })
 	if late := slices.IndexFunc(all, func(m *Member) bool { return uint64(m.ID) > joinedBefore }); late > 0 {
 		all = all[:late]
 	}

@@ -15,7 +15,7 @@ import (
 //
 //  1. One node writes their descriptions and records as the blocks of a volume,
 //     and adds that to the state as a draft.
-//  2. That node and then others become the draft's holders, as of any checkpoint.
+//  2. That node and then others become the draft's holders, as they do for any checkpoint.
 //  3. The entry that gives it enough holders seals it, and drops its runs.
 //
 // Until then nothing depends on the draft, and another may replace it. Afterwards
@@ -37,9 +37,9 @@ type Archive struct {
 	Volumes []*Run `json:"volumes,omitempty"`
 	// Latest is the number of the last volume that was added, even if that is gone.
 	Latest uint64 `json:"latest,omitempty"`
-	// Runs counts those in sealed volumes.
+	// Runs counts the runs in sealed volumes.
 	Runs int `json:"runs,omitempty"`
-	// Recent outlines those that were archived early, for their size.
+	// Recent outlines the recent runs that were archived early because of their size.
 	Recent []Outline `json:"recent,omitempty"`
 }
 
@@ -105,15 +105,6 @@ func (a *Archive) Sealed() []*Run {
 // Find returns an archived run with its volume, which is nil if there is no such run.
 func (a *Archive) Find(id string) (*Run, Item) { return a.findAfter(0, id) }
 
-// Lookup returns the federation of a run, archived or not, and whether it has ended. It is 0 if there is no such run.
-func (s *State) Lookup(id string) (federation uint64, ended bool) {
-	if run := s.Run(id); run != nil {
-		return run.Federation, run.End != nil
-	}
-	volume, item := s.Archive.Find(id)
-	return item.Federation, volume != nil
-}
-
 // findAfter looks only in the volumes that were added after an index.
 func (a *Archive) findAfter(index uint64, id string) (*Run, Item) {
 	for _, v := range slices.Backward(a.Sealed()) {
@@ -141,51 +132,43 @@ func (a *Archive) room() error {
 	return nil
 }
 
-// Extract returns a state that has nothing but a run that has ended, and its branches.
-func (s *State) Extract(run *Run) *State {
-	alone := &State{Format: Format, Runs: []*Run{run}}
-	if run.Tree != nil {
-		alone.EndedBranches = s.Parts(run)
-	}
-	return alone
-}
-
-func (s *State) addVolume(c *AddVolume, by wire.NodeID) {
+// addDraft leaves out the runs that have been removed since the volume was written.
+func (a *Archive) addDraft(c *AddVolume, runs *RunTable, e entry) {
 	items := slices.DeleteFunc(slices.Clone(c.Items), func(item Item) bool {
-		run := s.Federation(item.Federation)
-		return run == nil || run.End == nil || run.Branch != nil || run.Volume != nil || run.ID != item.ID
+		run := runs.findRun(item.Federation)
+		return run == nil || run.End == nil || run.Branch != nil || run.ID != item.ID
 	})
 	for i := 1; i < len(items); i++ {
 		if items[i-1].Federation >= items[i].Federation {
 			return
 		}
 	}
-	if c.After != s.Archive.Latest || by == 0 {
+	if c.After != a.Latest || e.by == 0 {
 		return
 	}
-	s.Archive.Volumes, s.Archive.Latest = slices.Clip(s.Archive.Sealed()), s.Index
+	a.Volumes, a.Latest = slices.Clip(a.Sealed()), e.index
 	if len(items) > 0 {
-		s.Archive.Volumes = append(s.Archive.Volumes, &Run{
-			Federation: s.Index, Plan: &plan.Plan{}, End: &End{}, Files: &Checkpoint{Manifest: c.Manifest}, Volume: &Volume{Items: items, Author: by},
+		a.Volumes = append(a.Volumes, &Run{
+			Federation: e.index, Plan: &plan.Plan{}, End: &End{}, Files: &Checkpoint{Manifest: c.Manifest}, Volume: &Volume{Items: items, Author: e.by},
 		})
 	}
 }
 
-// sealDraft follows every entry, since the loss of a node may leave a draft with all the holders that it can have.
-func (s *State) sealDraft() {
-	draft := s.Archive.Draft()
+// sealDraft drops the runs of the draft from the table, once the draft has all the holders that it can have.
+func (a *Archive) sealDraft(roster *Roster, runs *RunTable) {
+	draft := a.Draft()
 	if draft == nil {
 		return
 	}
-	up := slices.DeleteFunc(slices.Clone(draft.Files.Holders), func(id wire.NodeID) bool { return !s.IsUp(id) })
-	if len(up) < max(1, s.PossibleCopies()) {
+	up := slices.DeleteFunc(slices.Clone(draft.Files.Holders), func(id wire.NodeID) bool { return !roster.IsUp(id) })
+	if len(up) < max(1, roster.PossibleCopies()) {
 		return
 	}
-	items := slices.DeleteFunc(slices.Clone(draft.Volume.Items), func(item Item) bool { return !s.mayArchive(s.Federation(item.Federation)) })
-	s.Archive.Runs += len(items)
-	s.Archive.setVolume(draft, Volume{Items: items})
-	s.outlineRecent(draft.Federation, items)
-	s.drop(func(federation uint64) bool {
+	items := slices.DeleteFunc(slices.Clone(draft.Volume.Items), func(item Item) bool { return !mayArchive(roster, runs, runs.findRun(item.Federation)) })
+	a.Runs += len(items)
+	a.setVolume(draft, Volume{Items: items})
+	a.outlineRecent(runs, draft.Federation, items)
+	runs.dropRuns(func(federation uint64) bool {
 		_, archived := findItem(items, federation)
 		return archived
 	})
@@ -204,28 +187,28 @@ func (a *Archive) setVolume(old *Run, v Volume) {
 	}
 }
 
-// outlineRecent keeps the runs that ended last in sight, though some are about to be archived.
-func (s *State) outlineRecent(volume uint64, items []Item) {
+// outlineRecent keeps outlines of the archived runs that are among the RecentRuns that ended last.
+func (a *Archive) outlineRecent(runs *RunTable, volume uint64, items []Item) {
 	ends := map[uint64]*End{}
-	for _, run := range s.Submitted() {
+	for _, run := range runs.Submitted() {
 		if run.End != nil {
 			ends[run.Federation] = run.End
 		}
 	}
-	for _, o := range s.Archive.Recent {
+	for _, o := range a.Recent {
 		ends[o.Federation] = &o.End
 	}
 	recent := latest(ends, RecentRuns)
-	outlines := slices.DeleteFunc(slices.Clone(s.Archive.Recent), func(o Outline) bool { return !recent[o.Federation] })
+	outlines := slices.DeleteFunc(slices.Clone(a.Recent), func(o Outline) bool { return !recent[o.Federation] })
 	for _, item := range items {
 		if recent[item.Federation] {
-			outlines = append(outlines, s.outline(s.Federation(item.Federation), volume))
+			outlines = append(outlines, outline(runs, runs.findRun(item.Federation), volume))
 		}
 	}
-	s.Archive.Recent = outlines
+	a.Recent = outlines
 }
 
-func (s *State) outline(run *Run, volume uint64) Outline {
+func outline(runs *RunTable, run *Run, volume uint64) Outline {
 	o := Outline{
 		ID: run.ID, Federation: run.Federation, Volume: volume, Name: run.Plan.Name, Time: run.Plan.Time, Until: run.Plan.Until,
 		Floor: run.Plan.Until, End: *run.End, Work: run.Work(), Recoveries: run.Recoveries, Moves: run.Moves,
@@ -234,7 +217,7 @@ func (s *State) outline(run *Run, volume uint64) Outline {
 		o.Scenarios = len(run.Tree.Leaves())
 	}
 	if run.End.Failure != "" {
-		for _, part := range s.Parts(run) {
+		for _, part := range runs.Parts(run) {
 			o.Floor = min(o.Floor, part.Floor().Time)
 		}
 	}

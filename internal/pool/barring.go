@@ -22,46 +22,51 @@ func (m *Member) Refusal() string {
 	return m.Closed
 }
 
-// blame counts a wrong answer against a replica's node. If that has happened to most of
-// the run's nodes, its model is not deterministic, and must not get them all barred.
-func (s *State) blame(run *Run, member int, host *Member) {
-	if slices.ContainsFunc(run.Federates, func(p Placement) bool { return p.Erratic }) {
-		return
-	}
-	var struck, hosts []wire.NodeID
-	for _, p := range run.Federates {
-		if struck = append(struck, p.Struck...); p.Host != 0 {
-			hosts = append(hosts, p.Host)
-		}
-	}
-	distinct := func(ids ...[]wire.NodeID) int {
-		return len(slices.Compact(slices.Sorted(slices.Values(slices.Concat(ids...)))))
-	}
-	p := s.placement(run, member)
-	if p.Erratic = 2*distinct(struck, []wire.NodeID{host.ID}) > max(2, distinct(struck, hosts)); !p.Erratic {
-		p.Struck = append(slices.Clip(p.Struck), host.ID)
-		s.strike(host)
-		return
-	}
-	for _, id := range struck {
-		if m := s.Member(id); m != nil && m.Outvoted > 0 {
-			replace(&s.Members, m).Outvoted, s.Version = m.Outvoted-1, s.Index
-		}
+// strike counts a wrong answer against a member, and reports whether it is barred now.
+func (r *Roster) strike(m *Member, e entry) (barred bool) {
+	m = r.editMember(m, e)
+	m.Outvoted++
+	return m.Barred()
+}
+
+func (r *Roster) withdrawStrike(id wire.NodeID, e entry) {
+	if m := r.Member(id); m != nil && m.Outvoted > 0 {
+		r.editMember(m, e).Outvoted--
 	}
 }
 
-func (s *State) strike(m *Member) {
-	m, s.Version = replace(&s.Members, m), s.Index
-	if m.Outvoted++; m.Barred() {
-		s.cancelMoves(m.ID)
-	}
-}
-
-func (s *State) clear(id wire.NodeID) error {
-	m := s.Member(id)
+func (r *Roster) clearStrikes(id wire.NodeID, e entry) error {
+	m := r.Member(id)
 	if m == nil {
 		return errors.New("the node has left the pool")
 	}
-	replace(&s.Members, m).Outvoted, s.Version = 0, s.Index
+	r.editMember(m, e).Outvoted = 0
 	return nil
+}
+
+// blame counts a replica's wrong answer against its host. If that has happened to most of the run's
+// nodes, its model is not deterministic. The run's strikes are then withdrawn, or it would get them all barred.
+func (u *runUpdate) blame(member int, host *Member) {
+	if slices.ContainsFunc(u.run.Federates, func(p Placement) bool { return p.Erratic }) {
+		return
+	}
+	var struck, hosts []wire.NodeID
+	for _, p := range u.run.Federates {
+		struck = append(struck, p.Struck...)
+		if p.Host != 0 {
+			hosts = append(hosts, p.Host)
+		}
+	}
+	p := u.editPlacement(member)
+	p.Erratic = 2*len(union(struck, []wire.NodeID{host.ID})) > max(2, len(union(struck, hosts)))
+	if p.Erratic {
+		for _, id := range struck {
+			u.roster.withdrawStrike(id, u.entry)
+		}
+		return
+	}
+	p.Struck = append(slices.Clip(p.Struck), host.ID)
+	if barred := u.roster.strike(host, u.entry); barred {
+		u.barred = host.ID
+	}
 }

@@ -11,9 +11,9 @@ type Accept struct {
 // maxBuild is far above the length of any build.
 const maxBuild = 128
 
-func (s *State) accept(c *Accept) error {
-	run := s.Federation(c.Federation)
-	if run == nil || run.Branch != nil || s.isCheckpointSet(run) || run.End != nil {
+func (t *RunTable) acceptBuilds(c *Accept) error {
+	run := t.findRun(c.Federation)
+	if run == nil || run.Branch != nil || run.End != nil {
 		return errors.New("the run has ended")
 	}
 	for _, build := range c.Builds {
@@ -21,11 +21,11 @@ func (s *State) accept(c *Accept) error {
 			return errors.New("that is no build of a model")
 		}
 	}
-	root := s.edit(run)
+	root := t.editRun(run)
 	root.Plan = root.Plan.Accepting(c.Builds)
-	for _, part := range s.Parts(root) {
+	for _, part := range t.Parts(root) {
 		if part.Branch != nil {
-			s.edit(part).Plan = root.planOf(part)
+			t.editRun(part).Plan = root.planOf(part)
 		}
 	}
 	return nil

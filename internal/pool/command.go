@@ -1,7 +1,6 @@
 package pool
 
 import (
-	"encoding/json"
 	"errors"
 	"reflect"
 	"time"
@@ -78,7 +77,7 @@ type Join struct {
 // Arrive says that a member is up, or changes its profile.
 type Arrive struct {
 	Node wire.NodeID `json:"node"`
-	// Since is the member's, as the sender saw it.
+	// Since is Member.Since, as the sender saw it.
 	Since   uint64  `json:"since"`
 	Profile Profile `json:"profile"`
 }
@@ -111,7 +110,7 @@ type Place struct {
 	Hosts []wire.NodeID `json:"hosts"` // by federate; 0 changes nothing
 }
 
-// Incarnation names one life of a federate.
+// Incarnation names a federate from one start on a host until it is lost or moved.
 type Incarnation struct {
 	Target
 	Federate int    `json:"federate"`
@@ -123,9 +122,9 @@ type Restart struct {
 	Incarnation
 	// Hung restarts are counted, and fail the run when they are used up.
 	Hung bool `json:"hung,omitempty"`
-	// Reason is the run's failure then, if it is not a hang.
+	// Reason, if set, is the run's failure then, in place of the message about a hang.
 	Reason string `json:"reason,omitempty"`
-	// Polite is set if the node only wants to be rid of it.
+	// Polite is set if nothing has failed, and the node only wants the federate to go elsewhere.
 	Polite bool `json:"polite,omitempty"`
 }
 
@@ -158,107 +157,6 @@ type Copied struct {
 
 // ErrNameTaken is the outcome of a Join while a member of that name is up, or if a worker asks for a voter's.
 var ErrNameTaken = errors.New("another node of the pool has that name")
-
-// Encode returns the command as it is stored.
-func (c Command) Encode() []byte {
-	c.Format = Format
-	return encode(&c)
-}
-
-// DecodeCommand reads what Encode wrote.
-func DecodeCommand(data []byte) (c Command, err error) {
-	if err = json.Unmarshal(data, &c); err != nil || c.Format < firstFormat || c.Format > Format {
-		return c, errors.Join(checkFormat(data), err)
-	}
-	// JSON reads some times that it cannot write, and the state keeps this one.
-	_, err = c.At.MarshalText()
-	if err == nil && c.Invite != nil {
-		_, err = c.Invite.Expires.MarshalText()
-	}
-	if err != nil || c.Submit != nil && c.Submit.Plan == nil {
-		return c, errors.New("the agreed log is damaged: a command has an impossible time, or a run has no plan")
-	}
-	return c, nil
-}
-
-// Apply returns the state after the entry at index. The error is the reason
-// why a user's command was refused; the state is valid even then.
-func (s *State) Apply(index uint64, c Command) (*State, error) {
-	next := *s
-	next.Index = index
-	err := s.Permits(&c)
-	if err != nil {
-		return &next, err
-	}
-	switch c.change() {
-	case c.Join:
-		err = next.join(c.Join, c.At, c.Format == firstFormat)
-	case c.Arrive:
-		next.arrive(c.Arrive)
-	case c.Depart:
-		next.depart(c.Depart)
-	case c.Submit:
-		err = next.submit(c.Submit, c.At, c.By)
-	case c.Place:
-		next.place(c.Place, c.At)
-	case c.Restart:
-		next.restart(c.Restart, c.At)
-	case c.Stable:
-		next.stable(*c.Stable, c.At)
-	case c.Copied:
-		next.copied(c.Copied)
-	case c.Fail:
-		next.fail(c.Fail, c.At)
-	case c.Stop:
-		if run := next.Federation(c.Stop.Federation); run != nil && run.End == nil {
-			next.end(run, c.At, "it was stopped")
-		}
-	case c.Remove:
-		err = next.remove(c.Remove.Federation)
-	case c.Move:
-		next.move(*c.Move)
-	case c.Ready:
-		next.ready(*c.Ready)
-	case c.Rule:
-		err = next.rule(*c.Rule)
-	case c.Drain:
-		err = next.drain(*c.Drain, c.By)
-	case c.Accept:
-		err = next.accept(c.Accept)
-	case c.Trigger:
-		err = next.trigger(c.Trigger, c.At)
-	case c.StopScenario:
-		next.stopScenario(c.StopScenario, c.At)
-	case c.Call:
-		next.call(c.Call)
-	case c.Accuse:
-		next.accuse(c.Accuse, c.At)
-	case c.Deadlock:
-		next.deadlock(c.Deadlock, c.At)
-	case c.Retire:
-		next.retire(*c.Retire)
-	case c.Clear:
-		err = next.clear(*c.Clear)
-	case c.Invite:
-		err = next.invite(*c.Invite, c.By, c.At, c.Format == firstFormat)
-	case c.Appoint:
-		err = next.appoint(*c.Appoint, c.By)
-	case c.Revoke:
-		err = next.revoke(*c.Revoke)
-	case c.Forget:
-		if m := next.Member(*c.Forget); m != nil && m.Revoked {
-			next.forget(m)
-		}
-	case c.Classic:
-		err = next.applyClassic(c.Classic, c.At)
-	case c.Journal:
-		err = next.journal(*c.Journal)
-	case c.AddVolume:
-		next.addVolume(c.AddVolume, c.By)
-	}
-	next.sealDraft()
-	return &next, err
-}
 
 // change returns the first change that is set, or nil. What is permitted and
 // what is applied must be the same one, whatever else a sender has added.

@@ -20,19 +20,20 @@ type Drained struct {
 func (m *Member) IsDrained() bool { return m.Drained.By != 0 && m.Drained.Boot == m.Boot }
 
 // drain lets nobody overrule an owner who has drained their own machine.
-func (s *State) drain(c Drain, by wire.NodeID) error {
-	m := s.Member(c.Node)
+func (r *Roster) drain(c Drain, e entry) error {
+	m := r.Member(c.Node)
 	if m == nil || m.Boot != c.Boot {
 		return nil
-	} else if m.IsDrained() && m.Drained.By == m.ID && by != m.ID {
+	} else if m.IsDrained() && m.Drained.By == m.ID && e.by != m.ID {
 		if c.Undo {
 			return forbid("node %q was drained on its own machine; undo it there", m.Name)
 		}
 		return nil
 	}
-	m, s.Version = replace(&s.Members, m), s.Index
-	if m.Drained = (Drained{By: by, Boot: c.Boot}); c.Undo {
-		m.Drained = Drained{}
+	drained := Drained{By: e.by, Boot: c.Boot}
+	if c.Undo {
+		drained = Drained{}
 	}
+	r.editMember(m, e).Drained = drained
 	return nil
 }

@@ -13,7 +13,7 @@ import (
 // maxInvitations is the most that a pool remembers.
 const maxInvitations = 1024
 
-// Invitation is the public half of one. It stays after it is spent, so that a
+// Invitation is the public half of an invitation. It stays after it is spent, so that a
 // node that comes too late can be told why.
 type Invitation struct {
 	Key     ed25519.PublicKey `json:"key"`
@@ -26,11 +26,15 @@ type Invitation struct {
 	Withdrawn bool        `json:"withdrawn,omitempty"`
 }
 
-// Invitation returns the one with a key, or nil.
-func (r *Roster) Invitation(key []byte) *Invitation {
-	return find(r.Invitations, func(i *Invitation) bool { return bytes.Equal(i.Key, key) })
+// Invitations are those that a pool remembers, oldest first.
+type Invitations []*Invitation
+
+// find returns the invitation with a key, or nil.
+func (l Invitations) find(key []byte) *Invitation {
+	return find(l, func(i *Invitation) bool { return bytes.Equal(i.Key, key) })
 }
 
+// admits returns an error if the invitation, which may be nil, does not work at a time.
 func (i *Invitation) admits(at time.Time) error {
 	const advice = "; ask for a new one"
 	switch {
@@ -45,25 +49,44 @@ func (i *Invitation) admits(at time.Time) error {
 	return nil
 }
 
-// invite makes room by forgetting an invitation that no longer works. Under
-// firstRules it forgets the one that expires first.
-func (s *State) invite(c Invitation, by wire.NodeID, at time.Time, firstRules bool) error {
-	if s.Invitation(c.Key) != nil {
+func (r *Roster) invite(c Invitation, e entry) error {
+	if r.Invitations.find(c.Key) != nil {
 		return nil
 	}
-	c.By = by
-	all := append(slices.Clone(s.Invitations), &c)
+	if err := r.Invitations.add(c, e); err != nil {
+		return err
+	}
+	r.Version = e.index
+	return nil
+}
+
+// add makes room by forgetting an invitation that no longer works. Under
+// the first rules it forgets the one that expires first.
+func (l *Invitations) add(c Invitation, e entry) error {
+	c.By = e.by
+	all := append(slices.Clone(*l), &c)
 	if len(all) > maxInvitations {
-		spare := slices.DeleteFunc(slices.Clone(all), func(i *Invitation) bool { return !firstRules && i.admits(at) == nil })
+		spare := slices.DeleteFunc(slices.Clone(all), func(i *Invitation) bool { return !e.firstRules && i.admits(e.at) == nil })
 		if len(spare) == 0 {
 			return fmt.Errorf("the pool has %d invitations that still work, which is the limit; use one of them, or wait until one expires", maxInvitations)
 		}
 		first := slices.MinFunc(spare, func(a, b *Invitation) int { return a.Expires.Compare(b.Expires) })
 		all = slices.DeleteFunc(all, func(i *Invitation) bool { return i == first })
 	}
-	s.Invitations, s.Version = all, s.Index
+	*l = all
 	return nil
 }
+
+func (l *Invitations) withdraw(match func(*Invitation) bool) {
+	for _, i := range *l {
+		if match(i) {
+			replace(l, i).Withdrawn = true
+		}
+	}
+}
+
+// Invitation returns the one with a key, or nil.
+func (r *Roster) Invitation(key []byte) *Invitation { return r.Invitations.find(key) }
 
 // Sign proves to the log's leader that the joining node has the invitation.
 func (j *Join) Sign(secret ed25519.PrivateKey) {

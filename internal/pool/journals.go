@@ -12,8 +12,8 @@ import (
 
 const maxJournals = 16_384
 
-// Journal says where the copies of a journal are; see package journal. As a
-// command it replaces the one with the term before, and with no copies removes it.
+// Journal says where the copies of a session's journal are; see package journal. As a command
+// it replaces the Journal of the term before, or removes that if it has no copies.
 type Journal struct {
 	Key  uint64 `json:"key"`
 	Term uint64 `json:"term"`
@@ -32,31 +32,37 @@ type JournalCopy struct {
 // ErrSuperseded is the outcome of a Journal whose term is not the next.
 var ErrSuperseded = errors.New("another node has taken the journal over")
 
-func (s *State) findJournal(key uint64) (int, bool) {
-	return slices.BinarySearchFunc(s.Journals, key, func(j Journal, key uint64) int { return cmp.Compare(j.Key, key) })
+// Journals are sorted by key.
+type Journals []Journal
+
+func (l Journals) search(key uint64) (int, bool) {
+	return slices.BinarySearchFunc(l, key, func(j Journal, key uint64) int { return cmp.Compare(j.Key, key) })
 }
 
-// Journal returns the one with a key, which has the term 0 if there is none.
-func (s *State) Journal(key uint64) Journal {
-	if i, ok := s.findJournal(key); ok {
-		return s.Journals[i]
+// Find returns the journal with a key, which has the term 0 if there is none.
+func (l Journals) Find(key uint64) Journal {
+	if i, ok := l.search(key); ok {
+		return l[i]
 	}
 	return Journal{Key: key}
 }
 
-func (s *State) journal(j Journal) error {
-	switch i, found := s.findJournal(j.Key); {
-	case j.Term != s.Journal(j.Key).Term+1 || !found && len(j.Copies) == 0 || len(j.Copies) > Copies:
+// Journal is Journals.Find.
+func (s *State) Journal(key uint64) Journal { return s.Journals.Find(key) }
+
+func (l *Journals) set(j Journal) error {
+	switch i, found := l.search(j.Key); {
+	case j.Term != l.Find(j.Key).Term+1 || !found && len(j.Copies) == 0 || len(j.Copies) > Copies:
 		return ErrSuperseded
 	case len(j.Copies) == 0:
-		s.Journals = slices.Delete(slices.Clone(s.Journals), i, i+1)
+		*l = slices.Delete(slices.Clone(*l), i, i+1)
 	case found:
-		s.Journals = slices.Clone(s.Journals)
-		s.Journals[i] = j
-	case len(s.Journals) >= maxJournals:
+		*l = slices.Clone(*l)
+		(*l)[i] = j
+	case len(*l) >= maxJournals:
 		return fmt.Errorf("the pool has %d sessions, which is the limit", maxJournals)
 	default:
-		s.Journals = slices.Insert(slices.Clone(s.Journals), i, j)
+		*l = slices.Insert(slices.Clone(*l), i, j)
 	}
 	return nil
 }

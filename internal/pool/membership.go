@@ -3,59 +3,57 @@ package pool
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/wire"
-	"github.com/p2pfed/p2pfed/internal/pool/execution"
 )
 
-// join follows firstRules for a command of the first format.
-func (s *State) join(c *Join, at time.Time, firstRules bool) error {
-	if m := s.ByPeer(c.Peer); m != nil && m.Revoked {
+// join admits a node. If the pool is full, or the name is that of an absent member, another member may have to go.
+func (r *Roster) join(c *Join, e entry) error {
+	if m := r.ByPeer(c.Peer); m != nil && m.Revoked {
 		return forbid("this node has been revoked")
 	} else if m != nil {
 		return nil
 	}
-	invitation := s.Invitation(c.Invitation)
-	if err := invitation.admits(at); err != nil {
+	invitation := r.Invitations.find(c.Invitation)
+	if err := invitation.admits(e.at); err != nil {
 		return err
 	}
 	m := &Member{
-		ID: wire.NodeID(s.Index), Peer: c.Peer, Name: c.Name, Presence: Joining, Since: s.Index, Role: invitation.Role, Invitation: c.Invitation,
+		ID: wire.NodeID(e.index), Peer: c.Peer, Name: c.Name, Presence: Joining, Since: e.index, Role: invitation.Role, Invitation: c.Invitation,
 		Profile: Profile{Addrs: c.Addrs, Offer: Offer{Volunteer: c.Volunteer}},
 	}
-	namesake := s.Named(c.Name)
+	namesake := r.Named(c.Name)
 	if namesake != nil && (namesake.Presence == Up || namesake.Presence == Joining || m.Role == Worker && namesake.Role != Worker) {
 		return ErrNameTaken
 	}
-	if len(s.Members) >= MaxMembers && (namesake == nil || !firstRules && !m.Role.includes(namesake.Role)) {
-		gone := s.longestGone(m.Role, firstRules)
+	if len(r.Members) >= MaxMembers && (namesake == nil || !e.firstRules && !m.Role.includes(namesake.Role)) {
+		gone := r.longestGone(m.Role, e.firstRules)
 		if gone == nil {
 			return fmt.Errorf("the pool has %d members, which is the limit; revoke some that are not needed", MaxMembers)
 		}
-		s.forget(gone)
+		r.forget(gone, e)
 	}
 	if namesake != nil {
-		m.Outvoted = namesake.Outvoted // a new folder does not mend a machine
-		if firstRules {
-			s.forget(namesake)
-			if namesake.Role == Administrator && !s.hasAdministrator(nil) {
+		m.Outvoted = namesake.Outvoted // it may be the same faulty machine with a new folder
+		if e.firstRules {
+			r.forget(namesake, e)
+			if namesake.Role == Administrator && !r.hasAdministrator(nil) {
 				m.Role = Administrator
 			}
 		} else {
 			m.Successor = true
-			s.yieldName(namesake, m.Role)
+			r.yieldName(namesake, m.Role, e)
 		}
 	}
-	replace(&s.Invitations, invitation).Used++
-	s.Members, s.Version = append(slices.Clip(s.Members), m), s.Index
+	replace(&r.Invitations, invitation).Used++
+	r.Members, r.Version = append(slices.Clip(r.Members), m), e.index
 	return nil
 }
 
-// longestGone returns the member that makes room for one with a role, or nil. A
-// newcomer puts out nobody with more rights than its own, and no administrator.
-func (s *State) longestGone(role Role, firstRules bool) (gone *Member) {
-	for _, m := range s.Members {
+// longestGone returns the absent member to forget, to make room for a newcomer with a role, or nil.
+// That is never an administrator, nor a member with more rights than the newcomer.
+func (r *Roster) longestGone(role Role, firstRules bool) (gone *Member) {
+	for _, m := range r.Members {
 		spared := !firstRules && (m.Role == Administrator || !role.includes(m.Role))
 		if m.Presence != Up && !spared && (gone == nil || m.Since < gone.Since) {
 			gone = m
@@ -64,71 +62,28 @@ func (s *State) longestGone(role Role, firstRules bool) (gone *Member) {
 	return gone
 }
 
-func (s *State) forget(m *Member) {
-	s.Members = slices.DeleteFunc(slices.Clone(s.Members), func(o *Member) bool { return o == m })
-	s.Version = s.Index
+func (r *Roster) forget(m *Member, e entry) {
+	r.Members = slices.DeleteFunc(slices.Clone(r.Members), func(o *Member) bool { return o == m })
+	r.Version = e.index
 }
 
-func (s *State) arrive(c *Arrive) {
-	m := s.Member(c.Node)
-	if m == nil || m.Revoked || m.Since != c.Since || c.Profile.Boot < m.Boot || m.Presence == Left && c.Profile.Boot == m.Boot {
-		return
-	}
-	// A full node cannot store its federates' checkpoints, so they go elsewhere.
-	if c.Profile.Boot != m.Boot || c.Profile.Full != "" {
-		s.evict(m.ID, true)
-	}
-	if c.Profile.Boot != m.Boot {
-		s.classic(func(ctx execution.Context) { s.Registry.Evict(ctx, m.ID) })
-	}
-	if c.Profile.Closed != "" {
-		s.cancelMoves(m.ID)
-	}
-	m = s.setPresence(m, Up)
-	m.Profile = c.Profile
+// mayArrive is false for a command that is late, or that comes from a start of the node that is over.
+func (m *Member) mayArrive(c *Arrive) bool {
+	over := c.Profile.Boot < m.Boot || m.Presence == Left && c.Profile.Boot == m.Boot
+	return !m.Revoked && m.Since == c.Since && !over
+}
+
+func (r *Roster) setUp(m *Member, p Profile, e entry) {
+	m = r.setPresence(m, Up, e)
+	m.Profile = p
 	if m.Displaced != "" {
-		s.reclaimName(m)
+		r.reclaimName(m, e)
 	}
 }
 
-func (s *State) depart(c *Depart) {
-	if m := s.Member(c.Node); m != nil && m.Since == c.Since {
-		s.evict(m.ID, c.Presence == Down)
-		s.classic(func(ctx execution.Context) { s.Registry.Evict(ctx, m.ID) })
-		s.setPresence(m, c.Presence)
-	}
-}
-
-// setPresence returns the member's copy in the new state.
-func (s *State) setPresence(m *Member, p Presence) *Member {
-	m = replace(&s.Members, m)
-	m.Presence, m.Since, s.Version = p, s.Index, s.Index
+// setPresence returns the member's copy in the new roster.
+func (r *Roster) setPresence(m *Member, p Presence, e entry) *Member {
+	m = r.editMember(m, e)
+	m.Presence, m.Since = p, e.index
 	return m
-}
-
-// evict takes a node's federates from it.
-func (s *State) evict(node wire.NodeID, fault bool) {
-	s.cancelMoves(node)
-	for _, run := range s.Runs {
-		for i, p := range run.Federates {
-			if run.End == nil && p.Host == node {
-				p := s.vacate(run.Federation, i)
-				if p.lose(s.Index, fault); fault && s.Member(node).holdsUnisolated(run.Plan) {
-					p.Deaths++
-				}
-			}
-		}
-	}
-}
-
-// TakenOver returns the state from which an operator's takeover goes on, at a
-// much later index. Every member is down until it speaks to the new leader, so
-// nothing that ran under the old one survives.
-func (s *State) TakenOver(index uint64) *State {
-	next := *s
-	next.Index = index
-	for _, m := range s.Members {
-		next.depart(&Depart{Node: m.ID, Since: m.Since, Presence: Down})
-	}
-	return &next
 }

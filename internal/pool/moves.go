@@ -23,7 +23,7 @@ type Move struct {
 	Pin bool `json:"pin,omitempty"`
 }
 
-// Incarnation returns that of a federate as it is placed now.
+// Incarnation returns a federate's present one.
 func (r *Run) Incarnation(federate int) Incarnation {
 	return Incarnation{Target: Target{Federation: r.Federation}, Federate: federate, Since: r.Federates[federate].Since}
 }
@@ -46,61 +46,53 @@ func (p Placement) Concerns(node wire.NodeID) bool {
 	return p.Host == node || p.Move != nil && p.Move.To == node
 }
 
-// placement returns a copy in the new state, without a new epoch.
-func (s *State) placement(run *Run, federate int) *Placement {
-	run = s.edit(run)
-	run.Federates = slices.Clone(run.Federates)
-	return &run.Federates[federate]
-}
-
-func (s *State) move(c Move) {
-	run, to := s.Live(c.Incarnation), s.Member(c.To)
-	if run == nil || s.isCheckpointSet(run) || c.To != 0 && (to == nil || !to.Open() || run.Shuns(c.Federate, c.To)) {
+// move begins a move. Only an operator's, which has Pin set, replaces one that is under way.
+func (u *runUpdate) move(c Move) {
+	if to := u.roster.Member(c.To); c.To != 0 && (to == nil || !to.Open() || u.run.Shuns(c.Federate, c.To)) {
 		return
 	}
-	switch old := run.Federates[c.Federate]; {
+	switch old := u.run.Federates[c.Federate]; {
 	case old.Host == 0 || old.Move != nil && (old.Move.To == c.To || !c.Pin):
 	case old.Host == c.To:
-		p := s.placement(run, c.Federate)
+		p := u.editPlacement(c.Federate)
 		p.Move, p.Pinned = nil, c.Pin
 	default:
 		c.Ready = c.To == 0
-		_, c.After = run.Checkpoint(c.Federate)
-		s.placement(run, c.Federate).Move = &c
+		_, c.After = u.run.Checkpoint(c.Federate)
+		u.editPlacement(c.Federate).Move = &c
 	}
 }
 
-func (s *State) ready(c Move) {
-	if run := s.Live(c.Incarnation); run != nil {
-		if m := run.Federates[c.Federate].Move; m != nil && m.To == c.To && !m.Ready {
-			ready := *m
-			ready.Ready = true
-			s.placement(run, c.Federate).Move = &ready
-		}
+func (u *runUpdate) ready(c Move) {
+	if m := u.run.Federates[c.Federate].Move; m != nil && m.To == c.To && !m.Ready {
+		ready := *m
+		ready.Ready = true
+		u.editPlacement(c.Federate).Move = &ready
 	}
 }
 
 // completeMoves follows a new stable line.
-func (s *State) completeMoves(run *Run) {
-	for i, p := range run.Federates {
-		if m := p.Move; m != nil && m.Ready && (m.To == 0 || run.Holds(m.To, i)) {
-			moved := s.vacate(run.Federation, i)
-			if moved.lose(s.Index, false); m.To != 0 {
-				moved.settle(m.To, s.Index)
-				moved.Pinned = m.Pin
-				s.Federation(run.Federation).Moves++
-			}
+func (u *runUpdate) completeMoves() {
+	for i, old := range u.before.Federates { // a new epoch would hide the moves of replicas
+		m := old.Move
+		if m == nil || !m.Ready || m.To != 0 && !u.run.Holds(m.To, i) {
+			continue
+		}
+		p := u.reincarnate(i)
+		p.loseHost(u.index, false)
+		if m.To != 0 {
+			p.setHost(m.To, u.index)
+			p.Pinned = m.Pin
+			u.edit().Moves++
 		}
 	}
 }
 
-// cancelMoves drops those to a node.
-func (s *State) cancelMoves(to wire.NodeID) {
-	for k := range s.Runs {
-		for i, p := range s.Runs[k].Federates {
-			if p.Move != nil && p.Move.To == to {
-				s.placement(s.Runs[k], i).Move = nil
-			}
+// cancelMoves drops the moves to a node.
+func (u *runUpdate) cancelMoves(to wire.NodeID) {
+	for i, p := range u.run.Federates {
+		if p.Move != nil && p.Move.To == to {
+			u.editPlacement(i).Move = nil
 		}
 	}
 }

@@ -13,30 +13,30 @@ func (r *Roster) FirstNamed(name string) *Member {
 }
 
 // yieldName frees a member's name for a node that joins with a role. The member
-// is forgotten, unless that would let a submitter put an administrator out.
-func (s *State) yieldName(m *Member, role Role) {
+// is forgotten, unless it has more rights than the newcomer; then it is renamed.
+func (r *Roster) yieldName(m *Member, role Role, e entry) {
 	if m.Revoked || role.includes(m.Role) {
-		s.forget(m)
+		r.forget(m, e)
 		return
 	}
-	s.setAside(m).Displaced = m.Name
+	r.rename(m, e).Displaced = m.Name
 }
 
 // reclaimName gives an administrator that returns the name that was taken from it.
-func (s *State) reclaimName(m *Member) {
-	if holder := s.Named(m.Displaced); holder != nil {
-		s.setAside(holder)
+func (r *Roster) reclaimName(m *Member, e entry) {
+	if holder := r.Named(m.Displaced); holder != nil {
+		r.rename(holder, e)
 	}
 	m.Name, m.Displaced = m.Displaced, ""
 }
 
-// setAside gives a member a name that is free, and returns its copy in the new state.
-func (s *State) setAside(m *Member) *Member {
+// rename gives a member a name that is free, and returns its copy in the new roster.
+func (r *Roster) rename(m *Member, e entry) *Member {
 	name := fmt.Sprintf("%s~%d", m.Name, m.ID)
-	for s.Named(name) != nil {
+	for r.Named(name) != nil {
 		name += "~"
 	}
-	m, s.Version = replace(&s.Members, m), s.Index
+	m = r.editMember(m, e)
 	m.Name = name
 	return m
 }

@@ -18,7 +18,7 @@ type Offer struct {
 	Native []string `json:"native,omitempty"`
 	// Unisolated lists the users' models that it runs in its own process.
 	Unisolated []string `json:"unisolated,omitempty"`
-	// Volunteer keeps it from voting.
+	// Volunteer keeps it from voting in the agreed log.
 	Volunteer bool `json:"volunteer,omitempty"`
 	// FedPro is the HOST:PORT at which it serves federates, if it does.
 	FedPro string `json:"fedpro,omitempty"`

@@ -6,7 +6,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-// Exceeds reports whether a member has clearly more memory than some that was too little.
+// Exceeds reports whether a member has clearly more memory than an amount that was too little.
 func (o *Offer) Exceeds(outgrown int64) bool { return o.Memory >= outgrown+outgrown/2 }
 
 // Roomier lists the members that could take a federate which has outgrown some memory on a host.
@@ -17,17 +17,17 @@ func (r *Roster) Roomier(host wire.NodeID, outgrown int64) []*Member {
 	})
 }
 
-// resettle gives up an incarnation that has outgrown its node, if a larger one
-// could take it, and reports whether it has. The bar doubles each time, so a
-// federate that fits nowhere is soon out of nodes.
-func (s *State) resettle(run *Run, c *Fail) bool {
-	old := run.Federates[c.Federate]
+// leaveForLargerNode ends an incarnation that has outgrown its node, if a larger
+// node could take it, and reports whether it has. The memory that it asks for
+// doubles each time, so a federate that fits nowhere is soon out of nodes.
+func (u *runUpdate) leaveForLargerNode(c *Fail) bool {
+	old := u.run.Federates[c.Federate]
 	outgrown := max(c.Outgrown, 2*old.Outgrown)
-	if !slices.ContainsFunc(s.Roomier(old.Host, outgrown), func(m *Member) bool { return !run.Shuns(c.Federate, m.ID) }) {
+	if !slices.ContainsFunc(u.roster.Roomier(old.Host, outgrown), func(m *Member) bool { return !u.run.Shuns(c.Federate, m.ID) }) {
 		return false
 	}
-	p := s.vacate(c.Federation, c.Federate)
-	p.lose(s.Index, true)
+	p := u.reincarnate(c.Federate)
+	p.loseHost(u.index, true)
 	p.Outgrown = outgrown
 	return true
 }

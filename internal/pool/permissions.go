@@ -1,32 +1,11 @@
 package pool
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
-
-// Role is what a member may do.
-type Role string
-
-// Each role may do all that the one before may.
-const (
-	Worker        Role = "worker"
-	Submitter     Role = "submitter"
-	Administrator Role = "administrator"
-)
-
-// Roles lists them from the least trusted.
-var Roles = []Role{Worker, Submitter, Administrator}
-
-// includes reports whether the role may do all that another may.
-func (r Role) includes(o Role) bool { return slices.Index(Roles, r) >= slices.Index(Roles, o) }
-
-// MayVote reports whether the member is trusted, and expected to stay.
-func (m *Member) MayVote() bool { return m.Role != Worker && !m.Volunteer && !m.Revoked }
 
 // ErrForbidden marks a command that its sender's role or invitation does not allow.
 var ErrForbidden = errors.New("not allowed")
@@ -38,36 +17,12 @@ func (forbidden) Is(target error) bool { return target == ErrForbidden }
 
 func forbid(format string, args ...any) error { return forbidden(fmt.Sprintf(format, args...)) }
 
-// revoke takes a member's work and rights. It is forgotten, and so cut off, only
-// when it has no vote, which the others might need in order to take it.
-func (s *State) revoke(id wire.NodeID) error {
-	m := s.Member(id)
-	if m == nil || m.Revoked {
-		return nil
-	}
-	if !s.hasAdministrator(m) {
-		return forbid("%q is the pool's only administrator; appoint another first", m.Name)
-	}
-	for _, i := range s.Invitations {
-		if i.By == id || bytes.Equal(i.Key, m.Invitation) { // a new identity costs nothing
-			replace(&s.Invitations, i).Withdrawn = true
-		}
-	}
-	s.depart(&Depart{Node: id, Since: m.Since, Presence: Left})
-	s.Member(id).Revoked = true // depart has made a copy
-	return nil
-}
-
-func (s *State) hasAdministrator(besides *Member) bool {
-	return slices.ContainsFunc(s.Members, func(m *Member) bool { return m != besides && m.Role == Administrator && !m.Revoked })
-}
-
 // Vouched reports whether a leader may append a command that came from a node.
 func (c *Command) Vouched(from wire.NodeID) bool {
 	return c.Format == Format && c.By == from && (c.Join == nil || c.Join.Signed())
 }
 
-// Permits says why a command's sender may not give it. One without a sender is the pool's own.
+// Permits returns an error if a command's sender may not give it. A command without a sender is the pool's own.
 func (s *State) Permits(c *Command) error {
 	if c.By == 0 {
 		return nil
@@ -76,14 +31,14 @@ func (s *State) Permits(c *Command) error {
 	if by == nil || by.Revoked {
 		return forbid("this node is no longer a member of the pool")
 	}
-	if need, what := s.needs(c); !by.Role.includes(need) {
+	if need, what := s.leastRole(c); !by.Role.includes(need) {
 		return forbid("node %q has the role %s and cannot %s; use a node with the role %s", by.Name, by.Role, what, need)
 	}
 	return nil
 }
 
-// needs returns the least role for a command. Anybody may speak for itself and for what it hosts.
-func (s *State) needs(c *Command) (_ Role, what string) {
+// leastRole returns the least role for a command. Anybody may speak for itself and for what it hosts.
+func (s *State) leastRole(c *Command) (_ Role, what string) {
 	hosts := func(federation uint64, federate int) bool {
 		run := s.Federation(federation)
 		return run != nil && uint(federate) < uint(len(run.Federates)) && run.Federates[federate].Host == c.By
@@ -93,7 +48,7 @@ func (s *State) needs(c *Command) (_ Role, what string) {
 	case nil, c.Join, c.Classic:
 		own = true
 	case c.Journal:
-		copies := s.Journal(c.Journal.Key).Copies
+		copies := s.Journals.Find(c.Journal.Key).Copies
 		own = len(copies) == 0 || copies[0].Node == c.By
 	case c.Invite:
 		if c.Invite.Role == Administrator {

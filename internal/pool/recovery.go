@@ -3,119 +3,125 @@ package pool
 import (
 	"cmp"
 	"fmt"
-	"slices"
-	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-// newEpoch returns the run's copy in the new state, with placements to change.
-// Replicas start again, since only at a line are siblings known to be in step.
-func (s *State) newEpoch(run *Run) *Run {
-	run = s.edit(run)
-	run.Epoch, run.Call, run.Federates = s.Index, Round{}, slices.Clone(run.Federates)
+// The rule for recovery: a federate that is lost gives up its host, which begins
+// a new epoch of its run. That abandons the round of checkpoints in progress. A
+// later Place gives the federate a host, where a new incarnation starts from the
+// stable line. The other federates keep running, and send it again what they have
+// sent since that line; see package lrc.
+
+// newEpoch also starts the replicas again, since only at a line are they known to be in step.
+func (u *runUpdate) newEpoch() {
+	run := u.edit()
+	run.Epoch, run.Call = u.index, Round{}
 	for i, f := range run.Plan.Federates {
 		if f.Seat != nil {
-			run.Federates[i].renew(s.Index)
+			u.editPlacement(i).renew(u.index)
 		}
 	}
-	return run
 }
 
-// vacate returns the placement of a member whose incarnation is about to change,
-// in the new state. Unless it is a replica, that takes a new epoch.
-func (s *State) vacate(federation uint64, member int) *Placement {
-	run := s.Federation(federation)
-	if run.Plan.Federates[member].Seat != nil || run.Epoch == s.Index {
-		return s.placement(run, member)
+// reincarnate returns the placement of a member whose incarnation is about to
+// change. Unless the member is a replica, that takes a new epoch.
+func (u *runUpdate) reincarnate(member int) *Placement {
+	if u.run.Plan.Federates[member].Seat == nil && u.run.Epoch != u.index {
+		u.newEpoch()
 	}
-	return &s.newEpoch(run).Federates[member]
+	return u.editPlacement(member)
 }
 
 // renew starts another incarnation on the same host.
-func (p *Placement) renew(epoch uint64) {
-	if host, pinned := p.Host, p.Pinned; host != 0 && p.Since != epoch {
-		p.lose(epoch, false)
-		p.settle(host, epoch)
+func (p *Placement) renew(index uint64) {
+	if host, pinned := p.Host, p.Pinned; host != 0 && p.Since != index {
+		p.loseHost(index, false)
+		p.setHost(host, index)
 		p.Pinned = pinned
 	}
 }
 
-func (p *Placement) lose(epoch uint64, fault bool) {
-	if p.Fault = 0; fault {
+// loseHost ends the incarnation. After a fault, the next one counts as a recovery.
+func (p *Placement) loseHost(index uint64, fault bool) {
+	p.Fault = 0
+	if fault {
 		p.Fault = p.Host
 	}
-	p.Host, p.Since, p.Move, p.Pinned = 0, epoch, nil, false
+	p.Host, p.Since, p.Move, p.Pinned = 0, index, nil, false
 	p.Accusers, p.Deadlocked = nil, false
 }
 
-func (p *Placement) settle(host wire.NodeID, epoch uint64) {
+// setHost begins an incarnation.
+func (p *Placement) setHost(host wire.NodeID, index uint64) {
 	p.Pinned = p.Pinned && p.Home == host
-	p.Host, p.Since, p.Fault, p.Missed, p.Home = host, epoch, 0, false, 0
+	p.Host, p.Since, p.Fault, p.Missed, p.Home = host, index, 0, false, 0
 	p.Incarnation++
 }
 
-func (s *State) place(c *Place, at time.Time) {
-	run := s.Federation(c.Federation)
-	if run == nil || run.End != nil || run.Epoch != c.Epoch || len(c.Hosts) != len(run.Federates) || s.failDeadly(run, at) {
+// evict takes the run's federates from a node, and cancels the moves to it.
+func (u *runUpdate) evict(node *Member, fault bool) {
+	u.cancelMoves(node.ID)
+	for i, old := range u.before.Federates {
+		if u.run.End != nil || old.Host != node.ID {
+			continue
+		}
+		p := u.reincarnate(i)
+		p.loseHost(u.index, fault)
+		if fault && node.runsUnisolated(u.run.Plan) {
+			p.Deaths++
+		}
+	}
+}
+
+// place gives hosts to the federates that have none, where those hosts can still take them.
+func (u *runUpdate) place(c *Place) {
+	if u.run.End != nil || u.run.Epoch != c.Epoch || len(c.Hosts) != len(u.run.Federates) {
+		return
+	}
+	if failure := u.run.tooManyDeaths(); failure != nil {
+		u.fail(failure)
 		return
 	}
 	for i, host := range c.Hosts {
-		run = s.Federation(c.Federation)
-		if p, m := run.Federates[i], s.Member(host); p.Host != 0 || p.Retired || m == nil || !m.Open() || run.Shuns(i, host) {
+		if p, m := u.run.Federates[i], u.roster.Member(host); p.Host != 0 || p.Retired || m == nil || !m.Open() || u.run.Shuns(i, host) {
 			continue
 		}
-		p := s.vacate(c.Federation, i)
+		p := u.reincarnate(i)
 		if p.Fault != 0 {
-			s.Federation(c.Federation).Recoveries++
+			u.edit().Recoveries++
 		}
-		p.settle(host, s.Index)
+		p.setHost(host, u.index)
 	}
 }
 
-// Live returns the run of an incarnation, if that is still the one that counts.
-func (s *State) Live(c Incarnation) *Run {
-	run := s.Federation(c.Federation)
-	if run == nil || run.End != nil || uint(c.Federate) >= uint(len(run.Federates)) || run.Federates[c.Federate].Since != c.Since {
-		return nil
-	}
-	return run
-}
-
-func (s *State) restart(c *Restart, at time.Time) {
-	run := s.Live(c.Incarnation)
-	if run == nil {
-		return
-	}
-	if s.isCheckpointSet(run) {
-		s.renewCheckpointSet(run)
-		return
-	}
-	if limits := run.Plan.Checkpoint; c.Hung && run.Federates[c.Federate].Hangs >= limits.Restarts {
-		s.fail(&Fail{Incarnation: c.Incarnation, Reason: cmp.Or(c.Reason, fmt.Sprintf("federate %q hangs: one event has held its checkpoint back for more than %v, after %d restarts; "+
+func (u *runUpdate) restart(c *Restart) {
+	if limits := u.run.Plan.Checkpoint; c.Hung && u.run.Federates[c.Federate].Hangs >= limits.Restarts {
+		u.fail(&Fail{Incarnation: c.Incarnation, Reason: cmp.Or(c.Reason, fmt.Sprintf("federate %q hangs: one event has held its checkpoint back for more than %v, after %d restarts; "+
 			"mend the model, or raise checkpoint.max_age if an event may take that long",
-			run.Plan.Federates[c.Federate].Name, limits.MaxAge, limits.Restarts))}, at)
+			u.run.Plan.Federates[c.Federate].Name, limits.MaxAge, limits.Restarts))})
 		return
 	}
-	p := s.vacate(c.Federation, c.Federate)
-	if p.lose(s.Index, !c.Polite); c.Hung {
+	p := u.reincarnate(c.Federate)
+	p.loseHost(u.index, !c.Polite)
+	if c.Hung {
 		p.Hangs++
 	}
 }
 
-func (s *State) fail(c *Fail, at time.Time) {
-	switch run := s.Live(c.Incarnation); {
-	case run == nil:
-	case c.Outgrown > 0 && s.resettle(run, c):
-	case run.Branch != nil:
-		s.tend(s.Root(run), at, func(g *grower) {
-			g.fail(g.rest(run).Branch.Clones[c.Federate].Points, c.Reason)
-		})
-	case run.Plan.Voting(c.Federate) != nil && c.Late:
-		s.expel(run, c.Federate, Finding{Offence: Late, Value: c.Reason}, nil, at)
-	case run.Plan.Voting(c.Federate) != nil:
-		s.expel(run, c.Federate, Finding{Offence: Failed, Value: "stopped: " + c.Reason}, nil, at)
+// fail gives up as little as it can for an incarnation that cannot go on: its host, its scenarios, a replica, or the run.
+func (u *runUpdate) fail(c *Fail) {
+	if c.Outgrown > 0 && u.leaveForLargerNode(c) {
+		return
+	}
+	switch replica := u.run.Plan.Voting(c.Federate) != nil; {
+	case u.run.Branch != nil:
+		u.failedClone = c
+	case replica && c.Late:
+		u.expel(c.Federate, Finding{Offence: Late, Value: c.Reason}, nil)
+	case replica:
+		u.expel(c.Federate, Finding{Offence: Failed, Value: "stopped: " + c.Reason}, nil)
 	default:
-		s.end(run, at, c.Reason)
+		u.end(c.Reason)
 	}
 }

@@ -3,7 +3,6 @@ package pool
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
@@ -54,12 +53,12 @@ type Verdict struct {
 
 // Standing is the part of a placement that only a replica has.
 type Standing struct {
-	// Offences counts its verdicts. Verdict is the first that outvoted it, or else the first.
+	// Offences counts its verdicts. Verdict is the first for a wrong answer, or else the first of all.
 	Offences int      `json:"offences,omitempty"`
 	Verdict  *Verdict `json:"verdict,omitempty"`
 	Retired  bool     `json:"retired,omitempty"`
-	// Struck lists the node of each verdict that counts against one. Erratic is set
-	// once they are so many that the run's model is to blame instead.
+	// Struck lists the nodes that its verdicts were counted against. Erratic is set
+	// once those are so many that the run's model is to blame instead.
 	Struck  []wire.NodeID `json:"struck,omitempty"`
 	Erratic bool          `json:"erratic,omitempty"`
 	// Accusers are the members that have found this incarnation faulty.
@@ -108,7 +107,7 @@ func (r *Run) Placed(member int) []int {
 }
 
 // Blocks reports whether the run waits for a member that has no host, though its
-// siblings are enough. If no node fits it, it had better be retired.
+// siblings are enough. If no node fits it, it should be retired.
 func (r *Run) Blocks(member int) bool {
 	p := r.Federates[member]
 	return p.Host == 0 && !p.Retired && (p.Missed || r.Leads(member)) && len(r.Placed(member)) >= r.Plan.Quorum(member)
@@ -130,75 +129,6 @@ func (r *Run) Shuns(member int, node wire.NodeID) bool {
 		slices.ContainsFunc(r.Plan.Replicas(member), func(m int) bool { return m != member && r.Federates[m].Concerns(node) })
 }
 
-func (s *State) accuse(c *Accuse, at time.Time) {
-	run := s.Live(c.Incarnation)
-	if run == nil || c.Accused == c.Incarnation || s.Live(c.Accused) != run || run.Plan.Voting(c.Accused.Federate) == nil {
-		return
-	}
-	accused := c.Accused.Federate
-	if p := run.Federates[accused]; p.Host == 0 || slices.Contains(p.Accusers, c.Federate) {
-		return
-	}
-	p := s.placement(run, accused)
-	p.Accusers = append(slices.Clip(p.Accusers), c.Federate)
-	peers := slices.DeleteFunc(slices.Clone(p.Accusers), func(m int) bool { return run.Plan.Original(m) != run.Plan.Original(c.Federate) })
-	need := run.Plan.Quorum(c.Federate)
-	if c.Finding.Offence == Late { // its siblings may be no quorum without it
-		need = min(need, len(run.Placed(accused))-1)
-	}
-	if len(peers) >= need {
-		s.expel(s.Federation(c.Federation), accused, c.Finding, peers, at)
-	}
-}
-
-// deadlock ends a run once more replicas report one than a quorum can outvote.
-func (s *State) deadlock(c *Fail, at time.Time) {
-	run := s.Live(c.Incarnation)
-	if run == nil {
-		return
-	}
-	s.placement(run, c.Federate).Deadlocked = true
-	run = s.Federation(c.Federation)
-	hopeful := slices.DeleteFunc(run.serving(c.Federate), func(m int) bool { return run.Federates[m].Deadlocked })
-	if len(hopeful) < run.Plan.Quorum(c.Federate) {
-		s.end(run, at, c.Reason)
-	}
-}
-
-// expel ends a faulty replica's incarnation, on the word of some members.
-func (s *State) expel(run *Run, member int, f Finding, by []int, at time.Time) {
-	v, name := run.Plan.Voting(member), run.Plan.Federates[member].Name
-	for _, text := range []*string{(*string)(&f.Offence), &f.Event, &f.Value, &f.Agreed} {
-		*text = fmt.Sprintf("%.*s", maxFinding, *text)
-	}
-	host := s.Member(run.Federates[member].Host)
-	if f.Offence.Outvoted() && 2*v.Quorum <= len(v.Replicas) {
-		s.end(run, at, fmt.Sprintf("replica %q differs from another, and a quorum of %d is no majority: %v; raise voting.quorum, or mend the model", name, v.Quorum, f))
-		return
-	}
-	if host != nil && f.Offence.Outvoted() && run.blamesNode(member, by) {
-		s.blame(run, member, host)
-	}
-	p := s.placement(s.Federation(run.Federation), member)
-	run = s.Federation(run.Federation)
-	if p.Offences++; p.Verdict == nil || f.Offence.Outvoted() && !p.Verdict.Offence.Outvoted() {
-		p.Verdict = &Verdict{Finding: f, Node: s.Name(p.Host)}
-	}
-	p.lose(s.Index, true)
-	if p.Retired = p.Offences > v.Restarts; !p.Retired && run.Line != nil {
-		// They take turns, since a node may have stored another state than it agreed on.
-		donors := run.donors(run.Line.Checkpoints, member, false)
-		if p.Retired = len(donors) == 0; !p.Retired {
-			p.Donor = &donors[(p.Offences-1)%len(donors)]
-		}
-	}
-	if left := len(run.serving(member)); left < v.Quorum {
-		s.end(run, at, fmt.Sprintf("replica %q is retired, which leaves %d where %d must agree: %v", name, left, v.Quorum, f))
-	} else if !v.Exact() {
-		s.rewind(run)
-	}
-}
-
 // blamesNode reports whether the same code has done better on another node.
 func (r *Run) blamesNode(member int, by []int) bool {
 	twin := func(m int) bool {
@@ -207,8 +137,8 @@ func (r *Run) blamesNode(member int, by []int) bool {
 	return !r.Plan.Colocated && (slices.ContainsFunc(by, twin) || !slices.ContainsFunc(r.Plan.Replicas(member), func(m int) bool { return !twin(m) }))
 }
 
-// donors lists the replicas whose checkpoints a member can read and a quorum vouches
-// for, if need be only its twins. It comes last itself, since its node wrote its own.
+// donors lists the replicas whose checkpoints a member can read and a quorum has agreed on; with
+// twins, only those that run the same code. The member comes last, since its own node is under suspicion.
 func (r *Run) donors(line []Checkpoint, member int, twins bool) []int {
 	own := r.Plan.Replica(member)
 	donors := slices.DeleteFunc(r.serving(member), func(m int) bool {
@@ -229,19 +159,88 @@ func (r *Run) Origin(member int) *Checkpoint {
 	return c
 }
 
-// rewind starts every federate again from the stable line. Another replica may
-// lead now, and what the others took from the last one must not outlast it.
-func (s *State) rewind(run *Run) {
-	run = s.newEpoch(run)
-	for i := range run.Federates {
-		run.Federates[i].renew(s.Index)
+// accuse records an accusation, and expels the accused once a quorum of the accuser's replicas has made it.
+func (u *runUpdate) accuse(c *Accuse) {
+	accused, p := c.Accused.Federate, u.run.Plan
+	if c.Accused == c.Incarnation || !u.run.isLive(c.Accused) || p.Voting(accused) == nil {
+		return
+	}
+	if old := u.run.Federates[accused]; old.Host == 0 || slices.Contains(old.Accusers, c.Federate) {
+		return
+	}
+	accusers := append(slices.Clip(u.run.Federates[accused].Accusers), c.Federate)
+	u.editPlacement(accused).Accusers = accusers
+	peers := slices.DeleteFunc(slices.Clone(accusers), func(m int) bool { return p.Original(m) != p.Original(c.Federate) })
+	need := p.Quorum(c.Federate)
+	if c.Finding.Offence == Late { // its siblings may be no quorum without it
+		need = min(need, len(u.run.Placed(accused))-1)
+	}
+	if len(peers) >= need {
+		u.expel(accused, c.Finding, peers)
 	}
 }
 
-func (s *State) retire(c Incarnation) {
-	if run := s.Live(c); run != nil && run.Plan.Voting(c.Federate) != nil && run.Blocks(c.Federate) {
-		if s.placement(run, c.Federate).Retired = true; run.Leads(c.Federate) {
-			s.rewind(s.Federation(c.Federation))
+// deadlock ends the run once so many replicas have reported a deadlock that the rest are no quorum.
+func (u *runUpdate) deadlock(c *Fail) {
+	u.editPlacement(c.Federate).Deadlocked = true
+	rest := slices.DeleteFunc(u.run.serving(c.Federate), func(m int) bool { return u.run.Federates[m].Deadlocked })
+	if len(rest) < u.run.Plan.Quorum(c.Federate) {
+		u.end(c.Reason)
+	}
+}
+
+// expel ends the incarnation of a replica that some members have found faulty. It
+// starts again from a donor's checkpoint, or is retired if it cannot or has done so too often.
+func (u *runUpdate) expel(member int, f Finding, by []int) {
+	v, name := u.run.Plan.Voting(member), u.run.Plan.Federates[member].Name
+	for _, text := range []*string{(*string)(&f.Offence), &f.Event, &f.Value, &f.Agreed} {
+		*text = fmt.Sprintf("%.*s", maxFinding, *text)
+	}
+	if f.Offence.Outvoted() && 2*v.Quorum <= len(v.Replicas) {
+		u.end(fmt.Sprintf("replica %q differs from another, and a quorum of %d is no majority: %v; raise voting.quorum, or mend the model", name, v.Quorum, f))
+		return
+	}
+	if host := u.roster.Member(u.run.Federates[member].Host); host != nil && f.Offence.Outvoted() && u.run.blamesNode(member, by) {
+		u.blame(member, host)
+	}
+	p := u.editPlacement(member)
+	p.Offences++
+	if p.Verdict == nil || f.Offence.Outvoted() && !p.Verdict.Offence.Outvoted() {
+		p.Verdict = &Verdict{Finding: f, Node: u.roster.Name(p.Host)}
+	}
+	p.loseHost(u.index, true)
+	p.Retired = p.Offences > v.Restarts
+	if !p.Retired && u.run.Line != nil {
+		if donors := u.run.donors(u.run.Line.Checkpoints, member, false); len(donors) == 0 {
+			p.Retired = true
+		} else { // they take turns, since a node may have stored another state than it agreed on
+			p.Donor = &donors[(p.Offences-1)%len(donors)]
 		}
+	}
+	if left := len(u.run.serving(member)); left < v.Quorum {
+		u.end(fmt.Sprintf("replica %q is retired, which leaves %d where %d must agree: %v", name, left, v.Quorum, f))
+	} else if !v.Exact() {
+		u.rewind()
+	}
+}
+
+// retire gives up a replica that the run waits for.
+func (u *runUpdate) retire(member int) {
+	if u.run.Plan.Voting(member) == nil || !u.run.Blocks(member) {
+		return
+	}
+	led := u.run.Leads(member)
+	u.editPlacement(member).Retired = true
+	if led {
+		u.rewind()
+	}
+}
+
+// rewind starts every federate again from the stable line. Another replica may
+// lead now, so the values that the others took from the last leader must be undone.
+func (u *runUpdate) rewind() {
+	u.newEpoch()
+	for i := range u.run.Federates {
+		u.editPlacement(i).renew(u.index)
 	}
 }

@@ -11,7 +11,7 @@ import (
 const (
 	// DefaultArchiveAfter ended runs make a volume due. Half of them stay.
 	DefaultArchiveAfter = 2 * RecentRuns
-	// usualSize is that of a run of a few federates. Larger ones make a volume due sooner.
+	// usualSize is the Size of a run of a few federates. Larger runs make a volume due sooner.
 	usualSize = 5 << 10
 	// A volume takes no more runs once it has this many, or their descriptions this size.
 	maxVolumeRuns, maxVolumeSize = 256, 4 << 20
@@ -23,7 +23,7 @@ func (s *State) Due(limit int, skip func(*Run) bool) (due []*Run) {
 	var ended []*Run
 	size := 0
 	for _, run := range s.Submitted() {
-		if run.End != nil && !skip(run) && s.mayArchive(run) {
+		if run.End != nil && !skip(run) && mayArchive(&s.Roster, &s.RunTable, run) {
 			ended, size = append(ended, run), size+run.Size
 		}
 	}
@@ -72,14 +72,14 @@ func (r *Roster) PossibleCopies() (n int) {
 }
 
 // mayArchive is false for a run that would lose a copy: one is on a full node, and no other node could take it.
-func (s *State) mayArchive(run *Run) bool {
+func mayArchive(roster *Roster, runs *RunTable, run *Run) bool {
 	full := func(m *Member) bool { return m.Presence == Up && !m.Available() }
-	if s.PossibleCopies() == Copies || !slices.ContainsFunc(s.Members, full) {
+	if roster.PossibleCopies() == Copies || !slices.ContainsFunc(roster.Members, full) {
 		return true
 	}
-	for _, part := range s.Parts(run) {
+	for _, part := range runs.Parts(run) {
 		for i := range part.Federates {
-			if slices.ContainsFunc(s.Members, func(m *Member) bool { return full(m) && part.Holds(m.ID, i) }) {
+			if slices.ContainsFunc(roster.Members, func(m *Member) bool { return full(m) && part.Holds(m.ID, i) }) {
 				return false
 			}
 		}

@@ -7,14 +7,17 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-// Roster says who may talk to whom. It also travels outside the log, to a
-// node that is so far behind that it would refuse the leader as a stranger.
+// MaxMembers is the most nodes in a pool.
+const MaxMembers = 1024
+
+// Roster is the pool's membership. It also travels outside the log, to a node
+// that is so far behind that it does not know the leader, and would refuse it.
 type Roster struct {
 	Pool string `json:"pool"`
 	// Version is the index of the last change.
-	Version     uint64        `json:"version"`
-	Members     []*Member     `json:"members"` // by ID
-	Invitations []*Invitation `json:"invitations,omitempty"`
+	Version     uint64      `json:"version"`
+	Members     []*Member   `json:"members"` // by ID
+	Invitations Invitations `json:"invitations,omitempty"`
 }
 
 // HasGaps reports whether a roster that came from a peer has a null in a list.
@@ -47,7 +50,7 @@ type Member struct {
 	Revoked    bool   `json:"revoked,omitempty"`
 	// Successor is set if it joined under a name that another member had.
 	Successor bool `json:"successor,omitempty"`
-	// Displaced is an administrator's own name, while a successor has it.
+	// Displaced is an administrator's own name, while a Successor has it.
 	Displaced string  `json:"displaced,omitempty"`
 	Consent   Consent `json:"consent,omitzero"`
 	// Outvoted counts the wrong answers of its replicas, since it was last cleared.
@@ -101,10 +104,20 @@ func (r *Roster) IsUp(id wire.NodeID) bool {
 	return m != nil && m.Presence == Up
 }
 
+func (r *Roster) isUpSince(id wire.NodeID, since uint64) bool {
+	return r.IsUp(id) && r.Member(id).Since == since
+}
+
 // Name returns a member's name, or nothing if there is no such member.
 func (r *Roster) Name(id wire.NodeID) string {
 	if m := r.Member(id); m != nil {
 		return m.Name
 	}
 	return ""
+}
+
+// editMember puts a copy of a member in its place, and returns that to be changed.
+func (r *Roster) editMember(m *Member, e entry) *Member {
+	r.Version = e.index
+	return replace(&r.Members, m)
 }

@@ -15,14 +15,17 @@ type Rule struct {
 	When  string `json:"when"`
 }
 
-func (s *State) rule(c Rule) error {
-	rules := slices.DeleteFunc(slices.Clone(s.Rules), func(r Rule) bool { return r.Label == c.Label })
+// Rules has at most one for each label.
+type Rules []Rule
+
+func (l *Rules) set(c Rule) error {
+	rules := slices.DeleteFunc(slices.Clone(*l), func(r Rule) bool { return r.Label == c.Label })
 	if c.When != "" {
 		rules = append(rules, c)
 	}
 	if len(rules) > maxRules {
 		return fmt.Errorf("the pool has %d rules, which is the limit; delete one first", maxRules)
 	}
-	s.Rules = rules
+	*l = rules
 	return nil
 }

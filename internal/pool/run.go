@@ -11,7 +11,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
 )
 
-// Run is one execution of a scenario.
+// Run is one execution of a scenario. A checkpoint set and a volume are Runs too, which
+// nobody executes, so that their checkpoints are stored, copied and repaired like any others.
 type Run struct {
 	ID string `json:"id"`
 	// Federation is the index of the entry that created it, unless it is a branch.
@@ -33,7 +34,7 @@ type Run struct {
 	Submitter Identity    `json:"submitter"`
 	Moves     int         `json:"moves,omitempty"`
 	// Call is the last round of checkpoints that was called in this epoch, and
-	// Misses how many came too late of late.
+	// Misses counts the recent calls that came too late.
 	Call   Round `json:"call,omitzero"`
 	Misses int   `json:"misses,omitempty"`
 	// A run that clones has a Tree, and neither federates nor a line. Those are in
@@ -47,7 +48,7 @@ type Run struct {
 // Files stands for a run's files where a federate's index would.
 const Files = -1
 
-// Checkpoint returns that of a federate in the stable line, or the files. It may be nil.
+// Checkpoint returns a federate's checkpoint in the stable line, with the line's round, or else the run's Files. It may be nil.
 func (r *Run) Checkpoint(federate int) (*Checkpoint, Round) {
 	switch {
 	case r != nil && federate == Files:
@@ -56,6 +57,11 @@ func (r *Run) Checkpoint(federate int) (*Checkpoint, Round) {
 		return nil, Round{}
 	}
 	return &r.Line.Checkpoints[federate], r.Line.Round
+}
+
+// isLive reports whether an incarnation is the present one of a federate of the run, and the run goes on.
+func (r *Run) isLive(in Incarnation) bool {
+	return in.Federation == r.Federation && r.End == nil && uint(in.Federate) < uint(len(r.Federates)) && r.Federates[in.Federate].Since == in.Since
 }
 
 // Concerns reports whether a node works for the run, or is about to.
@@ -77,12 +83,12 @@ type Placement struct {
 	// Since is the epoch in which Host was set. It identifies the incarnation.
 	Since       uint64 `json:"since"`
 	Incarnation int    `json:"incarnation"`
-	// Fault is the host that it was lost on, unless that one left politely.
+	// Fault is the host that it was lost on, unless that host left in good order.
 	Fault  wire.NodeID `json:"fault,omitempty"`
 	Hangs  int         `json:"hangs,omitempty"`
 	Move   *Move       `json:"move,omitempty"`
 	Pinned bool        `json:"pinned,omitempty"`
-	// Home is where a clone's parent ran, if this is its first heir.
+	// Home is where a clone's parent ran, if this is the first of that parent's clones.
 	Home wire.NodeID `json:"home,omitempty"`
 	// Deaths counts the hosts that have died with its model in their process, since the stable line last advanced.
 	Deaths int `json:"deaths,omitempty"`
@@ -133,19 +139,9 @@ type Tally struct {
 	Records cid.CID `json:"records,omitzero"`
 	// Every is the interval that the member asks for, where rounds are called.
 	Every time.Duration `json:"every,omitempty"`
-	// Applied lists the plan's Decisions that have.
+	// Applied lists the plan's Decisions that have applied.
 	Applied []int `json:"applied,omitempty"`
 	// Only a clone has these.
 	Halt      *Halt      `json:"halt,omitempty"`
 	Objective *Objective `json:"objective,omitempty"`
-}
-
-// Awaits reports whether a round can still become the run's stable line.
-func (r *Run) Awaits(round Round) bool {
-	if r == nil || r.End != nil || r.Tree != nil || r.Line != nil && r.Line.Round.Compare(round) >= 0 {
-		return false
-	} else if r.Plan.Replicated() {
-		return round == r.Call && round != Round{}
-	}
-	return round.Epoch == r.Epoch
 }

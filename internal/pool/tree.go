@@ -3,7 +3,6 @@ package pool
 import (
 	"cmp"
 	"slices"
-	"sort"
 	"strings"
 
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
@@ -12,13 +11,13 @@ import (
 
 // Tree is the scenarios of a run that clones.
 type Tree struct {
-	// Scenarios are indexed by their points. The first is the run before any decision.
+	// Scenarios are indexed by their points; see plan.Clone. The first is the run before any decision.
 	Scenarios []Scenario `json:"scenarios"`
 	// Work is that of the branches that have ended.
 	Work Work `json:"work"`
 	// Horizon is the time at which a search next compares the scenarios.
 	Horizon vtime.Time `json:"horizon"`
-	// Applied lists the plan's Decisions that have, in those branches.
+	// Applied lists the plan's Decisions that have applied in the branches that have ended.
 	Applied []int `json:"applied,omitempty"`
 }
 
@@ -66,7 +65,7 @@ type Remains struct {
 	Objective float64    `json:"objective"`
 }
 
-// Choice is one that a scenario has made.
+// Choice is a scenario's answer at one decision point.
 type Choice struct {
 	At       vtime.Key `json:"at"`
 	Decision string    `json:"decision"`
@@ -91,68 +90,6 @@ type Objective struct {
 	Value float64   `json:"value"`
 }
 
-// Submitted lists the runs without the branches.
-func (s *State) Submitted() []*Run {
-	return s.Runs[:sort.Search(len(s.Runs), func(i int) bool { return s.Runs[i].Branch != nil })]
-}
-
-// Root returns the run that a branch belongs to. Any other is its own.
-func (s *State) Root(run *Run) *Run {
-	if run.Branch == nil {
-		return run
-	}
-	return s.Federation(run.Branch.Root)
-}
-
-// Parts lists what holds a run's federates and checkpoints: its branches, or itself.
-func (s *State) Parts(run *Run) []*Run {
-	parts := s.Going(run)
-	for i := 0; run.Tree != nil && i < len(s.EndedBranches); i++ {
-		if part := s.EndedBranches[i]; part.Branch.Root == run.Federation {
-			parts = append(parts, part)
-		}
-	}
-	slices.SortFunc(parts, byFederation)
-	return parts
-}
-
-// Going is Parts without the branches that have ended.
-func (s *State) Going(run *Run) (parts []*Run) {
-	if run.Tree == nil {
-		return []*Run{run}
-	}
-	for _, part := range s.Runs[len(s.Submitted()):] {
-		if part.Branch.Root == run.Federation {
-			parts = append(parts, part)
-		}
-	}
-	return parts
-}
-
-func (s *State) setAsideEndedBranches() {
-	var going []*Run
-	shared := true
-	for _, run := range s.Runs {
-		if run.Branch == nil || run.End == nil {
-			going = append(going, run)
-			continue
-		} else if shared {
-			s.EndedBranches, shared = slices.Clone(s.EndedBranches), false
-		}
-		at, _ := slices.BinarySearchFunc(s.EndedBranches, run, byFederation)
-		s.EndedBranches = slices.Insert(s.EndedBranches, at, run)
-	}
-	s.Runs = going
-}
-
-// drop takes runs that have ended out of the state, with their branches.
-func (s *State) drop(match func(federation uint64) bool) {
-	s.Runs = slices.DeleteFunc(slices.Clone(s.Runs), func(r *Run) bool { return match(r.Federation) })
-	if orphan := func(r *Run) bool { return match(r.Branch.Root) }; slices.ContainsFunc(s.EndedBranches, orphan) {
-		s.EndedBranches = slices.Clone(slices.DeleteFunc(slices.Clone(s.EndedBranches), orphan))
-	}
-}
-
 // Lineage lists a scenario and those that it comes from, the first one last.
 func (t *Tree) Lineage(point int) []int {
 	lineage := []int{point}
@@ -163,7 +100,7 @@ func (t *Tree) Lineage(point int) []int {
 	return lineage
 }
 
-// Path lists a scenario's choices, in an order that placement has no part in.
+// Path lists a scenario's choices, in an order that does not depend on where its federates ran.
 func (t *Tree) Path(point int) (path []Choice) {
 	for ; point > 0; point = t.Scenarios[point].Parent {
 		path = append(path, t.Scenarios[point].Choice)
@@ -176,7 +113,7 @@ func compareChoices(a, b Choice) int {
 	return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.Decision, b.Decision), a.Rank-b.Rank)
 }
 
-// Name returns a scenario's, such as "a=1,b=2".
+// Name returns a scenario's name, such as "a=1,b=2".
 func (t *Tree) Name(point int) string {
 	var parts []string
 	for _, c := range t.Path(point) {
@@ -221,7 +158,7 @@ func (t *Tree) sorted(keep func(Scenario) bool) (points []int) {
 	return points
 }
 
-// Members lists those of a branch that serve a scenario, by their federates.
+// Members lists the clones of a branch that serve a scenario, in the order of their federates.
 func (r *Run) Members(point int) (members []int) {
 	for m, c := range r.Branch.Clones {
 		if c.Serves(point) {
@@ -231,7 +168,7 @@ func (r *Run) Members(point int) (members []int) {
 	return members
 }
 
-// Floor returns that of the stable line, or the very beginning.
+// Floor returns the floor of the stable line, or the very beginning.
 func (r *Run) Floor() vtime.Key {
 	if r.Line == nil {
 		return vtime.Key{}
@@ -243,7 +180,8 @@ func (r *Run) Floor() vtime.Key {
 func (r *Run) Score(point int) (events uint64, latest *Objective) {
 	for _, m := range r.Members(point) {
 		if c, _ := r.Checkpoint(m); c != nil {
-			if events += c.Committed; c.Objective != nil && (latest == nil || latest.Key.Less(c.Objective.Key)) {
+			events += c.Committed
+			if c.Objective != nil && (latest == nil || latest.Key.Less(c.Objective.Key)) {
 				latest = c.Objective
 			}
 		}
@@ -251,7 +189,7 @@ func (r *Run) Score(point int) (events uint64, latest *Objective) {
 	return events, latest
 }
 
-// Work returns what a run has done up to its line. A branch's leaves out what its clones began with.
+// Work returns what a run has done up to its line. For a branch, that leaves out what its clones began with.
 func (r *Run) Work() (w Work) {
 	if r.Tree != nil {
 		return r.Tree.Work
@@ -267,7 +205,7 @@ func (r *Run) Work() (w Work) {
 	return w
 }
 
-// Applied lists the plan's Decisions that have, up to a run's line.
+// Applied lists the plan's Decisions that have applied, up to a run's line.
 func (r *Run) Applied() (list []int) {
 	if r.Tree != nil {
 		return r.Tree.Applied
@@ -282,8 +220,4 @@ func (r *Run) Applied() (list []int) {
 
 func union[T cmp.Ordered](a, b []T) []T {
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
-}
-
-func sizeOf(d plan.Decision) int {
-	return perPart/6 + len(d.Name) + len(d.When) + len(d.Choice) + len(strings.Join(d.Explore, `","`))
 }

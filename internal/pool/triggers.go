@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/pool/plan"
@@ -55,16 +54,16 @@ func (r *Run) RefuseTrigger(name string) error {
 
 // trigger starts every scenario again from its line. A federate that was
 // restarted later would otherwise replay the time between under another rule.
-func (s *State) trigger(c *Trigger, at time.Time) error {
+func (s *State) trigger(c *Trigger, e entry) error {
 	run, d := s.Federation(c.Federation), c.Decision
-	if run == nil || run.Branch != nil || s.isCheckpointSet(run) || d.Choice != "" || c.Known < 0 || c.Known > len(run.Plan.Decisions) {
+	if run == nil || run.Branch != nil || s.isCheckpointSet(run.Federation) || d.Choice != "" || c.Known < 0 || c.Known > len(run.Plan.Decisions) {
 		return errors.New("there is no such run")
 	} else if slices.ContainsFunc(run.Plan.Decisions[c.Known:], func(o plan.Decision) bool { return o.Name == d.Name && o.When == d.When }) {
 		return nil // it has come twice
-	} else if err := errors.Join(run.RefuseTrigger(d.Name), s.roomFor(sizeOf(d))); err != nil {
+	} else if err := errors.Join(run.RefuseTrigger(d.Name), s.roomFor(sizeOfDecision(d))); err != nil {
 		return err
 	}
-	// One time for all lets a separate run repeat any of the scenarios.
+	// It applies from one time in all scenarios, after every cut, so that a separate run can repeat any of them.
 	for _, part := range s.Parts(run) {
 		for m := range part.Federates {
 			if saved, _ := part.Checkpoint(m); saved != nil && part.Floor() != vtime.End {
@@ -73,24 +72,25 @@ func (s *State) trigger(c *Trigger, at time.Time) error {
 		}
 	}
 	run = s.edit(run)
-	run.Plan, run.Size = new(*run.Plan), run.Size+sizeOf(d)
-	if run.Plan.Decisions = append(slices.Clip(run.Plan.Decisions), d); run.Tree == nil {
+	run.Plan, run.Size = new(*run.Plan), run.Size+sizeOfDecision(d)
+	run.Plan.Decisions = append(slices.Clip(run.Plan.Decisions), d)
+	if run.Tree == nil {
 		run.Plan.Cloning = &plan.Cloning{Mode: c.Mode, Live: plan.DefaultLive}
-		s.plant(run, at)
+		s.startTree(run, e)
 		return nil
 	}
-	s.tend(run, at, func(g *grower) {
+	s.updateTree(run, e, func(u *treeUpdate) {
 		for _, part := range s.Parts(run) {
 			if part.End == nil {
-				g.rest(part)
+				u.endBranch(part)
 			}
 		}
 	})
 	return nil
 }
 
-func (s *State) stopScenario(c *StopScenario, at time.Time) {
+func (s *State) stopScenario(c *StopScenario, e entry) {
 	if run := s.Federation(c.Federation); run != nil && run.Tree != nil && run.End == nil {
-		s.tend(run, at, func(g *grower) { g.stop(func(point int) bool { return g.tree.Matches(point, c.Choices) }) })
+		s.updateTree(run, e, func(u *treeUpdate) { u.stop(func(point int) bool { return u.tree.Matches(point, c.Choices) }) })
 	}
 }
