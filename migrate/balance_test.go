@@ -18,7 +18,7 @@ type farm struct {
 }
 
 func newFarm(speeds []float64, hosts ...wire.NodeID) *farm {
-	f := &farm{State: &pool.State{Runs: []*pool.Run{runOn(hosts...)}}, speeds: map[wire.NodeID]float64{}}
+	f := &farm{State: &pool.State{RunTable: pool.RunTable{Runs: []*pool.Run{runOn(hosts...)}}}, speeds: map[wire.NodeID]float64{}}
 	for i, speed := range speeds {
 		m := &pool.Member{ID: wire.NodeID(i + 1), Presence: pool.Up, Profile: pool.Profile{Models: map[string]string{"m": "v1"}}}
 		m.Cores, m.MachineCores = 1, 1

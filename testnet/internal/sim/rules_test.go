@@ -32,7 +32,7 @@ var recoveryRules = area{
 	},
 	rare: []rule{
 		{"a new epoch abandons the round in progress", "internal/pool", 432,
-			"if !run.Awaits(c.Line.Round) ||", "if run == nil || run.End != nil || run.Line != nil && run.Line.Round.Compare(c.Line.Round) >= 0 ||"},
+			"if !u.run.Awaits(c.Line.Round) ||", "if u.run.End != nil || u.run.Line != nil && u.run.Line.Round.Compare(c.Line.Round) >= 0 ||"},
 	},
 }
 
