@@ -1,7 +1,3 @@
-// Package badgerdisk is a store.Disk in a Badger database, which notices when it
-// has lost writes, and keeps clear of a full file system. It deletes nothing
-// because of a fault of the machine: only files that were read and are wrong
-// count as damaged.
 package badgerdisk
 
 import (
@@ -34,12 +30,12 @@ type Disk struct {
 	onFailure  func(error)
 	background background
 
-	mu      sync.Mutex
-	db      *badger.DB // nil once closed
-	commits uint64
-	seal    seal
-	wal     wal
-	failure error
+	mu          sync.Mutex
+	db          *badger.DB // nil once closed
+	commits     uint64
+	commitCount commitCount
+	wal         wal
+	failure     error
 }
 
 // write is a deletion if its value is nil.
@@ -105,7 +101,7 @@ func (b *Disk) open() error {
 		return err
 	}
 	b.commits, _ = binary.Uvarint(count) // 0 if there is none
-	if err := b.seal.open(b.dir, b.commits); err != nil {
+	if err := b.commitCount.open(b.dir, b.commits); err != nil {
 		return err
 	}
 	if b.Blank() { // its manifest may be new
@@ -151,7 +147,8 @@ func (b *Disk) Close() error {
 	defer b.mu.Unlock()
 	db, unfit := b.db, b.failure != nil || b.needs(syncMargin) != nil
 	b.db = nil
-	if err := b.seal.close(); db == nil || unfit { // closing writes a table; the write-ahead log has everything
+	err := b.commitCount.close()
+	if db == nil || unfit { // closing writes a table; the write-ahead log has everything
 		return err
 	}
 	return b.background.await(func() error {
@@ -255,7 +252,7 @@ func (b *Disk) commitSome() error {
 		return err
 	}
 	b.unsynced, b.commits = b.unsynced[n:], b.commits+1
-	b.seal.raise(b.commits)
+	b.commitCount.raise(b.commits)
 	return nil
 }
 

@@ -28,13 +28,13 @@ const (
 	valueLogExt = ".vlog"
 )
 
-// damaged marks the proof that a file is wrong. No other error counts as damage.
+// damaged wraps an error that proves a file to be wrong. No other error counts as damage.
 func damaged(proof error) error { return fmt.Errorf("%w (%.200s)", store.ErrDamaged, proof.Error()) }
 
 func isDamage(err error) bool { return errors.Is(err, store.ErrDamaged) }
 
-// judgeOpening recognizes what Badger says of wrong bytes in its logs and its
-// key registry. It keeps only the text of an error.
+// judgeOpening recognizes Badger's errors for wrong bytes in its logs and its key
+// registry. It goes by their text, since Badger does not keep their types.
 func judgeOpening(dir string, err error) error {
 	text := strings.ReplaceAll(err.Error(), dir, "")
 	proofs := []string{
@@ -73,8 +73,8 @@ func removeStubs(dir string) error {
 	return nil
 }
 
-// verifyTables reads every table before Badger does. It would meet damage on
-// goroutines of its own, by ending the process or by leaving the table out.
+// verifyTables reads every table before Badger does. Badger would find damage on
+// goroutines of its own, and then end the process or leave the table out.
 func verifyTables(dir, manifestPath string) error {
 	if _, err := os.Stat(manifestPath); errors.Is(err, fs.ErrNotExist) {
 		entries, err := os.ReadDir(dir)
@@ -105,7 +105,7 @@ func readNeeded(path string) ([]byte, error) {
 
 // readManifest returns a manifest and its bytes.
 func readManifest(path string) (manifest badger.Manifest, text []byte, err error) {
-	// Badger would take some faults of reading for wrong bytes.
+	// It is read here first, since Badger would report some failed reads as wrong bytes.
 	if text, err = readNeeded(path); err != nil {
 		return manifest, nil, err
 	}

@@ -13,10 +13,10 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/durable"
 )
 
-// errPanic marks a panic of Badger's, which is how it meets some damage.
+// errPanic marks a panic in Badger, which panics on some kinds of damage.
 var errPanic = errors.New("panic")
 
-// guarded turns panics into errors. So it does with the signal by which the
+// guarded turns panics into errors, and also the signal by which the
 // system reports that it cannot read or write a page of a mapped file.
 func guarded(f func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
@@ -32,7 +32,7 @@ func guarded(f func() error) (err error) {
 	return f()
 }
 
-// faultError words a failure that is not proven damage.
+// faultError explains a failure that is not proven damage.
 func faultError(verb, dir string, err error) error {
 	if fault := durable.Fault(err); fault != nil {
 		return fmt.Errorf("cannot %s %s: %w, then start the node again; nothing has been deleted", verb, dir, fault)
@@ -45,7 +45,7 @@ func faultError(verb, dir string, err error) error {
 }
 
 // checkFileLimit fails unless a database's tables and a few more files can be open at
-// once. Badger would end the process at some of them.
+// once. Badger would end the process if it could not open some of them.
 func checkFileLimit(dir string) error {
 	const others = 16
 	for range len(filesOf(dir, tableExt)) + others {
@@ -60,7 +60,7 @@ func checkFileLimit(dir string) error {
 }
 
 // OnFailure has f told, once, of a fault after which the database must be opened
-// again. All its calls fail from then on. It is due before any other use.
+// again. All its calls fail from then on. Call it before any other method.
 func (b *Disk) OnFailure(f func(error)) { b.onFailure = f }
 
 // fail retires the database. After a failed write Badger may have no table in
@@ -76,8 +76,8 @@ func (b *Disk) fail(verb string, err error) error {
 // troubleLasts is longer than Badger waits before it tries again to write a table.
 const troubleLasts = 3 * time.Second
 
-// background is Badger's logger. Only so does Badger tell that it cannot write
-// its tables; it tries for ever, and would soon have commits wait for ever too.
+// background is Badger's logger. Only there does Badger say that it cannot write
+// its tables. It tries for ever, and commits would soon wait for ever too.
 type background struct{ latest atomic.Pointer[trouble] }
 
 type trouble struct {

@@ -31,7 +31,7 @@ var (
 	syncMapped  = durable.SyncMapped
 )
 
-// syncedManifest is a copy of the manifest from when all its tables were synced.
+// syncedManifest is a copy of the manifest, made when all its tables were synced.
 // A database has it only where msync is weak.
 const syncedManifest = badger.ManifestFilename + ".synced"
 
@@ -136,7 +136,7 @@ func (w *wal) path(number int) string {
 	return filepath.Join(w.dir, fmt.Sprintf("%05d%s", number, walExt))
 }
 
-// find is due whenever Badger has begun a new log other than for a commit.
+// find must be called whenever Badger has begun a new log other than for a commit.
 func (w *wal) find() error {
 	entries, err := os.ReadDir(w.dir)
 	if err != nil {

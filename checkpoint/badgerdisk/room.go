@@ -32,7 +32,7 @@ func (b *Disk) Room() error {
 	})
 }
 
-// Limit has Room refuse beyond a size, unless that is 0. It is due before any other use.
+// Limit has Room refuse beyond a size, unless that is 0. Call it before any other method.
 func (b *Disk) Limit(bytes int64) { b.limit = bytes }
 
 func (b *Disk) tables() (bytes uint64) {
@@ -44,6 +44,7 @@ func (b *Disk) tables() (bytes uint64) {
 	return bytes
 }
 
+// needs returns an error unless a write and a compaction would leave a margin of free space.
 func (b *Disk) needs(margin uint64) error {
 	if fault := b.background.fault(); fault != nil {
 		return fmt.Errorf("cannot write to %s: %w", b.dir, fault)

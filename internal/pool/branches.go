@@ -202,7 +202,7 @@ func (u *treeUpdate) suspendClassic(run *Run) {
 		u.classic.resignBridges(run.Federation, u.entry)
 		return
 	}
-	u.classic.updateRegistry(u.entry, func(r *execution.Registry, _ execution.Context) { run.Branch.Execution = r.Rest(run.Federation) })
+	u.classic.updateRegistry(u.entry, func(r *execution.Registry, _ execution.Context) { run.Branch.Execution = r.Suspend(run.Federation) })
 }
 
 func (u *treeUpdate) copyClassic(from, run *Run) (err error) {

@@ -283,7 +283,7 @@ func (u *treeUpdate) dropUnneeded() {
 			spent = append(spent, run)
 		}
 		if !queued && run.Branch.Execution != 0 {
-			u.classic.updateRegistry(u.entry, func(r *execution.Registry, _ execution.Context) { r.DropResting(run.Branch.Execution) })
+			u.classic.updateRegistry(u.entry, func(r *execution.Registry, _ execution.Context) { r.DropSuspended(run.Branch.Execution) })
 		}
 	}
 	u.runs.setAsideEndedBranches()

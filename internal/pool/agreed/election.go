@@ -11,7 +11,7 @@ import (
 )
 
 // snapshotPatience is how many ticks a snapshot may travel before it counts as lost.
-// It has one more for each snapshotPace bytes, or a slow link would fill with repeats.
+// It gets one more tick for each snapshotPace bytes, or a slow link would fill with repeats.
 const snapshotPatience, snapshotPace = 20, 64 << 10
 
 // election is a follower's timers, in ticks.
@@ -50,10 +50,12 @@ func (l *Log) Tick() {
 		l.heardLeader()
 	default:
 		// A follower grants no vote while it remembers a leader.
-		if l.forgetIn--; l.forgetIn == 0 {
+		l.forgetIn--
+		if l.forgetIn == 0 {
 			_ = l.raft.ForgetLeader()
 		}
-		if l.campaignIn--; l.campaignIn <= 0 {
+		l.campaignIn--
+		if l.campaignIn <= 0 {
 			l.campaign()
 		}
 	}
@@ -85,7 +87,10 @@ func (l *Log) expireSnapshots() {
 	l.raft.WithProgress(func(id uint64, _ raft.ProgressType, pr tracker.Progress) {
 		if pr.State != tracker.StateSnapshot {
 			delete(l.snapshotTicks, id)
-		} else if l.snapshotTicks[id]--; l.snapshotTicks[id] <= 0 {
+			return
+		}
+		l.snapshotTicks[id]--
+		if l.snapshotTicks[id] <= 0 {
 			lost = append(lost, id)
 		}
 	})

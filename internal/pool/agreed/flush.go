@@ -79,7 +79,8 @@ func (l *Log) carryOut(ready raft.Ready) error {
 		}
 	}
 	if leading := l.Leader() == l.cfg.Self; leading != l.leading {
-		if l.leading, l.changeTicks = leading, 0; leading {
+		l.leading, l.changeTicks = leading, 0
+		if leading {
 			l.cfg.Trace(trace.BecameLeader)
 		}
 	}
@@ -103,7 +104,8 @@ func (l *Log) apply(e *pb.Entry) error {
 		return err
 	}
 	var outcome error
-	if l.state, outcome = l.state.Apply(e.GetIndex(), c); c.Ticket != 0 {
+	l.state, outcome = l.state.Apply(e.GetIndex(), c)
+	if c.Ticket != 0 {
 		l.cfg.Applied(c.Ticket, outcome)
 	}
 	return nil

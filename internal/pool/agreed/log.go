@@ -1,9 +1,3 @@
-// Package agreed replicates the pool's state with etcd's Raft.
-//
-// It does no I/O but through its Config, and is not safe for concurrent use.
-// After any calls, Flush stores, then sends, then applies what they caused.
-// Only a leader's Raft is ticked: elections are timed here, from the caller's
-// random source, so that a simulation repeats.
 package agreed
 
 import (
@@ -42,7 +36,7 @@ type Config struct {
 	Trace   func(trace.Kind)
 	// Distrusts, if set, names the nodes whose claims to lead are ignored.
 	Distrusts func(wire.NodeID) bool
-	// Now is needed with Distrusts, since the clocks of those nodes are not trusted either.
+	// Now is needed with Distrusts, since those nodes' clocks are not trusted either.
 	Now func() time.Time
 }
 
@@ -121,7 +115,7 @@ func (l *Log) start(records []record) (err error) {
 	return err
 }
 
-// contain turns the panic with which Raft meets an impossible log into an error.
+// contain turns a panic of Raft into an error. Raft panics when it finds its log in an impossible state.
 func contain(err *error) {
 	if r := recover(); r != nil {
 		*err = fmt.Errorf("%w, or is an old copy (%v)", ErrDamaged, r)
@@ -174,7 +168,8 @@ func (l *Log) Stalled() error { return l.stalled }
 
 // Propose tries to append a command. It may be lost without notice.
 func (l *Log) Propose(c pool.Command) {
-	if c.By = l.cfg.Self; l.stalled == nil {
+	c.By = l.cfg.Self
+	if l.stalled == nil {
 		_ = l.raft.Propose(c.Encode()) // dropped without a leader
 	}
 }
@@ -189,7 +184,7 @@ func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 		m.GetType() == pb.MsgProp && !vouched(m.GetEntries(), from) || claims(m) && l.cfg.Distrusts != nil && l.cfg.Distrusts(from) {
 		return wire.ErrMalformed
 	}
-	// A proposal that was passed on would no longer show its sender.
+	// A follower passes no proposal on, since the leader could then not check its sender.
 	if l.stalled != nil || m.GetType() == pb.MsgProp && l.raft.BasicStatus().RaftState != raft.StateLeader || l.outranks(m, e.last) {
 		return nil
 	}
@@ -207,7 +202,7 @@ func (l *Log) Receive(from wire.NodeID, message []byte) (err error) {
 }
 
 // vouched reports whether a proposal holds its sender's commands, and nothing
-// else. Once committed, what is no command would stop every node at every start.
+// else. A committed entry that is no command would stop every node at every start.
 func vouched(entries []*pb.Entry, from wire.NodeID) bool {
 	return len(entries) > 0 && !slices.ContainsFunc(entries, func(e *pb.Entry) bool {
 		c, err := commandOf(e)
@@ -215,7 +210,7 @@ func vouched(entries []*pb.Entry, from wire.NodeID) bool {
 	})
 }
 
-// redateJoins has this node's clock judge whether their invitations have expired.
+// redateJoins stamps joins with this node's time, so that its clock decides whether their invitations have expired.
 func (l *Log) redateJoins(entries []*pb.Entry) {
 	for _, e := range entries {
 		if c, err := commandOf(e); err == nil && c.Join != nil {

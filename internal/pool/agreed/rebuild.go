@@ -17,7 +17,7 @@ import (
 
 const rebuildingKey = "rebuilding"
 
-// ErrOldCopy means that the pool knows of things that this node has done and forgotten.
+// ErrOldCopy means that the pool knows of entries that this node has confirmed and no longer has.
 var ErrOldCopy = errors.New("this node's folder is an old copy")
 
 // Rebuild marks an empty disk as the replacement of a log that was an old copy.
@@ -73,17 +73,18 @@ func readEnvelope(r *wire.Reader) envelope {
 	return envelope{last: r.Uint(), commitTerm: r.Uint(), rebuilding: r.Bool()}
 }
 
-// screen deals with a message where either end has forgotten something, and
-// reports whether Raft may have it.
+// screen looks in a message for signs that either end has lost entries or votes,
+// and reports whether Raft may have the message.
 func (l *Log) screen(m *pb.Message, e envelope) (pass bool, err error) {
 	status := l.raft.BasicStatus()
 	switch m.GetType() {
-	case pb.MsgHeartbeat: // commits only what this node has confirmed
+	case pb.MsgHeartbeat: // it commits only entries that this node has confirmed, so the node must have them
 		if m.GetTerm() < status.GetTerm() || m.GetCommit() <= status.GetCommit() {
 			break
 		}
 		if term, err := l.storage.Term(m.GetCommit()); err != nil || e.commitTerm != 0 && term != e.commitTerm {
-			if m.Commit = nil; !l.rebuilding {
+			m.Commit = nil
+			if !l.rebuilding {
 				return false, ErrOldCopy
 			}
 		}

@@ -9,13 +9,13 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// An era is a range of indices and terms, chosen by a node's rank among the
-// members. Nodes that disagree on the members may choose the same, so each
-// starts in a slot of it that its ID picks.
+// A takeover goes on in a new era: a range of indices and terms that is chosen by
+// the node's rank among the members. Nodes that disagree on the members may choose
+// the same era, so each starts in a slot of it that follows from its ID.
 const (
 	eraBits  = 36
 	slotBits = 26
-	// overtaken is a lead that no leader's follower can have but by a takeover.
+	// overtaken is a gap between two logs that only a takeover can cause.
 	overtaken = 1 << (slotBits - 1)
 )
 

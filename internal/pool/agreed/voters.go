@@ -14,8 +14,8 @@ import (
 const (
 	// MaxVoters lets any two nodes die at once.
 	MaxVoters = 5
-	// fewVoters is where a voter that is down or has left keeps its vote until another
-	// can take it: two of three outlive no less than two of two, and it may return.
+	// With fewVoters or fewer, a voter that is down or has left keeps its vote until another
+	// node can take it. Two of three survive no fewer faults than two of two, and it may return.
 	fewVoters = 3
 
 	changePatience, transferPatience = 10, 3
@@ -55,7 +55,7 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 		return
 	}
 	for _, m := range l.state.Members {
-		// A voter that has not heard of it would refuse it as a stranger.
+		// A voter that has not heard of it would refuse its messages.
 		unknown := func(id wire.NodeID) bool { return l.state.IsUp(id) && match[id] < m.Since }
 		if len(voters) < MaxVoters && !l.votes(m.ID) && fit(m) && !slices.ContainsFunc(voters, unknown) {
 			l.change(pb.ConfChangeAddNode, m.ID)
@@ -63,11 +63,11 @@ func (l *Log) Reconcile(responsive func(wire.NodeID) bool) {
 		}
 	}
 	if self := l.state.Member(l.cfg.Self); self == nil || self.Presence == pool.Left || !self.MayVote() {
-		if heir := slices.IndexFunc(voters, func(id wire.NodeID) bool { return fit(l.state.Member(id)) }); heir >= 0 {
-			// An heir that has yet to apply a change of voters ignores the offer, and Raft
+		if successor := slices.IndexFunc(voters, func(id wire.NodeID) bool { return fit(l.state.Member(id)) }); successor >= 0 {
+			// A successor that has yet to apply a change of voters ignores the offer, and Raft
 			// repeats it only once the transfer has been aborted by naming the leader.
 			l.raft.TransferLeader(uint64(l.cfg.Self))
-			l.raft.TransferLeader(uint64(voters[heir]))
+			l.raft.TransferLeader(uint64(voters[successor]))
 			l.changeTicks = transferPatience
 		}
 	}

@@ -43,7 +43,7 @@ type wal struct {
 	disk        store.Disk
 	first, next uint64
 	size        int // bytes since the last snapshot
-	base        int // and of that snapshot
+	base        int // bytes of that snapshot
 }
 
 func walKey(n uint64) string { return fmt.Sprintf("%s%016x", walPrefix, n) }
@@ -110,7 +110,8 @@ func (w *wal) load() (records []record, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if w.size += len(data); r.snapshot != nil {
+		w.size += len(data)
+		if r.snapshot != nil {
 			records, w.size, w.base = nil, 0, len(r.snapshot.GetData())
 		}
 		records, pieces = append(records, r), nil

@@ -9,15 +9,15 @@ type Bridge struct {
 	Run      uint64 `json:"run"`
 	Federate int    `json:"federate"`
 	Since    uint64 `json:"since"`
-	// Policy holds from the entry that admits it, so time cannot pass it by.
+	// Policy holds from the entry that admits it, so the federation's time cannot advance without it.
 	Policy Policy `json:"policy"`
 	// Awaits names the federates that must be time-constrained before it begins.
 	Awaits []string `json:"awaits,omitempty"`
 }
 
-// greet strikes the federates that have come from those that bridges wait for. A
-// bridge that restarts from the beginning must not wait for one that has left since.
-func (c *change) greet() {
+// updateAwaits takes the federates that have come off the lists that bridges wait for. A
+// bridge that restarts from the beginning must not wait for one that has come and left.
+func (c *change) updateAwaits() {
 	hasCome := func(name string) bool { m := c.Named(name); return m != nil && m.Constrained }
 	for i := range c.Members {
 		if m := &c.Members[i]; slices.ContainsFunc(m.Awaits, hasCome) {
@@ -26,7 +26,7 @@ func (c *change) greet() {
 	}
 }
 
-// Loss is that of a member which has sent to a run, and has not resigned by itself.
+// Loss describes a member that has sent to a run, and has been lost without resigning.
 type Loss struct {
 	Index  uint64 `json:"index"`
 	Name   string `json:"name"`
@@ -35,7 +35,7 @@ type Loss struct {
 	Recoverable bool `json:"recoverable,omitempty"`
 }
 
-// tellBridgesOfLoss does not use the journal, which a bridge that restarts does not read again.
+// tellBridgesOfLoss uses no notice, since a bridge that restarts does not read notices again.
 func (c *change) tellBridgesOfLoss(lost *Member, reason string) {
 	loss := &Loss{c.Index, lost.Name, reason, lost.Patience > 0}
 	for i := range c.Members {
@@ -67,7 +67,7 @@ func (r *Registry) EndRun(ctx Context, run uint64) {
 	}
 }
 
-// refuseWithBridges keeps a save or a restore from leaving a run's state out.
+// refuseWithBridges refuses a save or a restore that would leave a run's state out.
 func (c *change) refuseWithBridges() *Fault {
 	if i := slices.IndexFunc(c.Members, func(m Member) bool { return m.Run != 0 }); i >= 0 {
 		return fault("RTIinternalError", "%q belongs to a run of models, which cannot be saved or restored with a federation; wait until the run has ended", c.Members[i].Name)

@@ -7,12 +7,12 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-// CheckpointSet is a place for checkpoints: one federate's own, or those of a save.
+// CheckpointSet describes checkpoints that are stored together: one federate's own, or all those of a save.
 type CheckpointSet struct {
 	ID    uint64
-	Name  string
-	Names []string
-	// Hosts and Since say who may put checkpoints on it. A finished save has no hosts.
+	Name  string   // of the federation
+	Names []string // of the federates
+	// Hosts and Since say who may put checkpoints in it. A finished save has no hosts.
 	Hosts []wire.NodeID
 	Since uint64
 	// Seed, if set, is the checkpoint set whose checkpoints a new one begins with.
@@ -41,7 +41,7 @@ func (r *Registry) CheckpointSets() (sets []CheckpointSet) {
 			sets = append(sets, CheckpointSet{x.Saving.CheckpointSet, x.Name, all.Names, all.Hosts, x.Epoch, 0})
 		}
 	}
-	for _, x := range r.Resting {
+	for _, x := range r.Suspended {
 		for _, m := range x.Members {
 			if m.CheckpointSet != 0 {
 				sets = append(sets, CheckpointSet{ID: m.CheckpointSet})

@@ -39,11 +39,11 @@ type Join struct {
 	Execution uint64      `json:"execution"`
 	Token     uint64      `json:"token"`
 	Host      wire.NodeID `json:"host"`
-	// HostSince keeps a join that was long under way from outliving its node.
+	// HostSince is the host's pool.Member.Since. A join that arrives after the host has gone down or restarted is refused.
 	HostSince uint64 `json:"host_since"`
 	Name      string `json:"name"`
 	Type      string `json:"type"`
-	// Modules have been merged by the sender with the federation's first Known.
+	// The sender has checked that Modules merge with the first Known modules of the federation.
 	Modules    [][]byte      `json:"modules,omitempty"`
 	Known      int           `json:"known"`
 	AutoResign ResignAction  `json:"auto_resign"`
@@ -94,7 +94,7 @@ type Op string
 
 // The comments name the fields that each uses.
 const (
-	Resign         Op = "resign"           // Action, Names still in use, Label with the reason if it must
+	Resign         Op = "resign"           // Action, Names still in use, Label with the reason if it is forced to
 	SetPolicy      Op = "set policy"       // Policy
 	SetAutoResign  Op = "set auto resign"  // Action
 	SetAutoProvide Op = "set auto provide" // Success
@@ -140,7 +140,7 @@ type change struct {
 	registry *Registry
 }
 
-// edit replaces a federation by a copy, applies f to that, and tidies up.
+// edit replaces a federation by a copy, applies f to that, and drops what no member needs any more.
 func (r *Registry) edit(ctx Context, x *Execution, f func(*change)) {
 	fresh := *x
 	fresh.Version, fresh.Members, fresh.Notices = ctx.Index, slices.Clone(x.Members), slices.Clip(x.Notices)
@@ -148,7 +148,7 @@ func (r *Registry) edit(ctx Context, x *Execution, f func(*change)) {
 	r.Executions[slices.Index(r.Executions, x)] = &fresh
 	c := &change{&fresh, ctx, r}
 	f(c)
-	c.greet()
+	c.updateAwaits()
 	c.trim()
 	c.trimDeleted()
 }

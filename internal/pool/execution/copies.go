@@ -6,15 +6,15 @@ import "slices"
 // every node: each member is lost, and has a checkpoint. So the clones start by
 // the same steps as any federate that recovers.
 
-// Rest takes the federation of a run's bridges from its members, and keeps it to be
+// Suspend stops the federation that a run's bridges have joined, and keeps it to be
 // copied. It returns its ID, or 0 if there is none.
-func (r *Registry) Rest(run uint64) uint64 {
+func (r *Registry) Suspend(run uint64) uint64 {
 	x := r.OfRun(run)
 	if x == nil {
 		return 0
 	}
 	r.Executions = slices.DeleteFunc(slices.Clone(r.Executions), func(o *Execution) bool { return o == x })
-	r.Resting = with(r.Resting, x)
+	r.Suspended = with(r.Suspended, x)
 	return x.ID
 }
 
@@ -28,7 +28,7 @@ func (r *Registry) OfRun(run uint64) *Execution {
 	return nil
 }
 
-// Copy describes that of a federation at rest.
+// Copy describes a new copy, with an ID, of the suspended federation Of, for a branch of a run.
 type Copy struct {
 	Of, ID, Run    uint64
 	Name, Scenario string
@@ -36,7 +36,7 @@ type Copy struct {
 
 // Copy adds a federation. An error is a *Fault.
 func (r *Registry) Copy(ctx Context, c Copy) error {
-	x := *r.Resting[slices.IndexFunc(r.Resting, func(x *Execution) bool { return x.ID == c.Of })]
+	x := *r.Suspended[slices.IndexFunc(r.Suspended, func(x *Execution) bool { return x.ID == c.Of })]
 	if f := r.roomForAnother(x.Modules); f != nil {
 		return f
 	}
@@ -44,7 +44,8 @@ func (r *Registry) Copy(ctx Context, c Copy) error {
 	x.Version, x.Epoch, x.Members = ctx.Index, ctx.Index, slices.Clone(x.Members)
 	for i := range x.Members {
 		m := &x.Members[i]
-		if m.Token, m.Host, m.Since, m.Roaming = 0, 0, ctx.Index, (Roaming{}); m.Run != 0 {
+		m.Token, m.Host, m.Since, m.Roaming = 0, 0, ctx.Index, Roaming{}
+		if m.Run != 0 {
 			m.Run = c.Run
 		} else {
 			m.Seed, m.CheckpointSet = m.CheckpointSet, r.newCheckpointSet()
@@ -62,13 +63,13 @@ func (x *Execution) Original() string {
 	return x.Name
 }
 
-// DropResting forgets a federation at rest.
-func (r *Registry) DropResting(id uint64) {
-	r.Resting = slices.DeleteFunc(slices.Clone(r.Resting), func(x *Execution) bool { return x.ID == id })
+// DropSuspended forgets a suspended federation.
+func (r *Registry) DropSuspended(id uint64) {
+	r.Suspended = slices.DeleteFunc(slices.Clone(r.Suspended), func(x *Execution) bool { return x.ID == id })
 }
 
-// Clones reports whether a federate has clones that are still to run, or do.
+// Clones reports whether a federate has clones that are running, or are still to run.
 func (r *Registry) Clones(federation, name string) bool {
 	has := func(x *Execution) bool { return x.Original() == federation && x.Named(name) != nil }
-	return slices.ContainsFunc(r.Resting, has) || slices.ContainsFunc(r.Executions, func(x *Execution) bool { return x.Origin != "" && has(x) })
+	return slices.ContainsFunc(r.Suspended, has) || slices.ContainsFunc(r.Executions, func(x *Execution) bool { return x.Origin != "" && has(x) })
 }

@@ -2,15 +2,15 @@ package execution
 
 import "slices"
 
-// forget ends the ownership records of objects that a federate has deleted. Another owner
-// keeps its attributes until the removal is due, so such a ownership record must not be
-// drawn up anew meanwhile.
+// forget drops the ownership records of objects that a federate has deleted. Another owner
+// keeps its attributes until the removal reaches it, and such an object is listed in
+// Deleted, so that a late call cannot recreate its record.
 func (c *change) forget(by Handle, sets []AttributeSet) {
 	objects, names := map[Object]bool{}, map[string]bool{}
 	for _, set := range sets {
 		objects[set.Object], names[set.Name] = true, true
 	}
-	// The removal may wait for a time that a claimant never reaches, so it is no answer.
+	// Pending acquisitions are refused now, since the removal may be stamped with a time that a claimant never reaches.
 	for _, set := range sets {
 		t := c.open(AttributeSet{Object: set.Object})
 		for i := range t.Attributes {
@@ -54,7 +54,7 @@ func (c *change) trimDeleted() {
 	c.Deleted, c.Forgotten = kept, c.Forgotten+uint64(len(c.Deleted)-len(kept))
 }
 
-// RoomForOwnerships refuses to negotiate the ownership of n more objects, beyond the
+// RoomForOwnerships returns a fault if n more ownership records would pass the
 // limits. A deletion is never refused, since its object has been counted here.
 func (x *Execution) RoomForOwnerships(n int) *Fault {
 	switch {
@@ -68,7 +68,7 @@ func (x *Execution) RoomForOwnerships(n int) *Fault {
 	return nil
 }
 
-// tooLate answers an ownership service that has crossed its object's deletion.
+// tooLate answers an ownership call that has raced with its object's deletion.
 func (c *change) tooLate(by Handle, op Op, set AttributeSet) *Fault {
 	n := Notice{Kind: Unavailable, To: []Handle{by}, Object: set.Object, Attributes: set.Attributes}
 	if op == CancelAcquire {

@@ -1,13 +1,3 @@
-// Package execution is the part of the pool's state that belongs to classic
-// HLA federations: members, time policies, synchronization points, reserved
-// names, ownership and saves. These are the decisions on which all federates
-// must agree; data and time never come here.
-//
-// Every change leaves notices in its federation's journal, which the federates
-// read in order and turn into callbacks. The journal keeps what any of them may
-// still need, so neither a snapshot of the log nor a restart loses a notice.
-//
-// Like the rest of the pool's state, these values never change once published.
 package execution
 
 import (
@@ -58,8 +48,8 @@ func MadeUpName(o Object) string { return "HLAobject" + strconv.FormatUint(uint6
 // Registry holds a pool's classic federations.
 type Registry struct {
 	Executions []*Execution `json:"executions,omitempty"` // by ID
-	// Resting federations have no live members, and are there to be copied.
-	Resting []*Execution `json:"resting,omitempty"`
+	// Suspended federations have no live members, and are there to be copied for the branches of a run.
+	Suspended []*Execution `json:"resting,omitempty"`
 	// Saves outlive their federations, and are found by name.
 	Saves             []*Save `json:"saves,omitempty"`
 	LastCheckpointSet uint64  `json:"last_shelf,omitempty"`
@@ -67,7 +57,7 @@ type Registry struct {
 
 // Execution is a federation execution.
 type Execution struct {
-	// ID is the index of the entry that created it, unless it is a copy, and Token its creator's.
+	// ID is the index of the entry that created it, unless it is a copy, and Token identifies its creator's request.
 	ID      uint64     `json:"id"`
 	Token   uint64     `json:"token"`
 	Name    string     `json:"name"`
@@ -85,8 +75,9 @@ type Execution struct {
 	Saving    *Saving    `json:"saving,omitempty"`
 	Restoring *Restoring `json:"restoring,omitempty"`
 
+	// Notices holds those that some member may still need, oldest first.
 	Notices []*Notice `json:"journal,omitempty"`
-	// Trimmed is the number of notices before the journal's first.
+	// Trimmed is the number of notices before the first of Notices.
 	Trimmed uint64 `json:"trimmed"`
 }
 
@@ -118,7 +109,7 @@ type Member struct {
 	// Removed counts the Deleted objects that it will never know again.
 	Removed    uint64       `json:"removed,omitempty"`
 	AutoResign ResignAction `json:"auto_resign"`
-	// Patience is how long it is waited for when lost, if it has a checkpoint on its CheckpointSet.
+	// Patience is how long it is waited for when lost, if it has a checkpoint in its CheckpointSet.
 	Patience      time.Duration `json:"patience,omitempty"`
 	CheckpointSet uint64        `json:"shelf,omitempty"`
 	Stage         Stage         `json:"stage,omitempty"`
@@ -130,9 +121,9 @@ type Member struct {
 	Run uint64 `json:"run,omitempty"`
 	// Awaits names the federates that a bridge is still waiting for.
 	Awaits []string `json:"awaits,omitempty"`
-	// Loss is the latest of a member that Feeds, while a bridge has been joined.
+	// Loss tells a bridge of the latest loss, since it joined, of a member that Feeds.
 	Loss *Loss `json:"loss,omitempty"`
-	// As is its place among the saved members, during a restore.
+	// As is its index among the saved members, during a restore.
 	As int `json:"as,omitempty"`
 }
 
@@ -151,7 +142,7 @@ type Identity struct {
 type Policy struct {
 	Regulating  bool `json:"regulating,omitempty"`
 	Constrained bool `json:"constrained,omitempty"`
-	// Lookahead is the least that it may use without telling the others.
+	// Lookahead is the least lookahead that it may use without telling the others.
 	Lookahead vtime.Time `json:"lookahead,omitempty"`
 	// Feeds is set before it first sends to a run of models in time stamp order.
 	Feeds bool `json:"feeds,omitempty"`
@@ -204,7 +195,7 @@ func (x *Execution) Named(name string) *Member {
 	return x.find(func(m Member) bool { return m.Name == name })
 }
 
-// Holder returns the live incarnation with a token, or nil. X may be nil.
+// Holder returns the live member that has a token, or nil. The receiver may be nil.
 func (x *Execution) Holder(token uint64) *Member {
 	if x == nil {
 		return nil
@@ -219,7 +210,7 @@ func (x *Execution) find(match func(Member) bool) *Member {
 	return nil
 }
 
-// NoticesAfter returns the journal after its first read notices.
+// NoticesAfter returns the notices after the first read that there have ever been.
 func (x *Execution) NoticesAfter(read uint64) []*Notice {
 	return x.Notices[min(max(read, x.Trimmed)-x.Trimmed, uint64(len(x.Notices))):]
 }

@@ -34,7 +34,7 @@ func (r *Registry) add(x *Execution) {
 }
 
 func (r *Registry) roomForAnother(modules [][]byte) *Fault {
-	if len(r.Executions)+len(r.Resting) >= MaxExecutions {
+	if len(r.Executions)+len(r.Suspended) >= MaxExecutions {
 		return fault("RTIinternalError", "the pool has %d federations, which is the limit; destroy some", MaxExecutions)
 	}
 	return r.roomFor(modules)
@@ -42,7 +42,7 @@ func (r *Registry) roomForAnother(modules [][]byte) *Fault {
 
 func (r *Registry) roomFor(modules [][]byte) *Fault {
 	size := 0
-	for _, x := range slices.Concat([]*Execution{{Modules: modules}}, r.Executions, r.Resting) {
+	for _, x := range slices.Concat([]*Execution{{Modules: modules}}, r.Executions, r.Suspended) {
 		for _, module := range x.Modules {
 			size += len(module)
 		}
@@ -115,7 +115,8 @@ func (c *change) admit(j *Join) *Member {
 		m.Name = fmt.Sprintf("HLAfederate%d", n)
 	}
 	m.Removed = c.Forgotten + uint64(len(c.Deleted))
-	if m.Read = c.Trimmed + uint64(len(c.Notices)); m.Patience > 0 {
+	m.Read = c.Trimmed + uint64(len(c.Notices))
+	if m.Patience > 0 {
 		m.CheckpointSet = c.registry.newCheckpointSet()
 	}
 	if j.Bridge != nil {
@@ -139,6 +140,7 @@ func (r *Registry) Evict(ctx Context, node wire.NodeID) {
 	}
 }
 
+// expire waits for a lost member if it may come back, and resigns it otherwise.
 func (c *change) expire(e Expire) {
 	m := c.Member(e.Member)
 	switch {
@@ -153,7 +155,7 @@ func (c *change) expire(e Expire) {
 	}
 }
 
-// resign has a reason unless the federate asked for it.
+// resign removes a member. The reason is empty if the federate has asked to resign.
 func (c *change) resign(h Handle, action ResignAction, reason string) {
 	if m := c.Member(h); reason != "" && m.Feeds {
 		c.tellBridgesOfLoss(m, reason)

@@ -38,7 +38,8 @@ func (c *change) reserve(h Handle, names []string) {
 	if len(reserved) > maxNames {
 		answer.Reason = TooMany
 	}
-	if c.tell(h, answer); answer.Reason == "" {
+	c.tell(h, answer)
+	if answer.Reason == "" {
 		slices.SortFunc(reserved, func(a, b Reservation) int { return byName(a, b.Name) })
 		c.Names = slices.Compact(reserved)
 	}

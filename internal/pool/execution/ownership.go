@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// ObjectOwnership says who owns an object's attributes. An object gets one with the first
+// ObjectOwnership says who owns an object's attributes. An object gets this record with the first
 // ownership service that names it; until then its registrar owns what it
 // published. Since every transfer is one entry of the log, an attribute never
 // has two owners, whoever crashes.
@@ -34,7 +34,7 @@ type Claim struct {
 	IfAvailable bool   `json:"if_available,omitempty"`
 }
 
-// AttributeSet is some attributes of an object, with what it takes to draw up its ownership record.
+// AttributeSet is some attributes of an object, with what is needed to create its ownership record.
 type AttributeSet struct {
 	Object     Object   `json:"object"`
 	Attributes []uint64 `json:"attributes,omitempty"`
@@ -70,11 +70,12 @@ func (d *ObjectOwnership) Owner(attribute uint64) Handle {
 	return 0
 }
 
-// Claim returns the place of a federate's claim, or -1.
+// Claim returns the index of a federate's claim, or -1.
 func (t *AttributeOwner) Claim(by Handle) int {
 	return slices.IndexFunc(t.Claims, func(c Claim) bool { return c.By == by })
 }
 
+// attr returns an attribute's entry, which it adds if need be.
 func (d *ObjectOwnership) attr(attribute uint64) *AttributeOwner {
 	i := slices.IndexFunc(d.Attributes, func(t AttributeOwner) bool { return t.Attribute == attribute })
 	if i < 0 {
@@ -84,12 +85,13 @@ func (d *ObjectOwnership) attr(attribute uint64) *AttributeOwner {
 }
 
 // transfer is a change to one ownership record. It gathers notices, so that attributes
-// which fare alike share a callback.
+// with the same outcome share a callback.
 type transfer struct {
 	ObjectOwnership
 	notices []Notice
 }
 
+// open begins a transfer on a copy of an object's record, or on a new record.
 func (c *change) open(set AttributeSet) *transfer {
 	t := &transfer{ObjectOwnership: ObjectOwnership{Object: set.Object, Name: set.Name, Privilege: set.Privilege}}
 	if old := c.Ownership(set.Object); old != nil {
@@ -102,7 +104,7 @@ func (c *change) open(set AttributeSet) *transfer {
 	return t
 }
 
-// note addresses everybody if to is 0.
+// note adds an attribute to a notice, which is for all members if to is 0.
 func (t *transfer) note(kind Kind, to, by Handle, attr *AttributeOwner, tag []byte) {
 	n := Notice{Kind: kind, By: by, Object: t.Object, Tag: tag}
 	if to != 0 {
@@ -120,6 +122,7 @@ func (t *transfer) note(kind Kind, to, by Handle, attr *AttributeOwner, tag []by
 	t.notices[i].Attributes = append(t.notices[i].Attributes, attr.Attribute)
 }
 
+// close puts the transfers' records in the federation, and announces their notices.
 func (c *change) close(transfers ...*transfer) {
 	c.Ownerships = slices.Clone(c.Ownerships)
 	for _, t := range transfers {
@@ -184,7 +187,7 @@ func (t *transfer) apply(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fa
 	}
 }
 
-// push is what an owner can do.
+// push applies a service that an attribute's owner calls.
 func (t *transfer) push(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fault {
 	wanted := len(attr.Claims) > 0
 	switch {
@@ -212,7 +215,7 @@ func (t *transfer) push(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fau
 	return nil
 }
 
-// pull is what another federate can do.
+// pull applies a service that a federate calls in order to acquire an attribute.
 func (t *transfer) pull(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fault {
 	i := attr.Claim(by)
 	pending := i >= 0 && !attr.Claims[i].IfAvailable
@@ -236,7 +239,8 @@ func (t *transfer) pull(op Op, by Handle, attr *AttributeOwner, tag []byte) *Fau
 		t.note(Unavailable, by, 0, attr, tag)
 	default:
 		attr.drop(by)
-		if attr.Claims = with(attr.Claims, Claim{by, tag, op == AcquireIfAvailable}); !attr.Offered {
+		attr.Claims = with(attr.Claims, Claim{by, tag, op == AcquireIfAvailable})
+		if !attr.Offered {
 			t.note(ReleaseWanted, attr.Owner, 0, attr, tag)
 		} else if len(attr.Claims) == 1 && i < 0 {
 			t.note(DivestWanted, attr.Owner, 0, attr, tag)
@@ -252,19 +256,22 @@ func (t *AttributeOwner) drop(by Handle) {
 // release gives an attribute to the oldest claim, or else to nobody.
 func (t *transfer) release(attr *AttributeOwner, tag []byte) {
 	from := attr.Owner
-	if attr.Owner = 0; len(attr.Claims) > 0 {
+	attr.Owner = 0
+	if len(attr.Claims) > 0 {
 		attr.Owner, attr.Claims = attr.Claims[0].By, attr.Claims[1:]
 	}
 	t.note(Owned, 0, attr.Owner, attr, tag)
-	if t.keep(attr); attr.Owner == 0 {
+	t.keep(attr)
+	if attr.Owner == 0 {
 		t.note(Offered, 0, from, attr, tag)
 	}
 }
 
-// keep answers the claims on an attribute that is not on offer, or passes them to its owner.
+// keep ends an attribute's offer. Claims made only if available are refused, and its owner is asked to release it for the others.
 func (t *transfer) keep(attr *AttributeOwner) {
 	attr.Offered = false
-	if t.refuse(attr, nil, func(c Claim) bool { return c.IfAvailable }); len(attr.Claims) > 0 {
+	t.refuse(attr, nil, func(c Claim) bool { return c.IfAvailable })
+	if len(attr.Claims) > 0 {
 		t.note(ReleaseWanted, attr.Owner, 0, attr, attr.Claims[0].Tag)
 	}
 }
@@ -292,7 +299,8 @@ func (c *change) leaveOwnerships(h Handle, action ResignAction) {
 			continue
 		}
 		for i := range t.Attributes {
-			if t.Attributes[i].drop(h); t.Attributes[i].Owner == h {
+			t.Attributes[i].drop(h)
+			if t.Attributes[i].Owner == h {
 				t.release(&t.Attributes[i], nil)
 			}
 		}

@@ -45,7 +45,8 @@ func (c *change) registerPoint(by Handle, call *Call) {
 	case len(c.Points) >= maxPoints:
 		answer.Reason = TooMany
 	}
-	if c.tell(by, answer); answer.Reason != "" {
+	c.tell(by, answer)
+	if answer.Reason != "" {
 		return
 	}
 	p := Point{Label: call.Label, Tag: call.Tag, Open: len(call.Handles) == 0}
@@ -63,7 +64,8 @@ func (c *change) registerPoint(by Handle, call *Call) {
 func (c *change) updatePoints(f func(*Point)) {
 	var open []Point
 	for _, p := range c.Points {
-		if f(&p); len(p.Waiting) > 0 {
+		f(&p)
+		if len(p.Waiting) > 0 {
 			open = append(open, p)
 		} else if len(p.Set) > 0 {
 			c.announce(Notice{Kind: Synchronized, To: p.Set, Label: p.Label, Handles: p.Failed})
@@ -76,7 +78,8 @@ func (c *change) updatePoints(f func(*Point)) {
 func (c *change) achieve(h Handle, label string, success bool) {
 	c.updatePoints(func(p *Point) {
 		if p.Label == label && slices.Contains(p.Waiting, h) {
-			if p.Waiting = without(p.Waiting, h); !success {
+			p.Waiting = without(p.Waiting, h)
+			if !success {
 				p.Failed = with(p.Failed, h)
 			}
 		}

@@ -22,7 +22,8 @@ func (c *change) restore(m *Member, call *Call) *Fault {
 	case !call.Success:
 		c.endRestore(FederateFailed)
 	default:
-		if m.Stage = Complete; c.all(Complete) {
+		m.Stage = Complete
+		if c.all(Complete) {
 			c.finishRestore()
 		}
 	}
@@ -33,9 +34,10 @@ func (c *change) beginRestore(by Handle, label string) {
 	answer := Notice{Kind: RestoreAnswered, Label: label, Reason: "the pool has no save of that name for this federation"}
 	i := c.registry.save(SaveID{c.Name, label})
 	if i >= 0 {
-		answer.Reason = c.cast(c.registry.Saves[i])
+		answer.Reason = c.matchSaved(c.registry.Saves[i])
 	}
-	if c.tell(by, answer); answer.Reason != "" {
+	c.tell(by, answer)
+	if answer.Reason != "" {
 		return
 	}
 	if c.Saving != nil {
@@ -50,9 +52,9 @@ func (c *change) beginRestore(by Handle, label string) {
 	}
 }
 
-// cast gives each member a saved one of its type, by name where it can. It
+// matchSaved pairs each member with a saved member of its type, by name where it can. It
 // says why if that cannot be done.
-func (c *change) cast(s *Save) (reason string) {
+func (c *change) matchSaved(s *Save) (reason string) {
 	have := map[cid.CID]bool{}
 	for _, module := range c.Modules {
 		have[cid.Of(module)] = true
@@ -84,7 +86,8 @@ func (c *change) finishRestore() {
 	for i := range c.Members {
 		m := &c.Members[i]
 		m.Removed = s.Forgotten
-		if m.Identity, m.Since = s.Members[m.As], c.Index; m.CheckpointSet != 0 {
+		m.Identity, m.Since = s.Members[m.As], c.Index
+		if m.CheckpointSet != 0 {
 			m.CheckpointSet = c.registry.newCheckpointSet() // its checkpoint is of a history that is gone
 		}
 	}

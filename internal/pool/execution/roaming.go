@@ -6,8 +6,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-// Roaming is the state of a member whose LRC lives apart from its node; see
-// package relay. It is zero for any other.
+// Roaming is the state of a member with a remote LRC, which can change its node; see
+// package remote. It is zero for any other member.
 type Roaming struct {
 	// Moves is the number of the feed that serves it.
 	Moves uint64 `json:"moves,omitempty"`
@@ -35,7 +35,7 @@ func (r *Registry) move(ctx Context, to *Move) {
 	r.edit(ctx, x, func(c *change) {
 		m := c.Holder(to.Token)
 		m.Host, m.Since, m.Moves, m.Away, c.Epoch = to.Host, c.Index, to.Number, false, c.Index
-		if c.Saving != nil && c.Saving.CheckpointSet != 0 { // its part may have been lost on the way to the checkpoint set
+		if c.Saving != nil && c.Saving.CheckpointSet != 0 { // its part may have been lost before it was stored
 			c.endSave(RTIDetectedFailure)
 		}
 	})

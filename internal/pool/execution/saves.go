@@ -35,7 +35,7 @@ type Saving struct {
 	Initiated bool        `json:"initiated,omitempty"`
 	// Attempt keeps a late step of an earlier save from counting for this one.
 	Attempt uint64 `json:"attempt,omitempty"`
-	// CheckpointSet is set once all members are complete, and store their states.
+	// CheckpointSet is set once all members are complete, and are to store their states in it.
 	CheckpointSet uint64 `json:"shelf,omitempty"`
 }
 
@@ -114,7 +114,8 @@ func (c *change) save(m *Member, call *Call) *Fault {
 			return f
 		}
 		c.stage("")
-		if c.Saving = (&Saving{Label: call.Label, Time: call.Time}); call.Time != nil {
+		c.Saving = &Saving{Label: call.Label, Time: call.Time}
+		if call.Time != nil {
 			c.announce(Notice{Kind: SaveScheduled, Label: call.Label, Time: call.Time})
 		}
 	case call.Op == AbortSave && c.Saving == nil:
@@ -163,7 +164,7 @@ func (c *change) endSave(reason string) {
 	c.announce(Notice{Kind: SaveEnded, Reason: reason})
 }
 
-// Stored ends the save that is being put on a checkpoint set, if there is one.
+// Stored ends the save that is being stored in a checkpoint set, if there is one.
 func (r *Registry) Stored(ctx Context, checkpointSet uint64, success bool) {
 	i := slices.IndexFunc(r.Executions, func(x *Execution) bool { return x.Saving != nil && x.Saving.CheckpointSet == checkpointSet })
 	if i < 0 {
@@ -186,7 +187,8 @@ func (r *Registry) Stored(ctx Context, checkpointSet uint64, success bool) {
 	})
 }
 
-// interrupt follows a change of members.
+// interrupt follows the loss or the resignation of a member. That fails a save or a restore
+// under way, and may let a scheduled save begin.
 func (c *change) interrupt(reason string) {
 	switch {
 	case c.Saving.underWay() || c.Saving != nil && len(c.Members) == 0:

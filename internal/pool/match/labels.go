@@ -13,7 +13,7 @@ import (
 
 const maxLabels, maxValue = 64, 256
 
-// kinds are the rules that every pool has: a key is a kind of its value.
+// kinds are the rules that every pool has: a node with a key as its label also gets the value.
 var kinds = map[string]string{
 	"linuxmint": "ubuntu", "ubuntu": "debian", "raspbian": "debian", "debian": "linux",
 	"rocky": "redhat", "almalinux": "redhat", "centos": "redhat", "redhat": "linux",

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// MaxLength is that of a condition.
+	// MaxLength is the most bytes in a condition.
 	MaxLength = 1024
 	// maxCost, in CEL's steps, keeps a condition from holding up the log's leader.
 	maxCost = 10_000

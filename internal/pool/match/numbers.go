@@ -56,8 +56,8 @@ func mixedOverloads() (options []cel.EnvOption) {
 	return options
 }
 
-// quotient is an integer that a division has gone into. It counts as fraction
-// where it meets a float, so that done / total > 0.5 means the same for all numbers.
+// quotient is an integer that was computed with a division. Beside a float it
+// has the value of fraction, so that done / total > 0.5 means the same for all numbers.
 type quotient struct {
 	ref.Val  // an error, after a division by zero
 	fraction float64

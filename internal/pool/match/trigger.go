@@ -42,7 +42,7 @@ type Meeting struct {
 	Time     vtime.Time
 	Federate string
 	Entity   int
-	// State returns the entity's as codec.ShowTyped writes it, or nil if it cannot.
+	// State returns the entity's state as codec.ShowTyped writes it, or nil if it cannot.
 	State func() []byte
 }
 
@@ -56,7 +56,7 @@ func (m *Meeting) Triggers(condition string) (bool, error) {
 	if m.Kind == vtime.Float {
 		values["time"] = m.Kind.Number(m.Time)
 	}
-	// CEL would turn a panic in State into an error, so it only says whether it needs that.
+	// CEL would turn a panic in State into an error, so a first evaluation only finds out whether the state is needed.
 	needed := false
 	values["state"] = func() any { needed = true; return nil }
 	result, _, err := p.Eval(values)

@@ -16,7 +16,7 @@ import (
 // Limits and defaults of cloning.
 const (
 	MaxDecisions = 1024
-	// MaxScenarios counts those that keep results, which the pruned ones do not.
+	// MaxScenarios counts the scenarios that keep results. Pruned ones do not.
 	MaxScenarios = 10_000
 	MaxLive      = 1024
 	DefaultLive  = 16
@@ -111,7 +111,7 @@ func (p *Plan) HorizonAfter(t vtime.Time) vtime.Time {
 // Cause is why a federate was cloned.
 type Cause string
 
-// A federate is copied with its scenario in entire cloning, and when the cap parts scenarios that share it.
+// A federate is copied with its scenario in entire cloning, and when scenarios that share it cannot all run at once.
 const (
 	Decided  Cause = "decision"
 	Diverged Cause = "inputs"
@@ -123,7 +123,7 @@ type Clone struct {
 	Of int `json:"of"`
 	// Points are those scenarios, in rising order, on a dimension that no model sees.
 	Points []int `json:"points"`
-	// Cause is empty unless it has been cloned. That was last At this time.
+	// Cause is empty unless it has been cloned. At is the time of the latest cloning.
 	Cause Cause      `json:"cause,omitempty"`
 	At    vtime.Time `json:"at,omitempty"`
 }
@@ -134,12 +134,12 @@ func (c Clone) Serves(point int) bool {
 	return ok
 }
 
-// Branch makes a plan that of scenarios which share federates. Its Federates are then clones.
+// Branch is set in the plan of some scenarios that share federates. That plan's Federates are clones.
 type Branch struct {
 	// Originals are the federates of the scenario file.
 	Originals []Federate `json:"originals"`
 	Clones    []Clone    `json:"clones"`
-	// Choices holds those that each scenario has made.
+	// Choices holds the choices that each scenario has made, by decision.
 	Choices map[int]map[string]string `json:"choices"`
 	// Horizon is the time at which it stops, to be compared with the others.
 	Horizon vtime.Time `json:"horizon"`
@@ -156,7 +156,7 @@ func (b *Branch) Agreed(member int) map[string]string {
 	return agreed
 }
 
-// BaseName is that of a scenario that has made no choice.
+// BaseName is the name of a scenario that has made no choice.
 const BaseName = "base"
 
 // ParseScenario reads the choices in a scenario's name.

@@ -14,7 +14,7 @@ type File struct {
 	Size int     `json:"size"`
 }
 
-// Caps bound each instance of foreign code.
+// Caps limit each instance of foreign code.
 type Caps struct {
 	Memory    int64         `json:"memory"`
 	EventTime time.Duration `json:"event_time"`
@@ -30,7 +30,7 @@ func (c Caps) Overfull() string {
 	return fmt.Sprintf("needed more than %d MiB, its cap on memory; mend the model, or raise guests.memory", c.Memory>>20)
 }
 
-// Split takes the files apart, and checks each against its name.
+// Split takes the run's concatenated files apart, and checks each against its CID.
 func (p *Plan) Split(data []byte) (map[string][]byte, error) {
 	files := map[string][]byte{}
 	for _, f := range p.Files {

@@ -1,5 +1,9 @@
 // Package plan holds a scenario once it is checked and resolved: what the
 // agreed log stores and what every node builds its federates from.
+//
+// A plan never changes once it is shared, and its JSON names are a stored format.
+// A federate is what the models see. A member is what is placed on a node: a
+// federate, one of its replicas, or one of its clones.
 package plan
 
 import (

@@ -75,7 +75,7 @@ func (p *Plan) Originals() []Federate {
 	return p.Federates
 }
 
-// Replicas lists the members that are one federate with a member. The first is its original.
+// Replicas lists the members that are replicas of the same federate as a member. The first is its original.
 func (p *Plan) Replicas(member int) []int {
 	if seat := p.Federates[member].Seat; seat != nil {
 		return seat.Members
@@ -107,7 +107,7 @@ func (p *Plan) Quorum(member int) int {
 	return 1
 }
 
-// Replica returns what a member runs that is one.
+// Replica returns what a member runs. The member must be a replica.
 func (p *Plan) Replica(member int) Replica {
 	return p.Voting(member).Replicas[p.Federates[member].Seat.Replica]
 }
@@ -130,7 +130,8 @@ func (p *Plan) Role(member int) int {
 // clones, and with the member's own implementation.
 func (p *Plan) SeenBy(member int) *Plan {
 	seen := *p
-	if seen.Federates, seen.Distinct, seen.Branch = p.Originals(), 0, nil; p.Branch != nil {
+	seen.Federates, seen.Distinct, seen.Branch = p.Originals(), 0, nil
+	if p.Branch != nil {
 		seen.Federates = p.Branch.Originals
 	}
 	if seat := p.Federates[member].Seat; seat != nil {
@@ -143,7 +144,8 @@ func (p *Plan) SeenBy(member int) *Plan {
 // Implementations lists all that any member runs.
 func (p *Plan) Implementations() (all []Implementation) {
 	for _, g := range p.Groups {
-		if all = append(all, g.Implementation); g.Voting != nil {
+		all = append(all, g.Implementation)
+		if g.Voting != nil {
 			for _, r := range g.Voting.Replicas {
 				all = append(all, r.Implementation)
 			}
