@@ -49,3 +49,8 @@ func (e *testEnv) newHoldings() *holdings {
 	b := e.newBlocks()
 	return newHoldings(&e.env, b, newFetcher(&e.env, b, nil))
 }
+
+func (e *testEnv) newPins(hs *holdings) *pins {
+	ps, _ := loadPins(&e.env, e.disk, hs.blocks.space, hs) // a fake disk does not fail
+	return ps
+}

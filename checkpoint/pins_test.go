@@ -46,15 +46,8 @@ func TestAMarkedCheckpointIsFetchedAndKeptUntilItsMarkIsGone(t *testing.T) {
 func TestACopyIsAcknowledgedOnlyWithItsLastBlock(t *testing.T) {
 	e := newTestEnv(t)
 	hs := e.newHoldings()
-	load := func() *pins {
-		ps, err := loadPins(&e.env, e.disk, hs.blocks.space, hs)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return ps
-	}
 	source, name := elsewhere(t)
-	ps, s := load(), slot{testRun, firstRound, 1, name}
+	ps, s := e.newPins(hs), slot{testRun, firstRound, 1, name}
 	ps.request(2, s)
 	ps.hold()
 	for i := range source.count() {
@@ -68,7 +61,7 @@ func TestACopyIsAcknowledgedOnlyWithItsLastBlock(t *testing.T) {
 	if len(e.sent) != 1 || e.sent[0].kind != kindHeld || e.sent[0].slot != s {
 		t.Errorf("it sends %+v", e.sent)
 	}
-	if restarted := load(); len(restarted.all) != 1 || restarted.all[0].slot != s {
+	if restarted := e.newPins(hs); len(restarted.all) != 1 || restarted.all[0].slot != s {
 		t.Error("the pin does not survive a restart")
 	}
 }
