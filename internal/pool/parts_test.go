@@ -20,8 +20,9 @@ func rosterOf(ids ...wire.NodeID) *Roster {
 	return r
 }
 
-// runOn returns a run in its first epoch, which has the run's number, with a federate on each host.
-func runOn(federation uint64, hosts ...wire.NodeID) *Run {
+// runOn returns a run that was submitted and placed at index 5, with a federate on each host.
+func runOn(hosts ...wire.NodeID) *Run {
+	const federation = 5
 	run := &Run{ID: "r", Federation: federation, Epoch: federation, Plan: &plan.Plan{Until: 99, Federates: make([]plan.Federate, len(hosts))}}
 	for _, host := range hosts {
 		run.Federates = append(run.Federates, Placement{Host: host, Since: federation})
@@ -49,7 +50,7 @@ func TestRevokingAMemberWithdrawsItsInvitations(t *testing.T) {
 }
 
 func TestTheLossOfAHostAbandonsTheRoundAndCountsARecovery(t *testing.T) {
-	roster, run := rosterOf(1, 2), runOn(5, 1, 2)
+	roster, run := rosterOf(1, 2), runOn(1, 2)
 	round := Stable{Line: Line{Round: Round{Epoch: 5, Number: 1}, Checkpoints: make([]Checkpoint, 2)}}
 	if !newRunUpdate(run, roster, entry{index: 6}).acceptLine(round) {
 		t.Fatal("an undisturbed round is refused")
@@ -70,7 +71,7 @@ func TestTheLossOfAHostAbandonsTheRoundAndCountsARecovery(t *testing.T) {
 }
 
 func TestAMoveCompletesAtTheFirstLineThatItsTargetHolds(t *testing.T) {
-	roster, run := rosterOf(1, 2), runOn(5, 1)
+	roster, run := rosterOf(1, 2), runOn(1)
 	u := newRunUpdate(run, roster, entry{index: 6})
 	u.move(Move{To: 2})
 	u.ready(Move{To: 2})
@@ -85,7 +86,7 @@ func TestAMoveCompletesAtTheFirstLineThatItsTargetHolds(t *testing.T) {
 }
 
 func TestADecisionForksAScenarioAndOnlySoManyStart(t *testing.T) {
-	run := runOn(5, 1)
+	run := runOn(1)
 	run.Plan.Cloning = &plan.Cloning{Mode: plan.Entire, Live: 2}
 	runs, e := &RunTable{}, entry{index: 6}
 	runs.addRun(run)
@@ -132,7 +133,7 @@ func TestACheckpointSetLastsAsLongAsItsFederate(t *testing.T) {
 
 func TestSealingADraftMovesItsRunsFromTheTableToTheArchive(t *testing.T) {
 	a, runs, roster := &Archive{}, &RunTable{}, rosterOf(1)
-	run := runOn(5)
+	run := runOn()
 	run.End = &End{}
 	runs.addRun(run)
 	a.addDraft(&AddVolume{Items: []Item{{ID: "r", Federation: 5}}}, runs, entry{index: 6, by: 1})
