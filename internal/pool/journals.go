@@ -47,9 +47,6 @@ func (l Journals) Find(key uint64) Journal {
 	return Journal{Key: key}
 }
 
-// Journal is Journals.Find.
-func (s *State) Journal(key uint64) Journal { return s.Journals.Find(key) }
-
 func (l *Journals) set(j Journal) error {
 	switch i, found := l.search(j.Key); {
 	case j.Term != l.Find(j.Key).Term+1 || !found && len(j.Copies) == 0 || len(j.Copies) > Copies:

@@ -95,7 +95,7 @@ func (w *Writer) advance() {
 	case c.phase == copying && b.caughtUp():
 		w.nameCopies(v.Self, b)
 	case c.phase != committing:
-	case v.State.Journal(w.owner.Key).Term != w.term.Load():
+	case v.State.Journals.Find(w.owner.Key).Term != w.term.Load():
 		w.stop(pool.ErrSuperseded)
 	case b == nil && !v.Paused && chooseBackup(v, w.owner.Key, 0) != 0, b != nil && (b.broken.Load() || !v.State.IsUp(b.Node)):
 		w.dropBackup()
@@ -186,7 +186,7 @@ func (w *Writer) nameCopies(self wire.NodeID, b *backup) {
 // named takes the log's answer, which commits what the copies have.
 func (w *Writer) named(j pool.Journal, b *backup, outcome error) {
 	// A node that has caught up by a snapshot gets the outcome of a repeat, which is a refusal.
-	if outcome != nil && !slices.Equal(w.store.cfg.View().State.Journal(j.Key).Copies, j.Copies) {
+	if outcome != nil && !slices.Equal(w.store.cfg.View().State.Journals.Find(j.Key).Copies, j.Copies) {
 		w.stop(outcome)
 		return
 	}

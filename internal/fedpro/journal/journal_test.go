@@ -126,7 +126,7 @@ func (p *trio) eventually(what string, condition func() bool) {
 
 const key = 7
 
-func (p *trio) copies() []pool.JournalCopy { return p.state.Journal(key).Copies }
+func (p *trio) copies() []pool.JournalCopy { return p.state.Journals.Find(key).Copies }
 
 func (p *trio) file(c pool.JournalCopy) *fake.File {
 	return p.folders[c.Node][p.stores[c.Node].file(c.File).name]

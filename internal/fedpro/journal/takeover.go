@@ -69,7 +69,7 @@ func (t *takeover) attempt() {
 			return
 		}
 		t.state = t.store.cfg.View().State
-		t.journal, t.failure = t.state.Journal(t.owner.Key), ErrGone
+		t.journal, t.failure = t.state.Journals.Find(t.owner.Key), ErrGone
 		t.tryCopies(t.journal.Copies)
 	}))
 }
@@ -86,7 +86,7 @@ func (t *takeover) fail(why error) {
 // tryCopies takes the first that is sound. That is the last writer's own if it can be reached, which stops that writer.
 func (t *takeover) tryCopies(copies []pool.JournalCopy) {
 	if len(copies) == 0 {
-		if t.store.cfg.View().State.Journal(t.owner.Key).Term != t.journal.Term {
+		if t.store.cfg.View().State.Journals.Find(t.owner.Key).Term != t.journal.Term {
 			t.failure = pool.ErrSuperseded
 		}
 		t.fail(t.failure)

@@ -36,8 +36,8 @@ func FieldsOf(condition string) (fields []string) {
 	return fields
 }
 
-// Meeting is an entity at a decision point, as a trigger sees it.
-type Meeting struct {
+// DecisionPoint is what a trigger sees of an entity that has reached one.
+type DecisionPoint struct {
 	Kind     vtime.Kind
 	Time     vtime.Time
 	Federate string
@@ -47,21 +47,21 @@ type Meeting struct {
 }
 
 // Triggers reports whether a condition holds.
-func (m *Meeting) Triggers(condition string) (bool, error) {
+func (d *DecisionPoint) Triggers(condition string) (bool, error) {
 	p, err := triggers.compile(condition)
 	if err != nil {
 		return false, err
 	}
-	values := map[string]any{"time": int64(m.Time), "federate": m.Federate, "entity": m.Entity}
-	if m.Kind == vtime.Float {
-		values["time"] = m.Kind.Number(m.Time)
+	values := map[string]any{"time": int64(d.Time), "federate": d.Federate, "entity": d.Entity}
+	if d.Kind == vtime.Float {
+		values["time"] = d.Kind.Number(d.Time)
 	}
 	// CEL would turn a panic in State into an error, so a first evaluation only finds out whether the state is needed.
 	needed := false
 	values["state"] = func() any { needed = true; return nil }
 	result, _, err := p.Eval(values)
 	if needed {
-		if values["state"], err = readState(m.State()); err != nil {
+		if values["state"], err = readState(d.State()); err != nil {
 			return false, err
 		}
 		result, _, err = p.Eval(values)

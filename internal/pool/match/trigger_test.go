@@ -21,8 +21,8 @@ type sample struct {
 	Next                         *sample
 }
 
-func meetingOf(s *sample) *Meeting {
-	return &Meeting{Time: 7, State: func() []byte {
+func meetingOf(s *sample) *DecisionPoint {
+	return &DecisionPoint{Time: 7, State: func() []byte {
 		text, _ := codec.ShowTyped(s)
 		return text
 	}}
@@ -83,7 +83,7 @@ func FuzzStateOfATrigger(f *testing.F) {
 	f.Add(meetingOf(&sample{Queues: map[int]float64{1: 2}}).State())
 	f.Add([]byte(`{"Done":"\u0000fx","\u0000fNaN":1e999,"Total":"\u0000"}`))
 	f.Fuzz(func(t *testing.T, state []byte) {
-		m := Meeting{State: func() []byte { return state }}
+		m := DecisionPoint{State: func() []byte { return state }}
 		if holds, err := m.Triggers("state.Done / state.Total > 0.5"); holds && err != nil {
 			t.Errorf("it holds although %v", err)
 		}

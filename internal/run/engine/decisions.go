@@ -118,7 +118,7 @@ func (ds *decisions) applying(c *current, name string, state func() []byte, onRo
 
 // triggers reports whether the condition of a Decision holds for the current event.
 func triggers(c *current, d *plan.Decision, state func() []byte) bool {
-	m := match.Meeting{Kind: c.time, Time: c.cursor.Key.Time, Federate: c.group.Name, Entity: int(c.self - c.group.First), State: state}
+	m := match.DecisionPoint{Kind: c.time, Time: c.cursor.Key.Time, Federate: c.group.Name, Entity: int(c.self - c.group.First), State: state}
 	holds, err := m.Triggers(d.When)
 	if err != nil {
 		violate("met the decision %q, whose condition %q fails: %v; the fields of state are named as in Go", d.Name, d.When, err)

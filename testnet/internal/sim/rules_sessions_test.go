@@ -8,7 +8,7 @@ var sessionRules = area{
 		{"a record is committed only once the backup has it", "internal/fedpro/journal", 25,
 			"n, alone := w.appended, w.alone", "n, alone := w.appended, w.term.Load() > 0"},
 		{"the term fences out a writer that has been replaced", "internal/pool", 22,
-			"j.Term != s.Journal(j.Key).Term+1 || ", ""},
+			"j.Term != l.Find(j.Key).Term+1 || ", ""},
 		{"a takeover seals the copy that it reads", "internal/fedpro/journal", 2,
 			"o.stop(pool.ErrSuperseded)", "_ = o"},
 		{"a copy from before a reboot is not used", "internal/fedpro/journal", 33,

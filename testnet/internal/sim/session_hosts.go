@@ -153,7 +153,7 @@ func (s *sessionHosts) follow(p *process, v *core.View) {
 		return
 	}
 	for _, j := range v.State.Journals {
-		if j.Term > 1 && j.Term != s.latest.Journal(j.Key).Term {
+		if j.Term > 1 && j.Term != s.latest.Journals.Find(j.Key).Term {
 			s.reach(p, newTerm)
 		}
 	}
