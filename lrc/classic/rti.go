@@ -9,6 +9,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
+	"github.com/p2pfed/p2pfed/internal/fom/modelcache"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/hosting"
@@ -126,7 +127,7 @@ func merge(stored [][]byte, more []*fom.Module) (model *fom.Model, added [][]byt
 	if err != nil {
 		return nil, nil, service.ErrRTIinternalError.Because("the federation's modules cannot be read: %v", err)
 	}
-	if model, err = fom.Merge(append(modules, more...)...); err != nil {
+	if model, err = modelcache.Merge(append(modules, more...)...); err != nil {
 		return nil, nil, service.ErrInconsistentFOM.Because("%v", err)
 	}
 	return model, execution.StoreModules(model.Modules()[len(stored):]), nil

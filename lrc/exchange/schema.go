@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/fom/modelcache"
 	"github.com/p2pfed/p2pfed/internal/model/classcodec"
 	"github.com/p2pfed/p2pfed/internal/model/modelabi"
 )
@@ -70,7 +71,7 @@ func NewSchema(models []*modelabi.Definition) (*Schema, error) {
 		return nil, nil
 	}
 	var err error
-	if s.FOM, err = fom.Merge(modules...); err != nil {
+	if s.FOM, err = modelcache.Merge(modules...); err != nil {
 		return nil, err
 	}
 	for _, def := range users {
