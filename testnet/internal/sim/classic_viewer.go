@@ -60,14 +60,15 @@ func (fed *federation) keepViewer() {
 	w := fed.w
 	if live := w.live(); !fed.allDone() && len(live) > 0 {
 		g := w.launch(pick(w, live...), func(g *program) {
-			w.report(g, "a viewer", view(g, federationName, "Mover", fed.allDone, "Signal", "Link"))
+			w.report(g, "a viewer", view(g, federationName, "Mover", fed.allDone, fed.checkGALT, "Signal", "Link"))
 		})
 		w.await("a viewer to end", func() bool { return !g.running() }, func() { w.after(w.upTo(time.Second), fed.keepViewer) })
 	}
 }
 
 // view is a federate that is neither constrained nor recoverable, and must get nothing twice.
-func view(g *program, name, objects string, over func() bool, interactions ...string) (err error) {
+// It calls check, if that is set, every so often.
+func view(g *program, name, objects string, over func() bool, check func(*hla.Federate) error, interactions ...string) (err error) {
 	type message struct {
 		from   hla.FederateHandle
 		object hla.ObjectHandle
@@ -112,6 +113,18 @@ func view(g *program, name, objects string, over func() bool, interactions ...st
 	}
 	for more := false; err == nil && !over() && (more || g.sleep(50*time.Millisecond)); {
 		more, err = f.Poll(background)
+		if check != nil && err == nil && !more && g.p.w.chance(4) {
+			err = check(f)
+		}
 	}
 	return cmp.Or(err, f.Resign(background, hla.NoAction))
+}
+
+// checkGALT checks Query GALT as if it were a grant.
+func (fed *federation) checkGALT(f *hla.Federate) error {
+	galt, err := f.GALT(background)
+	if err == nil && galt != hla.Untimed {
+		fed.checkGrant("a viewer's GALT", galt.Int())
+	}
+	return except(err, hla.ErrSaveInProgress)
 }

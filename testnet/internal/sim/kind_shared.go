@@ -74,7 +74,9 @@ func shared(t trial) {
 			late = w.launch(pick(w, live...), func(g *program) { w.report(g, "a latecomer", o.dropIn(g)) })
 		}
 		if live := w.live(); o.ready && !o.done && !viewing.running() && len(live) > 0 {
-			viewing = w.launch(pick(w, live...), func(g *program) { w.report(g, "a viewer", view(g, "city", "Vehicle", func() bool { return o.done })) })
+			viewing = w.launch(pick(w, live...), func(g *program) {
+				w.report(g, "a viewer", view(g, "city", "Vehicle", func() bool { return o.done }, nil))
+			})
 		}
 		checkShownTimes(w)
 		w.after(w.upTo(time.Second), supervise)

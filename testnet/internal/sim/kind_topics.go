@@ -46,10 +46,10 @@ func topics(t trial) {
 	w := t.w
 	w.topicFaults = topicFaults{
 		refuse: pick(w, 0, 0, 10), lose: pick(w, 0, 200, 30, 4), repeat: pick(w, 0, 20, 3),
-		jitter: pick(w, 0, w.latency, 30*time.Millisecond, 200*time.Millisecond),
+		jitter: pick(w, 0, w.latency, 30*time.Millisecond, 200*time.Millisecond), instant: w.chance(2),
 	}
 	w.say("%+v", w.topicFaults)
-	all := &beacons{}
+	all := &beacons{points: w.chance(2)}
 	w.on.datagram = append(w.on.datagram, all.noteDatagram)
 	w.on.describe = append(w.on.describe, all.describe)
 	left := 2 + w.rand.IntN(3)
@@ -74,7 +74,11 @@ func topics(t trial) {
 }
 
 // beacons is all that have ever started, in order. A message's word names its sender by that, and its number there.
-type beacons struct{ started []*beacon }
+type beacons struct {
+	started []*beacon
+	// points allows synchronization points. They have all lost messages sent again, which would hide a failure to do so in time.
+	points bool
+}
 
 func (all *beacons) add(g *program) *beacon {
 	b := &beacon{program: g, all: all, index: len(all.started), inboxes: map[int]*inbox{}}
@@ -100,6 +104,11 @@ func (all *beacons) noteDatagram(at *process, data []byte, arrived bool) {
 // awaited reports whether a running beacon has yet to get a message that it is owed from a sender.
 func (all *beacons) awaited(from *beacon) bool {
 	return slices.ContainsFunc(all.started, func(b *beacon) bool { return b.running() && len(b.inbox(from).owed) > 0 })
+}
+
+// lacks reports whether a beacon has yet to get a message that it is owed from one that is running.
+func (all *beacons) lacks(b *beacon) bool {
+	return slices.ContainsFunc(all.started, func(from *beacon) bool { return from.running() && len(b.inbox(from).owed) > 0 })
 }
 
 func (all *beacons) describe() (text string) {

@@ -22,7 +22,8 @@ type program struct {
 	stop   func()
 	yield  func(struct{}) bool
 	woken  <-chan struct{}
-	ended  bool
+	// active is set while its coroutine runs.
+	active, ended bool
 }
 
 var errKilled = errors.New("the process has died")
@@ -34,9 +35,14 @@ func (w *world) launch(p *process, main func(*program)) *program {
 	host.Go = func(f func(hosting.Host)) { w.launch(p, func(child *program) { f(child.host) }) }
 	g.host, g.rti = host, (*hla.RTI)(classiclrc.New(host))
 	g.resume, g.stop = iter.Pull(func(yield func(struct{}) bool) {
-		g.yield = yield
+		g.active = true
+		g.yield = func(struct{}) bool {
+			g.active = false
+			defer func() { g.active = true }()
+			return yield(struct{}{})
+		}
 		main(g)
-		g.ended = true
+		g.active, g.ended = false, true
 	})
 	w.programs = append(w.programs, g)
 	p.after(0, func() { g.resume() })
@@ -44,6 +50,9 @@ func (w *world) launch(p *process, main func(*program)) *program {
 }
 
 func (g *program) park(_ context.Context, woken <-chan struct{}) error {
+	if !g.active {
+		return errors.New("a check has called the federate of another program, and cannot wait")
+	}
 	g.woken = woken
 	if !g.yield(struct{}{}) {
 		return errKilled

@@ -22,6 +22,8 @@ type topicFaults struct {
 	refuse, lose, repeat int
 	// jitter is the mean of a delay beyond the network's, which each batch draws for itself.
 	jitter time.Duration
+	// instant leaves the network's delay out, so that batches overtake the channels.
+	instant bool
 }
 
 func (w *world) atRate(rate int) bool { return rate > 0 && w.chance(rate) }
@@ -120,7 +122,11 @@ func (s *pubsub) Publish(topic string, batch []byte) {
 func (s *pubsub) carry(to *pubsub, batch []byte) {
 	w, from := s.p.w, s.p.m
 	published := w.now
-	to.p.after(w.transit(route{from, to.p.m})+w.about(w.topicFaults.jitter), func() {
+	delay := w.about(w.topicFaults.jitter)
+	if !w.topicFaults.instant {
+		delay += w.transit(route{from, to.p.m})
+	}
+	to.p.after(delay, func() {
 		if published < to.latest[from.id] {
 			w.Reached[batchOvertaken]++
 		}

@@ -85,9 +85,13 @@ func (b *beacon) main() (err error) {
 	b.handle = b.f.Self().Handle
 	w.say("beacon %d is federate %d, on %s", b.index, b.handle, b.p.m.name)
 	err = b.prepare()
+	patient := !w.chance(4) // it stays until all has arrived
 	pace := pick[time.Duration](w, 10, 30, 60) * time.Millisecond
 	for steps := 20 + w.rand.IntN(60); err == nil && steps > 0; steps-- {
 		err = cmp.Or(b.step(), b.rest(w.about(pace)))
+	}
+	for err == nil && (b.all.awaited(b) || b.all.lacks(b)) && patient {
+		err = b.rest(50 * time.Millisecond)
 	}
 	if err != nil || w.chance(6) { // it vanishes
 		return err
@@ -144,16 +148,19 @@ func (b *beacon) step() (err error) {
 		return b.f.MoveRegion(background, b.source, b.rangeOf(interval{b.place, b.place + 1}))
 	case 4, 5:
 		return b.moveWindow(b.drawWindow())
-	case 6:
+	case 6, 7:
 		b.fenced = len(b.sent)
 		if _, err := b.f.Delete(background, b.object, nil, hla.Untimed); err != nil {
 			return err
 		}
 		b.object, err = b.objects.Register(b.source)
-	case 7:
-		b.fenced = len(b.sent)
-		return b.f.RegisterPoint(background, fmt.Sprint(b.word(len(b.sent)-1)), nil)
-	case 8:
+		return cmp.Or(err, b.send(), b.send())
+	case 8, 9:
+		if b.all.points {
+			b.fenced = len(b.sent)
+			return b.f.RegisterPoint(background, fmt.Sprint(b.word(len(b.sent)-1)), nil)
+		}
+	case 10:
 		w.reach(awaitedDelivery)
 		for err == nil && b.all.awaited(b) {
 			err = b.rest(50 * time.Millisecond)
