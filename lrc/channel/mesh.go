@@ -113,11 +113,11 @@ func (m *Mesh) Unsent() bool { return len(m.unsent) > 0 }
 
 // Acknowledge gives the others room to send. Unless all is set, it skips channels that have had little.
 func (m *Mesh) Acknowledge(all bool) {
-	if m.cfg.Crowded() {
-		return
-	}
 	for _, c := range m.channels {
 		if c.unacked >= ackAfter || all && (c.unacked > 0 || c.ackDue) {
+			if m.cfg.Crowded() {
+				return
+			}
 			c.acknowledge()
 		}
 	}

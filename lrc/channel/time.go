@@ -69,6 +69,9 @@ func (m *Mesh) Report(promise vtime.Key) (reported bool) {
 	return true
 }
 
+// InRounds reports whether the federate takes part in the rounds, so that Report and LBTS can have an effect.
+func (m *Mesh) InRounds() bool { return m.rounds != nil }
+
 // LBTS returns the LBTS of a round, once. Every message before it has been received.
 func (m *Mesh) LBTS() (vtime.Key, bool) {
 	if m.rounds == nil {

@@ -113,10 +113,10 @@ func (c *Checkpoints) take() error {
 
 // keep stores the base with what has come since, if it is new or a sender waits for that.
 func (c *Checkpoints) keep() {
-	mesh, v := c.parts.mesh(), c.parts.View
-	if c.base == nil || c.storing != nil || c.stable == c.base && !mesh.Owes() {
+	if c.base == nil || c.storing != nil || c.stable == c.base && !c.parts.mesh().Owes() {
 		return
 	}
+	mesh, v := c.parts.mesh(), c.parts.View
 	whole := *c.base
 	whole.Inbound = mesh.Inbound()
 	c.storing, c.received = c.base, mesh.Marks()

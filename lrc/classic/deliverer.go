@@ -37,7 +37,7 @@ func (d *deliverer) next() *service.Callback {
 		// What came before the time could move goes first. What comes later
 		// goes last, so that a flood cannot keep a grant waiting.
 		c, found := d.takeUntimed(t.Others.FairUpTo)
-		if !found {
+		if !found && t.Clock.Busy() {
 			c, found = d.TakeTimed()
 		}
 		if !found {

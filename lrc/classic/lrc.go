@@ -196,28 +196,34 @@ func (l *LRC) catchUp() {
 	}
 }
 
-// refresh expires subscriptions, and then updates scopes, time, checkpoints and the MOM.
+// refresh expires subscriptions, and then updates scopes, time, checkpoints and
+// the MOM. It follows every service, so each step must be cheap if it has nothing to do.
 func (l *LRC) refresh() {
-	t, mesh := l.Time, l.mesh()
-	sendsFrom := vtime.Never - 1
-	if c := t.Settled(); c.Regulating {
-		sendsFrom = min(c.Now, t.Others.LBTS.Time)
-	}
-	l.Objects.Scope.ExpireInterests(sendsFrom)
+	l.Objects.ExpireInterests()
 	l.Objects.Scope.Refresh()
-
 	l.Policy.keep()
+	if l.mesh().InRounds() || l.Time.History.Speculates() {
+		l.takePartInRounds()
+	}
+	l.marker.CheckProgress()
+	if l.View.Execution.Saving != nil {
+		l.Time.ReadyToSave(l.Saves.reportReady)
+	}
+	l.Checkpoints.keep()
+	l.mirror.UpdateConditions()
+}
+
+// takePartInRounds takes each new LBTS, and reports the federate's promise for the next.
+func (l *LRC) takePartInRounds() {
+	t, mesh := l.Time, l.mesh()
 	for again := true; again; again = mesh.Report(t.Promise()) {
 		if lbts, ok := mesh.LBTS(); ok {
 			t.RaiseLBTS(lbts)
 		}
-		t.History.Commit(t.Others.LBTS, l.marker.MarkFinal)
+		if t.History.Speculates() {
+			t.History.Commit(t.Others.LBTS, l.marker.MarkFinal)
+		}
 	}
-	l.marker.CheckProgress()
-	t.ReadyToSave(l.Saves.reportReady)
-
-	l.Checkpoints.keep()
-	l.mirror.UpdateConditions()
 }
 
 func (l *LRC) tick() {

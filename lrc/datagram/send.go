@@ -106,6 +106,12 @@ func (r *Router) Add(flow *Outflow, c *channel.Channel, topic func() string) {
 
 // Send sends a message to the receivers that have been added, if there are any.
 func (r *Router) Send(body []byte) {
+	if len(r.routes) > 0 {
+		r.send(body)
+	}
+}
+
+func (r *Router) send(body []byte) {
 	var data []byte
 	for rest := r.routes; len(rest) > 0; {
 		topic, group := rest[0].topic, r.number(rest)

@@ -40,6 +40,11 @@ func Put(c *channel.Channel, kind byte, body []byte) { PutAfter(c, nil, kind, bo
 
 // PutAfter is Put behind an encoded item, which arrives in the same batch.
 func PutAfter(c *channel.Channel, before []byte, kind byte, body []byte) {
-	var head [11]byte
-	c.Append(before, wire.AppendUint(append(head[:0], kind), len(body)), body)
+	var space [11]byte
+	head := wire.AppendUint(append(space[:0], kind), len(body))
+	if len(before) == 0 {
+		c.Append(head, body)
+	} else {
+		c.Append(before, head, body)
+	}
 }

@@ -87,6 +87,9 @@ func TakeFollowing(batch *wire.Reader, fresh func(mark []byte) bool) []byte {
 
 // Unordered reports whether a body is sound as far as its stamp, and in receive order.
 func Unordered(body []byte) bool {
+	if len(body) >= 2 && Kind(body[0]) < kinds && Stamping(body[1]) == Unstamped { // the usual case
+		return true
+	}
 	var e Envelope
 	return e.ReadStamp(body) == nil && e.Stamping != Ordered
 }

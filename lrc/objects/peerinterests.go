@@ -90,11 +90,21 @@ func (s *Scope) ReceiveInterest(p *Peer, key string) error {
 	return nil
 }
 
-// ExpireInterests drops the peers' interests that ended by a time before which the federate sends no more.
-func (s *Scope) ExpireInterests(now vtime.Time) {
-	for _, p := range s.peers.Linked {
-		p.expire(now, s.interestChanged)
+// ExpireInterests drops the peers' ended interests, once the federate can send nothing more for them.
+func (m *Manager) ExpireInterests() {
+	for _, p := range m.Peers.Linked {
+		if len(p.ending) > 0 {
+			m.expireInterestsOf(p)
+		}
 	}
+}
+
+func (m *Manager) expireInterestsOf(p *Peer) {
+	now := vtime.Never - 1
+	if c := m.time.Settled(); c.Regulating {
+		now = min(c.Now, m.time.Others.LBTS.Time)
+	}
+	p.expire(now, m.Scope.interestChanged)
 }
 
 func (s *Scope) interestChanged(i *interest, alone bool) {

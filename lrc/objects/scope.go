@@ -33,6 +33,12 @@ type Scope struct {
 
 // Refresh brings everything up to date that may have changed. It is cheap if nothing has.
 func (s *Scope) Refresh() {
+	if s.table.allDirty || len(s.table.dirty) > 0 || s.declarations.changed {
+		s.refresh()
+	}
+}
+
+func (s *Scope) refresh() {
 	t := s.table
 	if t.allDirty {
 		s.BeforeAll()

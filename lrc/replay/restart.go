@@ -101,7 +101,11 @@ func (k *Marker) Stable(s Settlement) {
 }
 
 // CheckProgress checks that the replay has sent all that it must have by now.
-func (k *Marker) CheckProgress() { k.check(k.Sends.Reach(k.sendingTime())) }
+func (k *Marker) CheckProgress() {
+	if len(k.Sends.Expected) > 0 {
+		k.check(k.Sends.Reach(k.sendingTime()))
+	}
+}
 
 // CheckEnd is CheckProgress for a federate that resigns. It returns Differs.
 func (k *Marker) CheckEnd() error {
