@@ -7,8 +7,6 @@ import (
 	"testing"
 )
 
-const mib = 1 << 20
-
 func TestTheTightestCgroupCounts(t *testing.T) {
 	for name, files := range map[string]map[string]string{
 		"version 2, limited from above": {
