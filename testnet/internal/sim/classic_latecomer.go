@@ -83,7 +83,16 @@ func (l *latecomer) step(how hla.Request) error {
 		return err
 	}
 	l.stamps = append(l.stamps, stamp)
-	granted, err := l.f.AdvanceBy(background, how, hla.Int(now+pick[int64](l.p.w, 1, 6)))
+	w := l.p.w
+	to := hla.Int(now + pick[int64](w, 1, 6))
+	if w.chance(2) { // the LRC must then do its part in the background
+		if err := l.f.RequestAdvance(how, to); err != nil {
+			return err
+		} else if !l.sleep(w.about(2 * w.latency)) {
+			return errKilled
+		}
+	}
+	granted, err := l.f.AdvanceBy(background, how, to)
 	if err == nil && granted.Int() > now {
 		l.federation.checkGrant("a latecomer", granted.Int())
 	}

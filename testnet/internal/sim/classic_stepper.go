@@ -159,6 +159,9 @@ func (p *stepper) check() {
 
 // step sends, unless the member has resumed in the middle of the step, and advances.
 func (p *stepper) step(now int64) error {
+	if p.sendsLate && !p.linger() {
+		return errKilled
+	}
 	if s := &p.state; s.Sent == now {
 		if !p.optimistic {
 			p.check()
@@ -168,7 +171,7 @@ func (p *stepper) step(now int64) error {
 		}
 		s.Hash, s.Sent = s.Hash+1, now+1
 	}
-	if !p.sleep(p.p.w.about(p.pace)) {
+	if !p.sendsLate && !p.sleep(p.p.w.about(p.pace)) {
 		return errKilled
 	}
 	if p.index == 0 {
@@ -182,6 +185,18 @@ func (p *stepper) step(now int64) error {
 		p.federation.checkGrant(p.name, granted.Int())
 	}
 	return err
+}
+
+// linger waits before a step's sending. If another member is lost meanwhile, it waits a
+// while for that one too, so that it sends just as the replay begins. It reports whether it lives on.
+func (p *stepper) linger() bool {
+	w := p.p.w
+	lost := func(m *member) bool { return !m.done && !slices.ContainsFunc(m.incarnations, (*stepper).running) }
+	alive, deadline := p.sleep(w.about(p.pace)), w.now+3*time.Second
+	for alive && w.now < deadline && slices.ContainsFunc(p.federation.members, lost) {
+		alive = p.sleep(20 * time.Millisecond)
+	}
+	return alive
 }
 
 // act sends all that belongs to a step.

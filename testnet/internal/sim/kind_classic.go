@@ -43,7 +43,9 @@ type member struct {
 	// forgetful is set if each of its incarnations sends another chain.
 	forgetful bool
 	// reactive is set if its chain depends on the order in which it has got the others' links.
-	reactive  bool
+	reactive bool
+	// sendsLate is set if it spends a step's time before it sends, and not after.
+	sendsLate bool
 	lookahead int64
 	request   hla.Request
 	pace      time.Duration
@@ -80,10 +82,11 @@ func classic(t trial) {
 	for i := range fed.size {
 		fed.members = append(fed.members, &member{
 			federation: fed, index: i, name: fmt.Sprint("member-", i), optimistic: w.chance(4), forgetful: w.chance(16), reactive: w.chance(4), lookahead: pick[int64](w, 0, 1, 1),
-			request: pick(w, hla.TimeAdvance, hla.NextMessage), pace: pick[time.Duration](w, 1, 20, 100) * time.Millisecond,
+			sendsLate: w.chance(2), request: pick(w, hla.TimeAdvance, hla.NextMessage), pace: pick[time.Duration](w, 1, 20, 100) * time.Millisecond,
 		})
 		m := fed.members[i]
-		w.say("%s: optimistic %t, forgetful %t, reactive %t, lookahead %d, %s, pace %v", m.name, m.optimistic, m.forgetful, m.reactive, m.lookahead, m.request, m.pace)
+		w.say("%s: optimistic %t, forgetful %t, reactive %t, sends late %t, lookahead %d, %s, pace %v",
+			m.name, m.optimistic, m.forgetful, m.reactive, m.sendsLate, m.lookahead, m.request, m.pace)
 	}
 	w.launch(pick(w, w.live()...), func(g *program) {
 		w.report(g, "the founder", g.rti.Create(background, hla.Federation{Name: federationName, Time: hla.IntegerTime, Modules: []*fom.Module{stepperFOM}}))

@@ -19,9 +19,15 @@ var channelRules = area{
 			"case slices.Contains(renewed, c):", "case false:"},
 		{"a report covers what its messages may cause", "lrc/channel", 12,
 			"m.rounds != nil && c.Regulating && c.Constrained", "m == nil"},
-	},
-	rare: []rule{
+		{"a lost member guarantees nothing", "lrc/channel", 12,
+			"f.answer = vtime.Key{}", ""},
 		{"open batches go before a report", "lrc/channel", 66,
 			"m.Flush()\n\tm.rounds.Report(", "m.rounds.Report("},
+	},
+	rare: []rule{
+		{"an epoch's rounds wait for every channel's flush", "lrc/channel", 364,
+			"m.rounds.AwaitFlush(uint64(c.Handle))", ""},
+		{"a channel ignores an old incarnation", "lrc/channel", 494,
+			"h.Epoch < max(c.Since, m.self.Since)", "false"},
 	},
 }

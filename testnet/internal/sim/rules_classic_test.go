@@ -58,6 +58,10 @@ var classicObjectRules = area{
 		{"an ended subscription holds for a sender that is behind", "lrc/classic", 1,
 			"sendsFrom = min(c.Now, t.Others.LBTS.Time)", ""},
 	},
+	rare: []rule{
+		{"a subscription of a peer that replays holds until it has caught up", "lrc/objects", 185,
+			"at = max(at, p.Replayed.Time+1)", ""},
+	},
 }
 
 var topicRules = area{
