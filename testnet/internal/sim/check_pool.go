@@ -66,7 +66,18 @@ var disturbances = []trace.Kind{trace.NodeDown, trace.FederateHung, trace.Replic
 
 func (c *poolChecker) checkEvent(p *process, e trace.Event) {
 	c.w.disturbed = c.w.disturbed || slices.Contains(disturbances, e.Kind)
-	if e.Kind == trace.BadInput || e.Kind == trace.BlockDamaged && !p.m.harmed {
+	if e.Kind == trace.BadInput || e.Kind == trace.BlockDamaged && !c.explainsDamage(p, e) {
 		c.w.fail("%s: %s: %s", p.m.name, e.Kind, e.Detail)
 	}
+}
+
+// explainsDamage reports whether the faults have reached the node's own disk, or else every copy of the save that a federate cannot restore.
+func (c *poolChecker) explainsDamage(p *process, e trace.Event) bool {
+	if e.Federate == "" {
+		return p.m.harmed
+	}
+	lost := func(saved pool.Checkpoint) bool { return c.w.allHarmed(saved.Holders) }
+	return slices.ContainsFunc(p.node.View().State.CheckpointSets, func(set *pool.Run) bool {
+		return set.Line != nil && slices.ContainsFunc(set.Line.Checkpoints, lost)
+	})
 }

@@ -72,7 +72,8 @@ func (c *runChecker) checkSettlement(p *process, s federate.Settlement) {
 	if since, ok := c.actors[r]; ok && since != s.Since && run.Plan.Voting(s.Federate) == nil || l.process != p {
 		w.fail("federate %d has two live incarnations in epoch %d", s.Federate, s.Epoch)
 	}
-	if s.Cut.Less(l.last.Cut) || s.Epoch == l.last.Epoch && s.Floor.Less(l.last.Floor) || run.Line != nil && s.Epoch >= run.Line.Round.Epoch && s.Cut.Less(run.Line.Floor) {
+	belowLine := run.Line != nil && s.Epoch >= run.Line.Round.Epoch && s.Cut.Less(run.Line.Floor)
+	if s.Cut.Less(l.last.Cut) || s.Epoch == l.last.Epoch && s.Floor.Less(l.last.Floor) || belowLine {
 		w.fail("time has gone back for federate %d: %+v after %+v", s.Federate, s, l.last)
 	}
 	if run.Branch != nil { // any of its scenarios will do
@@ -112,7 +113,8 @@ func (c *runChecker) checkEnd(j *job, state *pool.State, run *pool.Run) bool {
 	w := c.w
 	switch {
 	case run.Tree != nil && run.End != nil:
-		if slices.ContainsFunc(run.Tree.Scenarios, func(s pool.Scenario) bool { return strings.Contains(s.Failure, "no copy is left") }) && slices.ContainsFunc(w.machines, func(m *machine) bool { return m.harmed }) {
+		lost := slices.ContainsFunc(run.Tree.Scenarios, func(s pool.Scenario) bool { return strings.Contains(s.Failure, "no copy is left") })
+		if lost && slices.ContainsFunc(w.machines, func(m *machine) bool { return m.harmed }) {
 			w.reach("a run fails because no copy of a block is left")
 			return false
 		}

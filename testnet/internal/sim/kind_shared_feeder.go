@@ -34,7 +34,8 @@ var gate = model.New(model.Spec[struct{}, gateState, struct{}, int64]{
 		if w.Position.Y != 0 { // it is the first one's answer
 			return
 		}
-		if e.State.Inputs++; e.ID() == 0 {
+		e.State.Inputs++
+		if e.ID() == 0 {
 			w.Position.Y = e.State.Inputs
 			warnings.Send(e, w, nil)
 		}

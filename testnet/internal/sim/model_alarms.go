@@ -44,7 +44,8 @@ var alarms = model.New(model.Spec[alarmParams, alarmState, alarmEvent, int64]{
 		if at := e.Params.PanicAt; at > 0 && e.Now() >= at && s.Hash%8 == 0 {
 			panic("as asked")
 		}
-		if s.Heard[s.Hash%4]++; ev.Ring {
+		s.Heard[s.Hash%4]++
+		if ev.Ring {
 			e.Emit(s.Heard)
 			e.Send(r.IntN(e.Params.Entities), r.Int64N(150), alarmEvent{Ring: s.Hash%2 == 0, Payload: []uint64{s.Hash}})
 			return

@@ -55,7 +55,8 @@ var crossroads = model.New(model.Spec[crossParams, crossState, crossEvent, int64
 		case ev.Tick:
 			announce(e)
 		case !ev.Idle:
-			if s.Heard = modelabi.Mix(s.Heard ^ ev.Word); s.Heard%e.Params.Leak == 0 {
+			s.Heard = modelabi.Mix(s.Heard ^ ev.Word)
+			if s.Heard%e.Params.Leak == 0 {
 				s.Says ^= s.Heard
 			}
 			e.Emit(map[string]uint64{"score": s.Heard % 1000})
@@ -68,7 +69,8 @@ func announce(e *crossEntity) {
 	s, r, p := e.State, e.Rand(), e.Params
 	s.Ticks++
 	e.Send(e.ID(), 2+r.Int64N(6), crossEvent{Tick: true})
-	if ponder(e); p.Fatal && s.Habits[0] == outspoken && s.Ticks%5 == 0 {
+	ponder(e)
+	if p.Fatal && s.Habits[0] == outspoken && s.Ticks%5 == 0 {
 		panic("as asked")
 	}
 	hearers, delay := []int{r.IntN(p.Entities), r.IntN(p.Entities), r.IntN(p.Entities)}, p.Lookahead+r.Int64N(4)*r.Int64N(4)

@@ -43,7 +43,8 @@ var duet = model.New(model.Spec[duetParams, duetState, duetEvent, int64]{
 	Handle: func(e *duetEntity, ev duetEvent) {
 		s, p := e.State, e.Params
 		s.Hash = modelabi.Mix(s.Hash ^ uint64(ev.Word))
-		if s.Level = (s.Level+ev.Level)/3 + float64(s.Hash%100)/100 + p.Drift; s.Hash%4 == 0 {
+		s.Level = (s.Level+ev.Level)/3 + float64(s.Hash%100)/100 + p.Drift
+		if s.Hash%4 == 0 {
 			e.Emit([]float64{float64(s.Hash % 1000), s.Level})
 		}
 		next, delay := duetEvent{uint32(s.Hash >> 48), s.Level, make([]byte, p.Padding)}, p.Delay+int64(s.Hash>>8%7)

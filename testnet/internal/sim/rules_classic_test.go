@@ -55,8 +55,8 @@ var classicObjectRules = area{
 			"w.lose(o, func(a fom.AttributeHandle) bool { return !sets.Has(mine, a) })", ""},
 		{"an attribute counts as gone while it is divested", "lrc/classic", 1,
 			"t.objects.Ownership.SetLeaving(c.Sets, true)", ""},
-		{"an ended subscription holds for a sender that is behind", "lrc/classic", 1,
-			"sendsFrom = min(c.Now, t.Others.LBTS.Time)", ""},
+		{"an ended subscription holds for a sender that is behind", "lrc/objects", 1,
+			"now = min(c.Now, m.time.Others.LBTS.Time)", ""},
 	},
 	rare: []rule{
 		{"a subscription of a peer that replays holds until it has caught up", "lrc/objects", 185,
