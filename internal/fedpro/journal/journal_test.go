@@ -29,7 +29,10 @@ type trio struct {
 	inFlight []func()
 	// dark nodes cannot be reached, nor reach the log. Silent ones take data, and drop it.
 	dark, silent [4]bool
-	random       uint64
+	// While electing is set, the log keeps its entries in uncommitted.
+	electing    bool
+	uncommitted []func()
+	random      uint64
 }
 
 func newTrio(t *testing.T) *trio {
@@ -54,7 +57,10 @@ func newTrio(t *testing.T) *trio {
 }
 
 func (p *trio) apply(c pool.Command, done func(error)) {
-	if p.dark[c.By] {
+	if p.electing {
+		p.uncommitted = append(p.uncommitted, func() { p.apply(c, done) })
+		return
+	} else if p.dark[c.By] {
 		p.stores[c.By].after(1, func() { p.apply(c, done) })
 		return
 	}
@@ -300,6 +306,20 @@ func TestAJournalThatNobodyTakesIsSweptAway(t *testing.T) {
 	if ticks < 30+failureTicks {
 		t.Errorf("it was swept after %d ticks, within its grace", ticks)
 	}
+}
+
+func TestABackupIsKeptWhileTheEntryThatNamesItWaitsForAnElection(t *testing.T) {
+	p := newTrio(t)
+	a := p.write()
+	p.electing = true
+	a.backup.Load().abandon()
+	p.eventually("the writer to propose another", func() bool { return len(p.uncommitted) > 0 })
+	p.stores[1].Close()
+	clear(p.folders[1]) // its machine is lost
+	ticks := 0
+	p.eventually("a few sweeps", func() bool { ticks++; return ticks > 3*sweepTicks })
+	p.electing, p.inFlight = false, p.uncommitted
+	p.wantTake(2, "[b c]")
 }
 
 // However a stream is cut into pieces, it has the records that reading it whole gives.

@@ -87,7 +87,7 @@ type countdown struct {
 // NewStore returns a store, which needs Tick.
 func NewStore(cfg Config) *Store {
 	s := &Store{cfg: cfg, open: map[uint64]openFile{}}
-	s.sweeper = newSweeper(cfg, s.isOpen, func(j pool.Journal) { s.remove(j, func() {}) })
+	s.sweeper = newSweeper(cfg, s.isOpen, s.askBriefly)
 	return s
 }
 
@@ -215,7 +215,7 @@ func (s *Store) askBriefly(c pool.Command, done func(error)) {
 	})
 }
 
-// remove takes a journal out of the log. If it fails, a sweep tries again.
-func (s *Store) remove(j pool.Journal, done func()) {
-	s.askBriefly(pool.Command{Journal: &pool.Journal{Key: j.Key, Term: j.Term + 1}}, func(error) { done() })
+// removal is the command that takes a journal out of the log.
+func removal(j pool.Journal) pool.Command {
+	return pool.Command{Journal: &pool.Journal{Key: j.Key, Term: j.Term + 1}}
 }

@@ -18,9 +18,10 @@ const sweepTicks = 10
 type sweeper struct {
 	cfg    Config
 	isOpen func(file uint64) bool
-	remove func(pool.Journal)
-	wake   func()
-	ticks  atomic.Int64
+	// ask gives up after a time-out.
+	ask     func(pool.Command, func(error))
+	mailbox actor.Mailbox[func()]
+	ticks   atomic.Int64
 	// due is set if a sweep could find something. An idle node does not read its folder.
 	due atomic.Bool
 
@@ -29,9 +30,14 @@ type sweeper struct {
 	strays  map[string]int
 }
 
-func newSweeper(cfg Config, isOpen func(uint64) bool, remove func(pool.Journal)) *sweeper {
-	s := &sweeper{cfg: cfg, isOpen: isOpen, remove: remove}
-	s.wake = cfg.Scheduler.Spawn(s.step)
+func newSweeper(cfg Config, isOpen func(uint64) bool, ask func(pool.Command, func(error))) *sweeper {
+	s := &sweeper{cfg: cfg, isOpen: isOpen, ask: ask}
+	s.mailbox.Wake = cfg.Scheduler.Spawn(func() actor.State {
+		for _, do := range s.mailbox.Take() {
+			do()
+		}
+		return actor.Idle
+	})
 	return s
 }
 
@@ -40,22 +46,21 @@ func (s *sweeper) tick(viewChanged bool) {
 		s.due.Store(true)
 	}
 	if s.ticks.Add(1)%sweepTicks == 0 && s.due.Swap(false) {
-		s.wake()
+		s.mailbox.Post(s.sweep)
 	}
 }
 
-func (s *sweeper) step() actor.State {
+func (s *sweeper) sweep() {
 	v := s.cfg.View()
 	if !v.Serving || v.Paused {
 		s.due.Store(true)
-		return actor.Idle
+		return
 	}
 	s.sweepFiles(v)
 	s.sweepJournals(v)
 	if len(s.strays)+len(s.orphans) > 0 {
 		s.due.Store(true)
 	}
-	return actor.Idle
 }
 
 // sweepJournals leaves a journal whose writer's node is up to that node, and any other to the leader.
@@ -68,26 +73,49 @@ func (s *sweeper) sweepJournals(v View) {
 		}
 		orphans[name] = s.orphans[name] + sweepTicks
 		if grace := actor.Ticks(j.Grace); orphans[name] > grace+s.cfg.FailureTicks {
-			s.remove(j)
+			s.ask(removal(j), func(error) {})
 			orphans[name] = grace // it asks again after a time-out
 		}
 	}
 	s.orphans = orphans
 }
 
-// sweepFiles gives the log a time-out to name a file, since this node may lag behind the one that wrote it.
+// sweepFiles gives a writer a time-out to propose a file. It then waits for an entry of its own,
+// since this node may lag, or the writer's entry may be in the log and wait for an election.
 func (s *sweeper) sweepFiles(v View) {
 	strays := map[string]int{}
+	var old []string
 	for _, name := range s.cfg.Folder.List() {
-		id, err := strconv.ParseUint(strings.TrimSuffix(name, unfinished), 16, 64)
-		named := func(j pool.Journal) bool { return slices.Contains(j.Copies, pool.JournalCopy{Node: v.Self, File: id}) }
-		if err != nil || s.isOpen(id) || slices.ContainsFunc(v.State.Journals, named) {
+		if !s.isStray(name, v) {
 			continue
 		}
 		strays[name] = s.strays[name] + sweepTicks
 		if strays[name] > s.cfg.FailureTicks {
-			_ = s.cfg.Folder.Remove(name) // the next sweep tries again
+			old, strays[name] = append(old, name), 0 // it asks again after a time-out
 		}
 	}
 	s.strays = strays
+	if len(old) == 0 {
+		return
+	}
+	s.ask(pool.Command{}, func(err error) {
+		if err == nil {
+			s.mailbox.Post(func() { s.removeStrays(old) })
+		}
+	})
+}
+
+func (s *sweeper) removeStrays(names []string) {
+	v := s.cfg.View()
+	for _, name := range names {
+		if s.isStray(name, v) {
+			_ = s.cfg.Folder.Remove(name) // a later sweep tries again
+		}
+	}
+}
+
+func (s *sweeper) isStray(name string, v View) bool {
+	id, err := strconv.ParseUint(strings.TrimSuffix(name, unfinished), 16, 64)
+	named := func(j pool.Journal) bool { return slices.Contains(j.Copies, pool.JournalCopy{Node: v.Self, File: id}) }
+	return err == nil && !s.isOpen(id) && !slices.ContainsFunc(v.State.Journals, named)
 }

@@ -163,8 +163,9 @@ func (w *Writer) discard() {
 // Close ends the writing, and leaves the journal for a takeover.
 func (w *Writer) Close() { w.stop(errClosed) }
 
-// Remove closes the journal for good. Done is called when the log has dropped it, or has not answered in time.
+// Remove closes the journal for good. Done is called when the log has dropped it, or has
+// not answered in time; a sweep then tries again.
 func (w *Writer) Remove(done func()) {
 	w.Close()
-	w.store.remove(pool.Journal{Key: w.owner.Key, Term: w.term.Load()}, done)
+	w.store.askBriefly(removal(pool.Journal{Key: w.owner.Key, Term: w.term.Load()}), func(error) { done() })
 }
