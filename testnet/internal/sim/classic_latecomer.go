@@ -131,10 +131,10 @@ func (fed *federation) checkPings() {
 		}
 		want := len(slices.DeleteFunc(slices.Clone(l.stamps), func(stamp int64) bool { return stamp > fed.until }))
 		for _, m := range fed.members {
-			for _, p := range m.incarnations {
-				if got := p.state.Pings[l.index]; p.finished && got != want {
-					fed.w.fail("%s has had %d of the pings that latecomer %d sent for the times %v", m.name, got, l.index, l.stamps)
-				}
+			// An earlier incarnation may have finished a history that was then lost with all who knew it.
+			last := m.incarnations[len(m.incarnations)-1]
+			if got := last.state.Pings[l.index]; last.finished && got != want {
+				fed.w.fail("%s has had %d of the pings that latecomer %d sent for the times %v", m.name, got, l.index, l.stamps)
 			}
 		}
 	}

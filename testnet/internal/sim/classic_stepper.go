@@ -151,9 +151,9 @@ func (p *stepper) prepare() error {
 
 // check compares the state with that of the sequential run, unless a member is missing.
 func (p *stepper) check() {
-	now, w := p.f.Time().Int(), p.p.w
-	if want := p.federation.hashes[p.index][now]; p.state.Hash != want && !p.federation.memberResigned {
-		w.fail("%s has the state %x at time %d, and in the sequential run %x", p.name, p.state.Hash, now, want)
+	now, fed := p.f.Time().Int(), p.federation
+	if want := fed.hashes[p.index][now]; p.state.Hash != want && !fed.memberResigned {
+		fed.noteWrongState(fmt.Sprintf("%s has the state %x at time %d, and in the sequential run %x", p.name, p.state.Hash, now, want))
 	}
 }
 

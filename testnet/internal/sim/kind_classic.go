@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -29,6 +30,8 @@ type federation struct {
 	latecomers        []*latecomer
 	// memberResigned is set when a member has been resigned, so that the results may differ.
 	memberResigned bool
+	// wrongState is a failure, unless the replay of a member turns out to differ.
+	wrongState string
 	// restored is set once a restore has been asked for. It leaves the members without checkpoints for a while.
 	restored bool
 	check    *classicChecker
@@ -173,6 +176,15 @@ func (fed *federation) replayMayDiffer(m *member) bool {
 	return m.forgetful || fed.memberResigned || m.reactive && slices.ContainsFunc(fed.members, lostToo)
 }
 
+// noteWrongState fails the seed at once, or at its end if a replay may be differing. Those who
+// find that out drop all of that member's messages, and may advance before it is resigned.
+func (fed *federation) noteWrongState(failure string) {
+	fed.wrongState = cmp.Or(fed.wrongState, failure)
+	if !slices.ContainsFunc(fed.members, func(m *member) bool { return len(m.incarnations) > 1 && fed.replayMayDiffer(m) }) {
+		fed.w.fail("%s", failure)
+	}
+}
+
 // checkResignation wants a reason for each member that is resigned without having
 // asked. From then on the states cannot be checked, so this is the last chance to fail.
 func (fed *federation) checkResignation(n *execution.Notice) {
@@ -183,7 +195,7 @@ func (fed *federation) checkResignation(n *execution.Notice) {
 	m, explained := fed.members[i], false
 	switch {
 	case strings.Contains(n.Reason, "resumed from its checkpoint"):
-		explained = fed.replayMayDiffer(m)
+		explained, fed.wrongState = fed.replayMayDiffer(m), ""
 	case strings.Contains(n.Reason, "did not return"):
 		explained = m.abandoned || fed.patience == shortPatience
 	default: // it was lost, and had no checkpoint
@@ -215,6 +227,9 @@ func (fed *federation) checkOwners() {
 // destroy removes the federation, after which nothing of it may be left.
 func (fed *federation) destroy() {
 	w := fed.w
+	if fed.wrongState != "" {
+		w.fail("%s", fed.wrongState)
+	}
 	fed.checkPings()
 	g := w.launch(pick(w, w.live()...), func(g *program) {
 		w.report(g, "the founder", errors.Join(g.rti.Destroy(background, federationName), g.rti.RemoveSave(background, federationName, saveLabel)))

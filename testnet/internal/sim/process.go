@@ -68,10 +68,10 @@ func (p *process) Spawn(step func() actor.State) (wake func()) {
 			return
 		}
 		waiting = false
-		state := step()
-		if state == actor.Busy {
+		switch step() {
+		case actor.Busy:
 			wake()
-		} else if state == actor.Done {
+		case actor.Done:
 			waiting, step = true, func() actor.State { return actor.Done }
 		}
 	}
