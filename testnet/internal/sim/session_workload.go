@@ -251,7 +251,8 @@ func (c *steppingClient) leave() {
 }
 
 func (c *steppingClient) handle(name string, words []string) {
-	e, ok := c.expected, true
+	var ok bool
+	e := c.expected
 	switch name {
 	case "receive_interaction_with_time":
 		sent, err := strconv.ParseUint(words[2], 10, 64)
