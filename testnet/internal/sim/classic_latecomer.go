@@ -22,12 +22,15 @@ type latecomer struct {
 	*program
 	federation *federation
 	index      int
+	name       string
 	f          *hla.Federate
 	pings      *hla.Interactions[payload]
 	// stamps are those of its pings.
 	stamps []int64
 	// heeded is set if it began to regulate while all members were there, and resigned is set if it did not vanish.
 	heeded, resigned bool
+	// lost is set once the pool has given it up.
+	lost bool
 }
 
 func (fed *federation) addLatecomer() {
@@ -47,6 +50,7 @@ func (l *latecomer) main() (err error) {
 		return err
 	}
 	defer l.f.Close()
+	l.name = l.f.Self().Name
 	signals, _ := hla.InteractionsOf[payload](l.f, "Signal")
 	movers, _ := hla.ObjectsOf[payload](l.f, "Mover")
 	l.pings, _ = hla.InteractionsOf[payload](l.f, "Ping")

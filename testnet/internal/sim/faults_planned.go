@@ -23,6 +23,9 @@ func move(w *world, p *process, lasts time.Duration) {
 	}
 	run, to := pick(w, runs...), pick(w, s.Members...)
 	i := w.rand.IntN(len(run.Federates))
+	if !to.Exceeds(run.Federates[i].Outgrown) { // the migrate command would refuse it
+		return
+	}
 	w.ask(pool.Command{Move: &pool.Move{Incarnation: run.Incarnation(i), To: to.ID, Pin: true}}, func(*core.View) {})
 	if end := w.machine(pick(w, to.ID, run.Federates[i].Host)); end != nil && end.id != 0 && w.chance(2) {
 		w.after(w.upTo(min(lasts, 30*w.latency+100*time.Millisecond)), func() {

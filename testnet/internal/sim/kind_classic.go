@@ -173,7 +173,9 @@ func (fed *federation) incarnate(m *member, g *program) {
 func (fed *federation) replayMayDiffer(m *member) bool {
 	// The order of its callbacks is kept by the others, and may be lost with one of them.
 	lostToo := func(o *member) bool { return o != m && (len(o.incarnations) > 1 || !o.current.running()) }
-	return m.forgetful || fed.memberResigned || m.reactive && slices.ContainsFunc(fed.members, lostToo)
+	// A lost latecomer's pings do not come again, and the places of the later callbacks are counted from them.
+	pingsLost := slices.ContainsFunc(fed.latecomers, func(l *latecomer) bool { return l.lost && len(l.stamps) > 0 })
+	return m.forgetful || fed.memberResigned || m.reactive && (pingsLost || slices.ContainsFunc(fed.members, lostToo))
 }
 
 // noteWrongState fails the seed at once, or at its end if a replay may be differing. Those who
@@ -188,8 +190,11 @@ func (fed *federation) noteWrongState(failure string) {
 // checkResignation wants a reason for each member that is resigned without having
 // asked. From then on the states cannot be checked, so this is the last chance to fail.
 func (fed *federation) checkResignation(n *execution.Notice) {
+	for _, l := range fed.latecomers {
+		l.lost = l.lost || l.name == n.Label && n.Reason != ""
+	}
 	i := slices.IndexFunc(fed.members, func(m *member) bool { return m.name == n.Label })
-	if i < 0 || int(n.By) > fed.size || !fed.members[i].ready || fed.members[i].leaving {
+	if i < 0 || int(n.By) > fed.size || !fed.members[i].ready || n.Reason == "" && fed.members[i].leaving {
 		return
 	}
 	m, explained := fed.members[i], false
