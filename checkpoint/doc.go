@@ -7,6 +7,9 @@
 // of the checkpoint's blocks, and it keeps them until the log stops listing it.
 // A round becomes the stable line only if that holds for every federate.
 //
+// The recovery rule, by which a federate restarts from that line while the others go on,
+// is in lrc/recovery.go, and that of classic federates in lrc/replay.
+//
 // A round goes like this:
 //
 //  1. A federate gives its state to the Store of its host, which cuts it into

@@ -10,8 +10,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool"
 )
 
-// Guest is a federate of this node, as its store sees it.
-type Guest interface {
+// Federate is a federate of this node, as its store sees it.
+type Federate interface {
 	// Load gets the state to start from, which is nil for the very beginning.
 	Load(state []byte)
 	// Waiting is told what the federate's checkpoints wait for, and gets "" when they no longer wait.
@@ -36,8 +36,8 @@ type hostedFederates struct {
 // hosted is an incarnation that runs on this node.
 type hosted struct {
 	pool.Incarnation
-	guest   Guest
-	records Records
+	federate Federate
+	records  Records
 	// segments lists the blocks that the next capture may build on.
 	segments [][]cid.CID
 	// restoreAt is when to try again to restore it, if that has to wait.
@@ -54,8 +54,8 @@ func (h *hosted) restart() {
 	h.ending = &pool.Command{Restart: &pool.Restart{Incarnation: h.Incarnation}}
 }
 
-func (fs *hostedFederates) add(in pool.Incarnation, guest Guest) *hosted {
-	h := &hosted{Incarnation: in, guest: guest}
+func (fs *hostedFederates) add(in pool.Incarnation, federate Federate) *hosted {
+	h := &hosted{Incarnation: in, federate: federate}
 	fs.all = append(fs.all, h)
 	fs.holdings.invalidate()
 	fs.hold()
@@ -90,7 +90,7 @@ func (fs *hostedFederates) restore(h *hosted) {
 	h.restoreAt = 0
 	c := fs.origin(h)
 	if c == nil {
-		h.guest.Load(nil)
+		h.federate.Load(nil)
 		return
 	}
 	fs.reader.records(*c, func(records Records, err error) {
@@ -104,8 +104,8 @@ func (fs *hostedFederates) restore(h *hosted) {
 				return
 			}
 			h.records = records
-			h.guest.Waiting("")
-			h.guest.Load(state)
+			h.federate.Waiting("")
+			h.federate.Load(state)
 		})
 	})
 }
@@ -124,7 +124,7 @@ func (fs *hostedFederates) waitOrFail(h *hosted, what string, err error) (waits 
 	}
 	reason := fmt.Sprintf("federate %q %s: %v", run.Plan.Federates[h.Federate].Name, what, err)
 	if !isHopeless(err) {
-		h.guest.Waiting(reason)
+		h.federate.Waiting(reason)
 		return true
 	}
 	large, _ := errors.AsType[tooLargeError](err)

@@ -34,7 +34,7 @@ type report struct {
 	Since   uint64        `json:"since"`
 	Floor   vtime.Key     `json:"floor"`
 	Holders []wire.NodeID `json:"holders"`
-	Tally   pool.Tally    `json:"tally"`
+	Summary pool.Summary  `json:"tally"`
 }
 
 func encode[T slot | report](body T) []byte {

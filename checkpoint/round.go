@@ -19,9 +19,9 @@ const maxFailure = 16 << 10
 // Capture is what a federate saves in a round.
 type Capture struct {
 	pool.Incarnation
-	Round pool.Round
-	Floor vtime.Key
-	Tally pool.Tally
+	Round   pool.Round
+	Floor   vtime.Key
+	Summary pool.Summary
 	// The state is the last Follows segments of the incarnation's captures so
 	// far, then the pieces of this Segment, then State.
 	Follows int
@@ -52,12 +52,12 @@ func (fs *hostedFederates) save(c Capture) {
 	h.segments = append(h.segments[len(h.segments)-c.Follows:], w.addState(c.Segment...))
 	state := append(slices.Concat(h.segments...), w.addState(c.State)...)
 	m := manifest{state: w.addPages(state), records: w.addPages(records)}
-	if c.Tally.State != (cid.CID{}) { // a replica
-		c.Tally.Records = m.recordsDigest()
+	if c.Summary.State != (cid.CID{}) { // a replica
+		c.Summary.Records = m.recordsDigest()
 	}
-	c.Tally.Failure = fmt.Sprintf("%.*s", maxFailure, c.Tally.Failure)
+	c.Summary.Failure = fmt.Sprintf("%.*s", maxFailure, c.Summary.Failure)
 	s := slot{c.Federation, c.Round, c.Federate, w.addManifest(m)}
-	h.draft = &draft{report: report{slot: s, Since: c.Since, Floor: c.Floor, Tally: c.Tally}}
+	h.draft = &draft{report: report{slot: s, Since: c.Since, Floor: c.Floor, Summary: c.Summary}}
 	fs.holdings.invalidate()
 	fs.pins.add(s)
 	if fs.space.full != nil { // some of its blocks may not have been stored
@@ -117,7 +117,7 @@ func (fs *hostedFederates) advanceDraft(h *hosted) {
 	waiting := slices.DeleteFunc(slices.Clone(others), func(id wire.NodeID) bool { return slices.Contains(d.heldBy, id) })
 	if d.Holders == nil && len(waiting) == 0 {
 		d.Holders, d.repeatAt = append([]wire.NodeID{e.self}, others...), 0
-		h.guest.Waiting("")
+		h.federate.Waiting("")
 	}
 	if e.now < d.repeatAt {
 		return

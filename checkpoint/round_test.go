@@ -7,10 +7,10 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 )
 
-type quietGuest struct{}
+type quietFederate struct{}
 
-func (quietGuest) Load([]byte)    {}
-func (quietGuest) Waiting(string) {}
+func (quietFederate) Load([]byte)    {}
+func (quietFederate) Waiting(string) {}
 
 func TestAHostReportsACheckpointOnlyOnceItsOtherHolderHasIt(t *testing.T) {
 	e := newTestEnv(t)
@@ -19,7 +19,7 @@ func TestAHostReportsACheckpointOnlyOnceItsOtherHolderHasIt(t *testing.T) {
 		env: &e.env, space: hs.blocks.space, writer: &writer{blocks: hs.blocks}, holdings: hs, pins: e.newPins(hs), unanswered: unanswered{},
 	}
 	in := e.state.Runs[0].Incarnation(0)
-	fs.add(in, quietGuest{})
+	fs.add(in, quietFederate{})
 	fs.save(Capture{Incarnation: in, Round: firstRound, State: []byte("state")})
 	fs.hold()
 	hs.fetchMissing()

@@ -74,7 +74,7 @@ func (g *gatherer) proposeIfComplete(round *gathering) {
 		} else if p.Host != 0 || run.Plan.Voting(i) == nil {
 			return
 		}
-		c.Line.Checkpoints = append(c.Line.Checkpoints, pool.Checkpoint{Manifest: r.Manifest, Holders: r.Holders, Tally: r.Tally})
+		c.Line.Checkpoints = append(c.Line.Checkpoints, pool.Checkpoint{Manifest: r.Manifest, Holders: r.Holders, Summary: r.Summary})
 	}
 	if run.Plan.Replicated() {
 		c.Hosted = run.Hosted()

@@ -124,14 +124,14 @@ func (s *Store) Receive(from wire.NodeID, message []byte) {
 }
 
 // Host finds the state that a new incarnation starts from. Call Update first.
-func (s *Store) Host(in pool.Incarnation, guest Guest) {
-	s.mailbox.Post(func() { s.hosted.restore(s.hosted.add(in, guest)) })
+func (s *Store) Host(in pool.Incarnation, federate Federate) {
+	s.mailbox.Post(func() { s.hosted.restore(s.hosted.add(in, federate)) })
 }
 
-// Register is Host for a guest that has its state already and saves no records.
+// Register is Host for a federate that has its state already and saves no records.
 // Loading would race with its next checkpoint, which frees the last.
-func (s *Store) Register(in pool.Incarnation, guest Guest) {
-	s.mailbox.Post(func() { s.hosted.add(in, guest) })
+func (s *Store) Register(in pool.Incarnation, federate Federate) {
+	s.mailbox.Post(func() { s.hosted.add(in, federate) })
 }
 
 // Save stores a capture, has it copied, and reports it for its round. The caller must not change the capture afterwards.

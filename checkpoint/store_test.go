@@ -210,7 +210,7 @@ func TestADiskIsNotCompactedWhileItMayStillBeFilling(t *testing.T) {
 
 func TestAWordyFailureEndsItsRun(t *testing.T) {
 	p := newTestPool(t, memoryDisks(2)...)
-	p.saveCapture(Capture{Tally: pool.Tally{Failure: strings.Repeat("<", maxBlock)}})
+	p.saveCapture(Capture{Summary: pool.Summary{Failure: strings.Repeat("<", maxBlock)}})
 	if end := p.run().End; end == nil || !strings.HasPrefix(end.Failure, "<<<") {
 		t.Errorf("the run's end is %.100v", end)
 	}

@@ -9,7 +9,7 @@
 //
 //	classic   the LRC of a classic federate, which runs the following parts; start here
 //	objects   declaration, object, ownership and data distribution management
-//	timing    time management
+//	timing    time management, with the rollback of an optimistic federate
 //	sending   updates, interactions, deletions and retractions
 //	mom       the management object model
 //	replay    the recovery rule of classic federates

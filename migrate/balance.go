@@ -110,8 +110,8 @@ func measure(s *Survey, run *pool.Run) []effort {
 	// The federates of a group do the same work for an event, so the cheapest event among them shows how much slower the others' nodes are.
 	cheapest := map[[2]int]float64{}
 	group := func(i int) [2]int {
-		if seat := run.Plan.Federates[i].Seat; seat != nil {
-			return [2]int{seat.Group, seat.Replica}
+		if replica := run.Plan.Federates[i].Replica; replica != nil {
+			return [2]int{replica.Group, replica.Index}
 		}
 		return [2]int{run.Plan.GroupOf(run.Plan.Federates[i].First)}
 	}

@@ -51,19 +51,19 @@ func (s *Survey) CheckPreferences(p *plan.Plan) error {
 func (s *Survey) CheckFit(p *plan.Plan, submitter pool.Identity) error {
 	run := &pool.Run{Plan: p, Submitter: submitter}
 	for i, f := range p.Federates {
-		if i > 0 && f.Seat == nil && p.GroupOf(f.First) == p.GroupOf(p.Federates[i-1].First) && p.Federates[i-1].Entities > 0 {
+		if i > 0 && f.Replica == nil && p.GroupOf(f.First) == p.GroupOf(p.Federates[i-1].First) && p.Federates[i-1].Entities > 0 {
 			continue // it has the needs of the federate before it
 		}
 		if why := s.Explain(run, i, s.Unsuited); why != "" {
 			return fmt.Errorf("%s; change the scenario, or add --queue to wait for a node that fits", why)
 		}
-		if f.Seat == nil || f.Seat.Replica > 0 || p.Colocated {
+		if f.Replica == nil || f.Replica.Index > 0 || p.Colocated {
 			continue
 		}
-		if nodes := s.nodesForReplicas(run, f.Seat.Members); nodes < len(f.Seat.Members) {
+		if nodes := s.nodesForReplicas(run, f.Replica.Members); nodes < len(f.Replica.Members) {
 			return fmt.Errorf("the %d replicas of %q need a node each, and the pool has %d for them; "+
 				"start more, or add --colocate to let them share one, or --queue to begin once a quorum has nodes",
-				len(f.Seat.Members), f.Common(), nodes)
+				len(f.Replica.Members), f.Common(), nodes)
 		}
 	}
 	return nil

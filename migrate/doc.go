@@ -13,8 +13,8 @@
 // costs a restart from the stable line, and never changes a run's results.
 //
 // A move is a recovery that has been prepared: the target gets the checkpoints
-// and the code first. Recovery follows Eklöf, Moradi and Ayani, "A framework for
-// fault-tolerance in HLA-based distributed simulations".
+// and the code first. The recovery rule itself is in lrc/recovery.go, and follows Eklöf,
+// Moradi and Ayani, "A framework for fault-tolerance in HLA-based distributed simulations".
 //
 // The package does no I/O and reads no clock; it counts ticks. Its API may change.
 package migrate

@@ -76,7 +76,7 @@ func (s *Survey) Misfit(m *pool.Member, run *pool.Run, federate int) string {
 		return "has no room on its disk"
 	case m.Refusal() != "":
 		return "takes no work: " + m.Refusal()
-	case run.Shuns(federate, m.ID):
+	case run.MustAvoid(federate, m.ID):
 		return "has another of its replicas"
 	case federate < len(run.Federates) && !m.Exceeds(run.Federates[federate].Outgrown):
 		return fmt.Sprintf("has too little memory for a federate that has outgrown %d MiB", run.Federates[federate].Outgrown>>20)

@@ -90,7 +90,8 @@ func (n *Node) listenForFederates() (serve func() error, err error) {
 	}
 	if f.CertFile != "" {
 		certificate, err := tls.LoadX509KeyPair(f.CertFile, f.KeyFile)
-		if cfg.Certificate = &certificate; err != nil {
+		cfg.Certificate = &certificate
+		if err != nil {
 			return nil, invalid.Errorf("the certificate for federates cannot be used: %w; give a certificate and its key in PEM", err)
 		}
 	}

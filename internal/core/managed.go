@@ -32,7 +32,7 @@ type managedFederates struct {
 	files  *runFiles
 	launch func(pool.Incarnation, *pool.Run) federate.Runner
 	// restore has a federate loaded from its checkpoint, which sets it going.
-	restore func(pool.Incarnation, checkpoint.Guest)
+	restore func(pool.Incarnation, checkpoint.Federate)
 	trace   trace.Sink
 
 	list sharedList[*managedFederate]

@@ -139,7 +139,7 @@ func TestAFederateIsRestoredOnceItsFilesHaveComeAndTheyGoWithIt(t *testing.T) {
 	m := managedFederates{
 		self: 1, files: files, trace: func(trace.Event) {},
 		launch:  func(pool.Incarnation, *pool.Run) federate.Runner { note("launch"); return idleRunner{calls: &calls} },
-		restore: func(pool.Incarnation, checkpoint.Guest) { note("restore") },
+		restore: func(pool.Incarnation, checkpoint.Federate) { note("restore") },
 	}
 	state := &pool.State{}
 	state.Runs = []*pool.Run{{

@@ -15,7 +15,7 @@ import (
 // drafted returns a pool whose run has ended, and is in a draft that nobody holds.
 func drafted(t *testing.T) (s *story, a, b wire.NodeID) {
 	s, a, b = running(t)
-	s.do(s.round(1, vtime.End, Tally{}))
+	s.do(s.round(1, vtime.End, Summary{}))
 	s.do(Command{By: a, AddVolume: &AddVolume{Items: []Item{{ID: "r", Federation: s.run().Federation, Head: 1}}}})
 	return s, a, b
 }

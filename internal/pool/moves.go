@@ -48,7 +48,7 @@ func (p Placement) Concerns(node wire.NodeID) bool {
 
 // move begins a move. Only an operator's, which has Pin set, replaces one that is under way.
 func (u *runUpdate) move(c Move) {
-	if to := u.roster.Member(c.To); c.To != 0 && (to == nil || !to.Open() || u.run.Shuns(c.Federate, c.To)) {
+	if to := u.roster.Member(c.To); c.To != 0 && (to == nil || !to.Open() || u.run.MustAvoid(c.Federate, c.To)) {
 		return
 	}
 	switch old := u.run.Federates[c.Federate]; {

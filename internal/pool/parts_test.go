@@ -91,7 +91,7 @@ func TestADecisionForksAScenarioAndOnlySoManyStart(t *testing.T) {
 	runs, e := &RunTable{}, entry{index: 6}
 	runs.addRun(run)
 	root, first := runs.splitOffFirstBranch(run, e)
-	first.Line = &Line{Checkpoints: []Checkpoint{{Tally: Tally{Halt: &Halt{Decision: "d", Choices: []string{"a", "b", "c"}}}}}}
+	first.Line = &Line{Checkpoints: []Checkpoint{{Summary: Summary{Halt: &Halt{Decision: "d", Choices: []string{"a", "b", "c"}}}}}}
 	u := newTreeUpdate(root, runs, &Classic{}, e)
 	u.followLine(first)
 	u.finish()

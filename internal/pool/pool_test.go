@@ -63,8 +63,8 @@ func (s *story) incarnation(federate int) Incarnation {
 	return Incarnation{s.target(), federate, s.run().Federates[federate].Since}
 }
 
-func (s *story) round(number uint64, floor vtime.Key, tally Tally) Command {
-	checkpoints := []Checkpoint{{Holders: []wire.NodeID{1}, Tally: tally}, {Holders: []wire.NodeID{1}}}
+func (s *story) round(number uint64, floor vtime.Key, summary Summary) Command {
+	checkpoints := []Checkpoint{{Holders: []wire.NodeID{1}, Summary: summary}, {Holders: []wire.NodeID{1}}}
 	return Command{Stable: &Stable{Target: s.target(), Line: Line{Round{s.run().Epoch, number}, floor, checkpoints}}}
 }
 
@@ -81,15 +81,15 @@ func running(t testing.TB) (s *story, a, b wire.NodeID) {
 // eventful returns a story with most kinds of command, in which the run goes on.
 func eventful(t testing.TB) *story {
 	s, a, b := running(t)
-	s.do(s.round(1, vtime.Key{Time: 10}, Tally{}))
+	s.do(s.round(1, vtime.Key{Time: 10}, Summary{}))
 	s.do(Command{Copied: &Copied{Target: s.target(), Round: s.run().Line.Round, Node: b}})
-	s.do(s.round(2, vtime.Key{Time: 20}, Tally{}))
+	s.do(s.round(2, vtime.Key{Time: 20}, Summary{}))
 	s.depart("b", Down)
 	s.placeOn(0, a)
 	s.arrive("b", 2)
 	s.do(Command{Restart: &Restart{Incarnation: s.incarnation(0), Hung: true}})
 	s.placeOn(b, 0)
-	s.do(s.round(1, vtime.Key{Time: 30}, Tally{}))
+	s.do(s.round(1, vtime.Key{Time: 30}, Summary{}))
 	s.depart("b", Left)
 	s.placeOn(a, 0)
 	return s
@@ -121,7 +121,7 @@ func TestOvertakenCommandsChangeNothing(t *testing.T) {
 	s, a, _ := running(t)
 	old := s.incarnation(1)
 	late := []Command{
-		s.round(1, vtime.End, Tally{}),
+		s.round(1, vtime.End, Summary{}),
 		{Fail: &Fail{Incarnation: old, Reason: "late"}},
 		{Restart: &Restart{Incarnation: old, Hung: true}},
 		{Depart: &Depart{Node: s.ByPeer("b").ID, Since: s.ByPeer("b").Since, Presence: Down}},
@@ -135,9 +135,9 @@ func TestOvertakenCommandsChangeNothing(t *testing.T) {
 
 func TestHowRunsEnd(t *testing.T) {
 	for want, end := range map[string]func(*story){
-		"":                func(s *story) { s.do(s.round(1, vtime.End, Tally{})) },
-		"did not receive": func(s *story) { s.do(s.round(1, vtime.End, Tally{Balance: 1})) },
-		"it panicked":     func(s *story) { s.do(s.round(1, vtime.Key{}, Tally{Failure: "it panicked"})) },
+		"":                func(s *story) { s.do(s.round(1, vtime.End, Summary{})) },
+		"did not receive": func(s *story) { s.do(s.round(1, vtime.End, Summary{Balance: 1})) },
+		"it panicked":     func(s *story) { s.do(s.round(1, vtime.Key{}, Summary{Failure: "it panicked"})) },
 		"after 1 restarts": func(s *story) {
 			for range 2 {
 				s.placeOn(1, 0)

@@ -18,7 +18,7 @@ func (u *runUpdate) newEpoch() {
 	run := u.edit()
 	run.Epoch, run.Call = u.index, Round{}
 	for i, f := range run.Plan.Federates {
-		if f.Seat != nil {
+		if f.Replica != nil {
 			u.editPlacement(i).renew(u.index)
 		}
 	}
@@ -27,7 +27,7 @@ func (u *runUpdate) newEpoch() {
 // reincarnate returns the placement of a member whose incarnation is about to
 // change. Unless the member is a replica, that takes a new epoch.
 func (u *runUpdate) reincarnate(member int) *Placement {
-	if u.run.Plan.Federates[member].Seat == nil && u.run.Epoch != u.index {
+	if u.run.Plan.Federates[member].Replica == nil && u.run.Epoch != u.index {
 		u.newEpoch()
 	}
 	return u.editPlacement(member)
@@ -84,7 +84,7 @@ func (u *runUpdate) place(c *Place) {
 		return
 	}
 	for i, host := range c.Hosts {
-		if p, m := u.run.Federates[i], u.roster.Member(host); p.Host != 0 || p.Retired || m == nil || !m.Open() || u.run.Shuns(i, host) {
+		if p, m := u.run.Federates[i], u.roster.Member(host); p.Host != 0 || p.Retired || m == nil || !m.Open() || u.run.MustAvoid(i, host) {
 			continue
 		}
 		p := u.reincarnate(i)

@@ -123,9 +123,9 @@ func (r *Run) Needs(node wire.NodeID) bool {
 	return false
 }
 
-// Shuns reports whether a replica must keep off a node, which has a sibling or is about to.
-func (r *Run) Shuns(member int, node wire.NodeID) bool {
-	return r.Plan.Federates[member].Seat != nil && !r.Plan.Colocated &&
+// MustAvoid reports whether a replica must keep off a node, because another replica of its federate is there or on its way.
+func (r *Run) MustAvoid(member int, node wire.NodeID) bool {
+	return r.Plan.Federates[member].Replica != nil && !r.Plan.Colocated &&
 		slices.ContainsFunc(r.Plan.Replicas(member), func(m int) bool { return m != member && r.Federates[m].Concerns(node) })
 }
 

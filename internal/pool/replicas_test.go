@@ -29,7 +29,7 @@ func replicated(t *testing.T, models ...string) (s *story, nodes []wire.NodeID) 
 		}
 		nodes = append(nodes, s.arrive(fmt.Sprint("n", i), 1))
 		voting.Replicas = append(voting.Replicas, plan.Replica{Implementation: plan.Implementation{Model: model}, State: model[:1]})
-		p.Federates = append(p.Federates, plan.Federate{Name: fmt.Sprint("f/", i), Seat: &plan.Seat{Replica: i, Members: members}})
+		p.Federates = append(p.Federates, plan.Federate{Name: fmt.Sprint("f/", i), Replica: &plan.ReplicaInfo{Index: i, Members: members}})
 	}
 	s.do(Command{Submit: &Submit{Run: "r", Plan: p}})
 	s.placeOn(nodes...)
@@ -41,7 +41,7 @@ func (s *story) save(states string) bool {
 	s.do(Command{Call: &Call{Incarnation: s.incarnation(s.run().Placed(0)[0]), Replaces: s.run().Call, Number: s.Index}})
 	line := Line{Round: s.run().Call, Floor: vtime.Key{Time: 5}, Checkpoints: make([]Checkpoint, len(states))}
 	for _, i := range s.run().Placed(0) {
-		line.Checkpoints[i] = Checkpoint{Manifest: cid.CID{byte(i + 1)}, Tally: Tally{State: cid.CID{states[i]}}}
+		line.Checkpoints[i] = Checkpoint{Manifest: cid.CID{byte(i + 1)}, Summary: Summary{State: cid.CID{states[i]}}}
 	}
 	s.do(Command{Stable: &Stable{Target: s.target(), Line: line, Hosted: s.run().Hosted()}})
 	return s.run().Line != nil && s.run().Line.Round == line.Round

@@ -122,11 +122,11 @@ type Checkpoint struct {
 	Holders  []wire.NodeID `json:"holders"`
 	// Agreed is set if a quorum of replicas had this state.
 	Agreed bool `json:"agreed,omitempty"`
-	Tally
+	Summary
 }
 
-// Tally is what the pool needs to know of a checkpoint without reading it.
-type Tally struct {
+// Summary is what the pool needs to know of a checkpoint without reading it.
+type Summary struct {
 	Cut        vtime.Key `json:"cut"`
 	Committed  uint64    `json:"committed"`
 	RolledBack uint64    `json:"rolled_back"`

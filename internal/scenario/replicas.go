@@ -213,7 +213,7 @@ func replicate(p *plan.Plan, groups []*group) {
 			}
 			for i, member := range members {
 				r := &p.Federates[member]
-				r.Name, r.Sync, r.Seat = fmt.Sprintf("%s/%d", f.Name, i), plan.Conservative, &plan.Seat{Group: index, Replica: i, Members: members}
+				r.Name, r.Sync, r.Replica = fmt.Sprintf("%s/%d", f.Name, i), plan.Conservative, &plan.ReplicaInfo{Group: index, Index: i, Members: members}
 			}
 			p.Distinct = distinct
 		}

@@ -72,19 +72,19 @@ type Waits struct {
 
 // Store is what an LRC needs of a checkpoint.Store.
 type Store interface {
-	Host(pool.Incarnation, checkpoint.Guest)
-	Register(pool.Incarnation, checkpoint.Guest)
+	Host(pool.Incarnation, checkpoint.Federate)
+	Register(pool.Incarnation, checkpoint.Federate)
 	Save(checkpoint.Capture)
 	State(pool.Checkpoint, func([]byte, error))
 }
 
-// Loader is a checkpoint.Guest that only takes its state.
+// Loader is a checkpoint.Federate that only takes its state.
 type Loader func(state []byte)
 
-// Load implements checkpoint.Guest.
+// Load implements checkpoint.Federate.
 func (l Loader) Load(state []byte) { l(state) }
 
-// Waiting implements checkpoint.Guest.
+// Waiting implements checkpoint.Federate.
 func (Loader) Waiting(string) {}
 
 // Host is a node as an LRC sees it. Only Park may block.

@@ -102,7 +102,8 @@ type Pending struct {
 	Values   []byte
 }
 
-// Unpack makes p the given message.
+// Unpack makes p the given message, with a copy of its bytes. The user may change
+// the copy, while checkpoints and the history for rollback share the original.
 func (p *Pending) Unpack(m *Message) {
 	body := make([]byte, len(m.Body))
 	copy(body, m.Body)

@@ -257,11 +257,11 @@ func (r *Remote) update(data []byte) error {
 // remoteStore serves the checkpoint sets of classic federates, which have no records.
 type remoteStore Remote
 
-func (k *remoteStore) Host(in pool.Incarnation, loader checkpoint.Guest) {
+func (k *remoteStore) Host(in pool.Incarnation, loader checkpoint.Federate) {
 	(*Remote)(k).await(request{Load: &in}, func(a *answer) { loader.Load(a.Data) })
 }
 
-func (k *remoteStore) Register(in pool.Incarnation, _ checkpoint.Guest) {
+func (k *remoteStore) Register(in pool.Incarnation, _ checkpoint.Federate) {
 	(*Remote)(k).tell(request{Register: &in})
 }
 

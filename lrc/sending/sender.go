@@ -49,7 +49,8 @@ type call struct {
 // begin starts a call whose values have about size bytes.
 func (s *Sender) begin(kind message.Kind, tag []byte, at service.Time, size int) (err error) {
 	s.call = call{Envelope: message.Envelope{Kind: kind, Tag: tag}}
-	if size += len(tag); size > message.MaxSize {
+	size += len(tag)
+	if size > message.MaxSize {
 		return service.ErrRTIinternalError.Because("the message has %d bytes, and the limit is %d; split it", size, message.MaxSize)
 	} else if at == service.Untimed {
 		return nil

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/p2pfed/p2pfed/fom"
+	"github.com/p2pfed/p2pfed/internal/base/invalid"
 )
 
 // MaxNames is the most bytes in the names of a tap's subject and classes together.
@@ -50,7 +51,7 @@ func (f filter) check(m *fom.Model) error {
 	}
 	for _, name := range f {
 		if !slices.ContainsFunc(classes, func(class string) bool { return selects(name, class) }) {
-			return Mistake(fmt.Sprintf("the object model has no class %.80q; it has %s", name, strings.Join(own, ", ")))
+			return invalid.Errorf("the object model has no class %.80q; it has %s", name, strings.Join(own, ", "))
 		}
 	}
 	return nil
@@ -63,8 +64,3 @@ func shortName(class string) string {
 	}
 	return class
 }
-
-// Mistake is an error in what a tap was asked for.
-type Mistake string
-
-func (m Mistake) Error() string { return string(m) }

@@ -106,7 +106,7 @@ func (e *Enforcer) NewGuard(self wire.NodeID, state func() *pool.State) *Guard {
 		Limit: e.limits.Memory, Space: memory.ReadSpace, Size: memory.Anonymous,
 		Neighbours: func() int { return nodesOnMachine(state(), self) },
 		Passed: func() {
-			if len(state().Roomier(self, e.limits.Memory)) > 0 {
+			if len(state().WithMoreMemory(self, e.limits.Memory)) > 0 {
 				select {
 				case e.outgrown <- struct{}{}:
 				default:

@@ -19,7 +19,8 @@ func (a *Ambassador) handle(e hla.Event) error {
 		a.Overtaken = a.Asked
 	}
 	for _, fill := range []func(*pb.Callback, hla.Event){a.messageCallback, a.timeCallback, a.federationCallback, advisoryCallback, ownershipCallback} {
-		if fill(c, e); c.Service != nil {
+		fill(c, e)
+		if c.Service != nil {
 			a.emit(c)
 			break
 		}

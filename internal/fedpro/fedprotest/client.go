@@ -219,7 +219,8 @@ func (c *Client) Send(t frame.Type, data []byte, words ...uint32) (number uint32
 // Answer waits for the response to a call or a heartbeat.
 func (c *Client) Answer(number uint32) (f frame.Frame, err error) {
 	err = c.await(func() (ok bool) {
-		if f, ok = c.responses[number]; ok {
+		f, ok = c.responses[number]
+		if ok {
 			c.responses[number] = frame.Frame{}
 		}
 		return ok
@@ -256,7 +257,8 @@ func (c *Client) Next() (*pb.Callback, error) { return c.Evoke(true) }
 func (c *Client) Evoke(answer bool) (*pb.Callback, error) {
 	var f frame.Frame
 	if err := c.await(func() (ok bool) {
-		if ok = len(c.callbacks) > 0; ok {
+		ok = len(c.callbacks) > 0
+		if ok {
 			f, c.callbacks[0], c.callbacks = c.callbacks[0], frame.Frame{}, c.callbacks[1:]
 		}
 		return ok

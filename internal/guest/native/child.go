@@ -223,7 +223,7 @@ func (m *member) Copy(_ hosting.Subject, record []byte) { m.post(kindCopy, recor
 
 func (m *member) save(s checkpoint.Capture) {
 	m.stored.Store(&s.Stored)
-	parts := [][]byte{wire.AppendBytes(nil, encode(capture{s.Round, s.Floor, s.Tally, s.Follows}))}
+	parts := [][]byte{wire.AppendBytes(nil, encode(capture{s.Round, s.Floor, s.Summary, s.Follows}))}
 	for _, data := range append([][]byte{s.State, s.Records}, s.Segment...) {
 		parts = append(parts, wire.AppendUint(nil, len(data)), data)
 	}

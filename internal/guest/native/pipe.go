@@ -65,10 +65,10 @@ type start struct {
 }
 
 type capture struct {
-	Round   pool.Round `json:"round"`
-	Floor   vtime.Key  `json:"floor"`
-	Tally   pool.Tally `json:"tally"`
-	Follows int        `json:"follows"`
+	Round   pool.Round   `json:"round"`
+	Floor   vtime.Key    `json:"floor"`
+	Summary pool.Summary `json:"tally"`
+	Follows int          `json:"follows"`
 }
 
 // status answers each tick.

@@ -103,7 +103,7 @@ func (r *runner) act(k kind, in wire.Reader) error {
 		var c capture
 		err := json.Unmarshal(in.Bytes(), &c)
 		saved := checkpoint.Capture{
-			Incarnation: r.cfg.Incarnation, Round: c.Round, Floor: c.Floor, Tally: c.Tally, Follows: c.Follows,
+			Incarnation: r.cfg.Incarnation, Round: c.Round, Floor: c.Floor, Summary: c.Summary, Follows: c.Follows,
 			State: in.Bytes(), Records: in.Bytes(), Stored: func() { r.send(kindStored) },
 		}
 		for in.More() {

@@ -116,8 +116,8 @@ type Federate struct {
 	Lookahead vtime.Time `json:"lookahead"`
 	// Memory bounds the bytes of rollback history.
 	Memory int64 `json:"memory"`
-	// Seat is nil unless it is a replica.
-	Seat *Seat `json:"seat,omitempty"`
+	// Replica is nil unless the federate has replicas, of which this is one.
+	Replica *ReplicaInfo `json:"seat,omitempty"`
 }
 
 // GroupOf returns the index of the group that holds an entity.

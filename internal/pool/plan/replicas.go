@@ -56,10 +56,10 @@ type Voting struct {
 // Exact reports whether replicas that agree have the same bits.
 func (v *Voting) Exact() bool { return v.Tolerance == 0 && !v.ByModel }
 
-// Seat makes a Federate one replica of several.
-type Seat struct {
-	Group   int `json:"group"`
-	Replica int `json:"replica"`
+// ReplicaInfo makes a Federate one replica of several.
+type ReplicaInfo struct {
+	Group int `json:"group"`
+	Index int `json:"replica"` // in Members
 	// Members lists all the replicas, by their index in Plan.Federates.
 	Members []int `json:"members"`
 }
@@ -77,24 +77,24 @@ func (p *Plan) Originals() []Federate {
 
 // Replicas lists the members that are replicas of the same federate as a member. The first is its original.
 func (p *Plan) Replicas(member int) []int {
-	if seat := p.Federates[member].Seat; seat != nil {
-		return seat.Members
+	if replica := p.Federates[member].Replica; replica != nil {
+		return replica.Members
 	}
 	return []int{member}
 }
 
 // Original returns the index by which the others know a member.
 func (p *Plan) Original(member int) int {
-	if seat := p.Federates[member].Seat; seat != nil {
-		return seat.Members[0]
+	if replica := p.Federates[member].Replica; replica != nil {
+		return replica.Members[0]
 	}
 	return member
 }
 
 // Voting returns nil for a member that is no replica.
 func (p *Plan) Voting(member int) *Voting {
-	if seat := p.Federates[member].Seat; seat != nil {
-		return p.Groups[seat.Group].Voting
+	if replica := p.Federates[member].Replica; replica != nil {
+		return p.Groups[replica.Group].Voting
 	}
 	return nil
 }
@@ -109,7 +109,7 @@ func (p *Plan) Quorum(member int) int {
 
 // Replica returns what a member runs. The member must be a replica.
 func (p *Plan) Replica(member int) Replica {
-	return p.Voting(member).Replicas[p.Federates[member].Seat.Replica]
+	return p.Voting(member).Replicas[p.Federates[member].Replica.Index]
 }
 
 // Common returns the name without a replica's number.
@@ -134,9 +134,9 @@ func (p *Plan) SeenBy(member int) *Plan {
 	if p.Branch != nil {
 		seen.Federates = p.Branch.Originals
 	}
-	if seat := p.Federates[member].Seat; seat != nil {
+	if replica := p.Federates[member].Replica; replica != nil {
 		seen.Groups = slices.Clone(p.Groups)
-		seen.Groups[seat.Group].Implementation = p.Replica(member).Implementation
+		seen.Groups[replica.Group].Implementation = p.Replica(member).Implementation
 	}
 	return &seen
 }

@@ -129,29 +129,29 @@ func (f *Federate) capture(round pool.Round) {
 	if f.classic.bridge != nil {
 		state = wire.AppendBytes(state, f.classic.bridge.Capture())
 	}
-	tally := pool.Tally{Cut: f.cut, Balance: f.rti.Balance(), Applied: f.engine.Applied()}
+	summary := pool.Summary{Cut: f.cut, Balance: f.rti.Balance(), Applied: f.engine.Applied()}
 	if f.clone != nil {
 		if f.captures.endsBranch {
-			tally.Halt = f.clone.halt()
+			summary.Halt = f.clone.halt()
 		}
 		if search := f.run.Plan.Cloning.Search; search != nil {
-			tally.Objective = f.clone.lastObjective(f.records, search.Objective)
+			summary.Objective = f.clone.lastObjective(f.records, search.Objective)
 		}
 	}
 	if f.voter != nil {
-		tally.Every = f.schedule.interval(f.run, f.cfg.Host.Now)
+		summary.Every = f.schedule.interval(f.run, f.cfg.Host.Now)
 	}
 	if f.comparator != nil {
 		state = f.appendStep(state)
-		tally.State = f.engine.EntityLog().Digest(state)
+		summary.State = f.engine.EntityLog().Digest(state)
 	}
-	tally.Committed, tally.RolledBack = f.engine.Counts()
+	summary.Committed, summary.RolledBack = f.engine.Counts()
 	if f.ended() && f.gvt != vtime.End {
-		tally.Failure = f.engine.Failure().Reason
+		summary.Failure = f.engine.Failure().Reason
 	}
 	captured := f.cfg.Host.Now()
 	c := checkpoint.Capture{
-		Incarnation: f.cfg.Incarnation, Round: round, Floor: f.gvt, Tally: tally,
+		Incarnation: f.cfg.Incarnation, Round: round, Floor: f.gvt, Summary: summary,
 		Follows: segment.Follows, Segment: segment.Pieces, State: state, Records: f.records,
 		// Each copy takes its holder about as long as the first.
 		Stored: func() {

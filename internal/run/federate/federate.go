@@ -176,13 +176,13 @@ func New(cfg Config) *Federate {
 // Equip implements Runner.
 func (f *Federate) Equip(kit Kit) { f.kit = kit }
 
-// Load implements checkpoint.Guest.
+// Load implements checkpoint.Federate.
 func (f *Federate) Load(state []byte) {
 	f.loaded.Store(&state)
 	f.mailbox.Wake()
 }
 
-// Waiting implements checkpoint.Guest.
+// Waiting implements checkpoint.Federate.
 func (f *Federate) Waiting(reason string) { f.waiting.Store(&reason) }
 
 // Deliver takes a frame, after the Update that brings its epoch.

@@ -10,7 +10,7 @@ import (
 
 // Runner is an incarnation as its node sees it: a Federate, or one in another process.
 type Runner interface {
-	checkpoint.Guest
+	checkpoint.Federate
 	// Equip comes once, before Load.
 	Equip(Kit)
 	Deliver(frame []byte)

@@ -63,8 +63,8 @@ func (o *option) same(p *option) bool {
 func (v *Voter) renewSender(member int) {
 	p := v.cfg.Plan
 	s := &v.inbound[p.Original(member)]
-	if seat := p.Federates[member].Seat; seat != nil {
-		bit := replicas(1) << seat.Replica
+	if replica := p.Federates[member].Replica; replica != nil {
+		bit := replicas(1) << replica.Index
 		for i := range s.ballots {
 			b := &s.ballots[i]
 			b.voted, b.fetched = b.voted&^bit, b.fetched&^bit
@@ -72,11 +72,11 @@ func (v *Voter) renewSender(member int) {
 				b.choices[k].voters &^= bit
 			}
 		}
-		if s.source == seat.Replica+1 {
+		if s.source == replica.Index+1 {
 			s.source = 0
 		}
 		if s.source == 0 {
-			v.setSource(s, seat.Members, v.nearest(seat.Members, member))
+			v.setSource(s, replica.Members, v.nearest(replica.Members, member))
 		}
 	}
 	from := v.taken + 1
@@ -117,8 +117,8 @@ func (v *Voter) setSource(s *inbound, members []int, replica int) {
 
 // count takes a member's vote for a frame.
 func (v *Voter) count(member, sender int, number uint64, o option) {
-	s, seat := &v.inbound[sender], v.cfg.Plan.Federates[member].Seat
-	if seat == nil {
+	s, replica := &v.inbound[sender], v.cfg.Plan.Federates[member].Replica
+	if replica == nil {
 		s.held = append(s.held, o)
 		return
 	}
@@ -133,7 +133,7 @@ func (v *Voter) count(member, sender int, number uint64, o option) {
 	} else if number == end {
 		s.ballots = append(s.ballots, ballot{})
 	}
-	b, bit := &s.ballots[number-s.first], replicas(1)<<seat.Replica
+	b, bit := &s.ballots[number-s.first], replicas(1)<<replica.Index
 	i := slices.IndexFunc(b.choices, func(c choice) bool { return c.same(&o) })
 	if i < 0 && b.voted&bit != 0 {
 		return
@@ -151,7 +151,7 @@ func (v *Voter) count(member, sender int, number uint64, o option) {
 		b.won, b.choices[0], b.choices[i] = true, *c, b.choices[0]
 	}
 	if b.won {
-		v.complete(s, b, number, seat.Members)
+		v.complete(s, b, number, replica.Members)
 	}
 }
 

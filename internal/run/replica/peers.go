@@ -23,8 +23,8 @@ type peers struct {
 
 func newPeers(cfg Config) *peers {
 	ps := &peers{cfg: cfg, judge: judge{plan: cfg.Plan.SeenBy(cfg.Federate), models: cfg.Models}, all: make([]peer, len(cfg.Plan.Federates))}
-	if seat := cfg.Plan.Federates[cfg.Federate].Seat; seat != nil {
-		ps.judge.group = seat.Group
+	if replica := cfg.Plan.Federates[cfg.Federate].Replica; replica != nil {
+		ps.judge.group = replica.Group
 	}
 	return ps
 }

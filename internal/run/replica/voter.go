@@ -49,7 +49,7 @@ func New(cfg Config) *Voter {
 	v := &Voter{
 		cfg: cfg, peers: newPeers(cfg), original: p.Original(cfg.Federate), outbound: make([]outbound, n), inbound: make([]inbound, n),
 	}
-	if p.Federates[cfg.Federate].Seat != nil {
+	if p.Federates[cfg.Federate].Replica != nil {
 		v.Comparator = newComparator(v.peers)
 	}
 	return v
@@ -57,7 +57,7 @@ func New(cfg Config) *Voter {
 
 // votes reports whether frames between this member and another go in envelopes.
 func (v *Voter) votes(member int) bool {
-	return member != v.cfg.Federate && (v.Comparator != nil || v.cfg.Plan.Federates[member].Seat != nil)
+	return member != v.cfg.Federate && (v.Comparator != nil || v.cfg.Plan.Federates[member].Replica != nil)
 }
 
 // Update takes a later state of the run. Flush the LRC before the call, and have it adopt the epoch after the call.

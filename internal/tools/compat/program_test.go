@@ -102,13 +102,13 @@ var keepsake = model.New(model.Spec[struct{ Size int }, keepsakeState, keepsakeE
 	Version:   "1",
 	Entities:  func(p struct{ Size int }) int { return p.Size },
 	Lookahead: func(struct{ Size int }) int64 { return 2 },
-	Init: func(e *keeper) {
+	Init: func(e *keepsakeEntity) {
 		first := &link{Name: string(e.Resource("word.txt"))}
 		*e.State = keepsakeState{Heard: map[string]int16{}, Ring: first, Alarm: e.Schedule(30, keepsakeEvent{Alarm: true})}
 		first.Next = &link{Name: "other", Next: first}
 		e.Schedule(1, keepsakeEvent{Word: "first"})
 	},
-	Handle: func(e *keeper, event keepsakeEvent) {
+	Handle: func(e *keepsakeEntity, event keepsakeEvent) {
 		s := e.State
 		if event.Alarm {
 			e.Emit(fmt.Sprint(s.Heard, s.Ring.Name, s.Ring.Next.Next == s.Ring, s.Tally.n, s.Recent, s.Pages[e.Now()%300]))
@@ -125,7 +125,7 @@ var keepsake = model.New(model.Spec[struct{ Size int }, keepsakeState, keepsakeE
 	},
 })
 
-type keeper = model.Entity[struct{ Size int }, keepsakeState, keepsakeEvent, int64]
+type keepsakeEntity = model.Entity[struct{ Size int }, keepsakeState, keepsakeEvent, int64]
 
 type keepsakeEvent struct {
 	Alarm bool

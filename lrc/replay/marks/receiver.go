@@ -27,7 +27,8 @@ type record struct {
 func (r *Receiver) Take(m Mark, batch channel.Tag, voidable bool) (repeat, differs bool) {
 	s := entry(&r.Streams, m.Stream)
 	repeat, differs = !s.Delivered.before(m.Position), m.contradicts(s.Furthest)
-	if s.Latest, s.Batch = m.Position, batch; s.Furthest.before(m.Position) {
+	s.Latest, s.Batch = m.Position, batch
+	if s.Furthest.before(m.Position) {
 		s.Furthest = m.Point
 	}
 	if !voidable && !repeat {

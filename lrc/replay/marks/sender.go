@@ -124,7 +124,8 @@ func (s *Sender) pass(m Mark) *Difference {
 }
 
 func (s *Sender) strike(stream Stream) {
-	if s.Expected[stream] = s.Expected[stream][1:]; len(s.Expected[stream]) == 0 {
+	s.Expected[stream] = s.Expected[stream][1:]
+	if len(s.Expected[stream]) == 0 {
 		delete(s.Expected, stream)
 	}
 }

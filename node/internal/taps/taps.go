@@ -4,7 +4,6 @@ package taps
 
 import (
 	"context"
-	"errors"
 	"io"
 	"net"
 	"time"
@@ -13,7 +12,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
-	"github.com/p2pfed/p2pfed/internal/base/invalid"
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/internal/pool"
 	"github.com/p2pfed/p2pfed/lrc/tap"
@@ -61,11 +59,7 @@ func (s *Service) Listen(ctx context.Context, of string, classes []string, wait 
 		v, outdated := s.pool.Watch()
 		return v.State, outdated
 	}
-	err = tap.Listen(ctx, cfg, w)
-	if _, mistaken := errors.AsType[tap.Mistake](err); mistaken {
-		return invalid.Mark(err)
-	}
-	return err
+	return tap.Listen(ctx, cfg, w)
 }
 
 func (s *Service) open(ctx context.Context, to wire.NodeID) (tap.Stream, error) {

@@ -60,7 +60,7 @@ var replicaRules = area{
 		{"a replica gets a frame only after it has reported in its round", "internal/run/replica", 1,
 			"v.Comparator == nil || o.round <= v.released", "true"},
 		{"replicas start again in a new epoch", "internal/pool", 6,
-			"		if f.Seat != nil {\n", "		if f.Seat != nil && false {\n"},
+			"		if f.Replica != nil {\n", "		if f.Replica != nil && false {\n"},
 		{"a line waits for a replica that has just been placed", "internal/pool", 5,
 			"if !slices.Equal(c.Hosted, run.Hosted()) {", "if false {"},
 		{"a line compares the replicas' records", "internal/pool", 4,
