@@ -58,6 +58,7 @@ func TestTextEncodings(t *testing.T) {
 			t.Errorf("%s reads as another module; error: %v", name, err)
 		}
 	}
+	refused(t, second(fom.Parse("a.xml", saved("IBM437", unicode.UTF8))), "a.xml:1: ", `the encoding "IBM437" is unknown`)
 	refused(t, second(fom.Parse("a.xml", saved("UTF-8", charmap.ISO8859_1))), "a.xml:25: ", "save the file as UTF-8")
 	refused(t, second(fom.Parse("a.xml", saved("UTF-16", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)))), "a.xml:1: ", "UTF-16 without a byte-order mark")
 }

@@ -52,18 +52,18 @@ var (
 	xmlDeclaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']`)
 	// readAsUTF8 matches the labels of ASCII, a subset of UTF-8, and those of
 	// Unicode: a declaration that is legible byte by byte is not in UTF-16 or UTF-32.
-	readAsUTF8 = regexp.MustCompile(`^$|^utf|^unicode$|ascii`)
+	readAsUTF8 = regexp.MustCompile(`(?i)^$|^utf|^unicode$|ascii`)
 )
 
 // decodeText decodes a file in the encoding that it declares, by default UTF-8.
 func decodeText(name string, data []byte) (string, error) {
 	declared, label := unicode.UTF8, ""
 	if match := xmlDeclaration.FindSubmatch(data[:min(len(data), 1024)]); match != nil {
-		label = strings.ToLower(string(match[1]))
+		label = string(match[1])
 	}
 	if !readAsUTF8.MatchString(label) {
 		var err error
-		if declared, err = htmlindex.Get(strings.Replace(label, "latin-", "latin", 1)); err != nil {
+		if declared, err = htmlindex.Get(strings.Replace(strings.ToLower(label), "latin-", "latin", 1)); err != nil {
 			return "", Word{File: name, Line: 1}.Errorf("the encoding %q is unknown; save the file as UTF-8 and declare that", label)
 		}
 	}
