@@ -39,7 +39,7 @@ var classicRecoveryRules = area{
 			"repeat, differs = !s.Delivered.before(m.Position),", "repeat, differs = false,"},
 		{"a replay must pass through the receivers' marks", "lrc/replay", 1,
 			"if d == nil || k.Differs != nil {", "if true {"},
-		{"a replay gets receive order as it was", "lrc/replay", 8,
+		{"a replay gets receive order as it was", "lrc/replay", 54,
 			"return o.Resumed && ", "return false && "},
 	},
 }

@@ -93,7 +93,7 @@ var cloningRules = area{
 	rare: []rule{
 		{"a decision in speculation clones nothing", "internal/run/engine", 436,
 			"if e.cloning.on && e.current.cursor.Key.Less(e.lbts) {", "if e.cloning.on {"},
-		{"a new epoch holds again what was passed on", "internal/run/cloning", 6536,
+		{"a new epoch holds again what was passed on", "internal/run/cloning", 975,
 			"return c.compares(role) || lost(", "return lost("},
 		{"a trigger applies only after every cut", "internal/pool", 19,
 			"d.From = max(d.From, min(saved.Cut.Time, run.Plan.Until)+1)", "d.From = 0"},
