@@ -3,12 +3,14 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/p2pfed/p2pfed/fom"
 	"github.com/p2pfed/p2pfed/hla"
 	"github.com/p2pfed/p2pfed/internal/pool"
+	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/model"
 	"github.com/p2pfed/p2pfed/simulations/traffic"
 )
@@ -66,8 +68,14 @@ func sharedWithFeeder(t trial) {
 		}
 		t.faults.startClassic()
 		endIfRunWaits(t, j)
-		w.await("the run and the faults to end", func() bool { return t.faults.over() && !g.running() && w.leader() != nil && t.runs.over(w.leader(), j) }, func() {
+		w.await("the run and the faults to end", func() bool {
+			return t.faults.over() && !g.running() && w.leader() != nil && (t.runs.over(w.leader(), j) || f.missed(w))
+		}, func() {
 			switch run := w.leader().State.Run(j.id); {
+			case f.missed(w):
+				w.reach("a run waits for a sender that was lost before the run began")
+				w.ended = true
+				return
 			case run.End == nil:
 			case strings.Contains(run.End.Failure, `"feeder", which sends to the run, was lost`):
 				w.reach(inputLost)
@@ -85,6 +93,13 @@ func sharedWithFeeder(t trial) {
 			t.runs.finish()
 		})
 	})
+}
+
+// missed reports whether the run, long after the faults, still waits for the feeder to join. It may, if it has answered nothing.
+func (d *feeder) missed(w *world) bool {
+	x := w.leader().State.Registry.Execution("city")
+	return d.answered == 0 && w.now > w.mendedAt+20*time.Second && x != nil && x.Named("feeder") == nil &&
+		slices.ContainsFunc(x.Members, func(m execution.Member) bool { return len(m.Awaits) > 0 })
 }
 
 // check knows that each input makes one event at the first entity, and with its answer two at the second.
