@@ -8,7 +8,7 @@
 // A round becomes the stable line only if that holds for every federate.
 //
 // The recovery rule, by which a federate restarts from that line while the others go on,
-// is in lrc/recovery.go, and that of classic federates in lrc/replay.
+// is in lrc/recovery.go, and that of classic federates in lrc/recovery.
 //
 // A round goes like this:
 //

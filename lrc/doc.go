@@ -9,10 +9,11 @@
 //
 //	classic   the LRC of a classic federate, which runs the following parts; start here
 //	objects   declaration, object, ownership and data distribution management
-//	timing    time management, with the rollback of an optimistic federate
+//	timing    time management
+//	rollback  the history of an optimistic federate, and going back in it
 //	sending   updates, interactions, deletions and retractions
 //	mom       the management object model
-//	replay    the recovery rule of classic federates
+//	recovery  the recovery rule of classic federates
 //	channel   ordered, exactly-once channels to the other classic federates
 //	datagram  best-effort messages, on topics or channels
 //	message   the formats of what classic federates send each other
@@ -45,7 +46,7 @@
 //
 // The rule is in recovery.go, and follows M. Eklöf, F. Moradi and R. Ayani, "A framework
 // for fault-tolerance in HLA-based distributed simulations". That of classic
-// federates is in package replay.
+// federates is in package recovery.
 //
 // Final messages stay in the sender's log until the stable line passes them,
 // and a checkpoint holds that log. When either end of a channel is a new

@@ -76,14 +76,14 @@ func (d *deliverer) takePause() *service.Callback {
 	return nil
 }
 
-// TakeCallback implements replay.Deliverer.
+// TakeCallback implements recovery.Deliverer.
 func (d *deliverer) TakeCallback(i int) *service.Callback {
 	c := d.parts.Time.Queues.Take(i)
 	d.parts.marker.Order.NoteCallback(c)
 	return d.announce(c)
 }
 
-// TakeOutOfTurn implements replay.Deliverer.
+// TakeOutOfTurn implements recovery.Deliverer.
 func (d *deliverer) TakeOutOfTurn(i int) *service.Callback {
 	o := d.parts.Objects
 	if c := o.Receiver.Discovery(o.Table.All[d.parts.Time.Queues.Callbacks[i].Object]); c != nil {
@@ -106,7 +106,7 @@ func (d *deliverer) announce(c *service.Callback) *service.Callback {
 	return d.parts.Objects.Receiver.Announce(c)
 }
 
-// TakeReceived implements replay.Deliverer. A discovery that must come before the message goes first.
+// TakeReceived implements recovery.Deliverer. A discovery that must come before the message goes first.
 func (d *deliverer) TakeReceived() *service.Callback {
 	q, receiver := &d.parts.Time.Queues, &d.parts.Objects.Receiver
 	var p message.Pending
@@ -119,7 +119,7 @@ func (d *deliverer) TakeReceived() *service.Callback {
 	return receiver.Open(&p, fom.Receive)
 }
 
-// TakeTimed implements replay.Deliverer.
+// TakeTimed implements recovery.Deliverer.
 func (d *deliverer) TakeTimed() (_ *service.Callback, found bool) {
 	switch step := d.parts.Time.Next(); step.Action {
 	case timing.Deliver:

@@ -1,6 +1,6 @@
 // Package classic is the LRC of a classic federate: one that owns its loop and
 // calls the services of IEEE 1516.1. It runs the parts in the packages timing,
-// objects, sending, replay and mom under one lock, connects them to the node and
+// objects, sending, recovery and mom under one lock, connects them to the node and
 // the agreed log, and stores them as one [State]. Package hla is its interface for users.
 //
 // Where to start:

@@ -14,14 +14,14 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/mom"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 )
 
 // inbox hands what the other members send to the part that it concerns.
 type inbox struct {
 	parts   *Parts
-	repeats replay.Repeats
+	repeats recovery.Repeats
 	orders  *mom.Orders
 }
 

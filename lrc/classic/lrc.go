@@ -14,7 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/mom"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
 	"github.com/p2pfed/p2pfed/lrc/sending"
 	"github.com/p2pfed/p2pfed/lrc/service"
 	"github.com/p2pfed/p2pfed/lrc/timing"
@@ -83,7 +83,7 @@ func (l *LRC) assemble() {
 		ChangesObjects: func(m *message.Message) bool { return l.Objects.Table.ChangesObjects(m) },
 	})
 	l.Objects = objects.New(view, l.Time, host.Now)
-	l.marker = replay.NewMarker(view, l.Time, l.Objects, l.replayDiffered)
+	l.marker = recovery.NewMarker(view, l.Time, l.Objects, l.replayDiffered)
 	l.Agenda = &Agenda{view: view, host: host, monitor: monitor, peers: &l.Objects.Peers, federation: l.federation, token: l.token}
 	l.Points = &Points{agenda: l.Agenda, queues: &l.Time.Queues}
 	l.Transfers = &Transfers{view: view, monitor: monitor, objects: l.Objects, marker: l.marker, agenda: l.Agenda}
@@ -99,7 +99,7 @@ func (l *LRC) assemble() {
 	l.Requests = &sending.Requests{View: view, Objects: l.Objects, Marker: l.marker, Local: l.mirror.ProvideOwn}
 	l.Objects.Scope.BeforeAll, l.Objects.Scope.RequestUpdate = l.mirror.Follow, l.Requests.OnDiscovery
 	l.Objects.Receiver.RemovedOwned = func(h execution.Object) { l.marker.Sends.Excuse(uint64(h)) } // a replay may get the removal earlier than before
-	l.inbox = inbox{repeats: replay.Repeats{View: view, Time: l.Time, Objects: l.Objects}, parts: &l.Parts, orders: l.Orders}
+	l.inbox = inbox{repeats: recovery.Repeats{View: view, Time: l.Time, Objects: l.Objects}, parts: &l.Parts, orders: l.Orders}
 
 	user := &userState{monitor: monitor, get: l.cfg.GetState, set: l.cfg.SetState}
 	l.pause.queues = &l.Time.Queues

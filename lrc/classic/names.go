@@ -7,7 +7,7 @@ import (
 
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -18,7 +18,7 @@ const maxNames = 10_000
 type Names struct {
 	view   *service.View
 	table  *objects.Table
-	order  *replay.Order
+	order  *recovery.Order
 	agenda *Agenda
 }
 

@@ -7,8 +7,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/channel"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 	"github.com/p2pfed/p2pfed/lrc/service"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
@@ -19,7 +19,7 @@ type Parts struct {
 	Time    *timing.Manager
 	Objects *objects.Manager
 	Points  *Points
-	marker  *replay.Marker
+	marker  *recovery.Marker
 }
 
 // mesh is nil until the federate has its state. A restore replaces it.
@@ -71,7 +71,7 @@ func (p *Parts) reset() {
 // capture returns the parts' state, with the user's. That is all that a save needs.
 func (p *Parts) capture(user []byte) *State {
 	p.Objects.Scope.Refresh()
-	settled := replay.Settlement{Marks: p.marker.Settlement.Marks, Deliveries: p.marker.Order.Had.End()}
+	settled := recovery.Settlement{Marks: p.marker.Settlement.Marks, Deliveries: p.marker.Order.Had.End()}
 	return &State{header{Format: stateFormat, User: user, Image: mustMarshal(p.image()), Settled: settled}, p.Time.Queues.Clone()}
 }
 

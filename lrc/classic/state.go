@@ -12,8 +12,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/wire"
 	"github.com/p2pfed/p2pfed/lrc/channel"
 	"github.com/p2pfed/p2pfed/lrc/message"
-	"github.com/p2pfed/p2pfed/lrc/replay"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
 
@@ -36,7 +36,7 @@ type header struct {
 	// Image is an [image].
 	Image json.RawMessage
 	// Settled is apart from the image, since a checkpoint knows it only once it has that.
-	Settled replay.Settlement `json:",omitzero"`
+	Settled recovery.Settlement `json:",omitzero"`
 
 	// A save has none of the following, since all members go back to it together.
 

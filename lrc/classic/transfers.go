@@ -9,7 +9,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/sets"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -18,7 +18,7 @@ type Transfers struct {
 	view    *service.View
 	monitor *monitor
 	objects *objects.Manager
-	marker  *replay.Marker
+	marker  *recovery.Marker
 	agenda  *Agenda
 }
 

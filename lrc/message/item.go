@@ -20,7 +20,7 @@ const (
 	ItemManagement           // a message of the MOM
 	ItemOrder                // a MOM interaction that the receiver's LRC must carry out
 
-	// The rest serve package replay.
+	// The rest serve package recovery.
 
 	ItemMarked         // the mark of the next item, which is dropped if it is a repeat
 	ItemMark           // a mark by itself, at a request for time

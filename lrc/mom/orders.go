@@ -14,7 +14,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 	"github.com/p2pfed/p2pfed/lrc/sending"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )

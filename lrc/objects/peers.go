@@ -8,7 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/channel"
 	"github.com/p2pfed/p2pfed/lrc/datagram"
 	"github.com/p2pfed/p2pfed/lrc/message"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
 

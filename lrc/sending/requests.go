@@ -9,8 +9,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -18,7 +18,7 @@ import (
 type Requests struct {
 	View    *service.View
 	Objects *objects.Manager
-	Marker  *replay.Marker
+	Marker  *recovery.Marker
 	// Local answers a request as far as it concerns the RTI's objects at this LRC.
 	Local func(message.UpdateRequest)
 }

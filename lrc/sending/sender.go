@@ -8,7 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/datagram"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
 	"github.com/p2pfed/p2pfed/lrc/service"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
@@ -18,7 +18,7 @@ type Parts struct {
 	View    *service.View
 	Time    *timing.Manager
 	Objects *objects.Manager
-	Marker  *replay.Marker
+	Marker  *recovery.Marker
 	Router  *datagram.Router
 	Taps    *Taps
 	// Forget clears an object from the agreed log, once it is deleted for good.

@@ -11,7 +11,7 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/internal/lrctest"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
 	"github.com/p2pfed/p2pfed/lrc/service"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
@@ -21,7 +21,7 @@ func newSender(t *testing.T) (*Sender, *lrctest.Federate, execution.Object) {
 	f, peer := lrctest.New(t, 1), lrctest.New(t, 2)
 	class, attributes := lrctest.Vehicle("Position", "Colour", "Noise")
 	s := &Sender{Parts: Parts{
-		View: f.View, Time: f.Time, Objects: f.Objects, Marker: replay.NewMarker(f.View, f.Time, f.Objects, nil),
+		View: f.View, Time: f.Time, Objects: f.Objects, Marker: recovery.NewMarker(f.View, f.Time, f.Objects, nil),
 		Router: datagram.NewRouter(f.View, 1, nil), Taps: NewTaps(f.View, &f.Objects.Table, nil), Forget: func(execution.Object, string) {},
 	}}
 	f.Time.Clock = timing.Clock{Regulating: true, Lookahead: 2}

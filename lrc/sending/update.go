@@ -8,7 +8,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay"
+	"github.com/p2pfed/p2pfed/lrc/recovery"
 	"github.com/p2pfed/p2pfed/lrc/service"
 	"github.com/p2pfed/p2pfed/lrc/tap"
 )
@@ -78,7 +78,7 @@ func (s *Sender) updateBundle(b *objects.Bundle, values map[fom.AttributeHandle]
 		var digest uint64
 		for _, a := range b.Attributes {
 			if value, ok := values[a]; ok {
-				digest += replay.Digest(a, value)
+				digest += recovery.Digest(a, value)
 			}
 		}
 		s.Marker.MarkMessage(s.call.Envelope, digest)

@@ -100,10 +100,10 @@ func (m *Manager) Next() Step {
 		}
 		if !m.maySpeculate(t, first) {
 			return Step{}
-		} else if !m.History.open() {
+		} else if !m.History.Open() {
 			return Step{Action: TakeSnapshot}
 		}
-		m.History.Last().note(t, first)
+		m.History.Note(t, first)
 	}
 	if !isMessage {
 		return m.grant(t)
@@ -163,7 +163,7 @@ func (m *Manager) grant(t vtime.Time) Step {
 	c.Strict = r.Strict || c.Strict && t == c.Now
 	c.Now, c.Request, c.Steps = t, Request{}, c.Steps+1
 	c.Seen = vtime.Max(c.Seen, KeyAt(t, r.Strict && r.Kind != Regulate))
-	if m.History.open() {
+	if m.History.Open() {
 		m.History.Last().Open = false
 	}
 	switch r.Kind {

@@ -5,9 +5,8 @@
 //
 // The invariant: a constrained federate gets a message in time stamp order, or a
 // grant, only once its LBTS shows that nothing earlier can come. A federate that
-// has asked for managed rollback may go further, and the [History] then keeps what
-// undoing that takes, after Vardanega and Maziero ("A generic rollback manager
-// for optimistic HLA simulations").
+// has asked for managed rollback may go further, and package rollback then keeps
+// what undoing that takes.
 //
 // An LBTS or a promise is a vtime.Key. Depth 0 allows a message at the key's
 // time, and depth 1 only after it, which is what zero lookahead needs.

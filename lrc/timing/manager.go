@@ -4,6 +4,7 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/lrc/channel"
 	"github.com/p2pfed/p2pfed/lrc/message"
+	"github.com/p2pfed/p2pfed/lrc/rollback"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -25,7 +26,7 @@ type Config struct {
 type Manager struct {
 	Clock   Clock
 	Queues  Queues
-	History History
+	History rollback.History[Clock]
 	Outbox  Outbox
 	Others  Others
 
@@ -58,7 +59,7 @@ func New(cfg Config) *Manager {
 
 // Reset forgets everything, ahead of loading a stored state.
 func (m *Manager) Reset() {
-	*m = Manager{History: History{Invalid: vtime.Never}, cfg: m.cfg, view: m.view}
+	*m = Manager{History: rollback.History[Clock]{Invalid: vtime.Never}, cfg: m.cfg, view: m.view}
 }
 
 // Settled is the clock as no rollback can change it.

@@ -63,7 +63,7 @@ func (m *Manager) Receive(from *Sender, received *message.Message) error {
 			received.Body = bytes.Clone(received.Body)
 		}
 		q.PushTimed(received)
-		m.History.invalidate(e.Stamp)
+		m.History.Invalidate(e.Stamp)
 	}
 	return nil
 }
@@ -77,7 +77,7 @@ func (m *Manager) hasCome(from *Sender, stamp vtime.Time) bool {
 // Withdraw takes back the messages in time stamp order that match and are not
 // delivered for good, and counts them.
 func (m *Manager) Withdraw(match func(*message.Message) bool) int {
-	return m.Queues.withdrawTimed(match) + m.History.withdraw(match)
+	return m.Queues.withdrawTimed(match) + m.History.Withdraw(match)
 }
 
 // Retracted acts on a sender's retraction. If the federate has had the message, it gets Request Retraction.

@@ -1,4 +1,4 @@
-// Package replay is the recovery rule of classic federates: one that goes back
+// Package recovery is the recovery rule of classic federates: one that goes back
 // to a checkpoint runs again from there, and nobody gets any of its messages
 // twice or misses one. If it does not send what it had sent before, it resigns.
 //
@@ -12,4 +12,4 @@
 //     causal, and optimal", 1998).
 //
 // The package does no I/O and is not safe for concurrent use.
-package replay
+package recovery

@@ -1,4 +1,4 @@
-package replay
+package recovery
 
 import (
 	"bytes"
@@ -6,7 +6,8 @@ import (
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
+	"github.com/p2pfed/p2pfed/lrc/rollback"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
 
@@ -14,7 +15,7 @@ import (
 // is marked only once it is final. A peer that is not constrained would deliver
 // it at once and for good, so it gets the message only then.
 
-func (k *Marker) postpone(u timing.Unmarked) {
+func (k *Marker) postpone(u rollback.Unmarked) {
 	s := k.time.History.Last()
 	s.Unmarked = append(s.Unmarked, u)
 }
@@ -23,7 +24,7 @@ func (k *Marker) postpone(u timing.Unmarked) {
 // reports whether it must wait for it.
 func (k *Marker) Withhold(p *objects.Peer, stamp vtime.Time, body []byte) bool {
 	s := k.time.History.Last()
-	u, w := &s.Unmarked[len(s.Unmarked)-1], timing.Withheld{Peer: p.Handle}
+	u, w := &s.Unmarked[len(s.Unmarked)-1], rollback.Withheld{Peer: p.Handle}
 	if !p.Channel.Constrained {
 		w.Body = bytes.Clone(body)
 	}

@@ -1,13 +1,12 @@
-package timing
+package rollback
 
 import (
 	"slices"
 
-	"github.com/p2pfed/p2pfed/internal/base/trace"
 	"github.com/p2pfed/p2pfed/internal/base/vtime"
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/message"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -17,9 +16,10 @@ const maxHistory = 256
 // ErrSpeculating refuses a service that a rollback could not undo.
 var ErrSpeculating = service.ErrSpeculating.Because("only sending in time stamp order can be rolled back; do this after an advance to OptimisticUntil or later")
 
-// History is what an optimistic federate has done that is not yet final.
-type History struct {
-	Snapshots []*Snapshot
+// History is what an optimistic federate has done that is not yet final. Clock is
+// the state of its time management.
+type History[Clock any] struct {
+	Snapshots []*Snapshot[Clock]
 	// Invalid is the earliest stamp of a straggler or a retraction that has made the history wrong, or Never.
 	Invalid vtime.Time
 
@@ -28,7 +28,7 @@ type History struct {
 }
 
 // Snapshot is the federate within an advance, before the first step of it that was not safe.
-type Snapshot struct {
+type Snapshot[Clock any] struct {
 	User  []byte
 	Clock Clock
 	// Count is that of the outbox.
@@ -42,8 +42,13 @@ type Snapshot struct {
 	Unmarked []Unmarked `json:",omitempty"`
 }
 
+// passedBy reports whether no message can come any more at or before UpTo.
+func (s *Snapshot[Clock]) passedBy(lbts vtime.Key) bool {
+	return !lbts.Less(vtime.Key{Time: s.UpTo, Depth: 1})
+}
+
 // Unmarked is a speculative message, or with the stream marks.Total a request
-// for time. Package replay marks it once it is final.
+// for time. Package recovery marks it once it is final.
 type Unmarked struct {
 	Stream marks.Stream
 	Time   vtime.Time
@@ -60,7 +65,9 @@ type Withheld struct {
 	Body []byte `json:",omitempty"`
 }
 
-func (s *Snapshot) note(t vtime.Time, delivered *message.Message) {
+// Note records a speculative step to a time, with its message or nil. The history must be Open.
+func (h *History[Clock]) Note(t vtime.Time, delivered *message.Message) {
+	s := h.Last()
 	s.UpTo = t
 	if delivered != nil {
 		s.Delivered = append(s.Delivered, delivered)
@@ -68,10 +75,10 @@ func (s *Snapshot) note(t vtime.Time, delivered *message.Message) {
 }
 
 // Speculates reports whether a rollback may come.
-func (h *History) Speculates() bool { return len(h.Snapshots) > 0 }
+func (h *History[Clock]) Speculates() bool { return len(h.Snapshots) > 0 }
 
 // CheckFinal returns ErrSpeculating if a rollback may come.
-func (h *History) CheckFinal() error {
+func (h *History[Clock]) CheckFinal() error {
 	if h.Speculates() {
 		return ErrSpeculating
 	}
@@ -79,27 +86,27 @@ func (h *History) CheckFinal() error {
 }
 
 // Last returns the latest snapshot. There must be one.
-func (h *History) Last() *Snapshot { return h.Snapshots[len(h.Snapshots)-1] }
+func (h *History[Clock]) Last() *Snapshot[Clock] { return h.Snapshots[len(h.Snapshots)-1] }
 
-// open reports whether the pending advance has its snapshot.
-func (h *History) open() bool { return h.Speculates() && h.Last().Open }
+// Open reports whether the pending advance has its snapshot.
+func (h *History[Clock]) Open() bool { return h.Speculates() && h.Last().Open }
 
-// invalidate notes that a message has come or gone at a stamp.
-func (h *History) invalidate(stamp vtime.Time) {
+// Invalidate notes that a message has come or gone at a stamp.
+func (h *History[Clock]) Invalidate(stamp vtime.Time) {
 	if h.Speculates() && stamp <= h.Last().UpTo {
 		h.Invalid = min(h.Invalid, stamp)
 	}
 }
 
-// withdraw takes back the delivered messages that match, and counts them.
-func (h *History) withdraw(match func(*message.Message) bool) (n int) {
+// Withdraw takes back the delivered messages that match, and counts them.
+func (h *History[Clock]) Withdraw(match func(*message.Message) bool) (n int) {
 	for _, s := range h.Snapshots {
 		s.Delivered = slices.DeleteFunc(s.Delivered, func(m *message.Message) bool {
 			if !match(m) {
 				return false
 			}
 			n++
-			h.invalidate(m.Stamp)
+			h.Invalidate(m.Stamp)
 			return true
 		})
 	}
@@ -107,53 +114,41 @@ func (h *History) withdraw(match func(*message.Message) bool) (n int) {
 }
 
 // Commit frees the snapshots that an LBTS has passed. Final sees each of them first.
-func (h *History) Commit(lbts vtime.Key, final func(*Snapshot)) {
-	for h.Speculates() && h.Snapshots[0].UpTo < h.Invalid && !lbts.Less(KeyAt(h.Snapshots[0].UpTo, true)) {
+func (h *History[Clock]) Commit(lbts vtime.Key, final func(*Snapshot[Clock])) {
+	for h.Speculates() && h.Snapshots[0].UpTo < h.Invalid && h.Snapshots[0].passedBy(lbts) {
 		final(h.Snapshots[0])
 		h.Snapshots[0], h.Snapshots, h.caution = nil, h.Snapshots[1:], max(0, h.caution-1)
 	}
 }
 
-// maySpeculate reports whether the federate may go to a time past its LBTS, with a message or nil.
-func (m *Manager) maySpeculate(t vtime.Time, first *message.Message) bool {
-	switch {
-	case !m.Clock.Request.Speculative || !m.view.Time(t).Before(m.cfg.OptimisticUntil):
-		return false
-	case m.view.Execution.Saving != nil || m.Queues.Untimed() || first != nil && m.cfg.ChangesObjects(first):
-		return false
-	}
-	return m.History.open() || len(m.History.Snapshots) < maxHistory-m.History.caution
-}
+// HasRoom reports whether the federate may take another speculative step.
+func (h *History[Clock]) HasRoom() bool { return h.Open() || len(h.Snapshots) < maxHistory-h.caution }
 
-// Speculate takes a snapshot with the user's state, and then the step that
-// needed it. There must be no gap in which a commit could take it for final.
-func (m *Manager) Speculate(user []byte, step func()) {
-	h := &m.History
+// Speculate adds a snapshot, and then takes the step that needed it. There must
+// be no gap in which a commit could take the snapshot for final.
+func (h *History[Clock]) Speculate(s *Snapshot[Clock], step func()) {
 	if h.Invalid != vtime.Never {
 		return
 	}
-	s := &Snapshot{User: user, Clock: m.Clock, Count: m.Outbox.Count, Open: true}
-	h.Snapshots = append(h.Snapshots, s)
+	s.Open, h.Snapshots = true, append(h.Snapshots, s)
 	step()
 	if s.Open && len(s.Delivered) == 0 { // something has come meanwhile that must go first
 		h.Snapshots = h.Snapshots[:len(h.Snapshots)-1]
 	}
 }
 
-// RollBack goes back to the last snapshot that is still right. It returns the
-// user's state there, and what must be retracted.
-func (m *Manager) RollBack() (user []byte, undone []Sent) {
-	h := &m.History
-	i := slices.IndexFunc(h.Snapshots, func(s *Snapshot) bool { return s.UpTo >= h.Invalid })
+// RollBack returns the last snapshot that is still right, and forgets all from
+// there on. Requeue gets the messages that were delivered since.
+func (h *History[Clock]) RollBack(requeue func(*message.Message)) *Snapshot[Clock] {
+	i := slices.IndexFunc(h.Snapshots, func(s *Snapshot[Clock]) bool { return s.UpTo >= h.Invalid })
 	s := h.Snapshots[i]
 	for _, later := range h.Snapshots[i:] {
 		for _, delivered := range later.Delivered {
-			m.Queues.PushTimed(delivered)
+			requeue(delivered)
 		}
 	}
 	h.caution = maxHistory - max(i+1, len(h.Snapshots)/2)
 	clear(h.Snapshots[i:])
-	h.Snapshots, h.Invalid, m.Clock = h.Snapshots[:i], vtime.Never, s.Clock
-	m.view.Trace(trace.RolledBack)
-	return s.User, m.Outbox.rewind(s.Count)
+	h.Snapshots, h.Invalid = h.Snapshots[:i], vtime.Never
+	return s
 }

@@ -1,4 +1,4 @@
-package replay
+package recovery
 
 import (
 	"slices"
@@ -11,7 +11,8 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/channel"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
+	"github.com/p2pfed/p2pfed/lrc/rollback"
 	"github.com/p2pfed/p2pfed/lrc/service"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
@@ -94,7 +95,7 @@ func (k *Marker) MarkMessage(e message.Envelope, values uint64) {
 	}
 	if k.time.History.Speculates() {
 		k.Unmark()
-		k.postpone(timing.Unmarked{Stream: stream, Time: now, Digest: digest, Count: count})
+		k.postpone(rollback.Unmarked{Stream: stream, Time: now, Digest: digest, Count: count})
 		return
 	}
 	k.mark(stream, now, digest)
@@ -137,7 +138,7 @@ func (k *Marker) Put(p *objects.Peer, kind byte, body []byte) {
 // replay could add a message in the others' past, and they would drop it unseen.
 func (k *Marker) MarkStep() {
 	if now := k.time.Clock.Now; k.time.History.Speculates() {
-		k.postpone(timing.Unmarked{Time: now})
+		k.postpone(rollback.Unmarked{Time: now})
 	} else if k.view.CanReplay() {
 		k.markStep(now)
 	}

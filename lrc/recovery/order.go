@@ -1,4 +1,4 @@
-package replay
+package recovery
 
 import (
 	"slices"
@@ -10,7 +10,7 @@ import (
 	"github.com/p2pfed/p2pfed/lrc/channel"
 	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/objects"
-	"github.com/p2pfed/p2pfed/lrc/replay/marks"
+	"github.com/p2pfed/p2pfed/lrc/recovery/marks"
 	"github.com/p2pfed/p2pfed/lrc/service"
 	"github.com/p2pfed/p2pfed/lrc/timing"
 )
