@@ -161,3 +161,15 @@ func TestAFederateIsRestoredOnceItsFilesHaveComeAndTheyGoWithIt(t *testing.T) {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
 }
+
+func TestALeavingNodeWaitsForAnElectionButNotForAMajority(t *testing.T) {
+	v := &View{Self: 1, State: &pool.State{}, Voters: []wire.NodeID{1, 2}, Paused: electing}
+	v.State.Members = []*pool.Member{{ID: 1, Presence: pool.Up}, {ID: 2, Presence: pool.Up}}
+	if v.MayExit() {
+		t.Error("it may exit with its vote while the pool elects")
+	}
+	v.Paused = "no majority"
+	if !v.MayExit() {
+		t.Error("it waits although the pool can decide nothing")
+	}
+}

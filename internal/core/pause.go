@@ -10,6 +10,9 @@ import (
 	"github.com/p2pfed/p2pfed/internal/pool/agreed"
 )
 
+// electing is the one pause that ends by itself.
+const electing = "the pool has no leader and is electing one"
+
 // latestVoters returns the voters according to the node within reach that knows
 // most. A node that left early has missed how the others passed their votes on.
 func (p *peers) latestVoters() []wire.NodeID {
@@ -56,7 +59,7 @@ func (p *peers) explainPause(v *View) {
 		v.Paused = fmt.Sprintf("no majority: %s is back from an old copy of its folder, and the pool cannot do without its vote; "+
 			"run p2pfed takeover on another node", list(rebuilding))
 	case len(absent) == 0:
-		v.Paused = "the pool has no leader and is electing one"
+		v.Paused = electing
 	case len(voters) == 1 && passedOn:
 		v.Paused = fmt.Sprintf("no majority: the pool needs node %s, which stopped last and was left with the only vote; "+
 			"start it on its folder, or, if it is gone for good, run p2pfed takeover", absent[0])

@@ -45,7 +45,7 @@ func (v *View) Short(c pool.Checkpoint) bool {
 // MayExit reports whether a node that is leaving has handed over all that it can.
 func (v *View) MayExit() bool {
 	self := v.State.Member(v.Self)
-	if self == nil || v.Paused != "" {
+	if self == nil || v.Paused != "" && v.Paused != electing { // leaving during an election would pause the pool for good
 		return true
 	}
 	successors := slices.ContainsFunc(v.State.Members, func(m *pool.Member) bool { return m.Presence == pool.Up && m.MayVote() })
