@@ -105,10 +105,6 @@ func (r *restarter) shutDown(then func()) {
 		back = back[:max(1, len(back)-pick(w, 1, 1, w.rand.IntN(len(back))))]
 		names := func(p *process) bool {
 			paused := p.node.View().Paused
-			// A node that leaves during an election keeps its vote. It then sees only whom it cannot reach.
-			if slices.Contains(p.node.View().Voters, p.m.id) && strings.Contains(paused, "cannot reach "+last.name+";") {
-				return true
-			}
 			if len(back) == len(order)-1 { // then one of them knows
 				return strings.Contains(paused, "needs node "+last.name)
 			}
