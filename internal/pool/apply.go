@@ -204,7 +204,7 @@ func (s *State) end(run *Run, failure string, e entry) {
 	}
 	s.edit(run).End = &End{At: e.at, Failure: failure}
 	if run.Plan.Federation != nil {
-		s.resignBridges(run.Federation, e)
+		s.resignBridges(run.Federation, failure, e)
 	}
 }
 

@@ -199,7 +199,7 @@ func (u *treeUpdate) suspendClassic(run *Run) {
 	}
 	run.Branch.Execution = 0
 	if run.Floor() == vtime.End {
-		u.classic.resignBridges(run.Federation, u.entry)
+		u.classic.resignBridges(run.Federation, "", u.entry)
 		return
 	}
 	u.classic.updateRegistry(u.entry, func(r *execution.Registry, _ execution.Context) { run.Branch.Execution = r.Suspend(run.Federation) })

@@ -75,8 +75,8 @@ func (c *Classic) evictClassic(node wire.NodeID, e entry) {
 }
 
 // resignBridges takes a run or a branch that has ended out of the federation that it shares.
-func (c *Classic) resignBridges(run uint64, e entry) {
-	c.updateRegistry(e, func(r *execution.Registry, ctx execution.Context) { r.EndRun(ctx, run) })
+func (c *Classic) resignBridges(run uint64, failure string, e entry) {
+	c.updateRegistry(e, func(r *execution.Registry, ctx execution.Context) { r.EndRun(ctx, run, failure) })
 }
 
 // hasAllCheckpoints reports whether each classic federate that shares a federation with a branch has a checkpoint.

@@ -1,6 +1,9 @@
 package execution
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // Bridge marks a Join as that of a managed federate. Its run restarts it, so the
 // federation waits for it for as long as that run lives.
@@ -56,11 +59,17 @@ func (j *Join) replaces(m *Member) bool {
 // EndRun resigns the bridges of a run. Their objects stay, since a removal could
 // overtake the last update from another bridge. The last to leave destroys the
 // federation, or its object model would bind the next run of that name.
-func (r *Registry) EndRun(ctx Context, run uint64) {
+//
+// If the run has failed, the bridges count as lost. The other members' time goes
+// on either way, so only that tells them that they lack some of the run's messages.
+func (r *Registry) EndRun(ctx Context, run uint64, failure string) {
+	if failure != "" {
+		failure = fmt.Sprintf("its run has failed: %.500s", failure)
+	}
 	for _, x := range r.Executions {
 		for _, m := range x.Members {
 			if m.Run == run {
-				r.edit(ctx, r.ByID(x.ID), func(c *change) { c.resign(m.Handle, DivestAttributes, "") })
+				r.edit(ctx, r.ByID(x.ID), func(c *change) { c.resign(m.Handle, DivestAttributes, failure) })
 				_ = r.destroy(x.ID) // refused while anybody is joined
 			}
 		}
