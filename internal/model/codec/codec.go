@@ -48,7 +48,7 @@ func (c *Codec[V]) Signature() string { return c.signature }
 // Append appends the encoding of *v. It panics if a MarshalBinary method fails.
 func (c *Codec[V]) Append(b []byte, v *V) []byte {
 	if c.dense {
-		return append(b, memory(unsafe.Pointer(v), unsafe.Sizeof(*v))...)
+		return append(b, unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v))...)
 	}
 	e := encoder{root: address{at: unsafe.Pointer(v), elem: c.program}}
 	return e.value(b, c.program, unsafe.Pointer(v))
@@ -78,7 +78,7 @@ func (c *Codec[V]) AppendWithin(b []byte, v *V, limit int) (with []byte, ok bool
 // View returns the encoding of *v, valid until *v or *scratch changes.
 func (c *Codec[V]) View(scratch *[]byte, v *V) []byte {
 	if c.dense {
-		return memory(unsafe.Pointer(v), unsafe.Sizeof(*v))
+		return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v))
 	}
 	*scratch = c.Append((*scratch)[:0], v)
 	return *scratch
@@ -93,7 +93,7 @@ func (c *Codec[V]) Load(v *V, b []byte) error {
 		if uintptr(len(b)) != unsafe.Sizeof(*v) {
 			return errMalformed
 		}
-		copy(memory(unsafe.Pointer(v), unsafe.Sizeof(*v)), b)
+		copy(unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)), b)
 		return nil
 	}
 	var zero V
@@ -106,6 +106,8 @@ func (c *Codec[V]) Load(v *V, b []byte) error {
 	return d.err
 }
 
+// memory returns the bytes at an address. The methods of Codec spell it out, since
+// the compiler does not inline it where a model's package instantiates them.
 func memory(p unsafe.Pointer, size uintptr) []byte { return unsafe.Slice((*byte)(p), size) }
 
 // address identifies what a pointer or a map refers to. Only a map has a key.

@@ -65,14 +65,12 @@ func (c *current) nextKey(delay vtime.Time) vtime.Key {
 
 // stamp counts a send, and gives it its position.
 func (c *current) stamp(delay vtime.Time, size int) vtime.Key {
-	key := c.nextKey(delay)
+	key := c.time.After(c.cursor.Key, delay)
+	key.Sender, key.Seq = c.self, c.entity.sent
 	c.entity.sent++
-	c.countAction()
-	if size > maxEventSize {
-		violate("sent an event of %d bytes; the limit is %d", size, maxEventSize)
-	}
-	if key.Depth > maxDepth {
-		violate("continued a chain of more than %d events with no delay; time must advance", maxDepth)
+	c.actions++
+	if c.actions > maxActions || size > maxEventSize || key.Depth > maxDepth {
+		c.exceed(size)
 	}
 	return key
 }
@@ -80,7 +78,19 @@ func (c *current) stamp(delay vtime.Time, size int) vtime.Key {
 func (c *current) countAction() {
 	c.actions++
 	if c.actions > maxActions {
+		c.exceed(0)
+	}
+}
+
+// exceed says which limit an action has passed. It is apart so that the checks stay cheap.
+func (c *current) exceed(size int) {
+	switch {
+	case c.actions > maxActions:
 		violate("sent or emitted more than %d times in one event", maxActions)
+	case size > maxEventSize:
+		violate("sent an event of %d bytes; the limit is %d", size, maxEventSize)
+	default:
+		violate("continued a chain of more than %d events with no delay; time must advance", maxDepth)
 	}
 }
 

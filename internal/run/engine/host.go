@@ -10,7 +10,12 @@ import (
 type host Engine
 
 func (h *host) Send(to int, delay vtime.Time, event []byte) {
-	h.sendIn(h.current.group, to, delay, event)
+	g := h.current.group
+	if target := g.First + uint32(to); uint(to) < uint(g.Entities) && (delay >= g.lookahead || target == h.current.self) {
+		h.send(target, delay, 0, event) // as sendIn would, without its call
+		return
+	}
+	h.sendIn(g, to, delay, event)
 }
 
 func (h *host) SendTo(name string, to int, delay vtime.Time, eventType string, event []byte) {

@@ -14,6 +14,12 @@ func (e *Engine) Run(limit int, speculate bool) (n int) {
 		}
 	}()
 	for ; n < limit && e.failure == nil && !e.interrupt.Load(); n++ {
+		if !e.cloning.on && e.history.live == 0 {
+			if id := e.events.takeBefore(e.lbts.Time); id != none {
+				e.handleFinal(id)
+				continue
+			}
+		}
 		id := e.events.head()
 		switch {
 		case id == none:

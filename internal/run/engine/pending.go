@@ -37,6 +37,21 @@ func (s *eventSet) head() ref {
 	}
 }
 
+// takeBefore is head and pop in one call, for the usual event: one of the current
+// bucket that is due before a time, and is neither dead nor a timer. Otherwise it returns none.
+func (s *eventSet) takeBefore(t vtime.Time) ref {
+	if len(s.late) > 0 || len(s.sorted) == 0 && !s.refill() {
+		return none
+	}
+	last := len(s.sorted) - 1
+	next := &s.sorted[last]
+	if next.time >= t || s.slots[next.id].flags&(isDead|isTimer) != 0 {
+		return none
+	}
+	s.sorted, s.n = s.sorted[:last], s.n-1
+	return next.id
+}
+
 // kill marks an event in the queue as annihilated.
 func (s *eventSet) kill(ev *event) {
 	s.unindex(ev)
