@@ -90,7 +90,7 @@ func (b *Disk) open() error {
 		return err
 	}
 	reporters.LoadOrStore(filepath.Clean(b.dir), &b.background) // if it is in use, Badger refuses
-	db, err := badger.Open(opts)                                // may return half a database with its error
+	db, err := openWhenFree(opts)                               // may return half a database with its error
 	if err != nil {
 		reporters.CompareAndDelete(filepath.Clean(b.dir), &b.background)
 		return judgeOpening(b.dir, err)

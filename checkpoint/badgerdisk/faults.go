@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/dgraph-io/badger/v4"
+
 	"github.com/p2pfed/p2pfed/internal/base/durable"
 )
 
@@ -32,12 +34,24 @@ func guarded(f func() error) (err error) {
 	return f()
 }
 
+func isInUse(err error) bool { return strings.Contains(err.Error(), "Another process is using") }
+
+// openWhenFree waits a little for Badger's lock. A child that this process is
+// just starting shares the lock until its exec, even if the database has been closed meanwhile.
+func openWhenFree(opts badger.Options) (*badger.DB, error) {
+	for deadline := time.Now().Add(2 * time.Second); ; time.Sleep(10 * time.Millisecond) {
+		if db, err := badger.Open(opts); err == nil || !isInUse(err) || time.Now().After(deadline) {
+			return db, err
+		}
+	}
+}
+
 // faultError explains a failure that is not proven damage.
 func faultError(verb, dir string, err error) error {
 	if fault := durable.Fault(err); fault != nil {
 		return fmt.Errorf("cannot %s %s: %w, then start the node again; nothing has been deleted", verb, dir, fault)
 	}
-	if strings.Contains(err.Error(), "Another process is using") { // a database that has failed is never closed
+	if isInUse(err) { // a database that has failed is never closed
 		return fmt.Errorf("cannot %s %s: it is in use; end the program that has it open, which may be this one if its node has had a fault", verb, dir)
 	}
 	return fmt.Errorf("cannot %s %s: %w; nothing has been deleted. Start the node again; if this comes back, move the node's folder away and join with a new one",

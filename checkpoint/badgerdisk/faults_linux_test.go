@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/p2pfed/p2pfed/internal/base/store"
 )
@@ -138,4 +139,13 @@ func TestAPageThatCannotBeReadIsAnError(t *testing.T) {
 	}
 	_, err := b.Get("0")
 	wantFault(t, err, "check the disk")
+}
+
+func TestALockThatAChildStillSharesIsWaitedFor(t *testing.T) {
+	dir := t.TempDir()
+	shared, err := os.Open(dir)
+	check(t, err)
+	check(t, syscall.Flock(int(shared.Fd()), syscall.LOCK_EX))
+	defer time.AfterFunc(100*time.Millisecond, func() { shared.Close() }).Stop() // the child's exec
+	check(t, open(t, dir).Close())
 }
