@@ -38,7 +38,7 @@ func (f *Federate) Advance(ctx context.Context, to Time) (Time, error) {
 func (f *Federate) AdvanceBy(ctx context.Context, how Request, to Time) (now Time, err error) {
 	return query(f, string(how), classic.AnyTime, func() (Time, error) {
 		l := f.lrc
-		if err := l.Evoker.Until(ctx, f.unpaused); err != nil {
+		if err := l.Evoker.Until(ctx, l.Saves.Unpaused); err != nil {
 			return Untimed, err
 		}
 		if !l.Time.Clock.Advancing() {
@@ -47,19 +47,16 @@ func (f *Federate) AdvanceBy(ctx context.Context, how Request, to Time) (now Tim
 			}
 			l.Policy.AllowSpeculation()
 		}
-		if err := l.Evoker.Until(ctx, f.atRest); err != nil {
+		if err := l.Evoker.UntilAtRest(ctx); err != nil {
 			return Untimed, err
 		}
-		return f.now(), l.Checkpoints.TakeIfDue()
+		return Time(l.Time.Now()), l.Checkpoints.TakeIfDue()
 	})
 }
 
-func (f *Federate) atRest() bool { return !f.lrc.Time.Clock.Busy() && f.unpaused() }
-func (f *Federate) now() Time    { return Time(f.lrc.View.Time(f.lrc.Time.Clock.Now)) }
-
 // Time is Query Logical Time.
 func (f *Federate) Time() Time {
-	return read(f, f.now)
+	return Time(read(f, f.lrc.Time.Now))
 }
 
 // GALT is Query GALT: no message will come with an earlier stamp. It is Untimed

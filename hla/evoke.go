@@ -2,13 +2,10 @@ package hla
 
 import (
 	"context"
-	"errors"
-	"maps"
 	"slices"
 
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/classic"
-	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
 // Evoke is Evoke Callback: it waits for one and gives it to the handler.
@@ -53,42 +50,4 @@ func (f *Federate) AwaitRun(ctx context.Context) error {
 		return slices.ContainsFunc(f.lrc.View.Execution.Members, func(m execution.Member) bool { return m.Run != 0 })
 	}
 	return f.serve("", classic.AnyTime, func() error { return f.lrc.Evoker.Until(ctx, joined) })
-}
-
-// route is the reflections or the interactions of one class.
-type route struct {
-	kind  service.Kind
-	class uint64
-}
-
-// handle gives a callback to its route, or else to Config.Handler.
-func (f *Federate) handle(c *service.Callback) error {
-	if routes := f.routes.Load(); routes != nil {
-		if handler := (*routes)[route{c.Kind, c.Class}]; handler != nil {
-			return handler(eventOf(c))
-		}
-	}
-	if f.handler == nil {
-		return nil
-	}
-	return f.handler(eventOf(c))
-}
-
-// reroute sets a route ahead of its subscription, since another goroutine may be
-// evoking, and takes it back if the subscription is refused.
-func (f *Federate) reroute(r route, handler func(Event) error, subscribe func() error) error {
-	swap := func() {
-		routes := map[route]func(Event) error{}
-		if old := f.routes.Load(); old != nil {
-			routes = maps.Clone(*old)
-		}
-		routes[r], handler = handler, routes[r]
-		f.routes.Store(&routes)
-	}
-	f.lrc.Locked(swap)
-	err := subscribe()
-	if _, refused := errors.AsType[Exception](err); refused {
-		f.lrc.Locked(swap)
-	}
-	return err
 }

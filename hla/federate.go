@@ -2,7 +2,6 @@ package hla
 
 import (
 	"context"
-	"sync/atomic"
 
 	"github.com/p2pfed/p2pfed/internal/pool/execution"
 	"github.com/p2pfed/p2pfed/lrc/classic"
@@ -14,10 +13,8 @@ import (
 // Its Local RTI Component works in the background, so the others do not wait for
 // a federate that is busy with something else, except for its time.
 type Federate struct {
-	lrc     *classic.LRC
-	handler func(Event) error
-	// routes take the messages of a class before the handler does. The map is replaced, never changed.
-	routes atomic.Pointer[map[route]func(Event) error]
+	lrc      *classic.LRC
+	handlers handlers
 }
 
 // serve runs a service of the LRC; see classic.LRC.Serve.

@@ -44,10 +44,10 @@ type Config struct {
 // federate of this name, and cfg has SetState, that federate resumes instead.
 // Ctx bounds only the joining.
 func (r *RTI) Join(ctx context.Context, cfg Config) (*Federate, error) {
-	f := &Federate{handler: cfg.Handler}
+	f := &Federate{handlers: handlers{rest: cfg.Handler}}
 	lrc, err := r.core().Join(ctx, classic.Config{
 		Federation: cfg.Federation, Name: cfg.Name, Type: cfg.Type, Time: string(cfg.Time), Create: cfg.Create, Modules: cfg.Modules,
-		Handler: f.handle, DeclinesPauses: cfg.Handler == nil, GetState: cfg.GetState, SetState: cfg.SetState,
+		Handler: f.handlers.handle, DeclinesPauses: cfg.Handler == nil, GetState: cfg.GetState, SetState: cfg.SetState,
 		CheckpointEvery: cfg.CheckpointEvery, ReturnWithin: cfg.ReturnWithin, OptimisticUntil: service.Time(cfg.OptimisticUntil),
 	})
 	if err != nil {

@@ -31,7 +31,7 @@ func (f *Federate) Synchronize(ctx context.Context, label string) error {
 			return err
 		} else if err := points.Register(ctx, label, nil, nil); err != nil && !errors.Is(err, service.ErrSynchronizationPointLabelNotUnique) {
 			return err
-		} else if err := evoker.Until(ctx, func() bool { return points.Announced(label) && f.unpaused() }); err != nil {
+		} else if err := evoker.Until(ctx, func() bool { return points.Announced(label) && f.lrc.Saves.Unpaused() }); err != nil {
 			return err
 		} else if err := points.Achieve(ctx, label, true); err != nil {
 			return err

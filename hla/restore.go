@@ -23,7 +23,7 @@ func (f *Federate) Restore(ctx context.Context, label string) error {
 		if err := f.awaitEnd(ctx, service.RestoreEnded, service.ErrFederationNotRestored, request); err != nil {
 			return err
 		}
-		return f.lrc.Evoker.Until(ctx, f.atRest)
+		return f.lrc.Evoker.UntilAtRest(ctx)
 	})
 }
 

@@ -42,8 +42,6 @@ func (f *Federate) awaitEnd(ctx context.Context, end service.Kind, failed servic
 	return nil
 }
 
-func (f *Federate) unpaused() bool { return f.lrc.Saves.Pause() == service.Unpaused }
-
 // BeginSave is Federate Save Begun. A federate with Config.GetState needs neither
 // it nor CompleteSave.
 func (f *Federate) BeginSave() error {

@@ -58,7 +58,7 @@ func (c *Objects[T]) Update(ctx context.Context, object ObjectHandle, value T, a
 // handle, unless it is nil, instead of Config.Handler. Fields that a reflection lacks are zero.
 func (c *Objects[T]) Subscribe(ctx context.Context, handle func(T, Reflected) error, regions ...RegionHandle) error {
 	handler := decoding(handle, func(e Reflected, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
-	return c.f.reroute(route{service.Reflected, uint64(c.Class.Handle())}, handler, func() error {
+	return c.f.handlers.reroute(route{service.Reflected, uint64(c.Class.Handle())}, handler, func() error {
 		return c.f.Subscribe(ctx, c.Class.Handle(), c.Attributes, Subscription{Regions: regions})
 	})
 }
@@ -97,7 +97,7 @@ func (c *Interactions[T]) Send(ctx context.Context, value T, at Time, regions ..
 // it is nil, instead of Config.Handler.
 func (c *Interactions[T]) Subscribe(ctx context.Context, handle func(T, Received) error, regions ...RegionHandle) error {
 	handler := decoding(handle, func(e Received, value *T) error { return c.Class.Decode(e.Values.Map(), value) })
-	return c.f.reroute(route{service.Received, uint64(c.Class.Handle())}, handler, func() error {
+	return c.f.handlers.reroute(route{service.Received, uint64(c.Class.Handle())}, handler, func() error {
 		return c.f.SubscribeInteraction(ctx, c.Class.Handle(), Subscription{Regions: regions})
 	})
 }

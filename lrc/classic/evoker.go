@@ -48,6 +48,11 @@ func (e *Evoker) Last(kind service.Kind) *service.Callback {
 // Until delivers callbacks until done.
 func (e *Evoker) Until(ctx context.Context, done func() bool) error { return e.evoke(ctx, done, true) }
 
+// UntilAtRest delivers callbacks until no grant, save or restore is outstanding.
+func (e *Evoker) UntilAtRest(ctx context.Context) error {
+	return e.Until(ctx, func() bool { return !e.deliverer.parts.Time.Clock.Busy() && e.saves.Unpaused() })
+}
+
 // One delivers one callback, and then takes a checkpoint if this is a good place
 // for one. Unless it is to wait, it reports whether there was a callback.
 func (e *Evoker) One(ctx context.Context, wait bool) (evoked bool, err error) {

@@ -22,6 +22,9 @@ type Saves struct {
 // Pause says whether a save or a restore is under way, as far as the federate has heard.
 func (s *Saves) Pause() service.Pause { return s.pause.kind }
 
+// Unpaused reports whether neither is.
+func (s *Saves) Unpaused() bool { return s.pause.kind == service.Unpaused }
+
 func (s *Saves) notice(n *execution.Notice) {
 	switch v := s.parts.View; n.Kind {
 	case execution.SaveInitiated:

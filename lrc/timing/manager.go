@@ -70,6 +70,9 @@ func (m *Manager) Settled() *Clock {
 	return &m.Clock
 }
 
+// Now is Query Logical Time.
+func (m *Manager) Now() service.Time { return m.view.Time(m.Clock.Now) }
+
 // Shown is the federate's time as users see it. It is finite also for a bridge whose run has no events left.
 func (m *Manager) Shown() vtime.Time {
 	if m.view.Bridge {
