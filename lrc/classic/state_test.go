@@ -6,7 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/p2pfed/p2pfed/internal/base/storednames"
 	"github.com/p2pfed/p2pfed/lrc/internal/lrctest"
+	"github.com/p2pfed/p2pfed/lrc/message"
 	"github.com/p2pfed/p2pfed/lrc/service"
 )
 
@@ -63,3 +65,12 @@ func TestAStateOfTheFirstFormatKeepsItsQueues(t *testing.T) {
 const firstFormat = `{"Format":1,"User":"dQ==","Image":{"Queues":{"Serial":3,"Timed":null,"Ahead":null,` +
 	`"Callbacks":[{"Serial":1,"Type":"RetractionRequested","Event":{"Retraction":{"From":1,"Count":7,"Time":2.5}}}],` +
 	`"Received":[{"From":1,"Sender":"a","Serial":2,"Body":"AQA="}]}}}`
+
+func TestStoredNamesDoNotChange(t *testing.T) {
+	storednames.Check(t, "testdata/stored_names.txt",
+		storednames.Root{Name: "header", Type: reflect.TypeFor[header]()},
+		storednames.Root{Name: "message", Type: reflect.TypeFor[message.Message]()},
+		storednames.Root{Name: "callback", Type: reflect.TypeFor[service.Callback]()},
+		storednames.Root{Name: "image", Type: reflect.TypeFor[image]()},
+		storednames.Root{Name: "bridge", Type: reflect.TypeFor[bridgeState]()})
+}
