@@ -51,11 +51,11 @@ func eventOf(c *service.Callback) Event {
 	case service.ScopeChanged:
 		return ScopeChanged{c.Object, c.Attributes, c.InScope}
 	default:
-		return lotEventOf(c.Kind, Lot{c.Object, c.Attributes, c.Tag})
+		return attributesEventOf(c.Kind, Lot{c.Object, c.Attributes, c.Tag})
 	}
 }
 
-func lotEventOf(kind service.Kind, lot Lot) Event {
+func attributesEventOf(kind service.Kind, lot Lot) Event {
 	switch kind {
 	case service.UpdateRequested:
 		return UpdateRequested(lot)

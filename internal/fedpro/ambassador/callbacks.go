@@ -98,7 +98,7 @@ func advisoryCallback(c *pb.Callback, e hla.Event) {
 		case e.Rate == "":
 			c.Service = &pb.Callback_TurnUpdatesOnForObjectInstance{TurnUpdatesOnForObjectInstance: l}
 		default:
-			rated := &pb.RatedLot{Subject: l.Subject, Members: l.Members, Rate: e.Rate}
+			rated := &pb.SubsetWithRate{Subject: l.Subject, Members: l.Members, Rate: e.Rate}
 			c.Service = &pb.Callback_TurnUpdatesOnForObjectInstanceWithRate{TurnUpdatesOnForObjectInstanceWithRate: rated}
 		}
 	case hla.UpdateRequested:

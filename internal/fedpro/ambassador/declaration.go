@@ -7,20 +7,20 @@ import (
 )
 
 var declarationServices = group{
-	"publish_object_class_attributes": action(func(a *Ambassador, q *pb.Lot) error {
+	"publish_object_class_attributes": action(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.Publish(classOf(q.Subject), attributesOf(q.Members)...)
 	}),
 	"unpublish_object_class": action(func(a *Ambassador, q *pb.OfHandle) error { return a.fed.Unpublish(untilDone, classOf(q.Handle)) }),
-	"unpublish_object_class_attributes": someOfClass(func(a *Ambassador, q *pb.Lot) error {
+	"unpublish_object_class_attributes": someOfClass(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.Unpublish(untilDone, classOf(q.Subject), attributesOf(q.Members)...)
 	}),
 	"publish_interaction_class":   action(func(a *Ambassador, q *pb.OfHandle) error { return a.fed.PublishInteraction(interactionOf(q.Handle)) }),
 	"unpublish_interaction_class": action(func(a *Ambassador, q *pb.OfHandle) error { return a.fed.UnpublishInteraction(interactionOf(q.Handle)) }),
-	"publish_object_class_directed_interactions": action(func(a *Ambassador, q *pb.Lot) error {
+	"publish_object_class_directed_interactions": action(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.PublishDirected(classOf(q.Subject), interactionsOf(q)...)
 	}),
 	"unpublish_object_class_directed_interactions": action(func(a *Ambassador, q *pb.OfHandle) error { return a.fed.UnpublishDirected(classOf(q.Handle)) }),
-	"unpublish_object_class_directed_interactions_with_set": someOfClass(func(a *Ambassador, q *pb.Lot) error {
+	"unpublish_object_class_directed_interactions_with_set": someOfClass(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.UnpublishDirected(classOf(q.Subject), interactionsOf(q)...)
 	}),
 
@@ -29,7 +29,7 @@ var declarationServices = group{
 	"subscribe_object_class_attributes_passively":           subscribe(true),
 	"subscribe_object_class_attributes_passively_with_rate": subscribeAtRate(true),
 	"unsubscribe_object_class":                              action(func(a *Ambassador, q *pb.OfHandle) error { return a.fed.Unsubscribe(untilDone, classOf(q.Handle), nil) }),
-	"unsubscribe_object_class_attributes": someOfClass(func(a *Ambassador, q *pb.Lot) error {
+	"unsubscribe_object_class_attributes": someOfClass(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.Unsubscribe(untilDone, classOf(q.Subject), attributesOf(q.Members))
 	}),
 	"subscribe_interaction_class":           subscribeInteraction(false),
@@ -42,18 +42,18 @@ var declarationServices = group{
 	"unsubscribe_object_class_directed_interactions": action(func(a *Ambassador, q *pb.OfHandle) error {
 		return a.fed.UnsubscribeDirected(untilDone, classOf(q.Handle))
 	}),
-	"unsubscribe_object_class_directed_interactions_with_set": someOfClass(func(a *Ambassador, q *pb.Lot) error {
+	"unsubscribe_object_class_directed_interactions_with_set": someOfClass(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.UnsubscribeDirected(untilDone, classOf(q.Subject), interactionsOf(q)...)
 	}),
 }
 
-func interactionsOf(q *pb.Lot) []fom.InteractionClassHandle {
+func interactionsOf(q *pb.Subset) []fom.InteractionClassHandle {
 	return each(q.Members.GetHandles(), interactionOf)
 }
 
 // someOfClass makes a service that takes a set of a class's members. In the protocol an empty set means none, but in package hla it means all.
-func someOfClass(run func(*Ambassador, *pb.Lot) error) service {
-	return action(func(a *Ambassador, q *pb.Lot) error {
+func someOfClass(run func(*Ambassador, *pb.Subset) error) service {
+	return action(func(a *Ambassador, q *pb.Subset) error {
 		if len(q.Members.GetHandles()) > 0 {
 			return run(a, q)
 		}
@@ -63,13 +63,13 @@ func someOfClass(run func(*Ambassador, *pb.Lot) error) service {
 }
 
 func subscribe(passive bool) service {
-	return action(func(a *Ambassador, q *pb.Lot) error {
+	return action(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.Subscribe(untilDone, classOf(q.Subject), attributesOf(q.Members), hla.Subscription{Passive: passive})
 	})
 }
 
 func subscribeAtRate(passive bool) service {
-	return action(func(a *Ambassador, q *pb.RatedLot) error {
+	return action(func(a *Ambassador, q *pb.SubsetWithRate) error {
 		return a.fed.Subscribe(untilDone, classOf(q.Subject), attributesOf(q.Members), hla.Subscription{Passive: passive, Rate: q.Rate})
 	})
 }
@@ -81,7 +81,7 @@ func subscribeInteraction(passive bool) service {
 }
 
 func subscribeDirected(universal bool) service {
-	return action(func(a *Ambassador, q *pb.Lot) error {
+	return action(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.SubscribeDirected(untilDone, classOf(q.Subject), universal, interactionsOf(q)...)
 	})
 }

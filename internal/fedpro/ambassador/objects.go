@@ -32,18 +32,18 @@ var objectServices = group{
 	"delete_object_instance_with_time":    timed((*Ambassador).delete),
 	"local_delete_object_instance":        action(func(a *Ambassador, q *pb.OfHandle) error { return a.fed.LocalDelete(objectOf(q.Handle)) }),
 
-	"request_instance_attribute_value_update": action(func(a *Ambassador, q *pb.Lot) error {
+	"request_instance_attribute_value_update": action(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.RequestUpdate(objectOf(q.Subject), attributesOf(q.Members), q.Tag)
 	}),
-	"request_class_attribute_value_update": action(func(a *Ambassador, q *pb.Lot) error {
+	"request_class_attribute_value_update": action(func(a *Ambassador, q *pb.Subset) error {
 		return a.fed.RequestClassUpdate(classOf(q.Subject), attributesOf(q.Members), q.Tag)
 	}),
 
-	"request_attribute_transportation_type_change": action(func(a *Ambassador, q *pb.HandledLot) error {
+	"request_attribute_transportation_type_change": action(func(a *Ambassador, q *pb.SubsetWithHandle) error {
 		a.then(&pb.Callback{Service: &pb.Callback_ConfirmAttributeTransportationTypeChange{ConfirmAttributeTransportationTypeChange: q}})
 		return a.fed.SetTransport(objectOf(q.Subject), attributesOf(q.Members), transportOf(q.Handle))
 	}),
-	"change_default_attribute_transportation_type": action(func(a *Ambassador, q *pb.HandledLot) error {
+	"change_default_attribute_transportation_type": action(func(a *Ambassador, q *pb.SubsetWithHandle) error {
 		return a.fed.SetDefaultTransport(classOf(q.Subject), attributesOf(q.Members), transportOf(q.Handle))
 	}),
 	"query_attribute_transportation_type": action(func(a *Ambassador, q *pb.Tuple) error {

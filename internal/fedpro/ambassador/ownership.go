@@ -19,7 +19,7 @@ var ownershipServices = group{
 	"cancel_negotiated_attribute_ownership_divestiture": ofAttributeSet((*hla.Federate).CancelOffer),
 	"cancel_attribute_ownership_acquisition":            ofAttributeSet((*hla.Federate).CancelAcquisition),
 	"query_attribute_ownership":                         action((*Ambassador).queryOwnership),
-	"attribute_ownership_divestiture_if_wanted": query(func(a *Ambassador, q *pb.Lot) (*pb.OfHandles, error) {
+	"attribute_ownership_divestiture_if_wanted": query(func(a *Ambassador, q *pb.Subset) (*pb.OfHandles, error) {
 		divested, err := a.fed.DivestIfWanted(untilDone, attributeSetOf(q))
 		return &pb.OfHandles{Handles: handles(divested)}, err
 	}),
@@ -30,11 +30,11 @@ var ownershipServices = group{
 }
 
 func ofAttributeSet(run func(*hla.Federate, context.Context, hla.Lot) error) service {
-	return action(func(a *Ambassador, q *pb.Lot) error { return run(a.fed, untilDone, attributeSetOf(q)) })
+	return action(func(a *Ambassador, q *pb.Subset) error { return run(a.fed, untilDone, attributeSetOf(q)) })
 }
 
 // queryOwnership reports each owner's attributes together, but one at a time to an Evolved client, which reads no more.
-func (a *Ambassador) queryOwnership(q *pb.Lot) error {
+func (a *Ambassador) queryOwnership(q *pb.Subset) error {
 	asked := attributeSetOf(q)
 	if _, err := a.fed.Object(asked.Object); err != nil {
 		return err
@@ -56,9 +56,9 @@ func (a *Ambassador) queryOwnership(q *pb.Lot) error {
 }
 
 func ownershipReport(object hla.ObjectHandle, attributes *pb.Handles, owner hla.FederateHandle) *pb.Callback {
-	switch l := (&pb.Lot{Subject: handle(object), Members: attributes}); {
+	switch l := (&pb.Subset{Subject: handle(object), Members: attributes}); {
 	case owner != 0:
-		owned := &pb.HandledLot{Subject: l.Subject, Members: attributes, Handle: handle(owner)}
+		owned := &pb.SubsetWithHandle{Subject: l.Subject, Members: attributes, Handle: handle(owner)}
 		return &pb.Callback{Service: &pb.Callback_InformAttributeOwnership{InformAttributeOwnership: owned}}
 	case execution.Registrar(object) == 0:
 		return &pb.Callback{Service: &pb.Callback_AttributeIsOwnedByRti{AttributeIsOwnedByRti: l}}

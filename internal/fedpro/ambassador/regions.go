@@ -52,7 +52,7 @@ var regionServices = group{
 			return a.fed.SubscribeInteraction(untilDone, class, hla.Subscription{Regions: regions, Passive: !q.Active})
 		})
 	}),
-	"unsubscribe_interaction_class_with_regions": action(func(a *Ambassador, q *pb.Lot) error {
+	"unsubscribe_interaction_class_with_regions": action(func(a *Ambassador, q *pb.Subset) error {
 		return a.inRegions(q.Subject, q.Members, func(class fom.InteractionClassHandle, regions []hla.RegionHandle) error {
 			return a.fed.UnsubscribeInteraction(untilDone, class, regions...)
 		})

@@ -33,10 +33,10 @@ var timeServices = group{
 	}),
 	"retract": action(func(a *Ambassador, q *pb.OfHandle) error { return a.fed.Retract(a.retractionOf(q.Handle)) }),
 
-	"change_attribute_order_type": action(func(a *Ambassador, q *pb.OrderedLot) error {
+	"change_attribute_order_type": action(func(a *Ambassador, q *pb.SubsetWithOrder) error {
 		return a.fed.SetOrder(objectOf(q.Subject), attributesOf(q.Members), orders[q.Order])
 	}),
-	"change_default_attribute_order_type": action(func(a *Ambassador, q *pb.OrderedLot) error {
+	"change_default_attribute_order_type": action(func(a *Ambassador, q *pb.SubsetWithOrder) error {
 		return a.fed.SetDefaultOrder(classOf(q.Subject), attributesOf(q.Members), orders[q.Order])
 	}),
 	"change_interaction_order_type": action(func(a *Ambassador, q *pb.OrderedClass) error {

@@ -157,10 +157,10 @@ func values[H fom.AttributeHandle | fom.ParameterHandle](v hla.Values[H]) *pb.Va
 	return list
 }
 
-func attributeSetOf(q *pb.Lot) hla.Lot {
+func attributeSetOf(q *pb.Subset) hla.Lot {
 	return hla.Lot{Object: objectOf(q.Subject), Attributes: attributesOf(q.Members), Tag: q.Tag}
 }
 
-func attributeSet(l hla.Lot) *pb.Lot {
-	return &pb.Lot{Subject: handle(l.Object), Members: handles(l.Attributes), Tag: l.Tag}
+func attributeSet(l hla.Lot) *pb.Subset {
+	return &pb.Subset{Subject: handle(l.Object), Members: handles(l.Attributes), Tag: l.Tag}
 }

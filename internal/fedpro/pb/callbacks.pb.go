@@ -474,7 +474,7 @@ func (x *Callback) GetRemoveObjectInstanceWithTime() *Removal {
 	return nil
 }
 
-func (x *Callback) GetAttributesInScope() *Lot {
+func (x *Callback) GetAttributesInScope() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_AttributesInScope); ok {
 			return x.AttributesInScope
@@ -483,7 +483,7 @@ func (x *Callback) GetAttributesInScope() *Lot {
 	return nil
 }
 
-func (x *Callback) GetAttributesOutOfScope() *Lot {
+func (x *Callback) GetAttributesOutOfScope() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_AttributesOutOfScope); ok {
 			return x.AttributesOutOfScope
@@ -492,7 +492,7 @@ func (x *Callback) GetAttributesOutOfScope() *Lot {
 	return nil
 }
 
-func (x *Callback) GetProvideAttributeValueUpdate() *Lot {
+func (x *Callback) GetProvideAttributeValueUpdate() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_ProvideAttributeValueUpdate); ok {
 			return x.ProvideAttributeValueUpdate
@@ -501,7 +501,7 @@ func (x *Callback) GetProvideAttributeValueUpdate() *Lot {
 	return nil
 }
 
-func (x *Callback) GetTurnUpdatesOnForObjectInstance() *Lot {
+func (x *Callback) GetTurnUpdatesOnForObjectInstance() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_TurnUpdatesOnForObjectInstance); ok {
 			return x.TurnUpdatesOnForObjectInstance
@@ -510,7 +510,7 @@ func (x *Callback) GetTurnUpdatesOnForObjectInstance() *Lot {
 	return nil
 }
 
-func (x *Callback) GetTurnUpdatesOnForObjectInstanceWithRate() *RatedLot {
+func (x *Callback) GetTurnUpdatesOnForObjectInstanceWithRate() *SubsetWithRate {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_TurnUpdatesOnForObjectInstanceWithRate); ok {
 			return x.TurnUpdatesOnForObjectInstanceWithRate
@@ -519,7 +519,7 @@ func (x *Callback) GetTurnUpdatesOnForObjectInstanceWithRate() *RatedLot {
 	return nil
 }
 
-func (x *Callback) GetTurnUpdatesOffForObjectInstance() *Lot {
+func (x *Callback) GetTurnUpdatesOffForObjectInstance() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_TurnUpdatesOffForObjectInstance); ok {
 			return x.TurnUpdatesOffForObjectInstance
@@ -528,7 +528,7 @@ func (x *Callback) GetTurnUpdatesOffForObjectInstance() *Lot {
 	return nil
 }
 
-func (x *Callback) GetConfirmAttributeTransportationTypeChange() *HandledLot {
+func (x *Callback) GetConfirmAttributeTransportationTypeChange() *SubsetWithHandle {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_ConfirmAttributeTransportationTypeChange); ok {
 			return x.ConfirmAttributeTransportationTypeChange
@@ -564,7 +564,7 @@ func (x *Callback) GetReportInteractionTransportationType() *Tuple {
 	return nil
 }
 
-func (x *Callback) GetRequestAttributeOwnershipAssumption() *Lot {
+func (x *Callback) GetRequestAttributeOwnershipAssumption() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_RequestAttributeOwnershipAssumption); ok {
 			return x.RequestAttributeOwnershipAssumption
@@ -573,7 +573,7 @@ func (x *Callback) GetRequestAttributeOwnershipAssumption() *Lot {
 	return nil
 }
 
-func (x *Callback) GetRequestDivestitureConfirmation() *Lot {
+func (x *Callback) GetRequestDivestitureConfirmation() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_RequestDivestitureConfirmation); ok {
 			return x.RequestDivestitureConfirmation
@@ -582,7 +582,7 @@ func (x *Callback) GetRequestDivestitureConfirmation() *Lot {
 	return nil
 }
 
-func (x *Callback) GetAttributeOwnershipAcquisitionNotification() *Lot {
+func (x *Callback) GetAttributeOwnershipAcquisitionNotification() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_AttributeOwnershipAcquisitionNotification); ok {
 			return x.AttributeOwnershipAcquisitionNotification
@@ -591,7 +591,7 @@ func (x *Callback) GetAttributeOwnershipAcquisitionNotification() *Lot {
 	return nil
 }
 
-func (x *Callback) GetAttributeOwnershipUnavailable() *Lot {
+func (x *Callback) GetAttributeOwnershipUnavailable() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_AttributeOwnershipUnavailable); ok {
 			return x.AttributeOwnershipUnavailable
@@ -600,7 +600,7 @@ func (x *Callback) GetAttributeOwnershipUnavailable() *Lot {
 	return nil
 }
 
-func (x *Callback) GetRequestAttributeOwnershipRelease() *Lot {
+func (x *Callback) GetRequestAttributeOwnershipRelease() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_RequestAttributeOwnershipRelease); ok {
 			return x.RequestAttributeOwnershipRelease
@@ -609,7 +609,7 @@ func (x *Callback) GetRequestAttributeOwnershipRelease() *Lot {
 	return nil
 }
 
-func (x *Callback) GetConfirmAttributeOwnershipAcquisitionCancellation() *Lot {
+func (x *Callback) GetConfirmAttributeOwnershipAcquisitionCancellation() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_ConfirmAttributeOwnershipAcquisitionCancellation); ok {
 			return x.ConfirmAttributeOwnershipAcquisitionCancellation
@@ -618,7 +618,7 @@ func (x *Callback) GetConfirmAttributeOwnershipAcquisitionCancellation() *Lot {
 	return nil
 }
 
-func (x *Callback) GetInformAttributeOwnership() *HandledLot {
+func (x *Callback) GetInformAttributeOwnership() *SubsetWithHandle {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_InformAttributeOwnership); ok {
 			return x.InformAttributeOwnership
@@ -627,7 +627,7 @@ func (x *Callback) GetInformAttributeOwnership() *HandledLot {
 	return nil
 }
 
-func (x *Callback) GetAttributeIsNotOwned() *Lot {
+func (x *Callback) GetAttributeIsNotOwned() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_AttributeIsNotOwned); ok {
 			return x.AttributeIsNotOwned
@@ -636,7 +636,7 @@ func (x *Callback) GetAttributeIsNotOwned() *Lot {
 	return nil
 }
 
-func (x *Callback) GetAttributeIsOwnedByRti() *Lot {
+func (x *Callback) GetAttributeIsOwnedByRti() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Callback_AttributeIsOwnedByRti); ok {
 			return x.AttributeIsOwnedByRti
@@ -850,31 +850,31 @@ type Callback_RemoveObjectInstanceWithTime struct {
 }
 
 type Callback_AttributesInScope struct {
-	AttributesInScope *Lot `protobuf:"bytes,39,opt,name=attributes_in_scope,json=attributesInScope,proto3,oneof"`
+	AttributesInScope *Subset `protobuf:"bytes,39,opt,name=attributes_in_scope,json=attributesInScope,proto3,oneof"`
 }
 
 type Callback_AttributesOutOfScope struct {
-	AttributesOutOfScope *Lot `protobuf:"bytes,40,opt,name=attributes_out_of_scope,json=attributesOutOfScope,proto3,oneof"`
+	AttributesOutOfScope *Subset `protobuf:"bytes,40,opt,name=attributes_out_of_scope,json=attributesOutOfScope,proto3,oneof"`
 }
 
 type Callback_ProvideAttributeValueUpdate struct {
-	ProvideAttributeValueUpdate *Lot `protobuf:"bytes,41,opt,name=provide_attribute_value_update,json=provideAttributeValueUpdate,proto3,oneof"`
+	ProvideAttributeValueUpdate *Subset `protobuf:"bytes,41,opt,name=provide_attribute_value_update,json=provideAttributeValueUpdate,proto3,oneof"`
 }
 
 type Callback_TurnUpdatesOnForObjectInstance struct {
-	TurnUpdatesOnForObjectInstance *Lot `protobuf:"bytes,42,opt,name=turn_updates_on_for_object_instance,json=turnUpdatesOnForObjectInstance,proto3,oneof"`
+	TurnUpdatesOnForObjectInstance *Subset `protobuf:"bytes,42,opt,name=turn_updates_on_for_object_instance,json=turnUpdatesOnForObjectInstance,proto3,oneof"`
 }
 
 type Callback_TurnUpdatesOnForObjectInstanceWithRate struct {
-	TurnUpdatesOnForObjectInstanceWithRate *RatedLot `protobuf:"bytes,43,opt,name=turn_updates_on_for_object_instance_with_rate,json=turnUpdatesOnForObjectInstanceWithRate,proto3,oneof"`
+	TurnUpdatesOnForObjectInstanceWithRate *SubsetWithRate `protobuf:"bytes,43,opt,name=turn_updates_on_for_object_instance_with_rate,json=turnUpdatesOnForObjectInstanceWithRate,proto3,oneof"`
 }
 
 type Callback_TurnUpdatesOffForObjectInstance struct {
-	TurnUpdatesOffForObjectInstance *Lot `protobuf:"bytes,44,opt,name=turn_updates_off_for_object_instance,json=turnUpdatesOffForObjectInstance,proto3,oneof"`
+	TurnUpdatesOffForObjectInstance *Subset `protobuf:"bytes,44,opt,name=turn_updates_off_for_object_instance,json=turnUpdatesOffForObjectInstance,proto3,oneof"`
 }
 
 type Callback_ConfirmAttributeTransportationTypeChange struct {
-	ConfirmAttributeTransportationTypeChange *HandledLot `protobuf:"bytes,45,opt,name=confirm_attribute_transportation_type_change,json=confirmAttributeTransportationTypeChange,proto3,oneof"`
+	ConfirmAttributeTransportationTypeChange *SubsetWithHandle `protobuf:"bytes,45,opt,name=confirm_attribute_transportation_type_change,json=confirmAttributeTransportationTypeChange,proto3,oneof"`
 }
 
 type Callback_ReportAttributeTransportationType struct {
@@ -891,39 +891,39 @@ type Callback_ReportInteractionTransportationType struct {
 
 type Callback_RequestAttributeOwnershipAssumption struct {
 	// Ownership management
-	RequestAttributeOwnershipAssumption *Lot `protobuf:"bytes,49,opt,name=request_attribute_ownership_assumption,json=requestAttributeOwnershipAssumption,proto3,oneof"`
+	RequestAttributeOwnershipAssumption *Subset `protobuf:"bytes,49,opt,name=request_attribute_ownership_assumption,json=requestAttributeOwnershipAssumption,proto3,oneof"`
 }
 
 type Callback_RequestDivestitureConfirmation struct {
-	RequestDivestitureConfirmation *Lot `protobuf:"bytes,50,opt,name=request_divestiture_confirmation,json=requestDivestitureConfirmation,proto3,oneof"`
+	RequestDivestitureConfirmation *Subset `protobuf:"bytes,50,opt,name=request_divestiture_confirmation,json=requestDivestitureConfirmation,proto3,oneof"`
 }
 
 type Callback_AttributeOwnershipAcquisitionNotification struct {
-	AttributeOwnershipAcquisitionNotification *Lot `protobuf:"bytes,51,opt,name=attribute_ownership_acquisition_notification,json=attributeOwnershipAcquisitionNotification,proto3,oneof"`
+	AttributeOwnershipAcquisitionNotification *Subset `protobuf:"bytes,51,opt,name=attribute_ownership_acquisition_notification,json=attributeOwnershipAcquisitionNotification,proto3,oneof"`
 }
 
 type Callback_AttributeOwnershipUnavailable struct {
-	AttributeOwnershipUnavailable *Lot `protobuf:"bytes,52,opt,name=attribute_ownership_unavailable,json=attributeOwnershipUnavailable,proto3,oneof"`
+	AttributeOwnershipUnavailable *Subset `protobuf:"bytes,52,opt,name=attribute_ownership_unavailable,json=attributeOwnershipUnavailable,proto3,oneof"`
 }
 
 type Callback_RequestAttributeOwnershipRelease struct {
-	RequestAttributeOwnershipRelease *Lot `protobuf:"bytes,53,opt,name=request_attribute_ownership_release,json=requestAttributeOwnershipRelease,proto3,oneof"`
+	RequestAttributeOwnershipRelease *Subset `protobuf:"bytes,53,opt,name=request_attribute_ownership_release,json=requestAttributeOwnershipRelease,proto3,oneof"`
 }
 
 type Callback_ConfirmAttributeOwnershipAcquisitionCancellation struct {
-	ConfirmAttributeOwnershipAcquisitionCancellation *Lot `protobuf:"bytes,54,opt,name=confirm_attribute_ownership_acquisition_cancellation,json=confirmAttributeOwnershipAcquisitionCancellation,proto3,oneof"`
+	ConfirmAttributeOwnershipAcquisitionCancellation *Subset `protobuf:"bytes,54,opt,name=confirm_attribute_ownership_acquisition_cancellation,json=confirmAttributeOwnershipAcquisitionCancellation,proto3,oneof"`
 }
 
 type Callback_InformAttributeOwnership struct {
-	InformAttributeOwnership *HandledLot `protobuf:"bytes,55,opt,name=inform_attribute_ownership,json=informAttributeOwnership,proto3,oneof"`
+	InformAttributeOwnership *SubsetWithHandle `protobuf:"bytes,55,opt,name=inform_attribute_ownership,json=informAttributeOwnership,proto3,oneof"`
 }
 
 type Callback_AttributeIsNotOwned struct {
-	AttributeIsNotOwned *Lot `protobuf:"bytes,56,opt,name=attribute_is_not_owned,json=attributeIsNotOwned,proto3,oneof"`
+	AttributeIsNotOwned *Subset `protobuf:"bytes,56,opt,name=attribute_is_not_owned,json=attributeIsNotOwned,proto3,oneof"`
 }
 
 type Callback_AttributeIsOwnedByRti struct {
-	AttributeIsOwnedByRti *Lot `protobuf:"bytes,57,opt,name=attribute_is_owned_by_rti,json=attributeIsOwnedByRti,proto3,oneof"`
+	AttributeIsOwnedByRti *Subset `protobuf:"bytes,57,opt,name=attribute_is_owned_by_rti,json=attributeIsOwnedByRti,proto3,oneof"`
 }
 
 type Callback_TimeRegulationEnabled struct {
@@ -1075,7 +1075,7 @@ var File_callbacks_proto protoreflect.FileDescriptor
 
 const file_callbacks_proto_rawDesc = "" +
 	"\n" +
-	"\x0fcallbacks.proto\x12\rp2pfed.fedpro\x1a\fvalues.proto\"\xc4.\n" +
+	"\x0fcallbacks.proto\x12\rp2pfed.fedpro\x1a\fvalues.proto\"\xfe.\n" +
 	"\bCallback\x12>\n" +
 	"\x0fconnection_lost\x18\x01 \x01(\v2\x13.p2pfed.fedpro.TextH\x00R\x0econnectionLost\x12c\n" +
 	"\x1creport_federation_executions\x18\x02 \x01(\v2\x1f.p2pfed.fedpro.FederationReportH\x00R\x1areportFederationExecutions\x12l\n" +
@@ -1115,26 +1115,26 @@ const file_callbacks_proto_rawDesc = "" +
 	"\x1creceive_directed_interaction\x18# \x01(\v2\x1f.p2pfed.fedpro.DirectedDeliveryH\x00R\x1areceiveDirectedInteraction\x12u\n" +
 	"&receive_directed_interaction_with_time\x18$ \x01(\v2\x1f.p2pfed.fedpro.DirectedDeliveryH\x00R\"receiveDirectedInteractionWithTime\x12N\n" +
 	"\x16remove_object_instance\x18% \x01(\v2\x16.p2pfed.fedpro.RemovalH\x00R\x14removeObjectInstance\x12`\n" +
-	" remove_object_instance_with_time\x18& \x01(\v2\x16.p2pfed.fedpro.RemovalH\x00R\x1cremoveObjectInstanceWithTime\x12D\n" +
-	"\x13attributes_in_scope\x18' \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x11attributesInScope\x12K\n" +
-	"\x17attributes_out_of_scope\x18( \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x14attributesOutOfScope\x12Y\n" +
-	"\x1eprovide_attribute_value_update\x18) \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1bprovideAttributeValueUpdate\x12a\n" +
-	"#turn_updates_on_for_object_instance\x18* \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1eturnUpdatesOnForObjectInstance\x12x\n" +
-	"-turn_updates_on_for_object_instance_with_rate\x18+ \x01(\v2\x17.p2pfed.fedpro.RatedLotH\x00R&turnUpdatesOnForObjectInstanceWithRate\x12c\n" +
-	"$turn_updates_off_for_object_instance\x18, \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1fturnUpdatesOffForObjectInstance\x12{\n" +
-	",confirm_attribute_transportation_type_change\x18- \x01(\v2\x19.p2pfed.fedpro.HandledLotH\x00R(confirmAttributeTransportationTypeChange\x12g\n" +
+	" remove_object_instance_with_time\x18& \x01(\v2\x16.p2pfed.fedpro.RemovalH\x00R\x1cremoveObjectInstanceWithTime\x12G\n" +
+	"\x13attributes_in_scope\x18' \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x11attributesInScope\x12N\n" +
+	"\x17attributes_out_of_scope\x18( \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x14attributesOutOfScope\x12\\\n" +
+	"\x1eprovide_attribute_value_update\x18) \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1bprovideAttributeValueUpdate\x12d\n" +
+	"#turn_updates_on_for_object_instance\x18* \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1eturnUpdatesOnForObjectInstance\x12~\n" +
+	"-turn_updates_on_for_object_instance_with_rate\x18+ \x01(\v2\x1d.p2pfed.fedpro.SubsetWithRateH\x00R&turnUpdatesOnForObjectInstanceWithRate\x12f\n" +
+	"$turn_updates_off_for_object_instance\x18, \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1fturnUpdatesOffForObjectInstance\x12\x81\x01\n" +
+	",confirm_attribute_transportation_type_change\x18- \x01(\v2\x1f.p2pfed.fedpro.SubsetWithHandleH\x00R(confirmAttributeTransportationTypeChange\x12g\n" +
 	"$report_attribute_transportation_type\x18. \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R!reportAttributeTransportationType\x12z\n" +
 	".confirm_interaction_transportation_type_change\x18/ \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R*confirmInteractionTransportationTypeChange\x12k\n" +
-	"&report_interaction_transportation_type\x180 \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R#reportInteractionTransportationType\x12i\n" +
-	"&request_attribute_ownership_assumption\x181 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R#requestAttributeOwnershipAssumption\x12^\n" +
-	" request_divestiture_confirmation\x182 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1erequestDivestitureConfirmation\x12u\n" +
-	",attribute_ownership_acquisition_notification\x183 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R)attributeOwnershipAcquisitionNotification\x12\\\n" +
-	"\x1fattribute_ownership_unavailable\x184 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1dattributeOwnershipUnavailable\x12c\n" +
-	"#request_attribute_ownership_release\x185 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R requestAttributeOwnershipRelease\x12\x84\x01\n" +
-	"4confirm_attribute_ownership_acquisition_cancellation\x186 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R0confirmAttributeOwnershipAcquisitionCancellation\x12Y\n" +
-	"\x1ainform_attribute_ownership\x187 \x01(\v2\x19.p2pfed.fedpro.HandledLotH\x00R\x18informAttributeOwnership\x12I\n" +
-	"\x16attribute_is_not_owned\x188 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x13attributeIsNotOwned\x12N\n" +
-	"\x19attribute_is_owned_by_rti\x189 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x15attributeIsOwnedByRti\x12O\n" +
+	"&report_interaction_transportation_type\x180 \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R#reportInteractionTransportationType\x12l\n" +
+	"&request_attribute_ownership_assumption\x181 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R#requestAttributeOwnershipAssumption\x12a\n" +
+	" request_divestiture_confirmation\x182 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1erequestDivestitureConfirmation\x12x\n" +
+	",attribute_ownership_acquisition_notification\x183 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R)attributeOwnershipAcquisitionNotification\x12_\n" +
+	"\x1fattribute_ownership_unavailable\x184 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1dattributeOwnershipUnavailable\x12f\n" +
+	"#request_attribute_ownership_release\x185 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R requestAttributeOwnershipRelease\x12\x87\x01\n" +
+	"4confirm_attribute_ownership_acquisition_cancellation\x186 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R0confirmAttributeOwnershipAcquisitionCancellation\x12_\n" +
+	"\x1ainform_attribute_ownership\x187 \x01(\v2\x1f.p2pfed.fedpro.SubsetWithHandleH\x00R\x18informAttributeOwnership\x12L\n" +
+	"\x16attribute_is_not_owned\x188 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x13attributeIsNotOwned\x12Q\n" +
+	"\x19attribute_is_owned_by_rti\x189 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x15attributeIsOwnedByRti\x12O\n" +
 	"\x17time_regulation_enabled\x18: \x01(\v2\x15.p2pfed.fedpro.OfTimeH\x00R\x15timeRegulationEnabled\x12Q\n" +
 	"\x18time_constrained_enabled\x18; \x01(\v2\x15.p2pfed.fedpro.OfTimeH\x00R\x16timeConstrainedEnabled\x12C\n" +
 	"\x11flush_queue_grant\x18< \x01(\v2\x15.p2pfed.fedpro.OfTimeH\x00R\x0fflushQueueGrant\x12E\n" +
@@ -1176,9 +1176,9 @@ var file_callbacks_proto_goTypes = []any{
 	(*Delivery)(nil),         // 17: p2pfed.fedpro.Delivery
 	(*DirectedDelivery)(nil), // 18: p2pfed.fedpro.DirectedDelivery
 	(*Removal)(nil),          // 19: p2pfed.fedpro.Removal
-	(*Lot)(nil),              // 20: p2pfed.fedpro.Lot
-	(*RatedLot)(nil),         // 21: p2pfed.fedpro.RatedLot
-	(*HandledLot)(nil),       // 22: p2pfed.fedpro.HandledLot
+	(*Subset)(nil),           // 20: p2pfed.fedpro.Subset
+	(*SubsetWithRate)(nil),   // 21: p2pfed.fedpro.SubsetWithRate
+	(*SubsetWithHandle)(nil), // 22: p2pfed.fedpro.SubsetWithHandle
 	(*Tuple)(nil),            // 23: p2pfed.fedpro.Tuple
 	(*OfTime)(nil),           // 24: p2pfed.fedpro.OfTime
 }
@@ -1221,25 +1221,25 @@ var file_callbacks_proto_depIdxs = []int32{
 	18, // 35: p2pfed.fedpro.Callback.receive_directed_interaction_with_time:type_name -> p2pfed.fedpro.DirectedDelivery
 	19, // 36: p2pfed.fedpro.Callback.remove_object_instance:type_name -> p2pfed.fedpro.Removal
 	19, // 37: p2pfed.fedpro.Callback.remove_object_instance_with_time:type_name -> p2pfed.fedpro.Removal
-	20, // 38: p2pfed.fedpro.Callback.attributes_in_scope:type_name -> p2pfed.fedpro.Lot
-	20, // 39: p2pfed.fedpro.Callback.attributes_out_of_scope:type_name -> p2pfed.fedpro.Lot
-	20, // 40: p2pfed.fedpro.Callback.provide_attribute_value_update:type_name -> p2pfed.fedpro.Lot
-	20, // 41: p2pfed.fedpro.Callback.turn_updates_on_for_object_instance:type_name -> p2pfed.fedpro.Lot
-	21, // 42: p2pfed.fedpro.Callback.turn_updates_on_for_object_instance_with_rate:type_name -> p2pfed.fedpro.RatedLot
-	20, // 43: p2pfed.fedpro.Callback.turn_updates_off_for_object_instance:type_name -> p2pfed.fedpro.Lot
-	22, // 44: p2pfed.fedpro.Callback.confirm_attribute_transportation_type_change:type_name -> p2pfed.fedpro.HandledLot
+	20, // 38: p2pfed.fedpro.Callback.attributes_in_scope:type_name -> p2pfed.fedpro.Subset
+	20, // 39: p2pfed.fedpro.Callback.attributes_out_of_scope:type_name -> p2pfed.fedpro.Subset
+	20, // 40: p2pfed.fedpro.Callback.provide_attribute_value_update:type_name -> p2pfed.fedpro.Subset
+	20, // 41: p2pfed.fedpro.Callback.turn_updates_on_for_object_instance:type_name -> p2pfed.fedpro.Subset
+	21, // 42: p2pfed.fedpro.Callback.turn_updates_on_for_object_instance_with_rate:type_name -> p2pfed.fedpro.SubsetWithRate
+	20, // 43: p2pfed.fedpro.Callback.turn_updates_off_for_object_instance:type_name -> p2pfed.fedpro.Subset
+	22, // 44: p2pfed.fedpro.Callback.confirm_attribute_transportation_type_change:type_name -> p2pfed.fedpro.SubsetWithHandle
 	23, // 45: p2pfed.fedpro.Callback.report_attribute_transportation_type:type_name -> p2pfed.fedpro.Tuple
 	23, // 46: p2pfed.fedpro.Callback.confirm_interaction_transportation_type_change:type_name -> p2pfed.fedpro.Tuple
 	23, // 47: p2pfed.fedpro.Callback.report_interaction_transportation_type:type_name -> p2pfed.fedpro.Tuple
-	20, // 48: p2pfed.fedpro.Callback.request_attribute_ownership_assumption:type_name -> p2pfed.fedpro.Lot
-	20, // 49: p2pfed.fedpro.Callback.request_divestiture_confirmation:type_name -> p2pfed.fedpro.Lot
-	20, // 50: p2pfed.fedpro.Callback.attribute_ownership_acquisition_notification:type_name -> p2pfed.fedpro.Lot
-	20, // 51: p2pfed.fedpro.Callback.attribute_ownership_unavailable:type_name -> p2pfed.fedpro.Lot
-	20, // 52: p2pfed.fedpro.Callback.request_attribute_ownership_release:type_name -> p2pfed.fedpro.Lot
-	20, // 53: p2pfed.fedpro.Callback.confirm_attribute_ownership_acquisition_cancellation:type_name -> p2pfed.fedpro.Lot
-	22, // 54: p2pfed.fedpro.Callback.inform_attribute_ownership:type_name -> p2pfed.fedpro.HandledLot
-	20, // 55: p2pfed.fedpro.Callback.attribute_is_not_owned:type_name -> p2pfed.fedpro.Lot
-	20, // 56: p2pfed.fedpro.Callback.attribute_is_owned_by_rti:type_name -> p2pfed.fedpro.Lot
+	20, // 48: p2pfed.fedpro.Callback.request_attribute_ownership_assumption:type_name -> p2pfed.fedpro.Subset
+	20, // 49: p2pfed.fedpro.Callback.request_divestiture_confirmation:type_name -> p2pfed.fedpro.Subset
+	20, // 50: p2pfed.fedpro.Callback.attribute_ownership_acquisition_notification:type_name -> p2pfed.fedpro.Subset
+	20, // 51: p2pfed.fedpro.Callback.attribute_ownership_unavailable:type_name -> p2pfed.fedpro.Subset
+	20, // 52: p2pfed.fedpro.Callback.request_attribute_ownership_release:type_name -> p2pfed.fedpro.Subset
+	20, // 53: p2pfed.fedpro.Callback.confirm_attribute_ownership_acquisition_cancellation:type_name -> p2pfed.fedpro.Subset
+	22, // 54: p2pfed.fedpro.Callback.inform_attribute_ownership:type_name -> p2pfed.fedpro.SubsetWithHandle
+	20, // 55: p2pfed.fedpro.Callback.attribute_is_not_owned:type_name -> p2pfed.fedpro.Subset
+	20, // 56: p2pfed.fedpro.Callback.attribute_is_owned_by_rti:type_name -> p2pfed.fedpro.Subset
 	24, // 57: p2pfed.fedpro.Callback.time_regulation_enabled:type_name -> p2pfed.fedpro.OfTime
 	24, // 58: p2pfed.fedpro.Callback.time_constrained_enabled:type_name -> p2pfed.fedpro.OfTime
 	24, // 59: p2pfed.fedpro.Callback.flush_queue_grant:type_name -> p2pfed.fedpro.OfTime

@@ -554,7 +554,7 @@ func (x *Call) GetQueryFederationRestoreStatus() *Empty {
 	return nil
 }
 
-func (x *Call) GetPublishObjectClassAttributes() *Lot {
+func (x *Call) GetPublishObjectClassAttributes() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_PublishObjectClassAttributes); ok {
 			return x.PublishObjectClassAttributes
@@ -572,7 +572,7 @@ func (x *Call) GetUnpublishObjectClass() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetUnpublishObjectClassAttributes() *Lot {
+func (x *Call) GetUnpublishObjectClassAttributes() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_UnpublishObjectClassAttributes); ok {
 			return x.UnpublishObjectClassAttributes
@@ -599,7 +599,7 @@ func (x *Call) GetUnpublishInteractionClass() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetPublishObjectClassDirectedInteractions() *Lot {
+func (x *Call) GetPublishObjectClassDirectedInteractions() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_PublishObjectClassDirectedInteractions); ok {
 			return x.PublishObjectClassDirectedInteractions
@@ -617,7 +617,7 @@ func (x *Call) GetUnpublishObjectClassDirectedInteractions() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetUnpublishObjectClassDirectedInteractionsWithSet() *Lot {
+func (x *Call) GetUnpublishObjectClassDirectedInteractionsWithSet() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_UnpublishObjectClassDirectedInteractionsWithSet); ok {
 			return x.UnpublishObjectClassDirectedInteractionsWithSet
@@ -626,7 +626,7 @@ func (x *Call) GetUnpublishObjectClassDirectedInteractionsWithSet() *Lot {
 	return nil
 }
 
-func (x *Call) GetSubscribeObjectClassAttributes() *Lot {
+func (x *Call) GetSubscribeObjectClassAttributes() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_SubscribeObjectClassAttributes); ok {
 			return x.SubscribeObjectClassAttributes
@@ -635,7 +635,7 @@ func (x *Call) GetSubscribeObjectClassAttributes() *Lot {
 	return nil
 }
 
-func (x *Call) GetSubscribeObjectClassAttributesWithRate() *RatedLot {
+func (x *Call) GetSubscribeObjectClassAttributesWithRate() *SubsetWithRate {
 	if x != nil {
 		if x, ok := x.Service.(*Call_SubscribeObjectClassAttributesWithRate); ok {
 			return x.SubscribeObjectClassAttributesWithRate
@@ -644,7 +644,7 @@ func (x *Call) GetSubscribeObjectClassAttributesWithRate() *RatedLot {
 	return nil
 }
 
-func (x *Call) GetSubscribeObjectClassAttributesPassively() *Lot {
+func (x *Call) GetSubscribeObjectClassAttributesPassively() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_SubscribeObjectClassAttributesPassively); ok {
 			return x.SubscribeObjectClassAttributesPassively
@@ -653,7 +653,7 @@ func (x *Call) GetSubscribeObjectClassAttributesPassively() *Lot {
 	return nil
 }
 
-func (x *Call) GetSubscribeObjectClassAttributesPassivelyWithRate() *RatedLot {
+func (x *Call) GetSubscribeObjectClassAttributesPassivelyWithRate() *SubsetWithRate {
 	if x != nil {
 		if x, ok := x.Service.(*Call_SubscribeObjectClassAttributesPassivelyWithRate); ok {
 			return x.SubscribeObjectClassAttributesPassivelyWithRate
@@ -671,7 +671,7 @@ func (x *Call) GetUnsubscribeObjectClass() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetUnsubscribeObjectClassAttributes() *Lot {
+func (x *Call) GetUnsubscribeObjectClassAttributes() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_UnsubscribeObjectClassAttributes); ok {
 			return x.UnsubscribeObjectClassAttributes
@@ -707,7 +707,7 @@ func (x *Call) GetUnsubscribeInteractionClass() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetSubscribeObjectClassDirectedInteractions() *Lot {
+func (x *Call) GetSubscribeObjectClassDirectedInteractions() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_SubscribeObjectClassDirectedInteractions); ok {
 			return x.SubscribeObjectClassDirectedInteractions
@@ -716,7 +716,7 @@ func (x *Call) GetSubscribeObjectClassDirectedInteractions() *Lot {
 	return nil
 }
 
-func (x *Call) GetSubscribeObjectClassDirectedInteractionsUniversally() *Lot {
+func (x *Call) GetSubscribeObjectClassDirectedInteractionsUniversally() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_SubscribeObjectClassDirectedInteractionsUniversally); ok {
 			return x.SubscribeObjectClassDirectedInteractionsUniversally
@@ -734,7 +734,7 @@ func (x *Call) GetUnsubscribeObjectClassDirectedInteractions() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetUnsubscribeObjectClassDirectedInteractionsWithSet() *Lot {
+func (x *Call) GetUnsubscribeObjectClassDirectedInteractionsWithSet() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_UnsubscribeObjectClassDirectedInteractionsWithSet); ok {
 			return x.UnsubscribeObjectClassDirectedInteractionsWithSet
@@ -878,7 +878,7 @@ func (x *Call) GetLocalDeleteObjectInstance() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetRequestInstanceAttributeValueUpdate() *Lot {
+func (x *Call) GetRequestInstanceAttributeValueUpdate() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_RequestInstanceAttributeValueUpdate); ok {
 			return x.RequestInstanceAttributeValueUpdate
@@ -887,7 +887,7 @@ func (x *Call) GetRequestInstanceAttributeValueUpdate() *Lot {
 	return nil
 }
 
-func (x *Call) GetRequestClassAttributeValueUpdate() *Lot {
+func (x *Call) GetRequestClassAttributeValueUpdate() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_RequestClassAttributeValueUpdate); ok {
 			return x.RequestClassAttributeValueUpdate
@@ -896,7 +896,7 @@ func (x *Call) GetRequestClassAttributeValueUpdate() *Lot {
 	return nil
 }
 
-func (x *Call) GetRequestAttributeTransportationTypeChange() *HandledLot {
+func (x *Call) GetRequestAttributeTransportationTypeChange() *SubsetWithHandle {
 	if x != nil {
 		if x, ok := x.Service.(*Call_RequestAttributeTransportationTypeChange); ok {
 			return x.RequestAttributeTransportationTypeChange
@@ -905,7 +905,7 @@ func (x *Call) GetRequestAttributeTransportationTypeChange() *HandledLot {
 	return nil
 }
 
-func (x *Call) GetChangeDefaultAttributeTransportationType() *HandledLot {
+func (x *Call) GetChangeDefaultAttributeTransportationType() *SubsetWithHandle {
 	if x != nil {
 		if x, ok := x.Service.(*Call_ChangeDefaultAttributeTransportationType); ok {
 			return x.ChangeDefaultAttributeTransportationType
@@ -941,7 +941,7 @@ func (x *Call) GetQueryInteractionTransportationType() *Tuple {
 	return nil
 }
 
-func (x *Call) GetUnconditionalAttributeOwnershipDivestiture() *Lot {
+func (x *Call) GetUnconditionalAttributeOwnershipDivestiture() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_UnconditionalAttributeOwnershipDivestiture); ok {
 			return x.UnconditionalAttributeOwnershipDivestiture
@@ -950,7 +950,7 @@ func (x *Call) GetUnconditionalAttributeOwnershipDivestiture() *Lot {
 	return nil
 }
 
-func (x *Call) GetNegotiatedAttributeOwnershipDivestiture() *Lot {
+func (x *Call) GetNegotiatedAttributeOwnershipDivestiture() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_NegotiatedAttributeOwnershipDivestiture); ok {
 			return x.NegotiatedAttributeOwnershipDivestiture
@@ -959,7 +959,7 @@ func (x *Call) GetNegotiatedAttributeOwnershipDivestiture() *Lot {
 	return nil
 }
 
-func (x *Call) GetConfirmDivestiture() *Lot {
+func (x *Call) GetConfirmDivestiture() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_ConfirmDivestiture); ok {
 			return x.ConfirmDivestiture
@@ -968,7 +968,7 @@ func (x *Call) GetConfirmDivestiture() *Lot {
 	return nil
 }
 
-func (x *Call) GetAttributeOwnershipAcquisition() *Lot {
+func (x *Call) GetAttributeOwnershipAcquisition() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_AttributeOwnershipAcquisition); ok {
 			return x.AttributeOwnershipAcquisition
@@ -977,7 +977,7 @@ func (x *Call) GetAttributeOwnershipAcquisition() *Lot {
 	return nil
 }
 
-func (x *Call) GetAttributeOwnershipAcquisitionIfAvailable() *Lot {
+func (x *Call) GetAttributeOwnershipAcquisitionIfAvailable() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_AttributeOwnershipAcquisitionIfAvailable); ok {
 			return x.AttributeOwnershipAcquisitionIfAvailable
@@ -986,7 +986,7 @@ func (x *Call) GetAttributeOwnershipAcquisitionIfAvailable() *Lot {
 	return nil
 }
 
-func (x *Call) GetAttributeOwnershipReleaseDenied() *Lot {
+func (x *Call) GetAttributeOwnershipReleaseDenied() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_AttributeOwnershipReleaseDenied); ok {
 			return x.AttributeOwnershipReleaseDenied
@@ -995,7 +995,7 @@ func (x *Call) GetAttributeOwnershipReleaseDenied() *Lot {
 	return nil
 }
 
-func (x *Call) GetAttributeOwnershipDivestitureIfWanted() *Lot {
+func (x *Call) GetAttributeOwnershipDivestitureIfWanted() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_AttributeOwnershipDivestitureIfWanted); ok {
 			return x.AttributeOwnershipDivestitureIfWanted
@@ -1004,7 +1004,7 @@ func (x *Call) GetAttributeOwnershipDivestitureIfWanted() *Lot {
 	return nil
 }
 
-func (x *Call) GetCancelNegotiatedAttributeOwnershipDivestiture() *Lot {
+func (x *Call) GetCancelNegotiatedAttributeOwnershipDivestiture() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_CancelNegotiatedAttributeOwnershipDivestiture); ok {
 			return x.CancelNegotiatedAttributeOwnershipDivestiture
@@ -1013,7 +1013,7 @@ func (x *Call) GetCancelNegotiatedAttributeOwnershipDivestiture() *Lot {
 	return nil
 }
 
-func (x *Call) GetCancelAttributeOwnershipAcquisition() *Lot {
+func (x *Call) GetCancelAttributeOwnershipAcquisition() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_CancelAttributeOwnershipAcquisition); ok {
 			return x.CancelAttributeOwnershipAcquisition
@@ -1022,7 +1022,7 @@ func (x *Call) GetCancelAttributeOwnershipAcquisition() *Lot {
 	return nil
 }
 
-func (x *Call) GetQueryAttributeOwnership() *Lot {
+func (x *Call) GetQueryAttributeOwnership() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_QueryAttributeOwnership); ok {
 			return x.QueryAttributeOwnership
@@ -1193,7 +1193,7 @@ func (x *Call) GetRetract() *OfHandle {
 	return nil
 }
 
-func (x *Call) GetChangeAttributeOrderType() *OrderedLot {
+func (x *Call) GetChangeAttributeOrderType() *SubsetWithOrder {
 	if x != nil {
 		if x, ok := x.Service.(*Call_ChangeAttributeOrderType); ok {
 			return x.ChangeAttributeOrderType
@@ -1202,7 +1202,7 @@ func (x *Call) GetChangeAttributeOrderType() *OrderedLot {
 	return nil
 }
 
-func (x *Call) GetChangeDefaultAttributeOrderType() *OrderedLot {
+func (x *Call) GetChangeDefaultAttributeOrderType() *SubsetWithOrder {
 	if x != nil {
 		if x, ok := x.Service.(*Call_ChangeDefaultAttributeOrderType); ok {
 			return x.ChangeDefaultAttributeOrderType
@@ -1319,7 +1319,7 @@ func (x *Call) GetSubscribeInteractionClassWithRegions() *InteractionInRegions {
 	return nil
 }
 
-func (x *Call) GetUnsubscribeInteractionClassWithRegions() *Lot {
+func (x *Call) GetUnsubscribeInteractionClassWithRegions() *Subset {
 	if x != nil {
 		if x, ok := x.Service.(*Call_UnsubscribeInteractionClassWithRegions); ok {
 			return x.UnsubscribeInteractionClassWithRegions
@@ -1993,7 +1993,7 @@ type Call_QueryFederationRestoreStatus struct {
 
 type Call_PublishObjectClassAttributes struct {
 	// Declaration management
-	PublishObjectClassAttributes *Lot `protobuf:"bytes,35,opt,name=publish_object_class_attributes,json=publishObjectClassAttributes,proto3,oneof"`
+	PublishObjectClassAttributes *Subset `protobuf:"bytes,35,opt,name=publish_object_class_attributes,json=publishObjectClassAttributes,proto3,oneof"`
 }
 
 type Call_UnpublishObjectClass struct {
@@ -2001,7 +2001,7 @@ type Call_UnpublishObjectClass struct {
 }
 
 type Call_UnpublishObjectClassAttributes struct {
-	UnpublishObjectClassAttributes *Lot `protobuf:"bytes,37,opt,name=unpublish_object_class_attributes,json=unpublishObjectClassAttributes,proto3,oneof"`
+	UnpublishObjectClassAttributes *Subset `protobuf:"bytes,37,opt,name=unpublish_object_class_attributes,json=unpublishObjectClassAttributes,proto3,oneof"`
 }
 
 type Call_PublishInteractionClass struct {
@@ -2013,7 +2013,7 @@ type Call_UnpublishInteractionClass struct {
 }
 
 type Call_PublishObjectClassDirectedInteractions struct {
-	PublishObjectClassDirectedInteractions *Lot `protobuf:"bytes,40,opt,name=publish_object_class_directed_interactions,json=publishObjectClassDirectedInteractions,proto3,oneof"`
+	PublishObjectClassDirectedInteractions *Subset `protobuf:"bytes,40,opt,name=publish_object_class_directed_interactions,json=publishObjectClassDirectedInteractions,proto3,oneof"`
 }
 
 type Call_UnpublishObjectClassDirectedInteractions struct {
@@ -2021,23 +2021,23 @@ type Call_UnpublishObjectClassDirectedInteractions struct {
 }
 
 type Call_UnpublishObjectClassDirectedInteractionsWithSet struct {
-	UnpublishObjectClassDirectedInteractionsWithSet *Lot `protobuf:"bytes,42,opt,name=unpublish_object_class_directed_interactions_with_set,json=unpublishObjectClassDirectedInteractionsWithSet,proto3,oneof"`
+	UnpublishObjectClassDirectedInteractionsWithSet *Subset `protobuf:"bytes,42,opt,name=unpublish_object_class_directed_interactions_with_set,json=unpublishObjectClassDirectedInteractionsWithSet,proto3,oneof"`
 }
 
 type Call_SubscribeObjectClassAttributes struct {
-	SubscribeObjectClassAttributes *Lot `protobuf:"bytes,43,opt,name=subscribe_object_class_attributes,json=subscribeObjectClassAttributes,proto3,oneof"`
+	SubscribeObjectClassAttributes *Subset `protobuf:"bytes,43,opt,name=subscribe_object_class_attributes,json=subscribeObjectClassAttributes,proto3,oneof"`
 }
 
 type Call_SubscribeObjectClassAttributesWithRate struct {
-	SubscribeObjectClassAttributesWithRate *RatedLot `protobuf:"bytes,44,opt,name=subscribe_object_class_attributes_with_rate,json=subscribeObjectClassAttributesWithRate,proto3,oneof"`
+	SubscribeObjectClassAttributesWithRate *SubsetWithRate `protobuf:"bytes,44,opt,name=subscribe_object_class_attributes_with_rate,json=subscribeObjectClassAttributesWithRate,proto3,oneof"`
 }
 
 type Call_SubscribeObjectClassAttributesPassively struct {
-	SubscribeObjectClassAttributesPassively *Lot `protobuf:"bytes,45,opt,name=subscribe_object_class_attributes_passively,json=subscribeObjectClassAttributesPassively,proto3,oneof"`
+	SubscribeObjectClassAttributesPassively *Subset `protobuf:"bytes,45,opt,name=subscribe_object_class_attributes_passively,json=subscribeObjectClassAttributesPassively,proto3,oneof"`
 }
 
 type Call_SubscribeObjectClassAttributesPassivelyWithRate struct {
-	SubscribeObjectClassAttributesPassivelyWithRate *RatedLot `protobuf:"bytes,46,opt,name=subscribe_object_class_attributes_passively_with_rate,json=subscribeObjectClassAttributesPassivelyWithRate,proto3,oneof"`
+	SubscribeObjectClassAttributesPassivelyWithRate *SubsetWithRate `protobuf:"bytes,46,opt,name=subscribe_object_class_attributes_passively_with_rate,json=subscribeObjectClassAttributesPassivelyWithRate,proto3,oneof"`
 }
 
 type Call_UnsubscribeObjectClass struct {
@@ -2045,7 +2045,7 @@ type Call_UnsubscribeObjectClass struct {
 }
 
 type Call_UnsubscribeObjectClassAttributes struct {
-	UnsubscribeObjectClassAttributes *Lot `protobuf:"bytes,48,opt,name=unsubscribe_object_class_attributes,json=unsubscribeObjectClassAttributes,proto3,oneof"`
+	UnsubscribeObjectClassAttributes *Subset `protobuf:"bytes,48,opt,name=unsubscribe_object_class_attributes,json=unsubscribeObjectClassAttributes,proto3,oneof"`
 }
 
 type Call_SubscribeInteractionClass struct {
@@ -2061,11 +2061,11 @@ type Call_UnsubscribeInteractionClass struct {
 }
 
 type Call_SubscribeObjectClassDirectedInteractions struct {
-	SubscribeObjectClassDirectedInteractions *Lot `protobuf:"bytes,52,opt,name=subscribe_object_class_directed_interactions,json=subscribeObjectClassDirectedInteractions,proto3,oneof"`
+	SubscribeObjectClassDirectedInteractions *Subset `protobuf:"bytes,52,opt,name=subscribe_object_class_directed_interactions,json=subscribeObjectClassDirectedInteractions,proto3,oneof"`
 }
 
 type Call_SubscribeObjectClassDirectedInteractionsUniversally struct {
-	SubscribeObjectClassDirectedInteractionsUniversally *Lot `protobuf:"bytes,53,opt,name=subscribe_object_class_directed_interactions_universally,json=subscribeObjectClassDirectedInteractionsUniversally,proto3,oneof"`
+	SubscribeObjectClassDirectedInteractionsUniversally *Subset `protobuf:"bytes,53,opt,name=subscribe_object_class_directed_interactions_universally,json=subscribeObjectClassDirectedInteractionsUniversally,proto3,oneof"`
 }
 
 type Call_UnsubscribeObjectClassDirectedInteractions struct {
@@ -2073,7 +2073,7 @@ type Call_UnsubscribeObjectClassDirectedInteractions struct {
 }
 
 type Call_UnsubscribeObjectClassDirectedInteractionsWithSet struct {
-	UnsubscribeObjectClassDirectedInteractionsWithSet *Lot `protobuf:"bytes,55,opt,name=unsubscribe_object_class_directed_interactions_with_set,json=unsubscribeObjectClassDirectedInteractionsWithSet,proto3,oneof"`
+	UnsubscribeObjectClassDirectedInteractionsWithSet *Subset `protobuf:"bytes,55,opt,name=unsubscribe_object_class_directed_interactions_with_set,json=unsubscribeObjectClassDirectedInteractionsWithSet,proto3,oneof"`
 }
 
 type Call_ReserveObjectInstanceName struct {
@@ -2138,19 +2138,19 @@ type Call_LocalDeleteObjectInstance struct {
 }
 
 type Call_RequestInstanceAttributeValueUpdate struct {
-	RequestInstanceAttributeValueUpdate *Lot `protobuf:"bytes,71,opt,name=request_instance_attribute_value_update,json=requestInstanceAttributeValueUpdate,proto3,oneof"`
+	RequestInstanceAttributeValueUpdate *Subset `protobuf:"bytes,71,opt,name=request_instance_attribute_value_update,json=requestInstanceAttributeValueUpdate,proto3,oneof"`
 }
 
 type Call_RequestClassAttributeValueUpdate struct {
-	RequestClassAttributeValueUpdate *Lot `protobuf:"bytes,72,opt,name=request_class_attribute_value_update,json=requestClassAttributeValueUpdate,proto3,oneof"`
+	RequestClassAttributeValueUpdate *Subset `protobuf:"bytes,72,opt,name=request_class_attribute_value_update,json=requestClassAttributeValueUpdate,proto3,oneof"`
 }
 
 type Call_RequestAttributeTransportationTypeChange struct {
-	RequestAttributeTransportationTypeChange *HandledLot `protobuf:"bytes,73,opt,name=request_attribute_transportation_type_change,json=requestAttributeTransportationTypeChange,proto3,oneof"`
+	RequestAttributeTransportationTypeChange *SubsetWithHandle `protobuf:"bytes,73,opt,name=request_attribute_transportation_type_change,json=requestAttributeTransportationTypeChange,proto3,oneof"`
 }
 
 type Call_ChangeDefaultAttributeTransportationType struct {
-	ChangeDefaultAttributeTransportationType *HandledLot `protobuf:"bytes,74,opt,name=change_default_attribute_transportation_type,json=changeDefaultAttributeTransportationType,proto3,oneof"`
+	ChangeDefaultAttributeTransportationType *SubsetWithHandle `protobuf:"bytes,74,opt,name=change_default_attribute_transportation_type,json=changeDefaultAttributeTransportationType,proto3,oneof"`
 }
 
 type Call_QueryAttributeTransportationType struct {
@@ -2167,43 +2167,43 @@ type Call_QueryInteractionTransportationType struct {
 
 type Call_UnconditionalAttributeOwnershipDivestiture struct {
 	// Ownership management
-	UnconditionalAttributeOwnershipDivestiture *Lot `protobuf:"bytes,78,opt,name=unconditional_attribute_ownership_divestiture,json=unconditionalAttributeOwnershipDivestiture,proto3,oneof"`
+	UnconditionalAttributeOwnershipDivestiture *Subset `protobuf:"bytes,78,opt,name=unconditional_attribute_ownership_divestiture,json=unconditionalAttributeOwnershipDivestiture,proto3,oneof"`
 }
 
 type Call_NegotiatedAttributeOwnershipDivestiture struct {
-	NegotiatedAttributeOwnershipDivestiture *Lot `protobuf:"bytes,79,opt,name=negotiated_attribute_ownership_divestiture,json=negotiatedAttributeOwnershipDivestiture,proto3,oneof"`
+	NegotiatedAttributeOwnershipDivestiture *Subset `protobuf:"bytes,79,opt,name=negotiated_attribute_ownership_divestiture,json=negotiatedAttributeOwnershipDivestiture,proto3,oneof"`
 }
 
 type Call_ConfirmDivestiture struct {
-	ConfirmDivestiture *Lot `protobuf:"bytes,80,opt,name=confirm_divestiture,json=confirmDivestiture,proto3,oneof"`
+	ConfirmDivestiture *Subset `protobuf:"bytes,80,opt,name=confirm_divestiture,json=confirmDivestiture,proto3,oneof"`
 }
 
 type Call_AttributeOwnershipAcquisition struct {
-	AttributeOwnershipAcquisition *Lot `protobuf:"bytes,81,opt,name=attribute_ownership_acquisition,json=attributeOwnershipAcquisition,proto3,oneof"`
+	AttributeOwnershipAcquisition *Subset `protobuf:"bytes,81,opt,name=attribute_ownership_acquisition,json=attributeOwnershipAcquisition,proto3,oneof"`
 }
 
 type Call_AttributeOwnershipAcquisitionIfAvailable struct {
-	AttributeOwnershipAcquisitionIfAvailable *Lot `protobuf:"bytes,82,opt,name=attribute_ownership_acquisition_if_available,json=attributeOwnershipAcquisitionIfAvailable,proto3,oneof"`
+	AttributeOwnershipAcquisitionIfAvailable *Subset `protobuf:"bytes,82,opt,name=attribute_ownership_acquisition_if_available,json=attributeOwnershipAcquisitionIfAvailable,proto3,oneof"`
 }
 
 type Call_AttributeOwnershipReleaseDenied struct {
-	AttributeOwnershipReleaseDenied *Lot `protobuf:"bytes,83,opt,name=attribute_ownership_release_denied,json=attributeOwnershipReleaseDenied,proto3,oneof"`
+	AttributeOwnershipReleaseDenied *Subset `protobuf:"bytes,83,opt,name=attribute_ownership_release_denied,json=attributeOwnershipReleaseDenied,proto3,oneof"`
 }
 
 type Call_AttributeOwnershipDivestitureIfWanted struct {
-	AttributeOwnershipDivestitureIfWanted *Lot `protobuf:"bytes,84,opt,name=attribute_ownership_divestiture_if_wanted,json=attributeOwnershipDivestitureIfWanted,proto3,oneof"`
+	AttributeOwnershipDivestitureIfWanted *Subset `protobuf:"bytes,84,opt,name=attribute_ownership_divestiture_if_wanted,json=attributeOwnershipDivestitureIfWanted,proto3,oneof"`
 }
 
 type Call_CancelNegotiatedAttributeOwnershipDivestiture struct {
-	CancelNegotiatedAttributeOwnershipDivestiture *Lot `protobuf:"bytes,85,opt,name=cancel_negotiated_attribute_ownership_divestiture,json=cancelNegotiatedAttributeOwnershipDivestiture,proto3,oneof"`
+	CancelNegotiatedAttributeOwnershipDivestiture *Subset `protobuf:"bytes,85,opt,name=cancel_negotiated_attribute_ownership_divestiture,json=cancelNegotiatedAttributeOwnershipDivestiture,proto3,oneof"`
 }
 
 type Call_CancelAttributeOwnershipAcquisition struct {
-	CancelAttributeOwnershipAcquisition *Lot `protobuf:"bytes,86,opt,name=cancel_attribute_ownership_acquisition,json=cancelAttributeOwnershipAcquisition,proto3,oneof"`
+	CancelAttributeOwnershipAcquisition *Subset `protobuf:"bytes,86,opt,name=cancel_attribute_ownership_acquisition,json=cancelAttributeOwnershipAcquisition,proto3,oneof"`
 }
 
 type Call_QueryAttributeOwnership struct {
-	QueryAttributeOwnership *Lot `protobuf:"bytes,87,opt,name=query_attribute_ownership,json=queryAttributeOwnership,proto3,oneof"`
+	QueryAttributeOwnership *Subset `protobuf:"bytes,87,opt,name=query_attribute_ownership,json=queryAttributeOwnership,proto3,oneof"`
 }
 
 type Call_IsAttributeOwnedByFederate struct {
@@ -2280,11 +2280,11 @@ type Call_Retract struct {
 }
 
 type Call_ChangeAttributeOrderType struct {
-	ChangeAttributeOrderType *OrderedLot `protobuf:"bytes,106,opt,name=change_attribute_order_type,json=changeAttributeOrderType,proto3,oneof"`
+	ChangeAttributeOrderType *SubsetWithOrder `protobuf:"bytes,106,opt,name=change_attribute_order_type,json=changeAttributeOrderType,proto3,oneof"`
 }
 
 type Call_ChangeDefaultAttributeOrderType struct {
-	ChangeDefaultAttributeOrderType *OrderedLot `protobuf:"bytes,107,opt,name=change_default_attribute_order_type,json=changeDefaultAttributeOrderType,proto3,oneof"`
+	ChangeDefaultAttributeOrderType *SubsetWithOrder `protobuf:"bytes,107,opt,name=change_default_attribute_order_type,json=changeDefaultAttributeOrderType,proto3,oneof"`
 }
 
 type Call_ChangeInteractionOrderType struct {
@@ -2337,7 +2337,7 @@ type Call_SubscribeInteractionClassWithRegions struct {
 }
 
 type Call_UnsubscribeInteractionClassWithRegions struct {
-	UnsubscribeInteractionClassWithRegions *Lot `protobuf:"bytes,120,opt,name=unsubscribe_interaction_class_with_regions,json=unsubscribeInteractionClassWithRegions,proto3,oneof"`
+	UnsubscribeInteractionClassWithRegions *Subset `protobuf:"bytes,120,opt,name=unsubscribe_interaction_class_with_regions,json=unsubscribeInteractionClassWithRegions,proto3,oneof"`
 }
 
 type Call_SendInteractionWithRegions struct {
@@ -5855,7 +5855,7 @@ var File_calls_proto protoreflect.FileDescriptor
 
 const file_calls_proto_rawDesc = "" +
 	"\n" +
-	"\vcalls.proto\x12\rp2pfed.fedpro\x1a\fvalues.proto\"\x90\x86\x01\n" +
+	"\vcalls.proto\x12\rp2pfed.fedpro\x1a\fvalues.proto\"\xfa\x86\x01\n" +
 	"\x04Call\x120\n" +
 	"\aconnect\x18\x01 \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\aconnect\x12T\n" +
 	"\x18connect_with_credentials\x18\x02 \x01(\v2\x18.p2pfed.fedpro.ConnectAsH\x00R\x16connectWithCredentials\x12V\n" +
@@ -5893,28 +5893,28 @@ const file_calls_proto_rawDesc = "" +
 	"\x19federate_restore_complete\x18\x1f \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\x17federateRestoreComplete\x12Y\n" +
 	"\x1dfederate_restore_not_complete\x18  \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\x1afederateRestoreNotComplete\x12P\n" +
 	"\x18abort_federation_restore\x18! \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\x16abortFederationRestore\x12]\n" +
-	"\x1fquery_federation_restore_status\x18\" \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\x1cqueryFederationRestoreStatus\x12[\n" +
-	"\x1fpublish_object_class_attributes\x18# \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1cpublishObjectClassAttributes\x12O\n" +
-	"\x16unpublish_object_class\x18$ \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x14unpublishObjectClass\x12_\n" +
-	"!unpublish_object_class_attributes\x18% \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1eunpublishObjectClassAttributes\x12U\n" +
+	"\x1fquery_federation_restore_status\x18\" \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\x1cqueryFederationRestoreStatus\x12^\n" +
+	"\x1fpublish_object_class_attributes\x18# \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1cpublishObjectClassAttributes\x12O\n" +
+	"\x16unpublish_object_class\x18$ \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x14unpublishObjectClass\x12b\n" +
+	"!unpublish_object_class_attributes\x18% \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1eunpublishObjectClassAttributes\x12U\n" +
 	"\x19publish_interaction_class\x18& \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x17publishInteractionClass\x12Y\n" +
-	"\x1bunpublish_interaction_class\x18' \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x19unpublishInteractionClass\x12p\n" +
-	"*publish_object_class_directed_interactions\x18( \x01(\v2\x12.p2pfed.fedpro.LotH\x00R&publishObjectClassDirectedInteractions\x12y\n" +
-	",unpublish_object_class_directed_interactions\x18) \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R(unpublishObjectClassDirectedInteractions\x12\x84\x01\n" +
-	"5unpublish_object_class_directed_interactions_with_set\x18* \x01(\v2\x12.p2pfed.fedpro.LotH\x00R/unpublishObjectClassDirectedInteractionsWithSet\x12_\n" +
-	"!subscribe_object_class_attributes\x18+ \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1esubscribeObjectClassAttributes\x12v\n" +
-	"+subscribe_object_class_attributes_with_rate\x18, \x01(\v2\x17.p2pfed.fedpro.RatedLotH\x00R&subscribeObjectClassAttributesWithRate\x12r\n" +
-	"+subscribe_object_class_attributes_passively\x18- \x01(\v2\x12.p2pfed.fedpro.LotH\x00R'subscribeObjectClassAttributesPassively\x12\x89\x01\n" +
-	"5subscribe_object_class_attributes_passively_with_rate\x18. \x01(\v2\x17.p2pfed.fedpro.RatedLotH\x00R/subscribeObjectClassAttributesPassivelyWithRate\x12S\n" +
-	"\x18unsubscribe_object_class\x18/ \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x16unsubscribeObjectClass\x12c\n" +
-	"#unsubscribe_object_class_attributes\x180 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R unsubscribeObjectClassAttributes\x12Y\n" +
+	"\x1bunpublish_interaction_class\x18' \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x19unpublishInteractionClass\x12s\n" +
+	"*publish_object_class_directed_interactions\x18( \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R&publishObjectClassDirectedInteractions\x12y\n" +
+	",unpublish_object_class_directed_interactions\x18) \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R(unpublishObjectClassDirectedInteractions\x12\x87\x01\n" +
+	"5unpublish_object_class_directed_interactions_with_set\x18* \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R/unpublishObjectClassDirectedInteractionsWithSet\x12b\n" +
+	"!subscribe_object_class_attributes\x18+ \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1esubscribeObjectClassAttributes\x12|\n" +
+	"+subscribe_object_class_attributes_with_rate\x18, \x01(\v2\x1d.p2pfed.fedpro.SubsetWithRateH\x00R&subscribeObjectClassAttributesWithRate\x12u\n" +
+	"+subscribe_object_class_attributes_passively\x18- \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R'subscribeObjectClassAttributesPassively\x12\x8f\x01\n" +
+	"5subscribe_object_class_attributes_passively_with_rate\x18. \x01(\v2\x1d.p2pfed.fedpro.SubsetWithRateH\x00R/subscribeObjectClassAttributesPassivelyWithRate\x12S\n" +
+	"\x18unsubscribe_object_class\x18/ \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x16unsubscribeObjectClass\x12f\n" +
+	"#unsubscribe_object_class_attributes\x180 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R unsubscribeObjectClassAttributes\x12Y\n" +
 	"\x1bsubscribe_interaction_class\x181 \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x19subscribeInteractionClass\x12l\n" +
 	"%subscribe_interaction_class_passively\x182 \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\"subscribeInteractionClassPassively\x12]\n" +
-	"\x1dunsubscribe_interaction_class\x183 \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x1bunsubscribeInteractionClass\x12t\n" +
-	",subscribe_object_class_directed_interactions\x184 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R(subscribeObjectClassDirectedInteractions\x12\x8b\x01\n" +
-	"8subscribe_object_class_directed_interactions_universally\x185 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R3subscribeObjectClassDirectedInteractionsUniversally\x12}\n" +
-	".unsubscribe_object_class_directed_interactions\x186 \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R*unsubscribeObjectClassDirectedInteractions\x12\x88\x01\n" +
-	"7unsubscribe_object_class_directed_interactions_with_set\x187 \x01(\v2\x12.p2pfed.fedpro.LotH\x00R1unsubscribeObjectClassDirectedInteractionsWithSet\x12V\n" +
+	"\x1dunsubscribe_interaction_class\x183 \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x1bunsubscribeInteractionClass\x12w\n" +
+	",subscribe_object_class_directed_interactions\x184 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R(subscribeObjectClassDirectedInteractions\x12\x8e\x01\n" +
+	"8subscribe_object_class_directed_interactions_universally\x185 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R3subscribeObjectClassDirectedInteractionsUniversally\x12}\n" +
+	".unsubscribe_object_class_directed_interactions\x186 \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R*unsubscribeObjectClassDirectedInteractions\x12\x8b\x01\n" +
+	"7unsubscribe_object_class_directed_interactions_with_set\x187 \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R1unsubscribeObjectClassDirectedInteractionsWithSet\x12V\n" +
 	"\x1creserve_object_instance_name\x188 \x01(\v2\x13.p2pfed.fedpro.TextH\x00R\x19reserveObjectInstanceName\x12V\n" +
 	"\x1crelease_object_instance_name\x189 \x01(\v2\x13.p2pfed.fedpro.TextH\x00R\x19releaseObjectInstanceName\x12j\n" +
 	"&reserve_multiple_object_instance_names\x18: \x01(\v2\x14.p2pfed.fedpro.TextsH\x00R\"reserveMultipleObjectInstanceNames\x12j\n" +
@@ -5929,24 +5929,24 @@ const file_calls_proto_rawDesc = "" +
 	"#send_directed_interaction_with_time\x18C \x01(\v2\x1b.p2pfed.fedpro.SendDirectedH\x00R\x1fsendDirectedInteractionWithTime\x12M\n" +
 	"\x16delete_object_instance\x18D \x01(\v2\x15.p2pfed.fedpro.DeleteH\x00R\x14deleteObjectInstance\x12_\n" +
 	" delete_object_instance_with_time\x18E \x01(\v2\x15.p2pfed.fedpro.DeleteH\x00R\x1cdeleteObjectInstanceWithTime\x12Z\n" +
-	"\x1clocal_delete_object_instance\x18F \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x19localDeleteObjectInstance\x12j\n" +
-	"'request_instance_attribute_value_update\x18G \x01(\v2\x12.p2pfed.fedpro.LotH\x00R#requestInstanceAttributeValueUpdate\x12d\n" +
-	"$request_class_attribute_value_update\x18H \x01(\v2\x12.p2pfed.fedpro.LotH\x00R requestClassAttributeValueUpdate\x12{\n" +
-	",request_attribute_transportation_type_change\x18I \x01(\v2\x19.p2pfed.fedpro.HandledLotH\x00R(requestAttributeTransportationTypeChange\x12{\n" +
-	",change_default_attribute_transportation_type\x18J \x01(\v2\x19.p2pfed.fedpro.HandledLotH\x00R(changeDefaultAttributeTransportationType\x12e\n" +
+	"\x1clocal_delete_object_instance\x18F \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\x19localDeleteObjectInstance\x12m\n" +
+	"'request_instance_attribute_value_update\x18G \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R#requestInstanceAttributeValueUpdate\x12g\n" +
+	"$request_class_attribute_value_update\x18H \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R requestClassAttributeValueUpdate\x12\x81\x01\n" +
+	",request_attribute_transportation_type_change\x18I \x01(\v2\x1f.p2pfed.fedpro.SubsetWithHandleH\x00R(requestAttributeTransportationTypeChange\x12\x81\x01\n" +
+	",change_default_attribute_transportation_type\x18J \x01(\v2\x1f.p2pfed.fedpro.SubsetWithHandleH\x00R(changeDefaultAttributeTransportationType\x12e\n" +
 	"#query_attribute_transportation_type\x18K \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R queryAttributeTransportationType\x12z\n" +
 	".request_interaction_transportation_type_change\x18L \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R*requestInteractionTransportationTypeChange\x12i\n" +
-	"%query_interaction_transportation_type\x18M \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R\"queryInteractionTransportationType\x12w\n" +
-	"-unconditional_attribute_ownership_divestiture\x18N \x01(\v2\x12.p2pfed.fedpro.LotH\x00R*unconditionalAttributeOwnershipDivestiture\x12q\n" +
-	"*negotiated_attribute_ownership_divestiture\x18O \x01(\v2\x12.p2pfed.fedpro.LotH\x00R'negotiatedAttributeOwnershipDivestiture\x12E\n" +
-	"\x13confirm_divestiture\x18P \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x12confirmDivestiture\x12\\\n" +
-	"\x1fattribute_ownership_acquisition\x18Q \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1dattributeOwnershipAcquisition\x12t\n" +
-	",attribute_ownership_acquisition_if_available\x18R \x01(\v2\x12.p2pfed.fedpro.LotH\x00R(attributeOwnershipAcquisitionIfAvailable\x12a\n" +
-	"\"attribute_ownership_release_denied\x18S \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x1fattributeOwnershipReleaseDenied\x12n\n" +
-	")attribute_ownership_divestiture_if_wanted\x18T \x01(\v2\x12.p2pfed.fedpro.LotH\x00R%attributeOwnershipDivestitureIfWanted\x12~\n" +
-	"1cancel_negotiated_attribute_ownership_divestiture\x18U \x01(\v2\x12.p2pfed.fedpro.LotH\x00R-cancelNegotiatedAttributeOwnershipDivestiture\x12i\n" +
-	"&cancel_attribute_ownership_acquisition\x18V \x01(\v2\x12.p2pfed.fedpro.LotH\x00R#cancelAttributeOwnershipAcquisition\x12P\n" +
-	"\x19query_attribute_ownership\x18W \x01(\v2\x12.p2pfed.fedpro.LotH\x00R\x17queryAttributeOwnership\x12Z\n" +
+	"%query_interaction_transportation_type\x18M \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R\"queryInteractionTransportationType\x12z\n" +
+	"-unconditional_attribute_ownership_divestiture\x18N \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R*unconditionalAttributeOwnershipDivestiture\x12t\n" +
+	"*negotiated_attribute_ownership_divestiture\x18O \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R'negotiatedAttributeOwnershipDivestiture\x12H\n" +
+	"\x13confirm_divestiture\x18P \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x12confirmDivestiture\x12_\n" +
+	"\x1fattribute_ownership_acquisition\x18Q \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1dattributeOwnershipAcquisition\x12w\n" +
+	",attribute_ownership_acquisition_if_available\x18R \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R(attributeOwnershipAcquisitionIfAvailable\x12d\n" +
+	"\"attribute_ownership_release_denied\x18S \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x1fattributeOwnershipReleaseDenied\x12q\n" +
+	")attribute_ownership_divestiture_if_wanted\x18T \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R%attributeOwnershipDivestitureIfWanted\x12\x81\x01\n" +
+	"1cancel_negotiated_attribute_ownership_divestiture\x18U \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R-cancelNegotiatedAttributeOwnershipDivestiture\x12l\n" +
+	"&cancel_attribute_ownership_acquisition\x18V \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R#cancelAttributeOwnershipAcquisition\x12S\n" +
+	"\x19query_attribute_ownership\x18W \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R\x17queryAttributeOwnership\x12Z\n" +
 	"\x1eis_attribute_owned_by_federate\x18X \x01(\v2\x14.p2pfed.fedpro.TupleH\x00R\x1aisAttributeOwnedByFederate\x12M\n" +
 	"\x16enable_time_regulation\x18Y \x01(\v2\x15.p2pfed.fedpro.OfTimeH\x00R\x14enableTimeRegulation\x12N\n" +
 	"\x17disable_time_regulation\x18Z \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\x15disableTimeRegulation\x12N\n" +
@@ -5966,9 +5966,9 @@ const file_calls_proto_rawDesc = "" +
 	"query_lits\x18f \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\tqueryLits\x12B\n" +
 	"\x10modify_lookahead\x18g \x01(\v2\x15.p2pfed.fedpro.OfTimeH\x00R\x0fmodifyLookahead\x12?\n" +
 	"\x0fquery_lookahead\x18h \x01(\v2\x14.p2pfed.fedpro.EmptyH\x00R\x0equeryLookahead\x123\n" +
-	"\aretract\x18i \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\aretract\x12Z\n" +
-	"\x1bchange_attribute_order_type\x18j \x01(\v2\x19.p2pfed.fedpro.OrderedLotH\x00R\x18changeAttributeOrderType\x12i\n" +
-	"#change_default_attribute_order_type\x18k \x01(\v2\x19.p2pfed.fedpro.OrderedLotH\x00R\x1fchangeDefaultAttributeOrderType\x12`\n" +
+	"\aretract\x18i \x01(\v2\x17.p2pfed.fedpro.OfHandleH\x00R\aretract\x12_\n" +
+	"\x1bchange_attribute_order_type\x18j \x01(\v2\x1e.p2pfed.fedpro.SubsetWithOrderH\x00R\x18changeAttributeOrderType\x12n\n" +
+	"#change_default_attribute_order_type\x18k \x01(\v2\x1e.p2pfed.fedpro.SubsetWithOrderH\x00R\x1fchangeDefaultAttributeOrderType\x12`\n" +
 	"\x1dchange_interaction_order_type\x18l \x01(\v2\x1b.p2pfed.fedpro.OrderedClassH\x00R\x1achangeInteractionOrderType\x12?\n" +
 	"\rcreate_region\x18m \x01(\v2\x18.p2pfed.fedpro.OfHandlesH\x00R\fcreateRegion\x12Z\n" +
 	"\x1bcommit_region_modifications\x18n \x01(\v2\x18.p2pfed.fedpro.OfHandlesH\x00R\x19commitRegionModifications\x12>\n" +
@@ -5980,8 +5980,8 @@ const file_calls_proto_rawDesc = "" +
 	".subscribe_object_class_attributes_with_regions\x18t \x01(\v2!.p2pfed.fedpro.SubscribeInRegionsH\x00R)subscribeObjectClassAttributesWithRegions\x12\x96\x01\n" +
 	"7subscribe_object_class_attributes_with_regions_and_rate\x18u \x01(\v2!.p2pfed.fedpro.SubscribeInRegionsH\x00R0subscribeObjectClassAttributesWithRegionsAndRate\x12\x81\x01\n" +
 	"0unsubscribe_object_class_attributes_with_regions\x18v \x01(\v2\x18.p2pfed.fedpro.AssociateH\x00R+unsubscribeObjectClassAttributesWithRegions\x12}\n" +
-	"(subscribe_interaction_class_with_regions\x18w \x01(\v2#.p2pfed.fedpro.InteractionInRegionsH\x00R$subscribeInteractionClassWithRegions\x12p\n" +
-	"*unsubscribe_interaction_class_with_regions\x18x \x01(\v2\x12.p2pfed.fedpro.LotH\x00R&unsubscribeInteractionClassWithRegions\x12a\n" +
+	"(subscribe_interaction_class_with_regions\x18w \x01(\v2#.p2pfed.fedpro.InteractionInRegionsH\x00R$subscribeInteractionClassWithRegions\x12s\n" +
+	"*unsubscribe_interaction_class_with_regions\x18x \x01(\v2\x15.p2pfed.fedpro.SubsetH\x00R&unsubscribeInteractionClassWithRegions\x12a\n" +
 	"\x1dsend_interaction_with_regions\x18y \x01(\v2\x1c.p2pfed.fedpro.SendInRegionsH\x00R\x1asendInteractionWithRegions\x12q\n" +
 	"&send_interaction_with_regions_and_time\x18z \x01(\v2\x1c.p2pfed.fedpro.SendInRegionsH\x00R!sendInteractionWithRegionsAndTime\x12~\n" +
 	"+request_attribute_value_update_with_regions\x18{ \x01(\v2\x1f.p2pfed.fedpro.RequestInRegionsH\x00R&requestAttributeValueUpdateWithRegions\x12E\n" +
@@ -6257,18 +6257,18 @@ var file_calls_proto_goTypes = []any{
 	(*Point)(nil),                // 12: p2pfed.fedpro.Point
 	(*Achievement)(nil),          // 13: p2pfed.fedpro.Achievement
 	(*TimedLabel)(nil),           // 14: p2pfed.fedpro.TimedLabel
-	(*Lot)(nil),                  // 15: p2pfed.fedpro.Lot
+	(*Subset)(nil),               // 15: p2pfed.fedpro.Subset
 	(*OfHandle)(nil),             // 16: p2pfed.fedpro.OfHandle
-	(*RatedLot)(nil),             // 17: p2pfed.fedpro.RatedLot
+	(*SubsetWithRate)(nil),       // 17: p2pfed.fedpro.SubsetWithRate
 	(*Texts)(nil),                // 18: p2pfed.fedpro.Texts
 	(*Named)(nil),                // 19: p2pfed.fedpro.Named
 	(*Send)(nil),                 // 20: p2pfed.fedpro.Send
 	(*SendDirected)(nil),         // 21: p2pfed.fedpro.SendDirected
 	(*Delete)(nil),               // 22: p2pfed.fedpro.Delete
-	(*HandledLot)(nil),           // 23: p2pfed.fedpro.HandledLot
+	(*SubsetWithHandle)(nil),     // 23: p2pfed.fedpro.SubsetWithHandle
 	(*Tuple)(nil),                // 24: p2pfed.fedpro.Tuple
 	(*OfTime)(nil),               // 25: p2pfed.fedpro.OfTime
-	(*OrderedLot)(nil),           // 26: p2pfed.fedpro.OrderedLot
+	(*SubsetWithOrder)(nil),      // 26: p2pfed.fedpro.SubsetWithOrder
 	(*OrderedClass)(nil),         // 27: p2pfed.fedpro.OrderedClass
 	(*OfHandles)(nil),            // 28: p2pfed.fedpro.OfHandles
 	(*Associate)(nil),            // 29: p2pfed.fedpro.Associate
@@ -6324,27 +6324,27 @@ var file_calls_proto_depIdxs = []int32{
 	2,   // 31: p2pfed.fedpro.Call.federate_restore_not_complete:type_name -> p2pfed.fedpro.Empty
 	2,   // 32: p2pfed.fedpro.Call.abort_federation_restore:type_name -> p2pfed.fedpro.Empty
 	2,   // 33: p2pfed.fedpro.Call.query_federation_restore_status:type_name -> p2pfed.fedpro.Empty
-	15,  // 34: p2pfed.fedpro.Call.publish_object_class_attributes:type_name -> p2pfed.fedpro.Lot
+	15,  // 34: p2pfed.fedpro.Call.publish_object_class_attributes:type_name -> p2pfed.fedpro.Subset
 	16,  // 35: p2pfed.fedpro.Call.unpublish_object_class:type_name -> p2pfed.fedpro.OfHandle
-	15,  // 36: p2pfed.fedpro.Call.unpublish_object_class_attributes:type_name -> p2pfed.fedpro.Lot
+	15,  // 36: p2pfed.fedpro.Call.unpublish_object_class_attributes:type_name -> p2pfed.fedpro.Subset
 	16,  // 37: p2pfed.fedpro.Call.publish_interaction_class:type_name -> p2pfed.fedpro.OfHandle
 	16,  // 38: p2pfed.fedpro.Call.unpublish_interaction_class:type_name -> p2pfed.fedpro.OfHandle
-	15,  // 39: p2pfed.fedpro.Call.publish_object_class_directed_interactions:type_name -> p2pfed.fedpro.Lot
+	15,  // 39: p2pfed.fedpro.Call.publish_object_class_directed_interactions:type_name -> p2pfed.fedpro.Subset
 	16,  // 40: p2pfed.fedpro.Call.unpublish_object_class_directed_interactions:type_name -> p2pfed.fedpro.OfHandle
-	15,  // 41: p2pfed.fedpro.Call.unpublish_object_class_directed_interactions_with_set:type_name -> p2pfed.fedpro.Lot
-	15,  // 42: p2pfed.fedpro.Call.subscribe_object_class_attributes:type_name -> p2pfed.fedpro.Lot
-	17,  // 43: p2pfed.fedpro.Call.subscribe_object_class_attributes_with_rate:type_name -> p2pfed.fedpro.RatedLot
-	15,  // 44: p2pfed.fedpro.Call.subscribe_object_class_attributes_passively:type_name -> p2pfed.fedpro.Lot
-	17,  // 45: p2pfed.fedpro.Call.subscribe_object_class_attributes_passively_with_rate:type_name -> p2pfed.fedpro.RatedLot
+	15,  // 41: p2pfed.fedpro.Call.unpublish_object_class_directed_interactions_with_set:type_name -> p2pfed.fedpro.Subset
+	15,  // 42: p2pfed.fedpro.Call.subscribe_object_class_attributes:type_name -> p2pfed.fedpro.Subset
+	17,  // 43: p2pfed.fedpro.Call.subscribe_object_class_attributes_with_rate:type_name -> p2pfed.fedpro.SubsetWithRate
+	15,  // 44: p2pfed.fedpro.Call.subscribe_object_class_attributes_passively:type_name -> p2pfed.fedpro.Subset
+	17,  // 45: p2pfed.fedpro.Call.subscribe_object_class_attributes_passively_with_rate:type_name -> p2pfed.fedpro.SubsetWithRate
 	16,  // 46: p2pfed.fedpro.Call.unsubscribe_object_class:type_name -> p2pfed.fedpro.OfHandle
-	15,  // 47: p2pfed.fedpro.Call.unsubscribe_object_class_attributes:type_name -> p2pfed.fedpro.Lot
+	15,  // 47: p2pfed.fedpro.Call.unsubscribe_object_class_attributes:type_name -> p2pfed.fedpro.Subset
 	16,  // 48: p2pfed.fedpro.Call.subscribe_interaction_class:type_name -> p2pfed.fedpro.OfHandle
 	16,  // 49: p2pfed.fedpro.Call.subscribe_interaction_class_passively:type_name -> p2pfed.fedpro.OfHandle
 	16,  // 50: p2pfed.fedpro.Call.unsubscribe_interaction_class:type_name -> p2pfed.fedpro.OfHandle
-	15,  // 51: p2pfed.fedpro.Call.subscribe_object_class_directed_interactions:type_name -> p2pfed.fedpro.Lot
-	15,  // 52: p2pfed.fedpro.Call.subscribe_object_class_directed_interactions_universally:type_name -> p2pfed.fedpro.Lot
+	15,  // 51: p2pfed.fedpro.Call.subscribe_object_class_directed_interactions:type_name -> p2pfed.fedpro.Subset
+	15,  // 52: p2pfed.fedpro.Call.subscribe_object_class_directed_interactions_universally:type_name -> p2pfed.fedpro.Subset
 	16,  // 53: p2pfed.fedpro.Call.unsubscribe_object_class_directed_interactions:type_name -> p2pfed.fedpro.OfHandle
-	15,  // 54: p2pfed.fedpro.Call.unsubscribe_object_class_directed_interactions_with_set:type_name -> p2pfed.fedpro.Lot
+	15,  // 54: p2pfed.fedpro.Call.unsubscribe_object_class_directed_interactions_with_set:type_name -> p2pfed.fedpro.Subset
 	8,   // 55: p2pfed.fedpro.Call.reserve_object_instance_name:type_name -> p2pfed.fedpro.Text
 	8,   // 56: p2pfed.fedpro.Call.release_object_instance_name:type_name -> p2pfed.fedpro.Text
 	18,  // 57: p2pfed.fedpro.Call.reserve_multiple_object_instance_names:type_name -> p2pfed.fedpro.Texts
@@ -6360,23 +6360,23 @@ var file_calls_proto_depIdxs = []int32{
 	22,  // 67: p2pfed.fedpro.Call.delete_object_instance:type_name -> p2pfed.fedpro.Delete
 	22,  // 68: p2pfed.fedpro.Call.delete_object_instance_with_time:type_name -> p2pfed.fedpro.Delete
 	16,  // 69: p2pfed.fedpro.Call.local_delete_object_instance:type_name -> p2pfed.fedpro.OfHandle
-	15,  // 70: p2pfed.fedpro.Call.request_instance_attribute_value_update:type_name -> p2pfed.fedpro.Lot
-	15,  // 71: p2pfed.fedpro.Call.request_class_attribute_value_update:type_name -> p2pfed.fedpro.Lot
-	23,  // 72: p2pfed.fedpro.Call.request_attribute_transportation_type_change:type_name -> p2pfed.fedpro.HandledLot
-	23,  // 73: p2pfed.fedpro.Call.change_default_attribute_transportation_type:type_name -> p2pfed.fedpro.HandledLot
+	15,  // 70: p2pfed.fedpro.Call.request_instance_attribute_value_update:type_name -> p2pfed.fedpro.Subset
+	15,  // 71: p2pfed.fedpro.Call.request_class_attribute_value_update:type_name -> p2pfed.fedpro.Subset
+	23,  // 72: p2pfed.fedpro.Call.request_attribute_transportation_type_change:type_name -> p2pfed.fedpro.SubsetWithHandle
+	23,  // 73: p2pfed.fedpro.Call.change_default_attribute_transportation_type:type_name -> p2pfed.fedpro.SubsetWithHandle
 	24,  // 74: p2pfed.fedpro.Call.query_attribute_transportation_type:type_name -> p2pfed.fedpro.Tuple
 	24,  // 75: p2pfed.fedpro.Call.request_interaction_transportation_type_change:type_name -> p2pfed.fedpro.Tuple
 	24,  // 76: p2pfed.fedpro.Call.query_interaction_transportation_type:type_name -> p2pfed.fedpro.Tuple
-	15,  // 77: p2pfed.fedpro.Call.unconditional_attribute_ownership_divestiture:type_name -> p2pfed.fedpro.Lot
-	15,  // 78: p2pfed.fedpro.Call.negotiated_attribute_ownership_divestiture:type_name -> p2pfed.fedpro.Lot
-	15,  // 79: p2pfed.fedpro.Call.confirm_divestiture:type_name -> p2pfed.fedpro.Lot
-	15,  // 80: p2pfed.fedpro.Call.attribute_ownership_acquisition:type_name -> p2pfed.fedpro.Lot
-	15,  // 81: p2pfed.fedpro.Call.attribute_ownership_acquisition_if_available:type_name -> p2pfed.fedpro.Lot
-	15,  // 82: p2pfed.fedpro.Call.attribute_ownership_release_denied:type_name -> p2pfed.fedpro.Lot
-	15,  // 83: p2pfed.fedpro.Call.attribute_ownership_divestiture_if_wanted:type_name -> p2pfed.fedpro.Lot
-	15,  // 84: p2pfed.fedpro.Call.cancel_negotiated_attribute_ownership_divestiture:type_name -> p2pfed.fedpro.Lot
-	15,  // 85: p2pfed.fedpro.Call.cancel_attribute_ownership_acquisition:type_name -> p2pfed.fedpro.Lot
-	15,  // 86: p2pfed.fedpro.Call.query_attribute_ownership:type_name -> p2pfed.fedpro.Lot
+	15,  // 77: p2pfed.fedpro.Call.unconditional_attribute_ownership_divestiture:type_name -> p2pfed.fedpro.Subset
+	15,  // 78: p2pfed.fedpro.Call.negotiated_attribute_ownership_divestiture:type_name -> p2pfed.fedpro.Subset
+	15,  // 79: p2pfed.fedpro.Call.confirm_divestiture:type_name -> p2pfed.fedpro.Subset
+	15,  // 80: p2pfed.fedpro.Call.attribute_ownership_acquisition:type_name -> p2pfed.fedpro.Subset
+	15,  // 81: p2pfed.fedpro.Call.attribute_ownership_acquisition_if_available:type_name -> p2pfed.fedpro.Subset
+	15,  // 82: p2pfed.fedpro.Call.attribute_ownership_release_denied:type_name -> p2pfed.fedpro.Subset
+	15,  // 83: p2pfed.fedpro.Call.attribute_ownership_divestiture_if_wanted:type_name -> p2pfed.fedpro.Subset
+	15,  // 84: p2pfed.fedpro.Call.cancel_negotiated_attribute_ownership_divestiture:type_name -> p2pfed.fedpro.Subset
+	15,  // 85: p2pfed.fedpro.Call.cancel_attribute_ownership_acquisition:type_name -> p2pfed.fedpro.Subset
+	15,  // 86: p2pfed.fedpro.Call.query_attribute_ownership:type_name -> p2pfed.fedpro.Subset
 	24,  // 87: p2pfed.fedpro.Call.is_attribute_owned_by_federate:type_name -> p2pfed.fedpro.Tuple
 	25,  // 88: p2pfed.fedpro.Call.enable_time_regulation:type_name -> p2pfed.fedpro.OfTime
 	2,   // 89: p2pfed.fedpro.Call.disable_time_regulation:type_name -> p2pfed.fedpro.Empty
@@ -6395,8 +6395,8 @@ var file_calls_proto_depIdxs = []int32{
 	25,  // 102: p2pfed.fedpro.Call.modify_lookahead:type_name -> p2pfed.fedpro.OfTime
 	2,   // 103: p2pfed.fedpro.Call.query_lookahead:type_name -> p2pfed.fedpro.Empty
 	16,  // 104: p2pfed.fedpro.Call.retract:type_name -> p2pfed.fedpro.OfHandle
-	26,  // 105: p2pfed.fedpro.Call.change_attribute_order_type:type_name -> p2pfed.fedpro.OrderedLot
-	26,  // 106: p2pfed.fedpro.Call.change_default_attribute_order_type:type_name -> p2pfed.fedpro.OrderedLot
+	26,  // 105: p2pfed.fedpro.Call.change_attribute_order_type:type_name -> p2pfed.fedpro.SubsetWithOrder
+	26,  // 106: p2pfed.fedpro.Call.change_default_attribute_order_type:type_name -> p2pfed.fedpro.SubsetWithOrder
 	27,  // 107: p2pfed.fedpro.Call.change_interaction_order_type:type_name -> p2pfed.fedpro.OrderedClass
 	28,  // 108: p2pfed.fedpro.Call.create_region:type_name -> p2pfed.fedpro.OfHandles
 	28,  // 109: p2pfed.fedpro.Call.commit_region_modifications:type_name -> p2pfed.fedpro.OfHandles
@@ -6409,7 +6409,7 @@ var file_calls_proto_depIdxs = []int32{
 	30,  // 116: p2pfed.fedpro.Call.subscribe_object_class_attributes_with_regions_and_rate:type_name -> p2pfed.fedpro.SubscribeInRegions
 	29,  // 117: p2pfed.fedpro.Call.unsubscribe_object_class_attributes_with_regions:type_name -> p2pfed.fedpro.Associate
 	31,  // 118: p2pfed.fedpro.Call.subscribe_interaction_class_with_regions:type_name -> p2pfed.fedpro.InteractionInRegions
-	15,  // 119: p2pfed.fedpro.Call.unsubscribe_interaction_class_with_regions:type_name -> p2pfed.fedpro.Lot
+	15,  // 119: p2pfed.fedpro.Call.unsubscribe_interaction_class_with_regions:type_name -> p2pfed.fedpro.Subset
 	32,  // 120: p2pfed.fedpro.Call.send_interaction_with_regions:type_name -> p2pfed.fedpro.SendInRegions
 	32,  // 121: p2pfed.fedpro.Call.send_interaction_with_regions_and_time:type_name -> p2pfed.fedpro.SendInRegions
 	33,  // 122: p2pfed.fedpro.Call.request_attribute_value_update_with_regions:type_name -> p2pfed.fedpro.RequestInRegions

@@ -1346,7 +1346,7 @@ func (x *Named) GetName() string {
 }
 
 // Some attributes, interactions or regions of a class or an object.
-type Lot struct {
+type Subset struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Subject       *Handle                `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
 	Members       *Handles               `protobuf:"bytes,2,opt,name=members,proto3" json:"members,omitempty"`
@@ -1355,20 +1355,20 @@ type Lot struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Lot) Reset() {
-	*x = Lot{}
+func (x *Subset) Reset() {
+	*x = Subset{}
 	mi := &file_values_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Lot) String() string {
+func (x *Subset) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Lot) ProtoMessage() {}
+func (*Subset) ProtoMessage() {}
 
-func (x *Lot) ProtoReflect() protoreflect.Message {
+func (x *Subset) ProtoReflect() protoreflect.Message {
 	mi := &file_values_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1380,33 +1380,33 @@ func (x *Lot) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Lot.ProtoReflect.Descriptor instead.
-func (*Lot) Descriptor() ([]byte, []int) {
+// Deprecated: Use Subset.ProtoReflect.Descriptor instead.
+func (*Subset) Descriptor() ([]byte, []int) {
 	return file_values_proto_rawDescGZIP(), []int{18}
 }
 
-func (x *Lot) GetSubject() *Handle {
+func (x *Subset) GetSubject() *Handle {
 	if x != nil {
 		return x.Subject
 	}
 	return nil
 }
 
-func (x *Lot) GetMembers() *Handles {
+func (x *Subset) GetMembers() *Handles {
 	if x != nil {
 		return x.Members
 	}
 	return nil
 }
 
-func (x *Lot) GetTag() []byte {
+func (x *Subset) GetTag() []byte {
 	if x != nil {
 		return x.Tag
 	}
 	return nil
 }
 
-type RatedLot struct {
+type SubsetWithRate struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Subject       *Handle                `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
 	Members       *Handles               `protobuf:"bytes,2,opt,name=members,proto3" json:"members,omitempty"`
@@ -1415,20 +1415,20 @@ type RatedLot struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *RatedLot) Reset() {
-	*x = RatedLot{}
+func (x *SubsetWithRate) Reset() {
+	*x = SubsetWithRate{}
 	mi := &file_values_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *RatedLot) String() string {
+func (x *SubsetWithRate) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*RatedLot) ProtoMessage() {}
+func (*SubsetWithRate) ProtoMessage() {}
 
-func (x *RatedLot) ProtoReflect() protoreflect.Message {
+func (x *SubsetWithRate) ProtoReflect() protoreflect.Message {
 	mi := &file_values_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1440,26 +1440,26 @@ func (x *RatedLot) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use RatedLot.ProtoReflect.Descriptor instead.
-func (*RatedLot) Descriptor() ([]byte, []int) {
+// Deprecated: Use SubsetWithRate.ProtoReflect.Descriptor instead.
+func (*SubsetWithRate) Descriptor() ([]byte, []int) {
 	return file_values_proto_rawDescGZIP(), []int{19}
 }
 
-func (x *RatedLot) GetSubject() *Handle {
+func (x *SubsetWithRate) GetSubject() *Handle {
 	if x != nil {
 		return x.Subject
 	}
 	return nil
 }
 
-func (x *RatedLot) GetMembers() *Handles {
+func (x *SubsetWithRate) GetMembers() *Handles {
 	if x != nil {
 		return x.Members
 	}
 	return nil
 }
 
-func (x *RatedLot) GetRate() string {
+func (x *SubsetWithRate) GetRate() string {
 	if x != nil {
 		return x.Rate
 	}
@@ -1467,7 +1467,7 @@ func (x *RatedLot) GetRate() string {
 }
 
 // The handle is a transportation type or an owner.
-type HandledLot struct {
+type SubsetWithHandle struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Subject       *Handle                `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
 	Members       *Handles               `protobuf:"bytes,2,opt,name=members,proto3" json:"members,omitempty"`
@@ -1476,20 +1476,20 @@ type HandledLot struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *HandledLot) Reset() {
-	*x = HandledLot{}
+func (x *SubsetWithHandle) Reset() {
+	*x = SubsetWithHandle{}
 	mi := &file_values_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *HandledLot) String() string {
+func (x *SubsetWithHandle) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*HandledLot) ProtoMessage() {}
+func (*SubsetWithHandle) ProtoMessage() {}
 
-func (x *HandledLot) ProtoReflect() protoreflect.Message {
+func (x *SubsetWithHandle) ProtoReflect() protoreflect.Message {
 	mi := &file_values_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1501,33 +1501,33 @@ func (x *HandledLot) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use HandledLot.ProtoReflect.Descriptor instead.
-func (*HandledLot) Descriptor() ([]byte, []int) {
+// Deprecated: Use SubsetWithHandle.ProtoReflect.Descriptor instead.
+func (*SubsetWithHandle) Descriptor() ([]byte, []int) {
 	return file_values_proto_rawDescGZIP(), []int{20}
 }
 
-func (x *HandledLot) GetSubject() *Handle {
+func (x *SubsetWithHandle) GetSubject() *Handle {
 	if x != nil {
 		return x.Subject
 	}
 	return nil
 }
 
-func (x *HandledLot) GetMembers() *Handles {
+func (x *SubsetWithHandle) GetMembers() *Handles {
 	if x != nil {
 		return x.Members
 	}
 	return nil
 }
 
-func (x *HandledLot) GetHandle() *Handle {
+func (x *SubsetWithHandle) GetHandle() *Handle {
 	if x != nil {
 		return x.Handle
 	}
 	return nil
 }
 
-type OrderedLot struct {
+type SubsetWithOrder struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Subject       *Handle                `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
 	Members       *Handles               `protobuf:"bytes,2,opt,name=members,proto3" json:"members,omitempty"`
@@ -1536,20 +1536,20 @@ type OrderedLot struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *OrderedLot) Reset() {
-	*x = OrderedLot{}
+func (x *SubsetWithOrder) Reset() {
+	*x = SubsetWithOrder{}
 	mi := &file_values_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *OrderedLot) String() string {
+func (x *SubsetWithOrder) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*OrderedLot) ProtoMessage() {}
+func (*SubsetWithOrder) ProtoMessage() {}
 
-func (x *OrderedLot) ProtoReflect() protoreflect.Message {
+func (x *SubsetWithOrder) ProtoReflect() protoreflect.Message {
 	mi := &file_values_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1561,26 +1561,26 @@ func (x *OrderedLot) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use OrderedLot.ProtoReflect.Descriptor instead.
-func (*OrderedLot) Descriptor() ([]byte, []int) {
+// Deprecated: Use SubsetWithOrder.ProtoReflect.Descriptor instead.
+func (*SubsetWithOrder) Descriptor() ([]byte, []int) {
 	return file_values_proto_rawDescGZIP(), []int{21}
 }
 
-func (x *OrderedLot) GetSubject() *Handle {
+func (x *SubsetWithOrder) GetSubject() *Handle {
 	if x != nil {
 		return x.Subject
 	}
 	return nil
 }
 
-func (x *OrderedLot) GetMembers() *Handles {
+func (x *SubsetWithOrder) GetMembers() *Handles {
 	if x != nil {
 		return x.Members
 	}
 	return nil
 }
 
-func (x *OrderedLot) GetOrder() Order {
+func (x *SubsetWithOrder) GetOrder() Order {
 	if x != nil {
 		return x.Order
 	}
@@ -5101,22 +5101,20 @@ const file_values_proto_rawDesc = "" +
 	"\x05third\x18\x03 \x01(\v2\x15.p2pfed.fedpro.HandleR\x05third\"L\n" +
 	"\x05Named\x12/\n" +
 	"\asubject\x18\x01 \x01(\v2\x15.p2pfed.fedpro.HandleR\asubject\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\"z\n" +
-	"\x03Lot\x12/\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\"}\n" +
+	"\x06Subset\x12/\n" +
 	"\asubject\x18\x01 \x01(\v2\x15.p2pfed.fedpro.HandleR\asubject\x120\n" +
 	"\amembers\x18\x02 \x01(\v2\x16.p2pfed.fedpro.HandlesR\amembers\x12\x10\n" +
-	"\x03tag\x18\x03 \x01(\fR\x03tag\"\x81\x01\n" +
-	"\bRatedLot\x12/\n" +
+	"\x03tag\x18\x03 \x01(\fR\x03tag\"\x87\x01\n" +
+	"\x0eSubsetWithRate\x12/\n" +
 	"\asubject\x18\x01 \x01(\v2\x15.p2pfed.fedpro.HandleR\asubject\x120\n" +
 	"\amembers\x18\x02 \x01(\v2\x16.p2pfed.fedpro.HandlesR\amembers\x12\x12\n" +
-	"\x04rate\x18\x03 \x01(\tR\x04rate\"\x9e\x01\n" +
-	"\n" +
-	"HandledLot\x12/\n" +
+	"\x04rate\x18\x03 \x01(\tR\x04rate\"\xa4\x01\n" +
+	"\x10SubsetWithHandle\x12/\n" +
 	"\asubject\x18\x01 \x01(\v2\x15.p2pfed.fedpro.HandleR\asubject\x120\n" +
 	"\amembers\x18\x02 \x01(\v2\x16.p2pfed.fedpro.HandlesR\amembers\x12-\n" +
-	"\x06handle\x18\x03 \x01(\v2\x15.p2pfed.fedpro.HandleR\x06handle\"\x9b\x01\n" +
-	"\n" +
-	"OrderedLot\x12/\n" +
+	"\x06handle\x18\x03 \x01(\v2\x15.p2pfed.fedpro.HandleR\x06handle\"\xa0\x01\n" +
+	"\x0fSubsetWithOrder\x12/\n" +
 	"\asubject\x18\x01 \x01(\v2\x15.p2pfed.fedpro.HandleR\asubject\x120\n" +
 	"\amembers\x18\x02 \x01(\v2\x16.p2pfed.fedpro.HandlesR\amembers\x12*\n" +
 	"\x05order\x18\x03 \x01(\x0e2\x14.p2pfed.fedpro.OrderR\x05order\"k\n" +
@@ -5465,10 +5463,10 @@ var file_values_proto_goTypes = []any{
 	(*OfTime)(nil),               // 24: p2pfed.fedpro.OfTime
 	(*Tuple)(nil),                // 25: p2pfed.fedpro.Tuple
 	(*Named)(nil),                // 26: p2pfed.fedpro.Named
-	(*Lot)(nil),                  // 27: p2pfed.fedpro.Lot
-	(*RatedLot)(nil),             // 28: p2pfed.fedpro.RatedLot
-	(*HandledLot)(nil),           // 29: p2pfed.fedpro.HandledLot
-	(*OrderedLot)(nil),           // 30: p2pfed.fedpro.OrderedLot
+	(*Subset)(nil),               // 27: p2pfed.fedpro.Subset
+	(*SubsetWithRate)(nil),       // 28: p2pfed.fedpro.SubsetWithRate
+	(*SubsetWithHandle)(nil),     // 29: p2pfed.fedpro.SubsetWithHandle
+	(*SubsetWithOrder)(nil),      // 30: p2pfed.fedpro.SubsetWithOrder
 	(*OrderedClass)(nil),         // 31: p2pfed.fedpro.OrderedClass
 	(*Configuration)(nil),        // 32: p2pfed.fedpro.Configuration
 	(*Credentials)(nil),          // 33: p2pfed.fedpro.Credentials
@@ -5544,16 +5542,16 @@ var file_values_proto_depIdxs = []int32{
 	16,  // 9: p2pfed.fedpro.Tuple.second:type_name -> p2pfed.fedpro.Handle
 	16,  // 10: p2pfed.fedpro.Tuple.third:type_name -> p2pfed.fedpro.Handle
 	16,  // 11: p2pfed.fedpro.Named.subject:type_name -> p2pfed.fedpro.Handle
-	16,  // 12: p2pfed.fedpro.Lot.subject:type_name -> p2pfed.fedpro.Handle
-	17,  // 13: p2pfed.fedpro.Lot.members:type_name -> p2pfed.fedpro.Handles
-	16,  // 14: p2pfed.fedpro.RatedLot.subject:type_name -> p2pfed.fedpro.Handle
-	17,  // 15: p2pfed.fedpro.RatedLot.members:type_name -> p2pfed.fedpro.Handles
-	16,  // 16: p2pfed.fedpro.HandledLot.subject:type_name -> p2pfed.fedpro.Handle
-	17,  // 17: p2pfed.fedpro.HandledLot.members:type_name -> p2pfed.fedpro.Handles
-	16,  // 18: p2pfed.fedpro.HandledLot.handle:type_name -> p2pfed.fedpro.Handle
-	16,  // 19: p2pfed.fedpro.OrderedLot.subject:type_name -> p2pfed.fedpro.Handle
-	17,  // 20: p2pfed.fedpro.OrderedLot.members:type_name -> p2pfed.fedpro.Handles
-	0,   // 21: p2pfed.fedpro.OrderedLot.order:type_name -> p2pfed.fedpro.Order
+	16,  // 12: p2pfed.fedpro.Subset.subject:type_name -> p2pfed.fedpro.Handle
+	17,  // 13: p2pfed.fedpro.Subset.members:type_name -> p2pfed.fedpro.Handles
+	16,  // 14: p2pfed.fedpro.SubsetWithRate.subject:type_name -> p2pfed.fedpro.Handle
+	17,  // 15: p2pfed.fedpro.SubsetWithRate.members:type_name -> p2pfed.fedpro.Handles
+	16,  // 16: p2pfed.fedpro.SubsetWithHandle.subject:type_name -> p2pfed.fedpro.Handle
+	17,  // 17: p2pfed.fedpro.SubsetWithHandle.members:type_name -> p2pfed.fedpro.Handles
+	16,  // 18: p2pfed.fedpro.SubsetWithHandle.handle:type_name -> p2pfed.fedpro.Handle
+	16,  // 19: p2pfed.fedpro.SubsetWithOrder.subject:type_name -> p2pfed.fedpro.Handle
+	17,  // 20: p2pfed.fedpro.SubsetWithOrder.members:type_name -> p2pfed.fedpro.Handles
+	0,   // 21: p2pfed.fedpro.SubsetWithOrder.order:type_name -> p2pfed.fedpro.Order
 	16,  // 22: p2pfed.fedpro.OrderedClass.subject:type_name -> p2pfed.fedpro.Handle
 	0,   // 23: p2pfed.fedpro.OrderedClass.order:type_name -> p2pfed.fedpro.Order
 	32,  // 24: p2pfed.fedpro.Connect.configuration:type_name -> p2pfed.fedpro.Configuration
