@@ -25,7 +25,7 @@ var channelRules = area{
 			"m.Flush()\n\tm.rounds.Report(", "m.rounds.Report("},
 	},
 	rare: []rule{
-		{"an epoch's rounds wait for every channel's flush", "lrc/channel", 1,
+		{"an epoch's rounds wait for every channel's flush", "lrc/channel", 1016,
 			"m.rounds.AwaitFlush(uint64(c.Handle))", ""},
 		{"a channel ignores an old incarnation", "lrc/channel", 356,
 			"h.Epoch < max(c.Since, m.self.Since)", "false"},
